@@ -1,0 +1,1 @@
+"""MQTT: the link, the topic names, and a private broker."""

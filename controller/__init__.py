@@ -1,0 +1,1 @@
+"""The scheduler, scenario replay, historian, HMI and the meritmesh command."""

@@ -1,0 +1,1 @@
+"""The meritmesh command, a module for each of its verbs."""

@@ -1,0 +1,26 @@
+"""The meritmesh command: its verbs, and what becomes of their errors."""
+
+import sys
+
+import typer
+
+from controller.cli.console import err
+from meritmesh.errors import InputError, UnreachableError
+
+BAD_INPUT = 2
+UNREACHABLE = 3
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def meritmesh() -> None:
+    """Distributed non-convex economic dispatch over MQTT."""
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, UnreachableError) as error:
+        err.print(str(error))
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else UNREACHABLE)

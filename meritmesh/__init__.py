@@ -1,0 +1,1 @@
+"""Generating units agree on the cheapest way to meet demand by talking to their neighbours."""

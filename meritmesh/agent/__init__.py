@@ -1,0 +1,1 @@
+"""One unit's agent: a state machine with no socket and no clock."""

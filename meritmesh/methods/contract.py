@@ -1,0 +1,89 @@
+"""What a method is given, and what it must give back.
+
+A method is a generator that every unit of a connected group runs at once. It sees its own `Task`, talks
+through a `Port`, and returns a `Proposal`. Elections, lost messages, dead peers and the moving of plants
+are the agent's business: when the group changes, the agent drops the generator and starts another.
+
+Together the units minimise the sum of `cost(P) + move_cost * |P - previous_mw|`, with each P in its
+`allowed` set, so that the sum of `P - own loss` is `target_mw`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from meritmesh.methods.port import Port, Program
+from meritmesh.model.allowed import AllowedSet
+from meritmesh.model.curves import CostCurve, Floats
+
+
+@dataclass(frozen=True, slots=True)
+class LossShare:
+    """A unit's own loss is `P[index] * (row @ P + linear)`, for the group's outputs P (eq. 10)."""
+
+    index: int
+    """The unit's place in the group's order, which all of them share."""
+    row: Floats
+    """Its row of the group's symmetric loss matrix."""
+    linear: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Task:
+    """One unit's part of a dispatch."""
+
+    cost: CostCurve
+    allowed: AllowedSet
+    """Never empty."""
+    previous_mw: float | None
+    """The last setpoint. It is None before the first, and then `move_cost` is 0."""
+    move_cost: float
+    losses: LossShare | None
+    """None at every unit, or at none."""
+    target_mw: float
+    """The whole group's target."""
+    size: int
+    """How many units the group has."""
+    seed: int
+    """Differs from unit to unit, and is the method's only source of randomness."""
+    rounds: int | None
+    """The rounds (for `exact`, the most sweeps) that the user asked for."""
+    last_price: float | None = None
+    """The price of the last dispatch, the same at every unit."""
+    watch: Callable[[int, float], None] | None = None
+    """For studies: an iterative method calls it with each round's number and the unit's iterate in MW."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Verdict:
+    """What the root can say of the whole group's proposals."""
+
+    status: Literal["optimal", "feasible", "infeasible", "failed"]
+    """`infeasible` needs a proof, and its proposals come as near to the target as they can.
+    `failed` is neither balanced nor proved infeasible, and moves no plant."""
+    rounds: int
+    imbalance_mw: float = 0.0
+    """The sum of `P - own loss`, less the target."""
+    lower_bound: float | None = None
+    price: float | None = None
+    nearest_below_mw: float | None = None
+    """When infeasible: the nearest target below that can be met, if there is one."""
+    nearest_above_mw: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Proposal:
+    setpoint_mw: float
+    verdict: Verdict | None = None
+    """From the root, and only from it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    """An entry in `meritmesh.methods.METHODS`."""
+
+    run: Callable[[Task, Port], Program[Proposal]]
+    bodies: tuple[type, ...] = field(default=())
+    """What it sends: frozen dataclasses, each with a field `kind: Literal[...]` of its own."""
+    needs_formula: bool = False
+    """Whether it refuses a cost that is a black box."""

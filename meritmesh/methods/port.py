@@ -1,0 +1,115 @@
+"""How a method talks: in order along a spanning tree, and in rounds with every neighbour."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Collection, Generator
+from typing import Protocol, TypeVar
+
+from meritmesh.errors import PeerError
+
+T = TypeVar("T")
+
+Program = Generator[str, None, T]
+"""A computation that yields the name of the neighbour it waits for, and is resumed when there is news."""
+
+
+class Wire(Protocol):
+    """The agent's side of a port."""
+
+    def send(self, peer: str, body: object) -> None:
+        """Deliver to one neighbour, once and in order."""
+
+    def announce(self, round_number: int, body: object) -> None:
+        """Offer to every neighbour. A later round's offer may stand in for a lost one."""
+
+    def partners(self) -> Collection[str]:
+        """The neighbours that take part, and whose links are up now."""
+
+
+class Port:
+    """One unit's end of the conversation. A body is never changed once it is sent or received."""
+
+    def __init__(self, name: str, parent: str | None, wire: Wire) -> None:
+        self.name = name
+        self.parent = parent
+        self.children: list[str] = []
+        self.wire = wire
+        self._letters: defaultdict[str, deque[object]] = defaultdict(deque)
+        self._estimates: defaultdict[str, dict[int, object]] = defaultdict(dict)
+
+    @property
+    def is_root(self) -> bool:
+        return self.parent is None
+
+    def deliver(self, peer: str, body: object) -> None:
+        """For the agent: the next letter from `peer` has come."""
+        self._letters[peer].append(body)
+
+    def overhear(self, peer: str, round_number: int, body: object) -> None:
+        """For the agent: an estimate has come. A neighbour is one round ahead at most, so two are kept."""
+        held = self._estimates[peer]
+        held[round_number] = body
+        if len(held) > 2:
+            del held[min(held)]
+
+    def receive(self, peer: str, kind: type[T] | tuple[type[T], ...]) -> Program[T]:
+        letters = self._letters[peer]
+        while not letters:
+            yield peer
+        return _expect(peer, letters.popleft(), kind)
+
+    def to_parent(self, body: object) -> None:
+        assert self.parent is not None
+        self.wire.send(self.parent, body)
+
+    def from_parent(self, kind: type[T] | tuple[type[T], ...]) -> Program[T]:
+        assert self.parent is not None
+        return self.receive(self.parent, kind)
+
+    def to_child(self, child: str, body: object) -> None:
+        self.wire.send(child, body)
+
+    def to_children(self, body: object) -> None:
+        for child in self.children:
+            self.wire.send(child, body)
+
+    def from_children(self, kind: type[T] | tuple[type[T], ...]) -> Program[list[T]]:
+        """The next letter from each child, in the order of `children`."""
+        bodies = []
+        for child in self.children:
+            bodies.append((yield from self.receive(child, kind)))
+        return bodies
+
+    def agree(self, own: T, combine: Callable[[T, T], T]) -> Program[T]:
+        """Combine every unit's body on the way up the tree, and tell them all the outcome."""
+        for body in (yield from self.from_children(type(own))):
+            own = combine(own, body)
+        if not self.is_root:
+            self.to_parent(own)
+            own = yield from self.from_parent(type(own))
+        self.to_children(own)
+        return own
+
+    def exchange(self, round_number: int, own: T) -> Program[dict[str, T]]:
+        """Announce an estimate, and collect that round's from each partner. Round numbers only rise.
+
+        Where that round's was lost, the partner's next stands in for it. A link may go down or come
+        back between rounds, and its two ends may notice in different rounds.
+        """
+        self.wire.announce(round_number, own)
+        while True:
+            heard = {}
+            for peer in self.wire.partners():
+                held = self._estimates[peer]
+                best = round_number if round_number in held else max(held, default=-1)
+                if best < round_number:
+                    yield peer
+                    break
+                heard[peer] = _expect(peer, held[best], type(own))
+            else:
+                return heard
+
+
+def _expect(peer: str, body: object, kind: type[T] | tuple[type[T], ...]) -> T:
+    if not isinstance(body, kind):
+        raise PeerError(f"{peer} sent {type(body).__name__} out of turn")
+    return body

@@ -1,0 +1,1 @@
+"""What a dispatch is about: units, costs, losses, the neighbour graph and results."""

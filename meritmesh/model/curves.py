@@ -1,0 +1,91 @@
+"""Cost curves: what a unit pays in $/h for an output in MW (eqs. 1, 5 and 7)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+EDGE_MW = 1e-6
+"""An output this close to a fuel's range is in it, so that rounding cannot flip a jump in cost."""
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """A quadratic plus a valve-point ripple, between two outputs."""
+
+    low: float
+    high: float
+    quadratic: float = 0.0
+    linear: float = 0.0
+    constant: float = 0.0
+    valve_amplitude: float = 0.0
+    valve_frequency: float = 0.0
+    valve_origin: float = 0.0
+    fuel: str | None = None
+
+    def at(self, mw: float) -> float:
+        ripple = self.valve_amplitude * math.sin(self.valve_frequency * (mw - self.valve_origin))
+        return (self.quadratic * mw + self.linear) * mw + self.constant + abs(ripple)
+
+    def over(self, mw: Floats) -> Floats:
+        cost = (self.quadratic * mw + self.linear) * mw + self.constant
+        if self.valve_amplitude:
+            cost += np.abs(self.valve_amplitude * np.sin(self.valve_frequency * (mw - self.valve_origin)))
+        return cost
+
+
+@dataclass(frozen=True, slots=True)
+class Curve:
+    """A cost whose formula is known. Where pieces meet or overlap, the cheaper counts."""
+
+    pieces: tuple[Piece, ...]
+
+    def piece_at(self, mw: float) -> Piece:
+        """The piece in use at `mw`. Outside them all, as a plant may be, the nearest."""
+        if len(self.pieces) == 1:
+            return self.pieces[0]
+        return min(self.pieces, key=lambda p: (max(p.low - mw, mw - p.high, EDGE_MW), p.at(mw)))
+
+    def at(self, mw: float) -> float:
+        return self.piece_at(mw).at(mw)
+
+    def over(self, mw: Floats) -> Floats:
+        """The cost of many outputs, all within the unit's limits."""
+        if len(self.pieces) == 1:
+            return self.pieces[0].over(mw)
+        cost = np.full(mw.shape, np.inf)
+        for piece in self.pieces:
+            inside = (mw >= piece.low - EDGE_MW) & (mw <= piece.high + EDGE_MW)
+            np.minimum(cost, piece.over(mw), out=cost, where=inside)
+        return cost
+
+    def fuel_at(self, mw: float) -> str | None:
+        return self.piece_at(mw).fuel
+
+
+@dataclass(frozen=True, slots=True)
+class BlackBox:
+    """A cost that can only be evaluated."""
+
+    function: Callable[[float], float]
+
+    def at(self, mw: float) -> float:
+        return float(self.function(mw))
+
+    def over(self, mw: Floats) -> Floats:
+        return np.array([self.function(p) for p in mw.tolist()], dtype=np.float64)
+
+    def fuel_at(self, mw: float) -> None:
+        return None
+
+
+CostCurve = Curve | BlackBox
+
+
+def free_at(mw: float) -> Curve:
+    """The curve of a unit that gives `mw` and costs nothing, as a tripped one does."""
+    return Curve((Piece(mw, mw),))

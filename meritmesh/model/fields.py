@@ -1,0 +1,51 @@
+"""The field types that every stored format shares."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from meritmesh.limits import MAX_COEFFICIENT, MAX_ID_LENGTH, MAX_MW
+
+
+class Model(BaseModel):
+    """Frozen, with no unknown key and no NaN."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        populate_by_name=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+def _number_as_text(value: object) -> object:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def _printable(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError(f"{text!r} is blank or holds a control character. Use a name that can be printed.")
+    return text
+
+
+def _no_truth_value(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, found {str(value).lower()}")
+    return value
+
+
+Text = Annotated[str, BeforeValidator(_number_as_text, json_schema_input_type=str | float)]
+UnitId = Annotated[
+    str,
+    Field(max_length=MAX_ID_LENGTH),
+    AfterValidator(_printable),
+    BeforeValidator(_number_as_text, json_schema_input_type=str | float),
+]
+Megawatts = Annotated[float, Field(ge=-MAX_MW, le=MAX_MW), BeforeValidator(_no_truth_value)]
+Coefficient = Annotated[
+    float, Field(ge=-MAX_COEFFICIENT, le=MAX_COEFFICIENT), BeforeValidator(_no_truth_value)
+]
+NonNegative = Annotated[float, Field(ge=0, le=MAX_COEFFICIENT), BeforeValidator(_no_truth_value)]
+Positive = Annotated[float, Field(gt=0, le=MAX_COEFFICIENT), BeforeValidator(_no_truth_value)]

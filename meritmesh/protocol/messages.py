@@ -1,0 +1,156 @@
+"""Every message of protocol version 1. docs/protocol.md tells how they follow one another.
+
+None is retained and none needs the broker to try twice: each is either repeated until it is answered
+or superseded by the next, and a copy of any changes nothing.
+"""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
+
+from pydantic import Field
+
+from meritmesh.limits import MAX_ID_LENGTH, MAX_MW, MAX_ROUNDS, MAX_UNITS
+from meritmesh.methods.contract import Verdict
+from meritmesh.model.plant import PlantState
+
+VERSION = 1
+
+Body = TypeVar("Body")
+Name = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
+Count = Annotated[int, Field(ge=0, lt=2**53)]
+Power = Annotated[float, Field(ge=-MAX_MW * MAX_UNITS, le=MAX_MW * MAX_UNITS)]
+NonNegative = Annotated[float, Field(ge=0)]
+
+
+class AttemptId(NamedTuple):
+    """One try at a request. Tuples compare in order, and the greater attempt wins."""
+
+    request: Count
+    turn: Count
+    root: Name
+    boot: Name
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Request:
+    """Controller to all: meet this demand."""
+
+    kind: Literal["request"] = "request"
+    number: Count
+    demand_mw: Power
+    fleet: Annotated[int, Field(ge=1, le=MAX_UNITS)]
+    """How many units there are, reachable or not."""
+    method: Name
+    seed: Count = 0
+    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
+    move_cost: NonNegative = 0.0
+    at_s: NonNegative | None = None
+    """Scenario time, in a replay."""
+    step_s: NonNegative | None = None
+    """The time since the last finished dispatch, which caps the ramp window."""
+    base_loss_mw: Power = 0.0
+    """The loss with every unit at 0 MW."""
+    held: dict[Name, Power] = field(default_factory=dict)
+    """The units that are to stay as they are, and their outputs. The rest cover the demand."""
+    held_loss_mw: Power = 0.0
+    """What the held units alone add to the loss."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pulse:
+    """Controller to all: I am alive, so leave it to me to ask for a dispatch."""
+
+    kind: Literal["pulse"] = "pulse"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Beat:
+    """Node to its neighbours: I am alive, and this is what I have from you."""
+
+    kind: Literal["beat"] = "beat"
+    sender: Name
+    boot: Name
+    """Names this life of the sender."""
+    serial: Count
+    uptime_s: NonNegative
+    attempt: AttemptId | None = None
+    busy: bool = False
+    received: dict[Name, Count] = field(default_factory=dict)
+    """How many letters of that attempt have come from each neighbour."""
+    unheard: tuple[Name, ...] = ()
+    """The neighbours that the sender no longer hears."""
+    asks: tuple[Name, ...] = ()
+    """The neighbours that have gone quiet, and should beat at once."""
+    leaving: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Letter(Generic[Body]):
+    """Node to one neighbour: the next step of an attempt. It is sent again until it is acknowledged."""
+
+    kind: Literal["letter"] = "letter"
+    sender: Name
+    boot: Name
+    to: Name
+    attempt: AttemptId
+    number: Count
+    received: Count
+    """How many letters of this attempt the sender has from the addressee."""
+    body: Body
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Estimate(Generic[Body]):
+    """Node to its neighbours: one round of an iterative method."""
+
+    kind: Literal["estimate"] = "estimate"
+    sender: Name
+    boot: Name
+    attempt: AttemptId
+    round: Count
+    body: Body
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Outcome:
+    """How an attempt ended, as its root saw it."""
+
+    size: Count
+    scope: Literal["fleet", "assigned", "island"]
+    """The whole fleet; just the units that the request did not hold; or some other group."""
+    verdict: Verdict | None
+    """None when the group had nothing to do."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Report:
+    """Node to controller: the unit's state, on each heartbeat and on each change."""
+
+    kind: Literal["report"] = "report"
+    sender: Name
+    boot: Name
+    serial: Count
+    plant: PlantState
+    output_mw: Power
+    """What the unit counts for: its setpoint while the plant runs, else the plant's last output."""
+    measured_mw: Power
+    cost: float
+    fuel: str | None = None
+    move_cost: float = 0.0
+    attempt: AttemptId | None = None
+    busy: bool = False
+    awaiting: Name | None = None
+    outcome: Outcome | None = None
+    """From the root of a finished attempt."""
+    messages: Count = 0
+    """Letters and estimates sent for this attempt's request."""
+    dropped: Count = 0
+    """Messages refused as rubbish in this life."""
+    links_down: tuple[Name, ...] = ()
+    alarms: tuple[str, ...] = ()
+    standby: bool = False
+    """Another node has this id and was there first, so this one takes no part."""
+
+
+NeighbourMessage = Beat | Letter[object] | Estimate[object]
+Message = Request | Pulse | Report | NeighbourMessage

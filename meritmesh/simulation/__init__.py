@@ -1,0 +1,1 @@
+"""Simulated plants and faults, and a network in virtual time."""

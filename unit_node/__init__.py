@@ -1,0 +1,1 @@
+"""The process that runs agents on an MQTT link, and the plant drivers."""
