@@ -1,0 +1,55 @@
+"""The cases and scenarios that ship with meritmesh, and how a name or a path leads to a file."""
+
+import os
+from pathlib import Path
+
+from meritmesh.errors import InputError
+from meritmesh.files.problems import nearest
+
+# The folder stands beside the package, in a checkout and in the wheel alike.
+SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
+CASES = SCENARIOS / "cases"
+PROFILES = SCENARIOS / "profiles"
+
+
+def case_names() -> list[str]:
+    return list(_by_name(CASES, ".json"))
+
+
+def scenario_names() -> list[str]:
+    return list(_by_name(SCENARIOS, ".yaml"))
+
+
+def find_case(name_or_path: str | os.PathLike[str], beside: Path | None = None) -> Path:
+    """The file with this path, or else the bundled case with this name.
+
+    A relative path starts at `beside`: a folder, or the file that names the case.
+    """
+    folder = Path() if beside is None else beside if beside.is_dir() else beside.parent
+    return _find("case", os.fspath(name_or_path), folder, _by_name(CASES, ".json"))
+
+
+def find_scenario(name_or_path: str | os.PathLike[str]) -> Path:
+    """The file with this path, or else the bundled scenario with this name."""
+    return _find("scenario", os.fspath(name_or_path), Path(), _by_name(SCENARIOS, ".yaml"))
+
+
+def _by_name(folder: Path, suffix: str) -> dict[str, Path]:
+    return dict(sorted((path.stem, path) for path in folder.glob(f"*{suffix}")))
+
+
+def _find(kind: str, name: str, folder: Path, bundled: dict[str, Path]) -> Path:
+    # Unlike pathlib's, these functions take any text, be it too long or an unknown user's home.
+    path = folder / os.path.expanduser(name)  # noqa: PTH111
+    exists, is_folder = os.path.exists(path), os.path.isdir(path)  # noqa: PTH110, PTH112
+    if exists and not is_folder:
+        return path
+    if name.casefold() in bundled:
+        return bundled[name.casefold()]
+    problem = "this is a folder" if name and is_folder else f"there is no such file or bundled {kind}"
+    if meant := nearest(Path(name).stem, bundled):
+        advice = f"Did you mean {meant}?"
+    else:
+        advice = f"Give the path of a {kind} file, or one of: {', '.join(bundled)}."
+    shown = str(path) if name and name.isprintable() else repr(name)
+    raise InputError(f"{shown[:300]}: {problem}. {advice}")
