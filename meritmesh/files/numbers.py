@@ -1,0 +1,144 @@
+"""A column of text as numbers.
+
+`1.234` is a little over one in London and over a thousand in Berlin. One cell cannot tell, but a column
+mostly can: the marks are settled for the whole column, and a column that leaves them open is refused.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meritmesh.errors import InputError
+
+DecimalMark = Literal[".", ","]
+
+_MISSING = {"", "na", "n/a", "n.a.", "n/e", "nd", "n/d", "nan", "null", "none", "#n/a", "#nv", "?"}
+_DASHES = "-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}"
+_LOOKALIKES = str.maketrans(
+    dict.fromkeys(_DASHES, "-")
+    | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+    | {"\N{RIGHT SINGLE QUOTATION MARK}": "'"}
+)
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK_TIME = re.compile(r"0\d\.\d\d")
+_LONGEST = 64
+
+
+class ExactNumber(str):
+    """A cell that a workbook stores as a number, so its point is a decimal point whatever the locale."""
+
+    __slots__ = ()
+
+
+def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of three, or India's 1,23,456.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+
+
+_SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_TO_PLAIN: dict[DecimalMark, dict[int, int | None]] = {
+    ".": str.maketrans("", "", ", '"),
+    ",": str.maketrans(",", ".", ". '"),
+}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty or says that there is no value."""
+    return cell.lower() in _MISSING or not cell.strip(_DASHES + ".")
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    return bool(_marks_that_fit(_plain_characters(cell)))
+
+
+def evident_mark(columns: Iterable[Sequence[str]]) -> DecimalMark | None:
+    """The decimal mark that these columns show, if some do and they agree."""
+    shown: set[DecimalMark] = set()
+    for column in columns:
+        if not any(map(_CLOCK_TIME.fullmatch, column)):
+            written = (_plain_characters(cell) for cell in column if not isinstance(cell, ExactNumber))
+            shown.update(marks[0] for marks in map(_marks_that_fit, written) if len(marks) == 1)
+    return shown.pop() if len(shown) == 1 else None
+
+
+def parse_numbers(
+    cells: Sequence[str],
+    place: Callable[[int], str],
+    decimal: DecimalMark | None = None,
+    likely: Callable[[str], DecimalMark | None] = lambda _: None,
+) -> NDArray[np.float64]:
+    """The cells as numbers, with NaN where a value is missing.
+
+    `place` names a cell, by its index, in an error. `decimal` is the user's choice of mark. `likely` is
+    asked, with a cell that reads either way, when the column does not show its mark.
+    """
+    texts = {cell: _plain_characters(cell) for cell in dict.fromkeys(_written(cells)) if not is_missing(cell)}
+
+    def locate(cell: str) -> str:
+        return place(next(i for i, c in enumerate(cells) if c == cell and not isinstance(c, ExactNumber)))
+
+    mark = decimal or _settle_mark(texts, locate, likely)
+    fits, to_plain = _SPELLINGS[mark].fullmatch, _TO_PLAIN[mark]
+    by_cell = {}
+    for cell, text in texts.items():
+        if len(text) > _LONGEST or not fits(text):
+            raise InputError(f"{locate(cell)}: {_why_not(cell, mark)}")
+        by_cell[cell] = float(text.translate(to_plain))
+    values = np.array([float(c) if type(c) is ExactNumber else by_cell.get(c, np.nan) for c in cells])
+    for index in np.flatnonzero(np.isinf(values))[:1]:
+        raise InputError(f"{place(index)}: {cells[index]!r} is too large. Correct it.")
+    return values
+
+
+def _written(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in cells if type(cell) is not ExactNumber]
+
+
+def _plain_characters(cell: str) -> str:
+    return cell if cell.isascii() else cell.translate(_LOOKALIKES)
+
+
+def _marks_that_fit(text: str) -> list[DecimalMark]:
+    if len(text) > _LONGEST:
+        return []
+    return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
+
+
+def _settle_mark(
+    texts: dict[str, str], locate: Callable[[str], str], likely: Callable[[str], DecimalMark | None]
+) -> DecimalMark:
+    doubtful = None
+    for cell, text in texts.items():
+        if _EITHER_WAY.fullmatch(text):
+            doubtful = doubtful or cell
+        elif ("." in text or "," in text) and len(marks := _marks_that_fit(text)) == 1:
+            return marks[0]
+    if doubtful is None:
+        return "."
+    if mark := likely(doubtful):
+        return mark
+    if _crosses_a_thousand(texts.values()):
+        return "," if "." in doubtful else "."
+    raise InputError(
+        f"{locate(doubtful)}: {doubtful!r} may be {texts[doubtful].replace(',', '.')} or "
+        f"{re.sub('[.,]', '', texts[doubtful])}, and no other value tells which. "
+        "Name the decimal mark with --decimal . or --decimal , (`decimal` in a scenario)."
+    )
+
+
+def _crosses_a_thousand(texts: Iterable[str]) -> bool:
+    """Whether the column is like 870, 950, 1.036, 1.110: hundreds without a mark, and a mark above them."""
+    lengths = [len(text) for text in texts if text.isdigit() and text != "0"]
+    return bool(lengths) and max(lengths) == 3 and lengths.count(3) > len(lengths) / 2
+
+
+def _why_not(cell: str, mark: DecimalMark) -> str:
+    if is_number(cell):
+        name = "point" if mark == "." else "comma"
+        return f"{cell!r} does not fit the column's decimal {name}. Write the whole column in one way."
+    return f"{cell[:_LONGEST]!r} is not a number. Correct it, or leave the cell empty."

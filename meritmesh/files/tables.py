@@ -1,0 +1,167 @@
+"""A CSV, TSV or Excel file as rows of text cells. The content says which it is, never the file's name."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice, zip_longest
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meritmesh.errors import InputError
+from meritmesh.files.numbers import DecimalMark, evident_mark, parse_numbers
+from meritmesh.files.text import decode, read_bytes
+from meritmesh.files.workbooks import is_workbook, read_sheets
+from meritmesh.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+
+Row = tuple[str, ...]
+
+_SEPARATORS = "\t;|,"
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_VALUE = re.compile(r"[-+.,]?\d[\d .,:/'+eETZ-]*")
+_SAMPLE_ROWS = 300
+_SAMPLE_CHARACTERS = 200_000
+_END = "\0"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every row that holds something, titles and footers too. Rows may differ in length."""
+
+    name: str
+    """The file, and the sheet of a workbook, as an error names them."""
+    rows: list[Row]
+    """Cells have no space around them. A workbook's dates and times are written in ISO 8601."""
+    lines: list[int]
+    """Each row's line in the file or row in the sheet, from 1."""
+    separator: str | None = None
+    sheet: str | None = None
+
+    def place(self, row: int) -> str:
+        return f"{self.name}:{self.lines[row]}"
+
+    def cells(self, column: int, rows: Iterable[int]) -> list[str]:
+        """One column of these rows. A row that ends early gives an empty cell."""
+        return [row[column] if column < len(row) else "" for row in map(self.rows.__getitem__, rows)]
+
+    def numbers(
+        self, column: int, rows: Sequence[int], decimal: DecimalMark | None = None, heading: str = ""
+    ) -> NDArray[np.float64]:
+        """One column of these rows as numbers, with NaN where a value is missing."""
+        label = f": column {heading!r}" if heading else ""
+
+        def likely(doubtful: str) -> DecimalMark | None:
+            sample = [self.rows[row] for row in rows[:: len(rows) // _SAMPLE_ROWS + 1]]
+            shown = evident_mark(zip_longest(*sample, fillvalue=""))
+            # Where commas part the cells, a point is a decimal point unless the table shows otherwise.
+            return shown or ("." if self.separator == "," and "." in doubtful else None)
+
+        return parse_numbers(self.cells(column, rows), lambda i: self.place(rows[i]) + label, decimal, likely)
+
+
+def read_tables(path: Path, sheet: str | None = None) -> list[Table]:
+    """The one table of a text file; of a workbook, the named sheet or each visible one that is not empty."""
+    data, name = read_bytes(path, MAX_TABLE_BYTES), str(path)
+    if is_workbook(data):
+        tables = [
+            _collect(f"{name}[{title}]", enumerate(rows, 1), sheet=title)
+            for title, rows in read_sheets(data, name, sheet)
+        ]
+    elif sheet is not None:
+        raise InputError(f"{name} is text, not a workbook, so it has no sheet {sheet!r}. Leave `sheet` out.")
+    else:
+        tables = [_split_text(decode(data, name), name)]
+    if not any(table.rows for table in tables):
+        raise InputError(f"{name} is empty. Give a table with a row of headings and rows of values.")
+    return [table for table in tables if table.rows]
+
+
+def read_table(path: Path, sheet: str | None = None) -> Table:
+    """The file's table. A workbook with several needs `sheet`."""
+    first, *others = tables = read_tables(path, sheet)
+    if others:
+        titles = ", ".join(repr(table.sheet) for table in tables)
+        raise InputError(f"{path} has the sheets {titles}. Choose one with --sheet (`sheet` in a scenario).")
+    return first
+
+
+def _split_text(text: str, name: str) -> Table:
+    if re.match(r"\s*(<(!doctype|html|\?xml|table)|\{\s*\"|\[\s*[{\[])", text, re.IGNORECASE):
+        raise InputError(f"{name} is HTML, XML or JSON, not a table. Export it as CSV or xlsx.")
+    if declared := _DECLARED_SEPARATOR.match(text):
+        separator: str | None = declared[1]
+        text = "\n" + text[declared.end() :]
+    else:
+        separator = _find_separator(text[:_SAMPLE_CHARACTERS])
+    return _collect(name, _records(text, separator or "\t", name), separator=separator)
+
+
+def _find_separator(sample: str) -> str | None:
+    """The separator that sets the most numbers and dates free.
+
+    Counting separators would not do: titles hold commas, and so does every row with a decimal comma.
+    """
+    lines = [line.strip(" ") for line in islice(filter(str.strip, sample.splitlines()), _SAMPLE_ROWS)]
+
+    def split(separator: str) -> list[list[str]]:
+        try:
+            rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
+        except csv.Error:
+            return []
+        return [row for row in rows if len(row) > 1]
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = split(separator)
+        cells = map(str.strip, chain.from_iterable(rows))
+        return sum(len(cell) for cell in cells if _VALUE.fullmatch(cell)), len(rows)
+
+    best = max(_SEPARATORS, key=merit)
+    freed, rows_split = merit(best)
+    if freed or rows_split > len(lines) / 2:
+        return best
+    return " " if len(split(" ")) > len(lines) / 2 else None
+
+
+def _records(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record with its first line."""
+    # A quote that is never closed swallows the rest of the file, and with it this last line.
+    source = chain(io.StringIO(text, newline=""), [_END])
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells and cells[-1].endswith(_END):
+                if cells == [_END]:
+                    return
+                raise InputError(f"{name}:{line}: a quotation mark is never closed. Close or remove it.")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{name}:{line}: a cell has over {csv.field_size_limit():,} characters. "
+            "Look for a quotation mark that is never closed."
+        ) from None
+
+
+def _collect(
+    name: str,
+    records: Iterable[tuple[int, list[str]]],
+    separator: str | None = None,
+    sheet: str | None = None,
+) -> Table:
+    table, cell_count = Table(name, [], [], separator, sheet), 0
+    for line, cells in records:
+        cell_count += len(cells)
+        if line > MAX_TABLE_ROWS or len(cells) > MAX_TABLE_COLUMNS or cell_count > MAX_TABLE_CELLS:
+            raise InputError(
+                f"{name}:{line}: a table may have {MAX_TABLE_ROWS:,} rows, {MAX_TABLE_COLUMNS:,} columns "
+                f"and {MAX_TABLE_CELLS:,} cells. Cut it down to the part that you need."
+            )
+        row = tuple(cells if sheet else map(str.strip, cells))
+        if any(row):
+            table.rows.append(row)
+            table.lines.append(line)
+    return table
