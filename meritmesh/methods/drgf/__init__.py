@@ -1,0 +1,23 @@
+"""The distributed randomized gradient-free method of Xie, Yu and Cao (Energies 11, 244). See docs/drgf.md."""
+
+from meritmesh.methods.contract import Method, Proposal, Task
+from meritmesh.methods.drgf.bodies import Bid, Estimate, Limits, Offers, Outputs, Quota, Reach, Sums
+from meritmesh.methods.drgf.closing import close
+from meritmesh.methods.drgf.landscape import Landscape
+from meritmesh.methods.drgf.printed import run_printed
+from meritmesh.methods.drgf.rounds import DEFAULT_ROUNDS, iterate
+from meritmesh.methods.port import Port, Program
+
+__all__ = ["DRGF", "DRGF_PRINTED"]
+
+
+def _run(task: Task, port: Port) -> Program[Proposal]:
+    land = Landscape(task)
+    rounds = task.rounds or DEFAULT_ROUNDS
+    mw, price = yield from iterate(task, port, land, rounds)
+    standing = yield from close(task, port, land, mw, price)
+    return standing.proposal(port, rounds, price)
+
+
+DRGF = Method(_run, (Estimate, Sums, Offers, Bid, Reach, Quota, Limits))
+DRGF_PRINTED = Method(run_printed, (Outputs, Sums, Reach, Quota, Limits))

@@ -1,0 +1,92 @@
+"""After the rounds: close the balance from true sums, and trade while that saves money."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from meritmesh.methods.contract import Proposal, Task, Verdict
+from meritmesh.methods.drgf.landscape import Landscape
+from meritmesh.methods.drgf.reach import Placement, place
+from meritmesh.methods.drgf.tally import Audit, add_up, audit
+from meritmesh.methods.drgf.trades import trade
+from meritmesh.methods.port import Port, Program
+from meritmesh.model.results import BALANCE_MW
+
+MOST_TRADES = 8
+MOST_SPREADS = 30
+NEAR_WELL = 0.005
+"""A unit this share of its span from a well's bottom goes there without a trade."""
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    """A unit's output, and where the group stands with it."""
+
+    placement: Placement
+    truth: Audit
+
+    def proposal(self, port: Port, rounds: int, price: float | None) -> Proposal:
+        found, imbalance_mw = self.placement, self.truth.imbalance_mw
+        if not port.is_root:
+            return Proposal(found.mw)
+        if found.infeasible:
+            verdict = Verdict(
+                status="infeasible",
+                rounds=rounds,
+                imbalance_mw=imbalance_mw,
+                nearest_below_mw=found.below_mw,
+                nearest_above_mw=found.above_mw,
+            )
+        elif abs(imbalance_mw) < BALANCE_MW:
+            verdict = Verdict(status="feasible", rounds=rounds, imbalance_mw=imbalance_mw, price=price)
+        else:
+            verdict = Verdict(status="failed", rounds=rounds, imbalance_mw=imbalance_mw)
+        return Proposal(found.mw, verdict)
+
+
+def close(task: Task, port: Port, land: Landscape, mw: float, price: float) -> Program[Standing]:
+    """Balance the outputs that the rounds left, as cheaply as trades can."""
+    truth = yield from audit(task, port, mw)
+    wells = land.wells(price * truth.delivery.share)
+    nearest = float(wells[np.abs(wells - mw).argmin()])
+    if abs(nearest - mw) <= NEAR_WELL * land.span_mw:
+        mw = nearest
+    truth = yield from audit(task, port, mw)
+
+    traded = yield from trade(port, land, mw, wells, price, truth)
+    best = yield from balance(task, port, mw if traded is None else traded)
+    for _ in range(MOST_TRADES if best.truth.closed else 0):
+        traded = yield from trade(port, land, best.placement.mw, wells, price, best.truth)
+        if traded is None:
+            break
+        best = yield from balance(task, port, traded)
+    return best
+
+
+def balance(task: Task, port: Port, mw: float) -> Program[Standing]:
+    """Meet the target whatever it costs, or prove that it cannot be met and go as near as possible."""
+    standing = yield from _spread(task, port, mw)
+    if standing.truth.closed:
+        return standing
+    placement = yield from place(task, port, mw)
+    if placement.infeasible:
+        return Standing(placement, (yield from audit(task, port, placement.mw)))
+    return (yield from _spread(task, port, placement.mw))
+
+
+def _spread(task: Task, port: Port, mw: float) -> Program[Standing]:
+    """Eq. 9, with each unit's part in proportion to its room before the next limit or zone."""
+    low, high = next(part for part in task.allowed.intervals if mw <= part[1])
+    truth = yield from audit(task, port, mw)
+    for _ in range(MOST_SPREADS):
+        if truth.closed:
+            break
+        end = low if truth.imbalance_mw * truth.delivery.share > 0 else high
+        (room_mw,) = (yield from add_up(port, [math.fabs((end - mw) * truth.delivery.share)])).tolist()
+        if room_mw <= 0:
+            break
+        part = abs(truth.imbalance_mw) / room_mw
+        mw = end if part >= 1 else min(max(mw + part * (end - mw), low), high)
+        truth = yield from audit(task, port, mw)
+    return Standing(Placement(mw), truth)

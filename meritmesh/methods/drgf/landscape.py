@@ -1,0 +1,78 @@
+"""A unit's own cost, known only by probing it."""
+
+import numpy as np
+
+from meritmesh.methods.contract import Task
+from meritmesh.model.curves import Floats
+
+SMOOTHING_MW = 0.0005
+"""The paper's mu (section 4.2)."""
+
+SURVEY_PROBES = 256
+MOST_WELLS = 6
+ZOOMS = 6
+_ZOOM = np.linspace(-1.0, 1.0, 17)
+
+
+class Landscape:
+    """Fuel cost plus the cost of moving, over the outputs that the unit may take."""
+
+    def __init__(self, task: Task) -> None:
+        self.allowed = task.allowed
+        self.span_mw = task.allowed.high - task.allowed.low
+        self.rng = np.random.default_rng(task.seed)
+        self._cost = task.cost
+        self._move_cost = task.move_cost
+        self._previous_mw = task.previous_mw or 0.0
+        self._lows, self._highs = np.array(task.allowed.intervals, dtype=np.float64).T
+        self._zone_middles = (self._highs[:-1] + self._lows[1:]) / 2
+        middle = (task.allowed.low + task.allowed.high) / 2
+        self.home_mw = task.allowed.nearest(middle if task.previous_mw is None else task.previous_mw)
+        """Where the unit starts: at its last setpoint, or else in the middle of its range."""
+
+        even = np.linspace(task.allowed.low, task.allowed.high, SURVEY_PROBES)
+        self._grid = np.unique(np.concatenate((self.project(even), self._lows, self._highs, [self.home_mw])))
+        self._grid_costs = self.over(self._grid)
+
+    def at(self, mw: float) -> float:
+        return self._cost.at(mw) + self._move_cost * abs(mw - self._previous_mw)
+
+    def over(self, mw: Floats) -> Floats:
+        if self._move_cost:
+            return self._cost.over(mw) + self._move_cost * np.abs(mw - self._previous_mw)
+        return self._cost.over(mw)
+
+    def project(self, mw: Floats) -> Floats:
+        """The nearest allowed outputs: the operator P_X of eq. 18."""
+        if not self._zone_middles.size:
+            return np.minimum(np.maximum(mw, self.allowed.low), self.allowed.high)
+        part = self._zone_middles.searchsorted(mw)
+        return np.minimum(np.maximum(mw, self._lows[part]), self._highs[part])
+
+    def oracle(self, mw: float, tau: float, price: float = 0.0) -> float:
+        """Eq. 16, for the cost less the power's worth at `price`. The probe stays among allowed outputs."""
+        probe = self.allowed.nearest(mw + SMOOTHING_MW * tau)
+        return (self.at(probe) - self.at(mw) - price * (probe - mw)) / SMOOTHING_MW * tau
+
+    def slopes(self) -> tuple[float, float]:
+        """In $/MWh: the slope from end to end, and the whole spread of costs over the span."""
+        if not self.span_mw:
+            return 0.0, 0.0
+        costs = self._grid_costs
+        return float(costs[-1] - costs[0]) / self.span_mw, float(np.ptp(costs)) / self.span_mw
+
+    def wells(self, price: float) -> Floats:
+        """The deepest local minima of the cost less the power's worth: valve points, edges and the like."""
+        heights = self._grid_costs - price * self._grid
+        walled = np.concatenate(([np.inf], heights, [np.inf]))
+        is_well = (heights <= walled[:-2]) & (heights <= walled[2:])
+        is_well |= np.isin(self._grid, (self._lows, self._highs))
+        found = np.flatnonzero(is_well)
+        wells = self._grid[found[heights[found].argsort(kind="stable")[:MOST_WELLS]]]
+        radius_mw = self.span_mw / (SURVEY_PROBES - 1)
+        for _ in range(ZOOMS):
+            probes = self.project((wells[:, None] + radius_mw * _ZOOM).ravel())
+            heights = (self.over(probes) - price * probes).reshape(wells.size, -1)
+            wells = probes.reshape(heights.shape)[np.arange(wells.size), heights.argmin(axis=1)]
+            radius_mw *= _ZOOM[1] - _ZOOM[0]
+        return np.unique(wells)

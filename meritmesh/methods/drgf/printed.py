@@ -1,0 +1,77 @@
+"""`drgf-printed`: eqs. 8 to 19 and Algorithm 1, with each unit estimating the whole vector of outputs."""
+
+import math
+
+import numpy as np
+
+from meritmesh.errors import PeerError
+from meritmesh.methods.contract import Proposal, Task
+from meritmesh.methods.drgf.bodies import Outputs
+from meritmesh.methods.drgf.closing import balance
+from meritmesh.methods.drgf.landscape import Landscape
+from meritmesh.methods.drgf.tally import add_up, share_limits
+from meritmesh.methods.port import Port, Program
+from meritmesh.model.allowed import AllowedSet
+from meritmesh.model.curves import Floats
+
+DEFAULT_ROUNDS = 200
+"""The paper's fixed number of iterations (section 4.4)."""
+STAGE_ROUNDS = 10
+PRECISION_MW = 1e-5
+"""The iteration ends when a whole stage moves the outputs by less (Algorithm 1, line 20)."""
+
+
+class Projection:
+    """P_X of eq. 18, for every unit's output at once."""
+
+    def __init__(self, allowed: list[AllowedSet]) -> None:
+        self._lows = np.array([each.low for each in allowed])
+        self._highs = np.array([each.high for each in allowed])
+        self._zoned = [(unit, each) for unit, each in enumerate(allowed) if len(each.intervals) > 1]
+
+    def __call__(self, outputs: Floats) -> Floats:
+        outputs = np.minimum(np.maximum(outputs, self._lows), self._highs)
+        for unit, allowed in self._zoned:
+            outputs[unit] = allowed.nearest(outputs[unit])
+        return outputs
+
+
+def run_printed(task: Task, port: Port) -> Program[Proposal]:
+    own, allowed = yield from share_limits(task, port)
+    land, project = Landscape(task), Projection(allowed)
+    rounds = task.rounds or DEFAULT_ROUNDS
+    outputs = project(np.full(task.size, task.target_mw / task.size))
+    done = 0
+    while done < rounds:
+        (loss_mw,) = yield from add_up(port, [_own_loss(task, outputs)])
+        before = outputs[own]
+        for k in range(done, min(done + STAGE_ROUNDS, rounds)):
+            gradient = land.oracle(float(outputs[own]), land.rng.standard_normal())  # eq. 16
+            outputs = yield from _mix(port, k + 1, outputs)  # eq. 17
+            outputs[own] -= gradient / math.sqrt(k + 1)  # eqs. 18 and 19
+            outputs = project(outputs - (outputs.sum() - task.target_mw - loss_mw) / task.size)  # eqs. 8, 9
+            done = k + 1
+            if task.watch is not None:
+                task.watch(done, float(outputs[own]))
+        (moving,) = yield from add_up(port, [abs(outputs[own] - before) >= PRECISION_MW])
+        if not moving and task.rounds is None:
+            break
+    standing = yield from balance(task, port, float(outputs[own]))
+    return standing.proposal(port, done, price=None)
+
+
+def _own_loss(task: Task, outputs: Floats) -> float:
+    """Eq. 10. The constant B00 is part of the target."""
+    if task.losses is None:
+        return 0.0
+    return float(outputs[task.losses.index] * (task.losses.row @ outputs + task.losses.linear))
+
+
+def _mix(port: Port, round_number: int, outputs: Floats) -> Program[Floats]:
+    heard = yield from port.exchange(round_number, Outputs(outputs, len(port.wire.partners())))
+    mixed = outputs.copy()
+    for peer, theirs in sorted(heard.items()):
+        if theirs.outputs_mw.shape != outputs.shape:
+            raise PeerError(f"{peer} sent {theirs.outputs_mw.size} outputs for {outputs.size} units")
+        mixed += (theirs.outputs_mw - outputs) / (1 + max(len(heard), theirs.degree))
+    return mixed

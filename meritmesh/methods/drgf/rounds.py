@@ -1,0 +1,119 @@
+"""The rounds of `drgf`: mix the neighbours' estimates, probe the cost, and move to the best probe.
+
+The units mix a price and their shares of the imbalance. A penalty rho on leaving a share unmet grows
+over the run, so that units first jump freely between valve points and later settle. The rounds come in
+stages. Between two stages the tree replaces the estimates by their true means, which is one more doubly
+stochastic step, and makes the rounds needed nearly the same on every graph.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from meritmesh.methods.contract import Task
+from meritmesh.methods.drgf.bodies import Estimate
+from meritmesh.methods.drgf.landscape import Landscape
+from meritmesh.methods.drgf.tally import Delivery, add_up, audit
+from meritmesh.methods.port import Port, Program
+from meritmesh.model.curves import Floats
+
+DEFAULT_ROUNDS = 150
+STAGE_ROUNDS = 10
+PROBES = 48
+FINEST_PROBE = 1e-4
+"""The least mu, as a share of the unit's span. The greatest is the whole span."""
+FIRST_RHO = 0.02
+"""In typical slopes for each typical span."""
+RHO_GROWTH = 300.0
+
+
+@dataclass(frozen=True, slots=True)
+class Scale:
+    """The sizes that are typical of the group, which free the method's constants of any unit of measure."""
+
+    slope: float
+    """$/MWh."""
+    span_mw: float
+    price: float
+    """A first guess."""
+
+
+class Mixer:
+    """A unit's two estimates through one stage, mixed with Metropolis weights (eq. 17)."""
+
+    def __init__(self, price: float, imbalance_mw: float) -> None:
+        self.price = price
+        self.imbalance_mw = imbalance_mw
+        self._total_mw = 0.0
+        self._taken_mw: dict[str, float] = {}
+
+    def mix(self, port: Port, round_number: int) -> Program[None]:
+        """What has crossed a link follows from its ends' running totals, so a lost estimate loses no MW."""
+        self._total_mw += self.imbalance_mw
+        own = Estimate(self.price, self.imbalance_mw, self._total_mw, len(port.wire.partners()))
+        heard = yield from port.exchange(round_number, own)
+        degree = max(own.degree, len(heard))
+        for peer, theirs in sorted(heard.items()):
+            weight = 1 / (1 + max(degree, theirs.degree))
+            self.price += weight * (theirs.price - own.price)
+            due_mw = weight * (theirs.total_mw - own.total_mw)
+            self.imbalance_mw += due_mw - self._taken_mw.get(peer, 0.0)
+            self._taken_mw[peer] = due_mw
+
+
+def survey(task: Task, port: Port, land: Landscape) -> Program[Scale]:
+    """Agree the scale. The slope is a geometric mean, so that one very dear unit does not set it."""
+    slope, steepness = land.slopes()
+    terms = (land.span_mw, land.span_mw > 0, steepness > 0, math.log(steepness) if steepness > 0 else 0.0)
+    span_mw, movable, sloping, logs = (yield from add_up(port, terms)).tolist()
+    typical = math.exp(logs / sloping) if sloping else 1.0
+    guess = min(max(slope, -typical), typical) if task.last_price is None else task.last_price
+    return Scale(typical, span_mw / movable if span_mw else 1.0, guess)
+
+
+def iterate(task: Task, port: Port, land: Landscape, rounds: int) -> Program[tuple[float, float]]:
+    """Run the rounds. Returns the unit's output, and the price that all have agreed."""
+    scale = yield from survey(task, port, land)
+    mw, price = land.home_mw, scale.price
+    for first in range(0, rounds, STAGE_ROUNDS):
+        truth = yield from audit(task, port, mw, price / scale.slope)
+        mixer = Mixer(truth.extra * scale.slope / task.size, truth.imbalance_mw / task.size)
+        delivery = truth.delivery
+        for done, offsets in enumerate(_offsets(land, min(STAGE_ROUNDS, rounds - first)), first):
+            rho = FIRST_RHO * RHO_GROWTH ** (done / rounds) * scale.slope / scale.span_mw
+            push = rho / 2 * mixer.imbalance_mw
+            yield from mixer.mix(port, done + 1)
+            mixer.price -= push
+            best = _best_probe(land, mw, offsets, mixer, delivery, rho)
+            mixer.imbalance_mw += delivery.share * (best - mw)
+            mw = best
+            if task.watch is not None:
+                task.watch(done + 1, mw)
+        price = mixer.price
+    (prices,) = (yield from add_up(port, [price / scale.slope])).tolist()
+    return mw, prices * scale.slope / task.size
+
+
+def _offsets(land: Landscape, rounds: int) -> Floats:
+    """A row of mu * tau for each round, with tau Gaussian and mu log-uniform."""
+    mu = land.span_mw * FINEST_PROBE ** land.rng.random((rounds, PROBES))
+    offsets: Floats = mu * land.rng.standard_normal((rounds, PROBES))
+    return offsets
+
+
+def _best_probe(
+    land: Landscape, mw: float, offsets: Floats, mixer: Mixer, delivery: Delivery, rho: float
+) -> float:
+    """The probe with the least `cost - price * output + rho/2 * (imbalance left)^2`."""
+    if not land.span_mw:
+        return mw
+    price = mixer.price * delivery.share
+    balanced_mw = mw - mixer.imbalance_mw * delivery.share
+    probes = mw + offsets
+    probes[0] = mw
+    probes[1] = land.home_mw
+    probes[2] = balanced_mw - land.oracle(mw, land.rng.standard_normal(), price) / rho
+    probes = land.project(probes)
+    away = probes - (balanced_mw + price / rho)
+    return float(probes[(land.over(probes) + rho / 2 * away * away).argmin()])

@@ -1,0 +1,98 @@
+"""Trades: a few units move to other wells of their costs, and one more restores the balance.
+
+The rounds leave a remainder, and often a few units in the wrong well. A trade mends both in two sweeps.
+The first collects the moves that cost least at the agreed price. In the second, every unit works out its
+cost of balancing each combination of them, and the cheapest bid wins.
+"""
+
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from meritmesh.errors import PeerError
+from meritmesh.methods.drgf.bodies import Bid, Offer, Offers
+from meritmesh.methods.drgf.landscape import Landscape
+from meritmesh.methods.drgf.tally import CLOSED_MW, Audit
+from meritmesh.methods.port import Port, Program
+from meritmesh.model.curves import Floats
+
+MOST_OFFERS = 16
+MOST_MOVERS = 4
+LEAST_GAIN = 1e-6
+"""A trade must save this share of what the bidder's span is worth, or it is not worth two more sweeps."""
+
+
+def trade(
+    port: Port, land: Landscape, mw: float, wells: Floats, price: float, truth: Audit
+) -> Program[float | None]:
+    """The unit's output after the best trade, or None at every unit if there is none.
+
+    While the balance is open, a trade that closes it is taken even at a loss.
+    """
+    wells = wells[np.abs(wells - mw) > CLOSED_MW]
+    steps = truth.delivery.of(wells - mw)
+    regrets = land.over(wells) - land.at(mw) - price * steps
+    mine = {
+        Offer(regret, port.name, step): well
+        for regret, step, well in zip(regrets.tolist(), steps.tolist(), wells.tolist(), strict=True)
+    }
+    offers = (yield from port.agree(_best(*mine), lambda a, b: _best(*a.offers, *b.offers))).offers
+    offers = offers[:MOST_OFFERS]
+
+    own_bid, output_mw = _bid(port.name, land, mw, offers, price, truth)
+    bid = yield from port.agree(own_bid, lambda a, b: min(a, b, key=_rank))
+    if bid.unit is None:
+        return None
+    if bid.unit == port.name:
+        return output_mw
+    if any(index >= len(offers) for index in bid.offers):
+        raise PeerError(f"{bid.unit} bid for an offer that was not made")
+    return next((mine[offers[index]] for index in bid.offers if offers[index] in mine), mw)
+
+
+def _best(*offers: Offer) -> Offers:
+    return Offers(tuple(sorted(offers)[:MOST_OFFERS]))
+
+
+def _rank(bid: Bid) -> tuple[bool, float, str]:
+    return bid.unit is None, bid.regret, bid.unit or ""
+
+
+def _bid(
+    name: str, land: Landscape, mw: float, offers: tuple[Offer, ...], price: float, truth: Audit
+) -> tuple[Bid, float]:
+    """This unit's cheapest way to balance a combination of the others' offers, and its output then."""
+    plans = _plans(tuple(_first_places(offers)))
+    columns = [(offer.regret, offer.step_mw, offer.unit == name) for offer in offers]
+    regrets, steps, own = (plans @ np.array(columns, dtype=np.float64).reshape(-1, 3)).T
+    needed = -truth.imbalance_mw - steps
+    wanted = mw + truth.delivery.steps_for(needed)
+    outputs = land.project(wanted)
+    able = np.flatnonzero((np.abs(outputs - wanted) <= CLOSED_MW / 2) & (own == 0))
+    if not able.size:
+        return Bid(), mw
+    regrets = regrets[able] + land.over(outputs[able]) - land.at(mw) - price * needed[able]
+    best = int(regrets.argmin())
+    if truth.closed and regrets[best] >= -LEAST_GAIN * (abs(price) + land.slopes()[1]) * land.span_mw:
+        return Bid(), mw
+    chosen = tuple(np.flatnonzero(plans[able[best]]).tolist())
+    return Bid(float(regrets[best]), name, chosen), float(outputs[able[best]])
+
+
+def _first_places(offers: tuple[Offer, ...]) -> list[int]:
+    units = [offer.unit for offer in offers]
+    return [units.index(unit) for unit in units]
+
+
+def _plans(owners: tuple[int, ...]) -> Floats:
+    """A row of ones and zeros for each combination of offers in which no unit moves twice."""
+    plans = _subsets(len(owners))
+    owned = np.equal.outer(owners, range(len(owners))).astype(np.float64).reshape(len(owners), len(owners))
+    return plans[(plans @ owned <= 1).all(axis=1)]
+
+
+@cache
+def _subsets(offers: int) -> Floats:
+    subsets = [chosen for size in range(MOST_MOVERS + 1) for chosen in combinations(range(offers), size)]
+    return np.array([[index in chosen for index in range(offers)] for chosen in subsets], dtype=np.float64)
