@@ -1,0 +1,84 @@
+"""The event loop under a switchboard: sockets, timers, and a way to wake it from outside."""
+
+import heapq
+import itertools
+import resource
+import selectors
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Protocol
+
+
+class HasDescriptor(Protocol):
+    def fileno(self) -> int: ...
+
+
+class Timer:
+    """A call that is due later, unless it is cancelled first."""
+
+    def __init__(self, action: Callable[[], None] | None = None) -> None:
+        self.action = action
+
+    def cancel(self) -> None:
+        self.action = None
+
+
+class Loop:
+    """A turn costs time only for the sockets that are ready and the timers that are due."""
+
+    def __init__(self) -> None:
+        self.selector = selectors.DefaultSelector()
+        """Each key's data is a function that takes the events that are ready."""
+        self._timers: list[tuple[float, int, Timer]] = []
+        self._order = itertools.count()
+        self._bell, self._button = socket.socketpair()
+        self._bell.setblocking(False)
+        self._button.setblocking(False)
+        self.selector.register(self._bell, selectors.EVENT_READ, lambda _: self._bell.recv(4096))
+
+    def later(self, delay_s: float, action: Callable[[], None]) -> Timer:
+        timer = Timer(action)
+        heapq.heappush(self._timers, (time.monotonic() + delay_s, next(self._order), timer))
+        return timer
+
+    def wake(self) -> None:
+        with suppress(OSError):  # It is ringing already, or the loop is closed.
+            self._button.send(b"!")
+
+    def poll(self, timeout_s: float) -> bool:
+        timers = self._timers
+        now = time.monotonic()
+        deadline = now + timeout_s
+        while True:
+            until = min(deadline, timers[0][0] if timers else now + 3600)
+            ready = self.selector.select(max(until - now, 0))
+            # Only what was due before this look at the sockets may time out. A peer whose answer
+            # came while a handler here was computing is not late.
+            looked = time.monotonic()
+            for key, events in ready:
+                key.data(events)
+            while timers and timers[0][0] <= looked:
+                if action := heapq.heappop(timers)[2].action:
+                    action()
+            if ready or (now := time.monotonic()) >= deadline:
+                return bool(ready)
+
+    def close(self) -> None:
+        self._timers.clear()
+        self.selector.close()
+        self._button.close()
+        self._bell.close()
+
+
+def raise_descriptor_limit() -> None:
+    """Allow this process and its children a socket for each of thousands of clients."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in (65_536, 10_240):  # macOS may refuse the first, whatever its hard limit says.
+        allowed = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+        if soft == resource.RLIM_INFINITY or soft >= allowed:
+            return
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+            return

@@ -1,0 +1,112 @@
+"""A buffered socket under paho, which by itself makes three system calls for each message it reads."""
+
+import socket
+import ssl
+from collections.abc import Callable
+from contextlib import suppress
+
+from meritmesh.limits import MAX_MESSAGE_BYTES
+
+READ_BYTES = 65_536
+MAX_PACKET_BYTES = MAX_MESSAGE_BYTES + 65_536
+"""A longer packet is skipped as it arrives, and never held in memory."""
+
+_WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
+_PLAIN_PUBLISH = (0x30, 0x31)  # At QoS 0, without and with the retain flag.
+
+
+class Stream:
+    """Sorts what arrives: messages go straight to the caller, and the session's packets to paho.
+
+    Messages outnumber all else by thousands to one, and at QoS 0 need no answer. paho sees this
+    object as its socket, whose `send` takes everything and whose `recv` makes no system call.
+    """
+
+    def __init__(self, sock: socket.socket, on_stall: Callable[[], None]) -> None:
+        self.sock = sock
+        self.backlog = bytearray()
+        """What the socket has not taken yet. `on_stall` is called when it starts to fill."""
+        self.for_paho = bytearray()
+        self._on_stall = on_stall
+        self._partial = b""
+        self._to_skip = 0
+
+    def read(self) -> list[tuple[str, bytes]]:
+        """The topic and payload of each message that is now whole. Raises OSError when the link is lost."""
+        sock = self.sock
+        try:
+            data = sock.recv(READ_BYTES)
+            while isinstance(sock, ssl.SSLSocket) and sock.pending():
+                data += sock.recv(READ_BYTES)
+        except _WOULD_BLOCK:
+            return []
+        if not data:
+            raise ConnectionResetError
+        if self._to_skip:
+            data, self._to_skip = data[self._to_skip :], max(self._to_skip - len(data), 0)
+        return self._split(self._partial + data)
+
+    def flush(self) -> None:
+        with suppress(*_WOULD_BLOCK):
+            del self.backlog[: self.sock.send(self.backlog)]
+
+    def send(self, data: bytes | bytearray) -> int:
+        if self.backlog:
+            self.backlog += data
+            return len(data)
+        try:
+            sent = self.sock.send(data)
+        except OSError:  # If the socket is broken and not just full, the loop's next turn finds out why.
+            sent = 0
+        if sent < len(data):
+            self.backlog += data[sent:]
+            self._on_stall()
+        return len(data)
+
+    def recv(self, buffer_size: int) -> bytes:
+        if not self.for_paho:
+            raise BlockingIOError
+        data = bytes(self.for_paho[:buffer_size])
+        del self.for_paho[:buffer_size]
+        return data
+
+    def fileno(self) -> int:
+        return self.sock.fileno()
+
+    def setblocking(self, flag: bool) -> None:
+        """The socket never blocks, which is all that paho asks for."""
+
+    def close(self) -> None:
+        """paho is done. The socket's owner closes it, once the backlog has gone."""
+
+    def _split(self, data: bytes) -> list[tuple[str, bytes]]:
+        messages = []
+        start, size = 0, len(data)
+        while start < size and (body := _body(data, start)):
+            first, end = body
+            if end - first > MAX_PACKET_BYTES:
+                self._to_skip = max(end - size, 0)
+            elif end > size:
+                break
+            elif data[start] in _PLAIN_PUBLISH and end - first >= 2:
+                payload = first + 2 + (data[first] << 8 | data[first + 1])
+                messages.append((data[first + 2 : payload].decode(errors="replace"), data[payload:end]))
+            else:
+                self.for_paho += data[start:end]
+            start = end
+        self._partial = data[start:]
+        return messages
+
+
+def _body(data: bytes, start: int) -> tuple[int, int] | None:
+    """Where a packet's body starts and ends, or None while its length is still on the way."""
+    length = shift = 0
+    for byte in data[start + 1 : start + 5]:
+        length |= (byte & 0x7F) << shift
+        shift += 7
+        if byte < 0x80:
+            first = start + 1 + shift // 7
+            return first, first + length
+    if shift == 28:
+        raise OSError("the answer is not MQTT. Check the port")
+    return None

@@ -1,0 +1,51 @@
+"""Fixtures for every area, and the rule that CI lets nothing skip but what needs Docker."""
+
+import os
+
+import pytest
+
+from tests.support import brokers, waiting
+
+
+@pytest.fixture(params=["mosquitto", "embedded"])
+def broker(request):
+    """A running PrivateBroker of each kind in turn."""
+    with brokers.private_broker(request.param) as running:
+        yield running
+
+
+@pytest.fixture
+def mosquitto():
+    with brokers.private_broker("mosquitto") as running:
+        yield running
+
+
+@pytest.fixture
+def container_broker(tmp_path):
+    """The BrokerAddress of Mosquitto under testcontainers."""
+    with brokers.container_broker(tmp_path) as address:
+        yield address
+
+
+@pytest.fixture
+def wait_until():
+    return waiting.wait_until
+
+
+def _fail_skip_in_ci(report):
+    if os.environ.get("CI") and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[2]
+        if "docker" not in reason.lower():
+            report.outcome = "failed"
+            report.longrepr = f"In CI, only a test that needs Docker may skip. {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _fail_skip_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return _fail_skip_in_ci((yield))
