@@ -1,0 +1,1 @@
+"""The historian: a run's record in SQLite (docs/historian.md)."""

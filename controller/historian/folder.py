@@ -1,0 +1,62 @@
+"""A run's folder: claiming it, and writing whole files into it."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import yaml
+
+from controller.historian.schema import DATABASE, REPORT, SCENARIO
+from meritmesh.errors import InputError
+
+_WORD = re.compile(r"[A-Za-z][\w-]*", re.ASCII)
+
+
+def claim(folder: Path, resume: bool) -> bool:
+    """Make the folder and its empty database, never over another run. False if a site's is already there."""
+    path = folder / DATABASE
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if path.exists():
+            if resume:
+                return False
+            raise InputError(f"{folder} already holds a run, which is never overwritten. Name a new folder.")
+        for name in () if resume else (SCENARIO, REPORT):
+            if os.path.lexists(folder / name):
+                raise InputError(f"the run would overwrite {folder / name}. Name a new folder.")
+        path.touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(f"cannot record in {folder}: {error.strerror}. Name another folder.") from error
+    return True
+
+
+@contextmanager
+def replacing(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
+    """A file that takes the place of `path` once it is whole, so that a failure leaves the old one."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with partial.open("w", encoding=encoding, newline="") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_scenario(folder: Path, document: dict[str, Any]) -> None:
+    # libyaml, where PyYAML has it, is several times faster on a long load profile.
+    dumper: Any = type("Dumper", (getattr(yaml, "CSafeDumper", yaml.SafeDumper),), {})
+    dumper.add_representer(str, _represent_text)
+    plain = json.loads(json.dumps(document))  # No tuples, and no shared parts to become anchors.
+    with replacing(folder / SCENARIO) as file:
+        yaml.dump(
+            plain, file, dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+        )
+
+
+def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
+    """Quote all but words: PyYAML quotes `no`, but not `1e3` or `0o7`, which YAML 1.2 reads as numbers."""
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, None if _WORD.fullmatch(text) else '"')

@@ -1,0 +1,1 @@
+"""The live web HMI (docs/control-room.md)."""

@@ -1,0 +1,136 @@
+"""What the HMI shows. The control loop writes to it, and the web server's thread reads frames from it.
+
+Each change takes the next version number. A viewer asks for what changed since the version that it has, so a
+slow one skips ahead, and nothing is ever queued on its behalf.
+"""
+
+import threading
+import time
+from collections import Counter, deque
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import Any
+
+from controller.historian.rows import log_entry
+from controller.hmi import views
+from controller.hmi.alarms import AlarmList, Listed
+from controller.hmi.convergence import Convergence
+from controller.records import Action, Alarm, Dispatch, Record, Round, RunInfo, Snapshot
+
+KEPT = {"trend": 300, "balance": 1200, "log": 200}
+"""How many dispatches, measured totals and log lines a new viewer is given."""
+
+STALE_S = 3.0
+"""A control loop that is silent for this long counts as stalled."""
+
+
+@dataclass(frozen=True, slots=True)
+class Vitals:
+    """What the health and metrics routes need."""
+
+    age_s: float
+    snapshot: Snapshot | None
+    dispatch: Dispatch | None
+    statuses: Counter[str]
+    seconds_total: float
+    alarms: list[Listed]
+
+
+class Board:
+    def __init__(self, info: RunInfo) -> None:
+        self.info = info
+        self.version = 1
+        self.closed = False
+        self._lock = threading.Lock()
+        self._changed = {"fleet": 1, "dispatch": 1, "alarms": 1, "rounds": 1}
+        self._series: dict[str, deque[tuple[int, dict[str, Any]]]] = {
+            name: deque(maxlen=most) for name, most in KEPT.items()
+        }
+        self._snapshot: Snapshot | None = None
+        self._dispatch: Dispatch | None = None
+        self._alarms = AlarmList()
+        self._convergence = Convergence()
+        self._statuses: Counter[str] = Counter()
+        self._seconds_total = 0.0
+        self._heard_s = time.monotonic()
+        self._sampled_s = 0.0
+
+    def notify(self, record: Record) -> None:
+        with self._lock:
+            self.version += 1
+            self._heard_s = time.monotonic()
+            if isinstance(record, Round):
+                self._convergence.add(record)
+                self._changed["rounds"] = self.version
+            elif isinstance(record, Snapshot):
+                self._take_snapshot(record)
+            elif isinstance(record, Dispatch):
+                self._dispatch, self._changed["dispatch"] = record, self.version
+                self._statuses[record.result.status] += 1
+                self._seconds_total += record.result.seconds
+                self._series["trend"].append((self.version, views.trend_point(record, time.time())))
+            else:
+                self._series["log"].append((self.version, log_entry(record, time.time())))
+                if isinstance(record, Alarm):
+                    self._alarms.update(record, time.time())
+                    self._changed["alarms"] = self.version
+
+    def acknowledge(self, key: str | None) -> list[Action]:
+        """Acknowledge one alarm, or all with None. Returns the actions to record."""
+        with self._lock:
+            alarms = self._alarms.acknowledge(key)
+            self.version += 1
+            self._changed["alarms"] = self.version
+            at_s = self._snapshot.at_s if self._snapshot else 0.0
+        return [Action(max(at_s, alarm.at_s), f"Acknowledged: {alarm.text}") for alarm in alarms]
+
+    def frame(self, since: int = 0) -> dict[str, Any]:
+        """The parts that changed after version `since`. From 0, that is everything."""
+        with self._lock:
+            frame: dict[str, Any] = {"format": 1, "version": self.version, "time": time.time()}
+            frame["stalled"] = time.monotonic() - self._heard_s > STALE_S
+            changed = {part for part, version in self._changed.items() if version > since}
+            frame |= {name: _newer(series, since) for name, series in self._series.items()}
+            if "alarms" in changed:
+                frame["alarms"] = self._alarms.by_urgency()
+            if "rounds" in changed:
+                frame["rounds"] = self._convergence.traces()
+            snapshot, dispatch = self._snapshot, self._dispatch
+        # Work that grows with the fleet is done outside the lock, where the control loop never waits for it.
+        if since == 0:
+            frame["run"] = views.run_view(self.info) | {"kept": KEPT}
+        if "fleet" in changed:
+            frame["fleet"] = snapshot and views.fleet_view(snapshot, self.info.graph)
+        if "dispatch" in changed:
+            frame["dispatch"] = dispatch and views.dispatch_view(dispatch)
+        return frame
+
+    def vitals(self) -> Vitals:
+        with self._lock:
+            return Vitals(
+                time.monotonic() - self._heard_s,
+                self._snapshot,
+                self._dispatch,
+                self._statuses.copy(),
+                self._seconds_total,
+                self._alarms.by_urgency(),
+            )
+
+    def _take_snapshot(self, snapshot: Snapshot) -> None:
+        before, self._snapshot = self._snapshot, snapshot
+        self._changed["fleet"] = self.version
+        if not snapshot.units:
+            return
+        point = views.balance_point(snapshot, time.time())
+        steady = before is not None and before.units and _totals(before) == _totals(snapshot)
+        if not steady or (not snapshot.paused and self._heard_s - self._sampled_s >= 1.0):
+            self._sampled_s = self._heard_s
+            self._series["balance"].append((self.version, point))
+
+
+def _totals(snapshot: Snapshot) -> tuple[float | None, float]:
+    return snapshot.demand_mw, snapshot.generation_mw
+
+
+def _newer(series: deque[tuple[int, dict[str, Any]]], since: int) -> list[dict[str, Any]]:
+    return [entry for _, entry in takewhile(lambda item: item[0] > since, reversed(series))][::-1]
