@@ -44,12 +44,21 @@ class Port:
         """For the agent: the next letter from `peer` has come."""
         self._letters[peer].append(body)
 
-    def overhear(self, peer: str, round_number: int, body: object) -> None:
-        """For the agent: an estimate has come. A neighbour is one round ahead at most, so two are kept."""
+    def overhear(self, peer: str, round_number: int, body: object) -> bool:
+        """For the agent: an estimate has come. Returns whether it is new.
+
+        A neighbour is one round ahead at most, so two are kept.
+        """
         held = self._estimates[peer]
+        if round_number in held:
+            return False
         held[round_number] = body
         if len(held) > 2:
             del held[min(held)]
+        return round_number in held
+
+    def has_letter(self, peer: str) -> bool:
+        return bool(self._letters[peer])
 
     def receive(self, peer: str, kind: type[T] | tuple[type[T], ...]) -> Program[T]:
         letters = self._letters[peer]

@@ -21,6 +21,9 @@ Count = Annotated[int, Field(ge=0, lt=2**53)]
 Power = Annotated[float, Field(ge=-MAX_MW * MAX_UNITS, le=MAX_MW * MAX_UNITS)]
 NonNegative = Annotated[float, Field(ge=0)]
 
+Scope = Literal["fleet", "assigned", "island"]
+"""Who took part: every unit; just the units that the request did not hold; or some other group."""
+
 
 class AttemptId(NamedTuple):
     """One try at a request. Tuples compare in order, and the greater attempt wins."""
@@ -35,6 +38,7 @@ class AttemptId(NamedTuple):
 class Request:
     """Controller to all: meet this demand."""
 
+    v: Literal[1] = 1
     kind: Literal["request"] = "request"
     number: Count
     demand_mw: Power
@@ -60,6 +64,7 @@ class Request:
 class Pulse:
     """Controller to all: I am alive, so leave it to me to ask for a dispatch."""
 
+    v: Literal[1] = 1
     kind: Literal["pulse"] = "pulse"
 
 
@@ -67,6 +72,7 @@ class Pulse:
 class Beat:
     """Node to its neighbours: I am alive, and this is what I have from you."""
 
+    v: Literal[1] = 1
     kind: Literal["beat"] = "beat"
     sender: Name
     boot: Name
@@ -88,6 +94,7 @@ class Beat:
 class Letter(Generic[Body]):
     """Node to one neighbour: the next step of an attempt. It is sent again until it is acknowledged."""
 
+    v: Literal[1] = 1
     kind: Literal["letter"] = "letter"
     sender: Name
     boot: Name
@@ -103,6 +110,7 @@ class Letter(Generic[Body]):
 class Estimate(Generic[Body]):
     """Node to its neighbours: one round of an iterative method."""
 
+    v: Literal[1] = 1
     kind: Literal["estimate"] = "estimate"
     sender: Name
     boot: Name
@@ -116,8 +124,7 @@ class Outcome:
     """How an attempt ended, as its root saw it."""
 
     size: Count
-    scope: Literal["fleet", "assigned", "island"]
-    """The whole fleet; just the units that the request did not hold; or some other group."""
+    scope: Scope
     verdict: Verdict | None
     """None when the group had nothing to do."""
 
@@ -126,6 +133,7 @@ class Outcome:
 class Report:
     """Node to controller: the unit's state, on each heartbeat and on each change."""
 
+    v: Literal[1] = 1
     kind: Literal["report"] = "report"
     sender: Name
     boot: Name
@@ -137,13 +145,16 @@ class Report:
     cost: float
     fuel: str | None = None
     move_cost: float = 0.0
+    request: Count = 0
+    """The highest request number that it has seen."""
     attempt: AttemptId | None = None
+    """The last attempt that it carried out."""
     busy: bool = False
     awaiting: Name | None = None
     outcome: Outcome | None = None
     """From the root of a finished attempt."""
     messages: Count = 0
-    """Letters and estimates sent for this attempt's request."""
+    """Letters and estimates sent in this life."""
     dropped: Count = 0
     """Messages refused as rubbish in this life."""
     links_down: tuple[Name, ...] = ()

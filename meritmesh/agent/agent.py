@@ -1,0 +1,263 @@
+"""One unit's agent. Messages, readings and ticks go in; messages and setpoints come out."""
+
+import math
+from collections.abc import Callable
+
+from meritmesh.agent.dispatching import Dispatching, Setpoint
+from meritmesh.agent.links import Link, Links
+from meritmesh.agent.post import Post
+from meritmesh.agent.seat import Seat
+from meritmesh.errors import PeerError
+from meritmesh.model.plant import Reading
+from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, NeighbourMessage, Report, Request
+from meritmesh.protocol.timing import Timing
+
+Effect = NeighbourMessage | Report | Setpoint
+
+
+class Agent:
+    """After each call, the caller carries out what `take` returns, and calls `tick` at `wake_at`.
+
+    `boot` must differ from one life of a unit's node to the next. An agent that is `replayed` counts its
+    ramps in scenario time. `ramp_since_s` is when its plant last had a setpoint, if that is known.
+    """
+
+    def __init__(
+        self,
+        seat: Seat,
+        reading: Reading,
+        *,
+        boot: str,
+        now: float,
+        timing: Timing = Timing(),  # noqa: B008 (it is frozen)
+        replayed: bool = False,
+        ramp_since_s: float | None = None,
+        watch: Callable[[int, float], None] | None = None,
+    ) -> None:
+        self.name = seat.unit.id
+        self.wake_at = now
+        self._boot, self._timing = boot, timing
+        self._effects: list[Effect] = []
+        self._post = Post(seat, reading, ramp_since_s, instant=replayed)
+        self._links = Links(seat.neighbours, timing, now)
+        self._dispatching = Dispatching(
+            self._post, self._links, boot, timing, self._emit, replayed=replayed, watch=watch
+        )
+        self._born_at = self._controller_at = self._heartbeat_at = now
+        self._paused_after = now + timing.dead_s
+        self._alone = False
+        """Whether the controller has gone quiet, so that the nodes must act on news themselves."""
+        self._beat_at = self._receipt_at = math.inf
+        self._elder_at = -math.inf
+        self._standby = False
+        self._serial = self._sent = self._dropped = 0
+        self._strangers: dict[str, str] = {}
+
+    def take(self) -> list[Effect]:
+        effects, self._effects = self._effects, []
+        return effects
+
+    def receive(self, message: Message, now: float) -> None:
+        """Raises `PeerError` for a message that is valid in itself but makes no sense here."""
+        if now > self._paused_after:
+            self._wake_from_pause(now)
+        if isinstance(message, Beat) and message.sender == self.name:
+            self._on_own_beat(message, now)
+        elif self._standby or isinstance(message, Report):
+            return
+        elif isinstance(message, Letter | Estimate | Beat):
+            self._on_neighbour(message, now)
+        else:
+            self._controller_at = now
+            if isinstance(message, Request):
+                self._dispatching.on_request(message, now)
+        self._after_input(now)
+
+    def observe(self, reading: Reading, now: float) -> None:
+        if now > self._paused_after:
+            self._wake_from_pause(now)
+        if self._post.observe(reading):
+            self._dispatching.on_upset(now)
+            self._report()
+            self._after_input(now)
+            self.wake_at = now
+
+    def keep_time(self, scenario_s: float) -> None:
+        """Scenario time has reached `scenario_s`, with or without a controller to say so."""
+        self._dispatching.scenario_s = scenario_s
+
+    def count_rubbish(self) -> None:
+        self._dropped += 1
+
+    def note_stranger(self, neighbour: str, version: str) -> None:
+        """A neighbour speaks another version of the protocol."""
+        if neighbour in self._links:
+            self._strangers[neighbour] = version[:16]
+
+    def leave(self, now: float) -> None:
+        """Tell the neighbours, so that they need not wait to find out."""
+        self._dispatching.drop()
+        self._beat(now, leaving=True)
+
+    def tick(self, now: float) -> None:
+        if now > self._paused_after:
+            self._wake_from_pause(now)
+        self._paused_after = now + self._timing.dead_s
+        if self._standby and now > self._elder_at + self._timing.dead_s:
+            self._standby = False
+        heartbeat = now >= self._heartbeat_at
+        next_at = math.inf if self._standby else self._tick_links(now, heartbeat)
+        if heartbeat:
+            self._heartbeat_at = now + self._timing.heartbeat_s
+            self._report()
+        self.wake_at = min(next_at, self._heartbeat_at)
+
+    def _tick_links(self, now: float, heartbeat: bool) -> float:
+        dispatching = self._dispatching
+        asked, lost = self._links.probe(now) if now >= self._links.probe_at else ([], [])
+        for peer in lost:
+            dispatching.on_link_down(peer, now)
+        self._alone = now > self._controller_at + self._timing.dead_s
+        if self._must_act() and not dispatching.busy:
+            dispatching.retry(now)
+        next_at = dispatching.tick(now)
+        if lost or dispatching.ended:
+            self._report()
+        if now >= self._receipt_at:
+            self._receipt_at = math.inf
+            heartbeat |= dispatching.mail is not None and dispatching.mail.owes_receipts()
+        if heartbeat or asked or lost or now >= self._beat_at:
+            self._beat(now, asks=tuple(asked))
+        return min(next_at, self._links.probe_at, self._receipt_at)
+
+    def _must_act(self) -> bool:
+        return self._alone and self._dispatching.has_news and self._dispatching.request is not None
+
+    def _wake_from_pause(self, now: float) -> None:
+        """The process was frozen. The others have gone on without it, so its attempt must not commit."""
+        self._paused_after, self._controller_at = now + self._timing.dead_s, now
+        self._dispatching.on_upset(now)
+
+    def _on_own_beat(self, beat: Beat, now: float) -> None:
+        """The broker shows a node its own beats, and so also those of a twin. The younger stands by."""
+        if beat.boot == self._boot or beat.leaving:
+            return
+        uptime_s = now - self._born_at
+        tied = abs(beat.uptime_s - uptime_s) < self._timing.heartbeat_s
+        if (beat.boot < self._boot) if tied else (beat.uptime_s > uptime_s):
+            self._elder_at = now
+            if not self._standby:
+                self._standby = True
+                self.leave(now)
+                self._report()
+        elif not self._standby:
+            self._beat_at = now
+
+    def _on_neighbour(self, message: NeighbourMessage, now: float) -> None:
+        peer, dispatching = message.sender, self._dispatching
+        link = self._links.get(peer)
+        if link is None:
+            raise PeerError(f"{peer} is no neighbour of {self.name}")
+        if message.boot != link.lives.boot and not self._meet_life(link, message, now):
+            return
+        if isinstance(message, Beat) and not link.lives.is_news(message.serial):
+            return
+        was_up, was_heard = link.up, link.heard
+        link.note_word(now)
+        if isinstance(message, Beat):
+            link.note_beat(message, self.name)
+            if self.name in message.asks:
+                self._beat_at = now
+        if link.heard != was_heard:
+            self._beat_at = now
+        if link.up != was_up:
+            self._on_link_change(peer, link, now)
+        if isinstance(message, Estimate):
+            dispatching.on_estimate(message, now)
+        elif isinstance(message, Beat):
+            dispatching.on_beat(message, now)
+        elif message.to == self.name and link.up:
+            self._receipt_at = min(self._receipt_at, now + self._timing.retry_s / 2)
+            dispatching.on_letter(message, now)
+
+    def _meet_life(self, link: Link, message: NeighbourMessage, now: float) -> bool:
+        """Whether to believe a life of the neighbour other than the present one."""
+        # An earlier life that still beats when the later has gone was its twin, not its past.
+        if link.lives.is_earlier(message.boot) and (link.heard or not isinstance(message, Beat)):
+            return False
+        restarted = link.lives.boot is not None
+        link.lives.begin(message.boot)
+        self._strangers.pop(message.sender, None)
+        if restarted:
+            self._beat_at = now
+            self._dispatching.on_upset(now)
+        return True
+
+    def _on_link_change(self, peer: str, link: Link, now: float) -> None:
+        if not link.up:
+            self._dispatching.on_link_down(peer, now)
+        elif link.attempt != self._dispatching.attempt_id:
+            self._dispatching.has_news = True
+        self._report()
+
+    def _after_input(self, now: float) -> None:
+        if self._dispatching.ended:
+            self._beat_at = now
+            self._report()
+        self.wake_at = min(self.wake_at, self._beat_at, now + self._timing.retry_s / 2)
+
+    def _emit(self, effect: Letter[object] | Estimate[object] | Setpoint) -> None:
+        self._sent += not isinstance(effect, Setpoint)
+        self._effects.append(effect)
+
+    def _beat(self, now: float, *, asks: tuple[str, ...] = (), leaving: bool = False) -> None:
+        mail = self._dispatching.mail
+        self._serial += 1
+        self._beat_at = math.inf
+        self._effects.append(
+            Beat(
+                sender=self.name,
+                boot=self._boot,
+                serial=self._serial,
+                uptime_s=now - self._born_at,
+                attempt=self._dispatching.attempt_id,
+                busy=self._dispatching.busy,
+                received=mail.receipts() if mail else {},
+                unheard=self._links.unheard(),
+                asks=asks,
+                leaving=leaving,
+            )
+        )
+
+    def _report(self) -> None:
+        post, dispatching = self._post, self._dispatching
+        dispatching.ended = False
+        self._serial += 1
+        alarms = [
+            f"its neighbour {peer} speaks protocol {version}" for peer, version in self._strangers.items()
+        ]
+        if dispatching.alarm:
+            alarms.append(dispatching.alarm)
+        self._effects.append(
+            Report(
+                sender=self.name,
+                boot=self._boot,
+                serial=self._serial,
+                plant=post.reading.state,
+                output_mw=post.output_mw,
+                measured_mw=post.reading.output_mw,
+                cost=post.cost.at(post.output_mw),
+                fuel=post.cost.fuel_at(post.output_mw),
+                move_cost=post.move_cost,
+                request=dispatching.request.number if dispatching.request else 0,
+                attempt=post.committed,
+                busy=dispatching.busy or self._must_act(),
+                awaiting=dispatching.awaiting,
+                outcome=dispatching.outcome,
+                messages=self._sent,
+                dropped=self._dropped,
+                links_down=self._links.down(),
+                alarms=tuple(alarms),
+                standby=self._standby,
+            )
+        )

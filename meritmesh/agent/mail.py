@@ -1,0 +1,126 @@
+"""One attempt's post: letters that arrive once and in order, over links that lose, copy and shuffle."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from meritmesh.agent.links import Links
+from meritmesh.protocol.messages import AttemptId, Estimate, Letter
+
+EARLY_LETTERS = 64
+"""How far ahead of its turn a letter is kept. One further ahead will be sent again."""
+
+
+@dataclass(slots=True)
+class Channel:
+    """Both directions of one link."""
+
+    sent: int = 0
+    unconfirmed: list[object] = field(default_factory=list)
+    """The last bodies sent, oldest first."""
+    sent_at: float = 0.0
+    received: int = 0
+    early: dict[int, object] = field(default_factory=dict)
+    owes_receipt: bool = False
+
+
+class Mail:
+    """The `Wire` under a method's port. A reply is a letter's receipt; failing that, a beat is."""
+
+    def __init__(
+        self,
+        sender: str,
+        boot: str,
+        attempt: AttemptId,
+        links: Links,
+        emit: Callable[[Letter[object] | Estimate[object]], None],
+    ) -> None:
+        self.attempt = attempt
+        self.now = 0.0
+        self.channels = {peer: Channel() for peer in links}
+        self.members: dict[str, None] = {}
+        """The neighbours known to be in this attempt, in the order they showed it."""
+        self._sender, self._boot, self._links, self._emit = sender, boot, links, emit
+        self._estimate: Estimate[object] | None = None
+        self._announced_at = 0.0
+
+    def send(self, peer: str, body: object) -> None:
+        channel = self.channels[peer]
+        channel.unconfirmed.append(body)
+        channel.sent += 1
+        if self._links[peer].up:
+            self._post(peer, channel, channel.sent - 1, body)
+
+    def announce(self, round_number: int, body: object) -> None:
+        self._estimate = Estimate(
+            sender=self._sender, boot=self._boot, attempt=self.attempt, round=round_number, body=body
+        )
+        self._announced_at = self.now
+        self._emit(self._estimate)
+
+    def partners(self) -> list[str]:
+        return [peer for peer, link in self._links.items() if peer in self.members and link.up]
+
+    def take(self, letter: Letter[object]) -> list[object]:
+        """The bodies whose turn has come, now that `letter` is here."""
+        channel = self.channels[letter.sender]
+        self.members[letter.sender] = None
+        self.confirm(letter.sender, letter.received)
+        channel.owes_receipt = True
+        if channel.received <= letter.number < channel.received + EARLY_LETTERS:
+            channel.early[letter.number] = letter.body
+        bodies = []
+        while channel.received in channel.early:
+            bodies.append(channel.early.pop(channel.received))
+            channel.received += 1
+        return bodies
+
+    def confirm(self, peer: str, received: int) -> None:
+        channel = self.channels[peer]
+        del channel.unconfirmed[: max(received - channel.sent + len(channel.unconfirmed), 0)]
+
+    def owes_receipts(self) -> bool:
+        return any(channel.owes_receipt for channel in self.channels.values())
+
+    def receipts(self) -> dict[str, int]:
+        for channel in self.channels.values():
+            channel.owes_receipt = False
+        return {peer: channel.received for peer, channel in self.channels.items() if channel.received}
+
+    def close(self, children: list[str]) -> None:
+        """The attempt is over: only the commit to each child is still worth sending."""
+        self._estimate = None
+        for peer, channel in self.channels.items():
+            if peer not in children:
+                channel.unconfirmed.clear()
+
+    def resend(self, retry_s: float) -> float:
+        """Repeat whatever has gone unanswered for `retry_s`. Returns when to look again."""
+        oldest = math.inf
+        for peer, channel in self.channels.items():
+            if channel.unconfirmed and self._links[peer].up:
+                if self.now >= channel.sent_at + retry_s:
+                    first = channel.sent - len(channel.unconfirmed)
+                    for number, body in enumerate(channel.unconfirmed, first):
+                        self._post(peer, channel, number, body)
+                oldest = min(oldest, channel.sent_at)
+        if self._estimate is not None:
+            if self.now >= self._announced_at + retry_s:
+                self._announced_at = self.now
+                self._emit(self._estimate)
+            oldest = min(oldest, self._announced_at)
+        return oldest + retry_s
+
+    def _post(self, peer: str, channel: Channel, number: int, body: object) -> None:
+        channel.sent_at, channel.owes_receipt = self.now, False
+        self._emit(
+            Letter(
+                sender=self._sender,
+                boot=self._boot,
+                to=peer,
+                attempt=self.attempt,
+                number=number,
+                received=channel.received,
+                body=body,
+            )
+        )

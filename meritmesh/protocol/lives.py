@@ -1,0 +1,30 @@
+"""Telling a sender's present life from its earlier ones, with no clock to compare."""
+
+from collections import deque
+
+
+class Lives:
+    """The boot ids heard from one sender. One that was never heard before is the newest."""
+
+    def __init__(self) -> None:
+        self.boot: str | None = None
+        self._serial = -1
+        self._earlier: deque[str] = deque(maxlen=8)
+
+    def is_earlier(self, boot: str) -> bool:
+        return boot in self._earlier
+
+    def begin(self, boot: str) -> None:
+        """Take `boot` for the present life."""
+        if boot in self._earlier:
+            self._earlier.remove(boot)
+        if self.boot is not None:
+            self._earlier.append(self.boot)
+        self.boot, self._serial = boot, -1
+
+    def is_news(self, serial: int) -> bool:
+        """Whether `serial` is the highest yet of the present life, which it then becomes."""
+        if serial <= self._serial:
+            return False
+        self._serial = serial
+        return True

@@ -1,0 +1,82 @@
+"""The letters that frame every method: the election before it, and the commit after it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from meritmesh.protocol.messages import AttemptId, Count, Name, NonNegative, Power, Request
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Invite:
+    """To every neighbour but the parent. The first to arrive makes its sender the parent."""
+
+    kind: Literal["invite"] = "invite"
+    request: Request
+    committed: AttemptId | None
+    """The last attempt that the sender carried out."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Census:
+    """Up the tree: who is below."""
+
+    kind: Literal["census"] = "census"
+    committed: AttemptId | None
+    size: Count
+    held: Count
+    """How many of them the request holds."""
+    served: bool
+    """Whether any of them has carried out this request already."""
+    share_mw: Power
+    """The output that they answer for."""
+    owed_mw: NonNegative
+    """How far their outputs are from their shares, summed without sign."""
+    shares: dict[Name, Power] = field(default_factory=dict)
+    """Each one's share, where there are losses."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Start:
+    """Down the tree: run the method."""
+
+    kind: Literal["start"] = "start"
+    size: Count
+    target_mw: Power | None
+    """None tells an island with losses to work out what its shares come to."""
+    last_price: float | None
+    shares: dict[Name, Power] = field(default_factory=dict)
+    """Where there are losses: the group's shares. Its order is that of the sorted ids."""
+    outside: dict[Name, Power] = field(default_factory=dict)
+    """Where there are losses: the outputs of the units that are not in the group."""
+
+
+@dataclass(frozen=True, slots=True)
+class Total:
+    """Up the tree and down again: a sum."""
+
+    mw: Power
+    kind: Literal["total"] = "total"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Ready:
+    """Up the tree: everyone below has a proposal."""
+
+    kind: Literal["ready"] = "ready"
+    shift_mw: Power
+    """How much their shares would rise."""
+    outputs: dict[Name, Power] = field(default_factory=dict)
+    """Their proposals, where there are losses."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Commit:
+    """Down the tree: the attempt is over. This letter alone moves a plant."""
+
+    kind: Literal["commit"] = "commit"
+    move: bool
+    price: float | None = None
+    outputs: dict[Name, Power] = field(default_factory=dict)
+
+
+STEPS = (Invite, Census, Start, Total, Ready, Commit)

@@ -1,0 +1,171 @@
+"""One dispatch in one process: the same agents as over MQTT, with their messages handed over directly."""
+
+import gc
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from numbers import Integral, Real
+
+from meritmesh.agent.agent import Agent
+from meritmesh.agent.seat import seats_of
+from meritmesh.errors import InputError
+from meritmesh.limits import MAX_COEFFICIENT, MAX_MW, MAX_ROUNDS, MAX_SEED, MAX_UNITS
+from meritmesh.methods import METHODS
+from meritmesh.model.case import Case
+from meritmesh.model.results import Result
+from meritmesh.model.topology import Graph, Topology, build_graph
+from meritmesh.protocol.messages import Estimate, Letter, Report, Request
+from meritmesh.simulation.plant import first_reading
+from meritmesh.tally import Effort, tally
+
+
+def solve(
+    case: Case,
+    *,
+    demand_mw: float | None = None,
+    method: str = "exact",
+    topology: Topology = "mesh",
+    seed: int = 0,
+    rounds: int | None = None,
+    move_cost: float = 0.0,
+) -> Result:
+    """The cheapest outputs that meet the demand and the losses, as the units' agents find them.
+
+    `demand_mw` defaults to the case's. `method` is `exact`, `drgf` or `drgf-printed`. `topology` is a shape's
+    name or a list of pairs of unit ids. `rounds` sets the rounds of `drgf`, and caps the sweeps of `exact`.
+    `move_cost` is in $/h for each MW that a unit moves from its `p0`.
+
+    A demand that cannot be met gives a result with the status `infeasible`. Bad input raises `InputError`.
+    """
+    return solve_watched(
+        case,
+        None,
+        demand_mw=demand_mw,
+        method=method,
+        topology=topology,
+        seed=seed,
+        rounds=rounds,
+        move_cost=move_cost,
+    )
+
+
+def solve_watched(
+    case: Case,
+    watch: Callable[[str, int, float], None] | None,
+    *,
+    demand_mw: float | None = None,
+    method: str = "exact",
+    topology: Topology = "mesh",
+    seed: int = 0,
+    rounds: int | None = None,
+    move_cost: float = 0.0,
+    overhear: Callable[[Letter[object] | Estimate[object]], None] | None = None,
+) -> Result:
+    """`solve`, for studies: `watch` gets each unit's id, round and iterate, and `overhear` each message."""
+    request = _request(case, demand_mw, method, seed, rounds, move_cost)
+    graph = build_graph(case.ids, topology)
+    with _collector_paused():
+        agents = {
+            seat.unit.id: Agent(
+                seat,
+                first_reading(seat.unit),
+                boot="0",
+                now=0.0,
+                watch=partial(watch, seat.unit.id) if watch else None,
+            )
+            for seat in seats_of(case, graph)
+        }
+        started = time.perf_counter()
+        reports = _converse(agents, graph, request, overhear)
+        seconds = time.perf_counter() - started
+    outcome = reports[case.units[0].id].outcome
+    assert outcome is not None and outcome.verdict is not None, "the first unit is the root"
+    messages = sum(report.messages for report in reports.values())
+    effort = Effort(method, outcome.verdict.rounds, messages, seconds)
+    ramp_limited = any(unit.allowed(unit.p0) != unit.allowed() for unit in case.units if unit.p0 is not None)
+    return tally(reports, case.losses, request.demand_mw, outcome.verdict, effort, ramp_limited=ramp_limited)
+
+
+def check_method(method: str) -> str:
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}. Use {', '.join(METHODS)}.")
+    return method
+
+
+def _request(
+    case: Case, demand_mw: float | None, method: str, seed: int, rounds: int | None, move_cost: float
+) -> Request:
+    if not isinstance(case, Case):
+        raise InputError(
+            f"solve takes a Case, not a {type(case).__name__}. Open a file with load_case first."
+        )
+    if METHODS[check_method(method)].needs_formula:
+        for unit in case.units:
+            if callable(unit.cost):
+                raise InputError(
+                    f"unit {unit.id}: {method} needs the cost's formula. Use drgf for a function."
+                )
+    demand_mw = case.demand_mw if demand_mw is None else demand_mw
+    if demand_mw is None:
+        raise InputError(f"the case {case.name} has no demand_mw. Give a demand, with --demand or demand_mw.")
+    _check_range("the demand", demand_mw, Real, -MAX_MW * MAX_UNITS, MAX_MW * MAX_UNITS)
+    _check_range("the move cost", move_cost, Real, 0, MAX_COEFFICIENT)
+    _check_range("the seed", seed, Integral, 0, MAX_SEED)
+    if rounds is not None:
+        _check_range("the number of rounds", rounds, Integral, 1, MAX_ROUNDS)
+    return Request(
+        number=1,
+        demand_mw=float(demand_mw),
+        fleet=len(case.units),
+        method=method,
+        seed=int(seed),
+        rounds=None if rounds is None else int(rounds),
+        move_cost=float(move_cost),
+        base_loss_mw=case.losses.B00 if case.losses else 0.0,
+    )
+
+
+def _check_range(what: str, value: float, kind: type, low: float, high: float) -> None:
+    if not (isinstance(value, kind) and math.isfinite(value) and low <= value <= high):
+        noun = "whole number" if kind is Integral else "number"
+        raise InputError(f"{what} must be a {noun} from {low:,.0f} to {high:,.0f}, not {value!r}.")
+
+
+def _converse(
+    agents: dict[str, Agent],
+    graph: Graph,
+    request: Request,
+    overhear: Callable[[Letter[object] | Estimate[object]], None] | None,
+) -> dict[str, Report]:
+    """Hand messages over, first in first out, until none is left. Nothing is lost, so no timer is needed."""
+    reports = {}
+    root = next(iter(agents.values()))
+    root.receive(request, 0.0)
+    effects = deque(root.take())
+    while effects:
+        effect = effects.popleft()
+        if isinstance(effect, Letter | Estimate):
+            if overhear:
+                overhear(effect)
+            for name in (effect.to,) if isinstance(effect, Letter) else graph[effect.sender]:
+                agent = agents[name]
+                agent.receive(effect, 0.0)
+                effects.extend(agent.take())
+        elif isinstance(effect, Report):
+            reports[effect.sender] = effect
+    return {name: reports[name] for name in agents}
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Thousands of agents are many live objects and no garbage, and scanning them again and again is slow."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
