@@ -39,6 +39,7 @@ def check_broker(
         gaps_s = []
         for _ in range(PAIRS):
             arrivals.clear()
+            link.hold()  # Sent apart, the second message would acknowledge the first one's echo.
             link.publish(topic, token.encode())
             link.publish(topic, token.encode())
             if not _wait(board, lambda: len(arrivals) >= 2, timeout_s):

@@ -77,6 +77,10 @@ class Connection:
         else:
             self.dropped += 1
 
+    def hold(self) -> None:
+        if self._session and self.stage == "up":
+            self._session.stream.hold()
+
     def suspend(self) -> None:
         if self.stage not in ("closing", "closed"):
             self._hang_up("suspended")

@@ -57,6 +57,11 @@ class Link:
         for connection in self._connections:
             connection.publish(topic, payload)
 
+    def hold(self) -> None:
+        """Gather what is published from now until the next poll, and write it in one piece."""
+        for connection in self._connections:
+            connection.hold()
+
     def suspend(self, index: int) -> None:
         """Drop one broker without a goodbye, and stay away until `resume`: an outage, acted out."""
         self._connections[index].suspend()

@@ -30,6 +30,7 @@ class Stream:
         self._on_stall = on_stall
         self._partial = b""
         self._to_skip = 0
+        self._held = False
 
     def read(self) -> list[tuple[str, bytes]]:
         """The topic and payload of each message that is now whole. Raises OSError when the link is lost."""
@@ -46,12 +47,18 @@ class Stream:
             data, self._to_skip = data[self._to_skip :], max(self._to_skip - len(data), 0)
         return self._split(self._partial + data)
 
+    def hold(self) -> None:
+        """Gather what is sent until the next `flush`."""
+        self._held = True
+        self._on_stall()
+
     def flush(self) -> None:
+        self._held = False
         with suppress(*_WOULD_BLOCK):
             del self.backlog[: self.sock.send(self.backlog)]
 
     def send(self, data: bytes | bytearray) -> int:
-        if self.backlog:
+        if self.backlog or self._held:
             self.backlog += data
             return len(data)
         try:

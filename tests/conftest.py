@@ -1,6 +1,7 @@
 """Fixtures for every area, and the rule that CI lets nothing skip but what needs Docker."""
 
 import os
+import warnings
 
 import pytest
 
@@ -23,8 +24,11 @@ def mosquitto():
 @pytest.fixture
 def container_broker(tmp_path):
     """The BrokerAddress of Mosquitto under testcontainers."""
-    with brokers.container_broker(tmp_path) as address:
-        yield address
+    with warnings.catch_warnings():
+        # Its MQTT module uses helpers that testcontainers itself has deprecated.
+        warnings.filterwarnings("ignore", ".*wait_(container_is_ready|for_logs)", DeprecationWarning)
+        with brokers.container_broker(tmp_path) as address:
+            yield address
 
 
 @pytest.fixture
