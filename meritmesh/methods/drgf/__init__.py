@@ -14,8 +14,8 @@ __all__ = ["DRGF", "DRGF_PRINTED"]
 def _run(task: Task, port: Port) -> Program[Proposal]:
     land = Landscape(task)
     rounds = task.rounds or DEFAULT_ROUNDS
-    mw, price = yield from iterate(task, port, land, rounds)
-    standing = yield from close(task, port, land, mw, price)
+    mw, prices = yield from iterate(task, port, land, rounds)
+    standing, price = yield from close(task, port, land, mw, prices)
     return standing.proposal(port, rounds, price)
 
 

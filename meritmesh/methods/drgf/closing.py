@@ -45,9 +45,18 @@ class Standing:
         return Proposal(found.mw, verdict)
 
 
-def close(task: Task, port: Port, land: Landscape, mw: float, price: float) -> Program[Standing]:
-    """Balance the outputs that the rounds left, as cheaply as trades can."""
+def close(
+    task: Task, port: Port, land: Landscape, mw: float, tried: list[float]
+) -> Program[tuple[Standing, float]]:
+    """Balance the outputs that the rounds left, as cheaply as trades can. Also returns the marginal price.
+
+    Of the prices tried, that is the one with the best Lagrangian value. The last one is often not: once rho
+    is large, units stay put while the price drifts.
+    """
     truth = yield from audit(task, port, mw)
+    prices = np.array(tried)
+    regrets = yield from add_up(port, land.regrets(mw, prices * truth.delivery.share))
+    price = float(prices[(regrets + prices * truth.imbalance_mw).argmin()])
     wells = land.wells(price * truth.delivery.share)
     nearest = float(wells[np.abs(wells - mw).argmin()])
     if abs(nearest - mw) <= NEAR_WELL * land.span_mw:
@@ -61,7 +70,7 @@ def close(task: Task, port: Port, land: Landscape, mw: float, price: float) -> P
         if traded is None:
             break
         best = yield from balance(task, port, traded)
-    return best
+    return best, price
 
 
 def balance(task: Task, port: Port, mw: float) -> Program[Standing]:

@@ -38,9 +38,10 @@ class Landscape:
         return self._cost.at(mw) + self._move_cost * abs(mw - self._previous_mw)
 
     def over(self, mw: Floats) -> Floats:
+        costs = self._cost.over(mw)
         if self._move_cost:
-            return self._cost.over(mw) + self._move_cost * np.abs(mw - self._previous_mw)
-        return self._cost.over(mw)
+            costs = costs + self._move_cost * np.abs(mw - self._previous_mw)
+        return costs
 
     def project(self, mw: Floats) -> Floats:
         """The nearest allowed outputs: the operator P_X of eq. 18."""
@@ -60,6 +61,12 @@ class Landscape:
             return 0.0, 0.0
         costs = self._grid_costs
         return float(costs[-1] - costs[0]) / self.span_mw, float(np.ptp(costs)) / self.span_mw
+
+    def regrets(self, mw: float, prices: Floats) -> Floats:
+        """At each price, what the unit gives up by being at `mw` and not at its most profitable output."""
+        gains = self.at(mw) - self._grid_costs + np.outer(prices, self._grid - mw)
+        regrets: Floats = gains.max(axis=1, initial=0.0)
+        return regrets
 
     def wells(self, price: float) -> Floats:
         """The deepest local minima of the cost less the power's worth: valve points, edges and the like."""

@@ -25,8 +25,8 @@ class Projection:
     """P_X of eq. 18, for every unit's output at once."""
 
     def __init__(self, allowed: list[AllowedSet]) -> None:
-        self._lows = np.array([each.low for each in allowed])
-        self._highs = np.array([each.high for each in allowed])
+        self._lows: Floats = np.array([each.low for each in allowed])
+        self._highs: Floats = np.array([each.high for each in allowed])
         self._zoned = [(unit, each) for unit, each in enumerate(allowed) if len(each.intervals) > 1]
 
     def __call__(self, outputs: Floats) -> Floats:

@@ -9,8 +9,6 @@ stochastic step, and makes the rounds needed nearly the same on every graph.
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from meritmesh.methods.contract import Task
 from meritmesh.methods.drgf.bodies import Estimate
 from meritmesh.methods.drgf.landscape import Landscape
@@ -18,7 +16,7 @@ from meritmesh.methods.drgf.tally import Delivery, add_up, audit
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 
-DEFAULT_ROUNDS = 150
+DEFAULT_ROUNDS = 100
 STAGE_ROUNDS = 10
 PROBES = 48
 FINEST_PROBE = 1e-4
@@ -26,6 +24,10 @@ FINEST_PROBE = 1e-4
 FIRST_RHO = 0.02
 """In typical slopes for each typical span."""
 RHO_GROWTH = 300.0
+FIRST_GAIN = 1.0
+"""Of the steering, in typical slopes for an imbalance of the group's whole span."""
+MOST_GAIN = 1e5
+MOST_PRICES = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +64,26 @@ class Mixer:
             self._taken_mw[peer] = due_mw
 
 
+class Steering:
+    """Corrects the mean price between stages, since a small rho alone would move it too slowly.
+
+    The gain rises while the imbalance persists, and falls when it changes sign.
+    """
+
+    def __init__(self) -> None:
+        self._gain = FIRST_GAIN
+        self._last = 0.0
+
+    def correction(self, imbalance: float) -> float:
+        """In typical slopes, for an imbalance as a share of the group's span."""
+        if imbalance * self._last < 0:
+            self._gain /= 4
+        elif abs(imbalance) > abs(self._last) / 2 > 0:
+            self._gain = min(3 * self._gain, MOST_GAIN)
+        self._last = imbalance
+        return -self._gain * imbalance
+
+
 def survey(task: Task, port: Port, land: Landscape) -> Program[Scale]:
     """Agree the scale. The slope is a geometric mean, so that one very dear unit does not set it."""
     slope, steepness = land.slopes()
@@ -72,13 +94,17 @@ def survey(task: Task, port: Port, land: Landscape) -> Program[Scale]:
     return Scale(typical, span_mw / movable if span_mw else 1.0, guess)
 
 
-def iterate(task: Task, port: Port, land: Landscape, rounds: int) -> Program[tuple[float, float]]:
-    """Run the rounds. Returns the unit's output, and the price that all have agreed."""
+def iterate(task: Task, port: Port, land: Landscape, rounds: int) -> Program[tuple[float, list[float]]]:
+    """Run the rounds. Returns the unit's output, and the stages' mean prices, the latest first."""
     scale = yield from survey(task, port, land)
     mw, price = land.home_mw, scale.price
+    steering, prices = Steering(), []
     for first in range(0, rounds, STAGE_ROUNDS):
         truth = yield from audit(task, port, mw, price / scale.slope)
-        mixer = Mixer(truth.extra * scale.slope / task.size, truth.imbalance_mw / task.size)
+        share_mw = truth.imbalance_mw / task.size
+        prices.append(truth.extra / task.size * scale.slope)
+        correction = steering.correction(share_mw / scale.span_mw) if first else 0.0
+        mixer = Mixer(prices[-1] + correction * scale.slope, share_mw)
         delivery = truth.delivery
         for done, offsets in enumerate(_offsets(land, min(STAGE_ROUNDS, rounds - first)), first):
             rho = FIRST_RHO * RHO_GROWTH ** (done / rounds) * scale.slope / scale.span_mw
@@ -91,8 +117,9 @@ def iterate(task: Task, port: Port, land: Landscape, rounds: int) -> Program[tup
             if task.watch is not None:
                 task.watch(done + 1, mw)
         price = mixer.price
-    (prices,) = (yield from add_up(port, [price / scale.slope])).tolist()
-    return mw, prices * scale.slope / task.size
+    (total,) = (yield from add_up(port, [price / scale.slope])).tolist()
+    prices.append(total / task.size * scale.slope)
+    return mw, prices[:: -math.ceil(len(prices) / MOST_PRICES)]
 
 
 def _offsets(land: Landscape, rounds: int) -> Floats:

@@ -63,7 +63,7 @@ def _bid(
     name: str, land: Landscape, mw: float, offers: tuple[Offer, ...], price: float, truth: Audit
 ) -> tuple[Bid, float]:
     """This unit's cheapest way to balance a combination of the others' offers, and its output then."""
-    plans = _plans(tuple(_first_places(offers)))
+    plans = _plans(offers)
     columns = [(offer.regret, offer.step_mw, offer.unit == name) for offer in offers]
     regrets, steps, own = (plans @ np.array(columns, dtype=np.float64).reshape(-1, 3)).T
     needed = -truth.imbalance_mw - steps
@@ -80,16 +80,14 @@ def _bid(
     return Bid(float(regrets[best]), name, chosen), float(outputs[able[best]])
 
 
-def _first_places(offers: tuple[Offer, ...]) -> list[int]:
-    units = [offer.unit for offer in offers]
-    return [units.index(unit) for unit in units]
-
-
-def _plans(owners: tuple[int, ...]) -> Floats:
+def _plans(offers: tuple[Offer, ...]) -> Floats:
     """A row of ones and zeros for each combination of offers in which no unit moves twice."""
-    plans = _subsets(len(owners))
-    owned = np.equal.outer(owners, range(len(owners))).astype(np.float64).reshape(len(owners), len(owners))
-    return plans[(plans @ owned <= 1).all(axis=1)]
+    plans = _subsets(len(offers))
+    clashing = np.zeros(len(plans))
+    for (i, first), (j, second) in combinations(enumerate(offers), 2):
+        if first.unit == second.unit:
+            clashing += plans[:, i] * plans[:, j]
+    return plans[clashing == 0]
 
 
 @cache
