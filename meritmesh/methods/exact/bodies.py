@@ -1,0 +1,118 @@
+"""What `exact` sends: orders go down the tree, and each is answered by a report that comes up."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from meritmesh.protocol.arrays import Vector
+
+MAX_ARCS = 4_096
+"""In one table, which keeps a message under 550 kB."""
+
+Count = Annotated[int, Field(ge=0, lt=2**53)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Quote:
+    """Order: say what you would supply at each of these prices."""
+
+    kind: Literal["exact.quote"] = "exact.quote"
+    prices: Vector
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Supply:
+    """Report: a subtree's sums at each price quoted."""
+
+    kind: Literal["exact.supply"] = "exact.supply"
+    net_costs: Vector
+    """The least of `cost - price * supply`."""
+    supplies_mw: Vector
+    low_mw: float
+    high_mw: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Blend:
+    """Order: try the output that lies `share` of the way from your answer to one price to the next."""
+
+    kind: Literal["exact.blend"] = "exact.blend"
+    index: Count
+    share: Annotated[float, Field(ge=0, le=1)]
+    price: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Tabulate:
+    """Order: send your subtree's table, as far as `cap` above its least."""
+
+    kind: Literal["exact.tabulate"] = "exact.tabulate"
+    price: float
+    cap: Positive
+    error: Positive
+    """How far one unit's arcs may lie below its cost."""
+    noise: Positive
+    """Costs this close count as equal."""
+    most: Annotated[int, Field(ge=8, le=MAX_ARCS)]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Reach:
+    """Order: send the supplies that your subtree can give, as a table that costs nothing."""
+
+    kind: Literal["exact.reach"] = "exact.reach"
+    most: Annotated[int, Field(ge=8, le=MAX_ARCS)]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Subtotal:
+    """Report: a subtree's table, which counts cost from `base` and supply from `anchor_mw`."""
+
+    kind: Literal["exact.subtotal"] = "exact.subtotal"
+    base: float
+    anchor_mw: float
+    arcs: Vector
+    floor: float
+    """Whatever was left out for want of room costs at least this."""
+    work: Count
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Share:
+    """Order: try the cheapest way in your last table to give this much more than its anchor."""
+
+    kind: Literal["exact.share"] = "exact.share"
+    extra_mw: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Trial:
+    """Report: what a subtree's outputs truly cost and supply."""
+
+    kind: Literal["exact.trial"] = "exact.trial"
+    cost: float
+    supply_mw: float
+    net_cost: float
+    """After a blend, the least of `cost - price * supply`."""
+    outputs_mw: tuple[tuple[Count, float], ...] = ()
+    """With losses, each unit's index and output."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pause:
+    """Order and report, between two neighbours only: a busy parent waits for the echo, to let its node breathe."""
+
+    kind: Literal["exact.pause"] = "exact.pause"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Finish:
+    """The last order: propose your output of this trial, counted from 0."""
+
+    kind: Literal["exact.finish"] = "exact.finish"
+    trial: Count
+
+
+BODIES = (Quote, Supply, Blend, Tabulate, Reach, Subtotal, Share, Trial, Pause, Finish)

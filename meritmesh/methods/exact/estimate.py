@@ -1,0 +1,190 @@
+"""One unit's cost as convex arcs that are nowhere above it, and equal to it at their ends."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from meritmesh.methods.exact.table import TINY, Table
+from meritmesh.model.allowed import AllowedSet
+from meritmesh.model.curves import EDGE_MW, Curve, Floats
+
+CELLS_PER_ARCH = 4
+MAX_CELLS = 20_000
+"""A unit with more cells than this is estimated without its ripple."""
+MAX_HALVINGS = 2_000
+"""For one unit's table."""
+
+
+class Stretch(NamedTuple):
+    """A range of outputs over which one formula holds."""
+
+    low: float
+    high: float
+    quadratic: float
+    linear: float
+    constant: float
+    amplitude: float = 0.0
+    frequency: float = 0.0
+    origin: float = 0.0
+
+
+Arc = tuple[float, float, float, float, float]
+"""Start in MW, width in MW, cost at the start, slope at the start, slope at the end."""
+
+
+def stretches(
+    curve: Curve, allowed: AllowedSet, previous_mw: float | None, move_cost: float
+) -> Iterator[Stretch]:
+    """The cost of each allowed output, moving included. Where stretches overlap, the cheaper counts."""
+    previous = previous_mw or 0.0
+    for start, end in allowed.intervals:
+        if start == end:
+            yield Stretch(start, end, 0.0, 0.0, curve.at(start) + move_cost * abs(start - previous))
+            continue
+        for piece in curve.pieces:
+            if piece.low - EDGE_MW > end or piece.high + EDGE_MW < start:
+                continue
+            low, high = min(max(piece.low, start), end), max(min(piece.high, end), start)
+            ripple = abs(piece.valve_amplitude), abs(piece.valve_frequency), piece.valve_origin
+            cuts = (low, previous, high) if move_cost and low < previous < high else (low, high)
+            for left, right in pairwise(cuts):
+                charge = move_cost if left >= previous else -move_cost
+                constant = piece.constant - charge * previous
+                yield Stretch(left, right, piece.quadratic, piece.linear + charge, constant, *ripple)
+
+
+class Estimate:
+    """A unit as the search sees it. Each MW of its output supplies `weight` MW of the target."""
+
+    def __init__(self, parts: Sequence[Stretch], weight: float = 1.0) -> None:
+        self.weight = weight
+        arches = sum((s.high - s.low) * s.frequency for s in parts if s.amplitude) / math.pi
+        if arches * CELLS_PER_ARCH > MAX_CELLS:
+            parts = [part._replace(amplitude=0.0) for part in parts]
+        self._cells = [(part, low, high) for part in parts for low, high in pairwise(_knots(part))]
+        self._arcs = [_arc(*cell) for cell in self._cells]
+        ends = weight * min(part.low for part in parts), weight * max(part.high for part in parts)
+        self.low_mw, self.high_mw = min(ends), max(ends)
+        rows = [
+            (low, high, cost, slope, (last - slope) / (2 * width or 1.0), width / max(last - slope, TINY))
+            for (_, low, high), (_, width, cost, slope, last) in zip(self._cells, self._arcs, strict=True)
+        ]
+        self._columns = rows[0] if len(rows) == 1 else tuple(np.array(rows).T[:, :, None])
+
+    def respond(self, prices: Floats) -> tuple[Floats, Floats]:
+        """For each price, the least of `cost - price * supply`, and the output that gives it."""
+        low, high, cost, slope, bend, give = self._columns
+        paid = prices if self.weight == 1.0 else prices * self.weight
+        outputs = np.minimum(low + np.maximum((paid - slope) * give, 0.0), high)
+        step = outputs - low
+        net = cost + step * (slope + bend * step) - paid * outputs
+        if net.ndim == 1:
+            return net, outputs
+        best = net.argmin(axis=0), np.arange(prices.size)
+        return net[best], outputs[best]
+
+    def least(self, price: float) -> float:
+        """The least of `cost - price * supply`."""
+        paid = price * self.weight
+        return min([_lowest(arc, paid) for arc in self._arcs])[0]
+
+    def window(self, price: float, cap: float, error: float) -> tuple[float, float, Table]:
+        """The least of `cost - price * supply`, the supply that gives it, and all within `cap` of it.
+
+        The table counts cost and supply from that least point. Cells are halved until they lie within
+        about `error` of the cost.
+        """
+        paid = price * self.weight
+        minima = [_lowest(arc, paid) for arc in self._arcs]
+        (_, at_mw), (part, _, _) = min(zip(minima, self._cells, strict=True))
+        ceiling = _arc(part, at_mw, at_mw)[2] - paid * at_mw + cap
+        cap += (rounding := 1e-14 * (abs(ceiling) + abs(paid * at_mw)))
+        ceiling += 8 * rounding
+        pending = [index for index, (least, _) in enumerate(minima) if least <= ceiling]
+        queue = [(*self._cells[index], self._arcs[index]) for index in pending]
+        found = []
+        for part, low, high, arc in queue:
+            least, at_mw = _lowest(arc, paid)
+            if least > ceiling:
+                continue
+            if (part.amplitude or part.quadratic < 0) and len(queue) < len(pending) + 2 * MAX_HALVINGS:
+                middle = (low + high) / 2
+                upper = _arc(part, middle, high)
+                if upper[2] - arc[2] - arc[1] * (3 * arc[3] + arc[4]) / 8 > error:
+                    ceiling = min(ceiling, upper[2] - paid * middle + cap)
+                    queue += (part, low, middle, _arc(part, low, middle)), (part, middle, high, upper)
+                    continue
+            found.append((least, at_mw, arc))
+        base, anchor_mw, _ = min(found)
+        arcs = [
+            self._supplied(_below(arc, paid, base + cap * 1.001), anchor_mw, base)
+            for least, _, arc in found
+            if least <= base + cap
+        ]
+        return base, anchor_mw * self.weight, np.array(sorted(arcs)).T
+
+    def _supplied(self, arc: Arc, anchor_mw: float, base: float) -> Arc:
+        start, width, cost, slope, last = arc
+        weight = self.weight
+        if weight < 0:
+            start, cost, slope, last = start + width, cost + width * (slope + last) / 2, last, slope
+        return (start - anchor_mw) * weight, width * abs(weight), cost - base, slope / weight, last / weight
+
+
+def _knots(part: Stretch) -> list[float]:
+    """Outputs that cut a stretch into cells, with no valve point inside any."""
+    low, high, _, _, _, amplitude, frequency, origin = part
+    if amplitude and frequency:
+        step = math.pi / frequency / CELLS_PER_ARCH
+        inner = range(math.floor((low - origin) / step), math.ceil((high - origin) / step) + 1)
+        return [low, *(mw for k in inner if low < (mw := origin + k * step) < high), high]
+    return [low, high]
+
+
+def _arc(part: Stretch, low: float, high: float) -> Arc:
+    """The arc through the cost at both ends of a cell. It bends at least as much, so it lies below."""
+    _, _, quadratic, linear, constant, amplitude, frequency, origin = part
+    width = high - low
+    cost = (quadratic * low + linear) * low + constant
+    chord = quadratic * (low + high) + linear
+    bend = quadratic
+    if amplitude:
+        left = amplitude * abs(math.sin(frequency * (low - origin)))
+        right = amplitude * abs(math.sin(frequency * (high - origin)))
+        cost += left
+        chord += (right - left) / (width or 1.0)
+        bend -= frequency * frequency * (left if left < right else right) / 2
+    turn = bend * width if bend > 0 else 0.0
+    return low, width, cost, chord - turn, chord + turn
+
+
+def _lowest(arc: Arc, paid: float) -> tuple[float, float]:
+    """The least of `arc - paid * output`, and that output."""
+    start, width, cost, slope, last = arc
+    if slope >= paid:
+        return cost - paid * start, start
+    if last > paid:
+        width *= (paid - slope) / (last - slope)
+        last = paid
+    return cost - paid * start + width * ((slope + last) / 2 - paid), start + width
+
+
+def _below(arc: Arc, paid: float, ceiling: float) -> Arc:
+    """The part of `arc - paid * output` that is under the ceiling. Some of it must be."""
+    start, width, cost, slope, last = arc
+    cost, slope, last = cost - paid * start, slope - paid, last - paid
+    if not width:
+        return start, 0.0, cost, 0.0, 0.0
+    bend = (last - slope) / width
+    steep = math.sqrt(max(slope * slope + 2 * bend * (ceiling - cost), 0.0))
+    if cost > ceiling and slope < 0:
+        cut = min(2 * (cost - ceiling) / (steep - slope), width)
+        start, width, cost, slope = start + cut, width - cut, ceiling, min(slope + bend * cut, last)
+    if last > 0 and cost + width * (slope + last) / 2 > ceiling:
+        reach = 2 * (ceiling - cost) / (steep + slope) if slope > 0 else (steep - slope) / bend
+        width = min(max(reach, 0.0), width)
+        last = slope + bend * width
+    return start, width, cost, slope, last

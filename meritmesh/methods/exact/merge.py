@@ -1,0 +1,99 @@
+"""The table of two groups together: the min-plus convolution of their tables."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meritmesh.methods.exact.dominance import undominated
+from meritmesh.methods.exact.table import HUGE, SAME_MW, TINY, Table, lowest, thin
+
+MAX_PAIRS = 1_000_000
+"""The sizes of two tables, multiplied. Larger ones are thinned first."""
+MAX_CANDIDATES = 30_000
+CALL_WORK = 2_000
+"""What a merge costs however small it is. A unit of work is one arc looked at in one place."""
+
+
+class Merged(NamedTuple):
+    table: Table
+    floor: float
+    """Whatever was left out for want of room costs at least this."""
+    work: int
+
+
+def convolve(left: Table, right: Table, cap: float, most: int, noise: float) -> Merged:
+    """The cheapest way to share each supply, wherever that costs no more than `cap`.
+
+    At the cheapest share both groups have the same marginal cost. So each arc of the result is the sum of
+    an arc of one table and an arc or a corner of the other, over the slopes that they have in common.
+    Costs within `noise` of each other count as equal.
+    """
+    left, right, floor = _fit(left, right)
+    ours, theirs = _with_corners(left, cap, noise), _with_corners(right, cap, noise)
+    both = np.concatenate((ours, theirs), axis=1)
+    least, split = lowest(both), ours.shape[1]
+    meet = (ours[3][:, None] <= theirs[4]) & (ours[4][:, None] >= theirs[3])
+    meet &= least[:split, None] <= cap - least[split:]
+    meet[left.shape[1] :, right.shape[1] :] = False
+    i, j = meet.nonzero()
+    j += split
+    if i.size > MAX_CANDIDATES:
+        cheapest = least[i] + least[j]
+        ranked = cheapest.argpartition(MAX_CANDIDATES)
+        floor = min(floor, float(cheapest[ranked[MAX_CANDIDATES]]))
+        i, j = i[ranked[:MAX_CANDIDATES]], j[ranked[:MAX_CANDIDATES]]
+
+    start, width, cost, slope, last = both.take((i, j), axis=1)
+    low, high = np.maximum(slope[0], slope[1]), np.minimum(last[0], last[1])
+    give = width / (last - slope + TINY)
+    skipped = (low - slope) * give
+    start += skipped
+    cost += skipped * (slope + low) * 0.5
+    used = width - skipped - (last - high) * give
+    sums = np.array((start[0] + start[1], used[0] + used[1], cost[0] + cost[1], low, high))
+    wanted = ((sums[1] > 0) | (width[0] + width[1] == 0)) & (lowest(sums) <= cap)
+    table, work = undominated(sums.compress(wanted, axis=1), noise)
+    table, dropped = thin(table, most)
+    return Merged(table, min(floor, dropped), CALL_WORK + work + meet.size // 16)
+
+
+def unite(left: Table, right: Table, most: int) -> Merged:
+    """Every supply that two groups can give, for tables that cost nothing and do not overlap."""
+    left, right, floor = _fit(left, right)
+    starts = np.add.outer(left[0], right[0]).ravel()
+    order = starts.argsort(kind="stable")
+    ends = np.maximum.accumulate((starts + np.add.outer(left[1], right[1]).ravel())[order])
+    starts = starts[order]
+    apart = starts[1:] > ends[:-1] + SAME_MW
+    starts, ends = starts[np.append(True, apart)], ends[np.append(apart, True)]
+    table = np.zeros((5, starts.size))
+    table[0], table[1] = starts, ends - starts
+    table, dropped = thin(table, most)
+    return Merged(table, min(floor, dropped), CALL_WORK // 4 + order.size)
+
+
+def _fit(left: Table, right: Table) -> tuple[Table, Table, float]:
+    sizes = left.shape[1], right.shape[1]
+    if sizes[0] * sizes[1] <= MAX_PAIRS:
+        return left, right, HUGE
+    most = max(MAX_PAIRS // min(sizes), int(MAX_PAIRS**0.5))
+    (left, floor), (right, other_floor) = thin(left, most), thin(right, most)
+    return left, right, min(floor, other_floor)
+
+
+def _with_corners(table: Table, cap: float, noise: float) -> Table:
+    """The arcs, then each end or convex joint as an arc of no width that turns through its slopes."""
+    start, width, cost, slope, last = table
+    size = start.size
+    end, end_cost = start + width, cost + width * (slope + last) * 0.5
+    index = np.arange(size)
+    after = np.minimum(start.searchsorted(end - SAME_MW), size - 1)
+    joined = (after > index) & (abs(start[after] - end) <= SAME_MW) & (abs(cost[after] - end_cost) <= noise)
+    corners = np.zeros((5, 2, size))
+    corners[0], corners[2] = (start, end), (cost, end_cost)
+    corners[3, 0], corners[4, 0] = -HUGE, slope
+    corners[3, 1], corners[4, 1] = last, np.where(joined, slope[after], HUGE)
+    corners[3, 0, after[joined]] = HUGE
+    corners = corners.reshape(5, -1)
+    real = (corners[3] < corners[4]) & (corners[2] <= cap)
+    return np.concatenate((table, corners.compress(real, axis=1)), axis=1)

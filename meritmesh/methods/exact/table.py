@@ -1,0 +1,80 @@
+"""Tables: what a group of units pays, above its least, for each supply.
+
+A table has five rows and a column for each convex quadratic arc, in order of start: the start and the width
+in MW, the cost at the start, and the slopes at the start and at the end. An arc of no width is a single
+point. Arcs may leave gaps and may overlap; where they overlap the cheaper counts.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meritmesh.model.curves import Floats
+
+Table = Floats
+Indices = NDArray[np.intp]
+
+TINY = 1e-150
+"""Stands in for a divisor of zero."""
+HUGE = 1e100
+"""Stands in for infinity, which no message may hold."""
+SAME_MW = 1e-9
+"""Supplies this close differ only by rounding."""
+
+ORIGIN: Table = np.zeros((5, 1))
+"""The table of a group that has no choice."""
+
+
+def lowest(table: Table) -> Floats:
+    """Each arc's least cost."""
+    _, width, cost, slope, last = table
+    turn = last - slope
+    share = np.minimum(np.maximum(-slope / (turn + TINY), 0.0), 1.0)
+    least: Floats = cost + share * width * (slope + 0.5 * share * turn)
+    return least
+
+
+def runs(first: Indices, count: Indices) -> tuple[Indices, Indices]:
+    """Every pair (i, j) with `first[i] <= j < first[i] + count[i]`."""
+    owner = np.arange(count.size).repeat(count)
+    return owner, np.arange(owner.size) + (first + count - count.cumsum())[owner]
+
+
+def thin(table: Table, most: int) -> tuple[Table, float]:
+    """At most `most` arcs, and the least cost of any that had to go.
+
+    The cheapest stay, since the bound can be no higher than what goes. So does the cheapest in each band
+    of supply, so that a dispatch can still be found.
+    """
+    size = table.shape[1]
+    if size <= most:
+        return table, HUGE
+    least = lowest(table)
+    ranked = least.argsort(kind="stable")
+    bands = most // 4 + 1
+    _, leaders = np.unique(ranked * bands // size, return_index=True)
+    others = np.delete(ranked, leaders)
+    kept = np.concatenate((ranked[leaders], others[: most - bands]))
+    return table[:, np.sort(kept)], float(least[others[most - bands]])
+
+
+def divide(left: Table, right: Table, supply_mw: float, slack_mw: float) -> tuple[float, float, float] | None:
+    """The least cost of a supply from two tables and what each gives, if they come within `slack_mw`."""
+    rest = supply_mw - left[0]
+    first = np.maximum.accumulate(right[0] + right[1]).searchsorted(rest - left[1] - slack_mw)
+    count = np.maximum(right[0].searchsorted(rest + slack_mw, side="right") - first, 0)
+    i, j = runs(first, count)
+    if not i.size:
+        return None
+    start, width, cost, slope, last = left.take(i, axis=1)
+    start_b, width_b, cost_b, slope_b, last_b = right.take(j, axis=1)
+    need = supply_mw - start - start_b
+    bend, bend_b = (last - slope) / (width + TINY), (last_b - slope_b) / (width_b + TINY)
+    step = (slope_b + bend_b * need - slope) / (bend + bend_b + TINY)
+    step = np.minimum(np.maximum(np.minimum(np.maximum(step, need - width_b), need), 0.0), width)
+    step_b = np.minimum(np.maximum(need - step, 0.0), width_b)
+    total = cost + step * (slope + 0.5 * bend * step) + cost_b + step_b * (slope_b + 0.5 * bend_b * step_b)
+    total[need - width - width_b > 2 * slack_mw] = HUGE
+    best = total.argmin()
+    if total[best] == HUGE:
+        return None
+    return float(total[best]), float(start[best] + step[best]), float(start_b[best] + step_b[best])
