@@ -1,6 +1,8 @@
 """Brokers for tests. Each is the test's own, on a free loopback port."""
 
-from contextlib import contextmanager
+import gc
+import warnings
+from contextlib import contextmanager, suppress
 
 import pytest
 
@@ -44,9 +46,14 @@ def container_broker(folder):
     from docker.errors import DockerException
     from testcontainers.community.mqtt import MosquittoContainer
 
-    try:
-        container = MosquittoContainer(MOSQUITTO_IMAGE)
-    except DockerException:
+    container = None
+    with warnings.catch_warnings():
+        # Docker's client leaves its socket open when no engine answers.
+        warnings.simplefilter("ignore", ResourceWarning)
+        with suppress(DockerException):
+            container = MosquittoContainer(MOSQUITTO_IMAGE)
+        gc.collect()
+    if container is None:
         pytest.skip(NO_DOCKER)
     configuration = folder / "mosquitto.conf"
     configuration.write_text((HERE / "mosquitto.conf").read_text().replace(" 127.0.0.1", ""))
