@@ -2,10 +2,10 @@
 
 from meritmesh.methods.contract import Method, Proposal, Task
 from meritmesh.methods.drgf.bodies import Bid, Estimate, Limits, Offers, Outputs, Quota, Reach, Sums
-from meritmesh.methods.drgf.closing import close
+from meritmesh.methods.drgf.closing import close, review
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.printed import run_printed
-from meritmesh.methods.drgf.rounds import DEFAULT_ROUNDS, iterate
+from meritmesh.methods.drgf.rounds import DEFAULT_ROUNDS, iterate, survey
 from meritmesh.methods.port import Port, Program
 
 __all__ = ["DRGF", "DRGF_PRINTED"]
@@ -14,9 +14,11 @@ __all__ = ["DRGF", "DRGF_PRINTED"]
 def _run(task: Task, port: Port) -> Program[Proposal]:
     land = Landscape(task)
     rounds = task.rounds or DEFAULT_ROUNDS
-    mw, prices = yield from iterate(task, port, land, rounds)
-    standing, price = yield from close(task, port, land, mw, prices)
-    return standing.proposal(port, rounds, price)
+    scale = yield from survey(task, port, land)
+    checkpoints = yield from iterate(task, port, land, scale, rounds)
+    best = yield from review(port, land, scale, checkpoints)
+    standing = yield from close(task, port, land, best)
+    return standing.proposal(port, rounds, best.price)
 
 
 DRGF = Method(_run, (Estimate, Sums, Offers, Bid, Reach, Quota, Limits))

@@ -8,11 +8,15 @@ import numpy as np
 from meritmesh.methods.contract import Proposal, Task, Verdict
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.reach import Placement, place
+from meritmesh.methods.drgf.rounds import Checkpoint, Scale
 from meritmesh.methods.drgf.tally import Audit, add_up, audit
 from meritmesh.methods.drgf.trades import trade
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.results import BALANCE_MW
 
+MOST_CHECKPOINTS = 100
+SURCHARGE = 0.5
+"""What a MW of imbalance is taken to cost beyond the price, in typical slopes."""
 MOST_TRADES = 8
 MOST_SPREADS = 30
 NEAR_WELL = 0.005
@@ -45,18 +49,25 @@ class Standing:
         return Proposal(found.mw, verdict)
 
 
-def close(
-    task: Task, port: Port, land: Landscape, mw: float, tried: list[float]
-) -> Program[tuple[Standing, float]]:
-    """Balance the outputs that the rounds left, as cheaply as trades can. Also returns the marginal price.
+def review(port: Port, land: Landscape, scale: Scale, checkpoints: list[Checkpoint]) -> Program[Checkpoint]:
+    """The best outputs of the run, with its best price. Often neither is the last.
 
-    Of the prices tried, that is the one with the best Lagrangian value. The last one is often not: once rho
-    is large, units stay put while the price drifts.
+    Once rho is large, units stay put while the price drifts, so the price is chosen by its Lagrangian value.
+    Outputs are chosen by their cost, with their imbalance made good at that price and a surcharge.
     """
-    truth = yield from audit(task, port, mw)
-    prices = np.array(tried)
-    regrets = yield from add_up(port, land.regrets(mw, prices * truth.delivery.share))
-    price = float(prices[(regrets + prices * truth.imbalance_mw).argmin()])
+    last = checkpoints[-1]
+    checkpoints = [*checkpoints[: 0 : -math.ceil(len(checkpoints) / MOST_CHECKPOINTS)], checkpoints[0]]
+    outputs, prices, imbalances = np.array([(c.mw, c.price, c.truth.imbalance_mw) for c in checkpoints]).T
+    own = land.regrets(last.mw, prices * last.truth.delivery.share), land.over(outputs) - land.at(last.mw)
+    regrets, costs = (yield from add_up(port, np.concatenate(own) / scale.slope)).reshape(2, -1) * scale.slope
+    price = float(prices[(regrets + prices * last.truth.imbalance_mw).argmin()])
+    costs += SURCHARGE * scale.slope * np.abs(imbalances) - price * imbalances
+    return checkpoints[int(costs.argmin())]._replace(price=price)
+
+
+def close(task: Task, port: Port, land: Landscape, start: Checkpoint) -> Program[Standing]:
+    """Balance the outputs, as cheaply as trades can."""
+    mw, price, truth = start
     wells = land.wells(price * truth.delivery.share)
     nearest = float(wells[np.abs(wells - mw).argmin()])
     if abs(nearest - mw) <= NEAR_WELL * land.span_mw:
@@ -70,7 +81,7 @@ def close(
         if traded is None:
             break
         best = yield from balance(task, port, traded)
-    return best, price
+    return best
 
 
 def balance(task: Task, port: Port, mw: float) -> Program[Standing]:

@@ -48,7 +48,8 @@ class Landscape:
         if not self._zone_middles.size:
             return np.minimum(np.maximum(mw, self.allowed.low), self.allowed.high)
         part = self._zone_middles.searchsorted(mw)
-        return np.minimum(np.maximum(mw, self._lows[part]), self._highs[part])
+        nearest: Floats = np.minimum(np.maximum(mw, self._lows[part]), self._highs[part])
+        return nearest
 
     def oracle(self, mw: float, tau: float, price: float = 0.0) -> float:
         """Eq. 16, for the cost less the power's worth at `price`. The probe stays among allowed outputs."""

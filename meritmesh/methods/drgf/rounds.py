@@ -8,11 +8,12 @@ stochastic step, and makes the rounds needed nearly the same on every graph.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from meritmesh.methods.contract import Task
 from meritmesh.methods.drgf.bodies import Estimate
 from meritmesh.methods.drgf.landscape import Landscape
-from meritmesh.methods.drgf.tally import Delivery, add_up, audit
+from meritmesh.methods.drgf.tally import Audit, Delivery, add_up, audit
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 
@@ -27,7 +28,8 @@ RHO_GROWTH = 300.0
 FIRST_GAIN = 1.0
 """Of the steering, in typical slopes for an imbalance of the group's whole span."""
 MOST_GAIN = 1e5
-MOST_PRICES = 100
+FLAT = 1e-12
+"""A slope in $/MWh that counts as none."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +41,14 @@ class Scale:
     span_mw: float
     price: float
     """A first guess."""
+
+
+class Checkpoint(NamedTuple):
+    """A unit's output between two stages, with the group's mean price and true imbalance then."""
+
+    mw: float
+    price: float
+    truth: Audit
 
 
 class Mixer:
@@ -87,39 +97,41 @@ class Steering:
 def survey(task: Task, port: Port, land: Landscape) -> Program[Scale]:
     """Agree the scale. The slope is a geometric mean, so that one very dear unit does not set it."""
     slope, steepness = land.slopes()
-    terms = (land.span_mw, land.span_mw > 0, steepness > 0, math.log(steepness) if steepness > 0 else 0.0)
+    slopes = steepness > FLAT
+    terms = (land.span_mw, land.span_mw > 0, slopes, math.log(steepness) if slopes else 0.0)
     span_mw, movable, sloping, logs = (yield from add_up(port, terms)).tolist()
     typical = math.exp(logs / sloping) if sloping else 1.0
     guess = min(max(slope, -typical), typical) if task.last_price is None else task.last_price
     return Scale(typical, span_mw / movable if span_mw else 1.0, guess)
 
 
-def iterate(task: Task, port: Port, land: Landscape, rounds: int) -> Program[tuple[float, list[float]]]:
-    """Run the rounds. Returns the unit's output, and the stages' mean prices, the latest first."""
-    scale = yield from survey(task, port, land)
-    mw, price = land.home_mw, scale.price
-    steering, prices = Steering(), []
-    for first in range(0, rounds, STAGE_ROUNDS):
+def iterate(task: Task, port: Port, land: Landscape, scale: Scale, rounds: int) -> Program[list[Checkpoint]]:
+    """Run the rounds. Returns where the group stood at the start, and after each stage."""
+
+    def check(mw: float, price: float) -> Program[Checkpoint]:
         truth = yield from audit(task, port, mw, price / scale.slope)
+        return Checkpoint(mw, truth.extra / task.size * scale.slope, truth)
+
+    steering = Steering()
+    checkpoints = [(yield from check(land.home_mw, scale.price))]
+    for first in range(0, rounds, STAGE_ROUNDS):
+        mw, price, truth = checkpoints[-1]
         share_mw = truth.imbalance_mw / task.size
-        prices.append(truth.extra / task.size * scale.slope)
-        correction = steering.correction(share_mw / scale.span_mw) if first else 0.0
-        mixer = Mixer(prices[-1] + correction * scale.slope, share_mw)
-        delivery = truth.delivery
+        if first:
+            price += steering.correction(share_mw / scale.span_mw) * scale.slope
+        mixer = Mixer(price, share_mw)
         for done, offsets in enumerate(_offsets(land, min(STAGE_ROUNDS, rounds - first)), first):
             rho = FIRST_RHO * RHO_GROWTH ** (done / rounds) * scale.slope / scale.span_mw
             push = rho / 2 * mixer.imbalance_mw
             yield from mixer.mix(port, done + 1)
             mixer.price -= push
-            best = _best_probe(land, mw, offsets, mixer, delivery, rho)
-            mixer.imbalance_mw += delivery.share * (best - mw)
+            best = _best_probe(land, mw, offsets, mixer, truth.delivery, rho)
+            mixer.imbalance_mw += truth.delivery.share * (best - mw)
             mw = best
             if task.watch is not None:
                 task.watch(done + 1, mw)
-        price = mixer.price
-    (total,) = (yield from add_up(port, [price / scale.slope])).tolist()
-    prices.append(total / task.size * scale.slope)
-    return mw, prices[:: -math.ceil(len(prices) / MOST_PRICES)]
+        checkpoints.append((yield from check(mw, mixer.price)))
+    return checkpoints
 
 
 def _offsets(land: Landscape, rounds: int) -> Floats:

@@ -87,7 +87,7 @@ def _plans(offers: tuple[Offer, ...]) -> Floats:
     for (i, first), (j, second) in combinations(enumerate(offers), 2):
         if first.unit == second.unit:
             clashing += plans[:, i] * plans[:, j]
-    return plans[clashing == 0]
+    return plans.compress(clashing == 0, axis=0)
 
 
 @cache
