@@ -5,6 +5,8 @@ import sys
 import typer
 
 from controller.cli.console import err
+from controller.cli.export import export
+from controller.cli.report import report
 from meritmesh.errors import InputError, UnreachableError
 
 BAD_INPUT = 2
@@ -16,6 +18,10 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 @app.callback()
 def meritmesh() -> None:
     """Distributed non-convex economic dispatch over MQTT."""
+
+
+app.command()(report)
+app.command()(export)
 
 
 def main() -> None:

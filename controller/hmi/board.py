@@ -29,6 +29,7 @@ class Vitals:
     """What the health and metrics routes need."""
 
     age_s: float
+    stalled: bool
     snapshot: Snapshot | None
     dispatch: Dispatch | None
     statuses: Counter[str]
@@ -107,8 +108,10 @@ class Board:
 
     def vitals(self) -> Vitals:
         with self._lock:
+            age_s = time.monotonic() - self._heard_s
             return Vitals(
-                time.monotonic() - self._heard_s,
+                age_s,
+                age_s > STALE_S,
                 self._snapshot,
                 self._dispatch,
                 self._statuses.copy(),

@@ -16,7 +16,7 @@ from starlette.routing import Route
 from controller.commands import Controls
 from controller.hmi import metrics, views
 from controller.hmi.access import Access, is_from_another_site
-from controller.hmi.board import STALE_S, Board
+from controller.hmi.board import Board
 from controller.hmi.orders import Acknowledge, parse_order
 from meritmesh.errors import InputError
 
@@ -91,7 +91,7 @@ class _Api:
         vitals = self._board.vitals()
         if vitals.snapshot is None:
             status = "starting"
-        elif vitals.age_s > STALE_S:
+        elif vitals.stalled:
             status = "stalled"
         else:
             status = "ok" if vitals.snapshot.broker_up else "no broker"

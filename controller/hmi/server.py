@@ -107,5 +107,5 @@ def _listen(address: str) -> socket.socket:
 
 def _host_in_link(host: str) -> str:
     if ip_address(host).is_unspecified:
-        return socket.gethostname()
+        host = "::1" if ":" in host else "127.0.0.1"
     return f"[{host}]" if ":" in host else host

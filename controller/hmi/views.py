@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from controller.records import Dispatch, RunInfo, Snapshot
+from meritmesh.methods import METHODS
 from meritmesh.model.topology import Graph, islands
 from meritmesh.model.unit import Unit
 from meritmesh.version import __version__
 
-METHODS = ("exact", "drgf", "drgf-printed")
 CURVE_POINTS = 400
 
 _FLEET_FIELDS = [field.name for field in fields(Snapshot) if field.name != "units"]
