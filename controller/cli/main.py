@@ -5,6 +5,7 @@ import sys
 import typer
 
 from controller.cli.console import err
+from controller.cli.profile import profile
 from controller.cli.export import export
 from controller.cli.report import report
 from meritmesh.errors import InputError, UnreachableError
@@ -13,6 +14,7 @@ BAD_INPUT = 2
 UNREACHABLE = 3
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(profile)
 
 
 @app.callback()

@@ -1,0 +1,158 @@
+"""Long tables, which have a row for each area at each time.
+
+Adding the rows up is right only if they are parts of a whole. It is wrong if one is the total of others,
+or if they are a forecast and a measurement of the same thing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meritmesh.errors import InputError
+from meritmesh.files.profiles import headings
+from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.options import ProfileOptions, option
+from meritmesh.files.profiles.profile import Floats, Indices
+from meritmesh.limits import MAX_TABLE_CELLS
+
+_SUM_TOLERANCE = 0.002
+_MOST_AREAS_TO_REGRESS = 500
+
+
+@dataclass(frozen=True)
+class Areas:
+    table_name: str
+    heading: str
+    names: list[str]
+    of_row: Indices
+
+    def refusal(self, reason: str, example: str | None = None) -> InputError:
+        choice = f"{self.heading}={self.names[0] if example is None else example}"
+        return InputError(
+            f"{self.table_name}: the rows differ in {self.heading!r} ({headings.listed(self.names)}), and "
+            f"{reason}. Choose one with {option('where', repr(choice) if ' ' in choice else choice)}, "
+            f"or add them all up with {option('sum_over', repr(self.heading))}."
+        )
+
+
+def is_sum(total: Floats, parts: Floats) -> bool:
+    close = np.abs(total - parts) <= _SUM_TOLERANCE * np.abs(total)
+    return bool(close.mean() >= 0.9 and total.any())
+
+
+def find_areas(layout: Layout, taken: set[int], when_s: Floats, options: ProfileOptions) -> Areas | None:
+    """The column that tells rows of the same time apart, if there are such rows."""
+    if options.sum_over:
+        return _areas(layout, layout.find(options.sum_over, "sum_over"))
+    columns = [c for c in range(len(layout.headings)) if c not in taken and _may_name_areas(layout, c)]
+    moments, moment_of_row = np.unique(when_s, return_inverse=True)
+    if len(moments) == len(when_s):
+        _refuse_interleaved(layout, columns)
+        return None
+
+    def merit(areas: Areas) -> tuple[int, bool, bool]:
+        told_apart = len(np.unique(moment_of_row * len(areas.names) + areas.of_row))
+        return told_apart, headings.AREA(areas.heading), not areas.names[0].isdigit()
+
+    candidates = [areas for c in columns if 1 < len((areas := _areas(layout, c)).names) < len(when_s)]
+    best = max(candidates, key=merit, default=None)
+    if best is None or merit(best)[0] == len(moments):
+        return None
+    for areas in (best, *candidates):
+        is_kind = headings.KIND(areas.heading) or any(map(headings.FORECAST, areas.names))
+        if (is_kind and merit(areas)[0] > len(moments)) or (areas is best and not _are_parts(areas)):
+            raise areas.refusal("nothing says that these are parts of one load")
+    return best
+
+
+def add_up(
+    areas: Areas, rows: Indices, utc_s: Floats, values: Floats, forced: bool
+) -> tuple[Indices, Floats, str]:
+    """A row for each time that every area has a value for, the load then, and a note. `rows` have values."""
+    moments, first, moment_of_row = np.unique(utc_s[rows], return_index=True, return_inverse=True)
+    present, area_of_row = np.unique(areas.of_row[rows], return_inverse=True)
+    names = [areas.names[area] for area in present]
+    if len(moments) * len(names) > min(MAX_TABLE_CELLS, 10 * len(rows)):
+        raise areas.refusal("few times have a value for each of them")
+    grid = np.full((len(moments), len(names)), np.nan)
+    grid[moment_of_row, area_of_row] = values[rows]
+    complete = ~np.isnan(grid).any(axis=1)
+    if complete.mean() < 0.5:
+        raise areas.refusal("few times have a value for each of them")
+
+    if not forced and (total := _total(areas, names, grid[complete])) is not None:
+        own = rows[area_of_row == total]
+        own = own[np.argsort(utc_s[own])]
+        return (
+            own,
+            values[own],
+            f"Rows: those where {areas.heading!r} is {names[total]!r}, the sum of the rest.",
+        )
+    note = f"Rows: added up over the {len(names):,} values of {areas.heading!r} ({headings.listed(names)})."
+    if not complete.all():
+        note += f" Left out: {(~complete).sum():,} of the times, at which one of these has no value."
+    return rows[first[complete]], grid[complete].sum(axis=1), note
+
+
+def _may_name_areas(layout: Layout, column: int) -> bool:
+    heading = layout.headings[column]
+    if headings.CLOCK_FLAG(heading):
+        return False
+    is_code = all(map(str.isdigit, layout.samples[column])) and not headings.LOAD(heading)
+    named = headings.AREA(heading) or headings.IDENTIFIER(heading) or headings.KIND(heading)
+    return layout.kinds[column] == "text" or (is_code and named)
+
+
+def _areas(layout: Layout, column: int) -> Areas:
+    cells = layout.cells(column)
+    spellings = {cell.casefold(): cell for cell in dict.fromkeys(cells)}
+    numbers = {key: number for number, key in enumerate(spellings)}
+    of_row = np.array([numbers[cell.casefold()] for cell in cells])
+    return Areas(layout.table.name, layout.headings[column], list(spellings.values()), of_row)
+
+
+def _are_parts(areas: Areas) -> bool:
+    """A column called `name` may hold areas, or quantities such as load, wind and price."""
+    quantities = (headings.SUPPLY, headings.NOT_POWER, headings.PLAIN_LOAD.only)
+    names = [name for name in areas.names if not headings.TOTAL(name)]
+    return headings.AREA(areas.heading) and not any(words(name) for name in names for words in quantities)
+
+
+def _refuse_interleaved(layout: Layout, columns: list[int]) -> None:
+    """Meters that report in turn share no time, yet they are not one series."""
+    for column in columns:
+        if headings.AREA(layout.headings[column]) and len(set(layout.samples[column])) > 1:
+            areas = _areas(layout, column)
+            if np.count_nonzero(np.diff(areas.of_row)) > 2 * len(areas.names):
+                raise areas.refusal("they take turns")
+
+
+def _total(areas: Areas, names: list[str], grid: Floats) -> int | None:
+    """The area whose name and values both say that it is the total. A mere suspect is refused."""
+    whole = grid.sum(axis=1)
+    for area in sorted(range(len(names)), key=lambda area: not headings.TOTAL(names[area])):
+        is_named = headings.TOTAL(names[area])
+        adds_up = (is_named or len(names) > 2) and is_sum(grid[:, area], whole - grid[:, area])
+        if is_named and adds_up:
+            return area
+        if is_named or adds_up:
+            raise areas.refusal(f"{names[area]!r} looks like a total, which would count twice", names[area])
+    if (area := _subtotal(grid)) is not None:  # type: ignore[assignment]
+        raise areas.refusal(
+            f"{names[area]!r} is the sum of some others, which would count twice", names[area]
+        )
+    return None
+
+
+def _subtotal(grid: Floats) -> int | None:
+    """An area that is the sum of some others: regressed on all the rest, its weights are ones and zeros."""
+    if not 3 < grid.shape[1] <= min(len(grid), _MOST_AREAS_TO_REGRESS) or not grid.any():
+        return None
+    scaled = grid / np.abs(grid).max()
+    gram = scaled.T @ scaled
+    inverse = np.linalg.inv(gram + np.eye(len(gram)) * np.trace(gram) * 1e-13)
+    for area, row in enumerate(inverse):
+        parts = np.abs(-row / row[area] - 1) < 0.2
+        if parts.sum() > 1 and is_sum(grid[:, area], grid[:, parts].sum(axis=1)):
+            return area
+    return None

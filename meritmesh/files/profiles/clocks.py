@@ -1,0 +1,101 @@
+"""From the clock on the wall to UTC, through the days of 23 and 25 hours."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from meritmesh.files.profiles.profile import Floats, Indices, typical_step
+from meritmesh.files.profiles.wall_times import DAY_S, WallTimes
+
+EPOCH = datetime(1970, 1, 1)
+_CHANGING_CLOCKS = ("America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland")
+
+
+def to_utc(times: WallTimes, zone: tzinfo, series: Indices) -> Floats:
+    """Each row's time in seconds since 1970, with NaN for one that the clocks skip.
+
+    `series` numbers the areas of a long table, each of which goes through the repeated hour by itself.
+    """
+    wall_s = times.seconds
+    if isinstance(zone, timezone):
+        return wall_s - zone.utcoffset(None).total_seconds()
+    as_written = _on_the_clock(wall_s, zone, series)
+    step_s = typical_step(wall_s)
+    if not _flaws(as_written, step_s):
+        return as_written
+
+    # Publishers label a change of the clocks in more ways than one. The right way leaves no hole or overlap.
+    if times.numbered:
+        other = times.midnight_s - _wall_offsets(times.midnight_s, zone, 0) + times.clock_s
+        tomorrow_s = times.midnight_s + DAY_S
+        other[other >= tomorrow_s - _wall_offsets(tomorrow_s, zone, 0)] = np.nan
+        as_written[times.clock_s >= DAY_S] = np.nan
+    else:  # The label is the interval's end, on the clock that ran at its start.
+        other = _on_the_clock(wall_s - step_s, zone, series) + step_s
+    return min(as_written, other, key=lambda utc_s: _flaws(utc_s, step_s, series))
+
+
+def utc_offsets(utc_s: Floats, zone: tzinfo) -> Floats:
+    return _by_day(utc_s, lambda moment: moment.replace(tzinfo=UTC).astimezone(zone))
+
+
+def clocks_go_forward(wall_s: float) -> bool:
+    """Whether summer time begins on this day in one of the large regions that have it."""
+    midnight = EPOCH + timedelta(days=wall_s // DAY_S)
+    return any(
+        ZoneInfo(key).utcoffset(midnight + timedelta(days=1)) > ZoneInfo(key).utcoffset(midnight)  # type: ignore[operator]
+        for key in _CHANGING_CLOCKS
+    )
+
+
+def _flaws(utc_s: Floats, step_s: float, series: Indices | None = None) -> int:
+    """How many times are lost, come twice, or are followed by a hole."""
+    order = np.argsort(utc_s, kind="stable") if series is None else np.lexsort((utc_s, series))
+    uneven = ~(np.abs(np.diff(utc_s[order]) - step_s) < step_s / 2)
+    return int(uneven.sum())
+
+
+def _on_the_clock(wall_s: Floats, zone: tzinfo, series: Indices) -> Floats:
+    before, after = (_wall_offsets(wall_s, zone, fold) for fold in (0, 1))
+    utc_s = np.where(before < after, np.nan, wall_s - before)
+    twice = np.flatnonzero(before > after)
+    steps = np.diff(wall_s)
+    if (steps < 0).sum() > (steps > 0).sum():  # The newest row comes first.
+        twice = twice[::-1]
+    passes: dict[tuple[int, float], list[int]] = {}
+    for row in twice:
+        passes.setdefault((series[row], (wall_s[row] + DAY_S / 2) // DAY_S), []).append(row)
+    for rows in passes.values():
+        late = np.array(rows)[_second_pass(wall_s[rows])]
+        utc_s[late] = wall_s[late] - after[late]
+    return utc_s
+
+
+def _second_pass(wall_s: Floats) -> Indices:
+    """Which rows of the repeated hour come after the clocks went back. Only their order can tell."""
+    turns = np.flatnonzero(np.diff(wall_s) <= 0)
+    if len(turns) == 1:
+        return np.arange(turns[0] + 1, len(wall_s))
+    return np.setdiff1d(np.arange(len(wall_s)), np.unique(wall_s, return_index=True)[1])
+
+
+def _wall_offsets(wall_s: Floats, zone: tzinfo, fold: int) -> Floats:
+    return _by_day(wall_s, lambda moment: moment.replace(tzinfo=zone, fold=fold))
+
+
+def _by_day(seconds: Floats, localise: Callable[[datetime], datetime]) -> Floats:
+    """Each time's offset from UTC. The zone is asked about single times only on the days that it changes."""
+
+    def offsets(moments_s: Floats) -> Floats:
+        local = (localise(EPOCH + timedelta(seconds=moment_s)) for moment_s in moments_s.tolist())
+        return np.array([(moment.utcoffset() or timedelta()).total_seconds() for moment in local])
+
+    days, day_of_row = np.unique(seconds // DAY_S, return_inverse=True)
+    at_start, at_end = offsets(days * DAY_S - 1), offsets((days + 1) * DAY_S)
+    result: Floats = at_start[day_of_row]
+    changing = (at_start != at_end)[day_of_row]
+    moments_s, moment_of_row = np.unique(seconds[changing], return_inverse=True)
+    result[changing] = offsets(moments_s)[moment_of_row]
+    return result

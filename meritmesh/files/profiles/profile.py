@@ -1,0 +1,50 @@
+"""A load profile, once read."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    column: str
+    """The heading of the load's column."""
+    start: datetime
+    """The first sample's time. Its offset is fixed, so adding elapsed time to it is right all year."""
+    seconds: Floats
+    """Each sample's time, elapsed since the first. Strictly rising."""
+    mw: Floats
+    step_s: float
+    """The typical time between samples."""
+    notes: tuple[str, ...]
+    """Sentences for the user: which column, unit and time zone were taken, and where the gaps are."""
+    utc_offsets_s: Floats
+    """How far the local clock is ahead of UTC at each sample."""
+
+    def time(self, sample: int) -> datetime:
+        """A sample's time on the local clock."""
+        clock = timezone(timedelta(seconds=self.utc_offsets_s[sample]))
+        return (self.start + timedelta(seconds=self.seconds[sample])).astimezone(clock)
+
+
+def typical_step(seconds: Floats) -> float:
+    """The commonest spacing of these times, in any order; the middle one where none recurs. 0 for one time."""
+    spacings = np.diff(np.unique(seconds[~np.isnan(seconds)])).round(3)
+    if not len(spacings):
+        return 0.0
+    lengths, counts = np.unique(spacings, return_counts=True)
+    if 3 * counts.max() >= len(spacings):
+        return float(lengths[counts.argmax()])
+    return float(np.quantile(spacings, 0.5, method="lower"))
+
+
+def span_text(seconds: float) -> str:
+    for length, unit in ((86_400, "d"), (3600, "h"), (60, "min")):
+        if seconds >= length and seconds % length == 0:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:,.10g} s"

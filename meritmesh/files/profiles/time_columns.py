@@ -1,0 +1,123 @@
+"""Which columns of a table tell the time."""
+
+from dataclasses import dataclass, field
+from datetime import timezone
+from typing import Literal
+
+import numpy as np
+
+from meritmesh.errors import InputError
+from meritmesh.files.profiles import headings
+from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.options import ProfileOptions, option
+from meritmesh.files.profiles.stamps import Stamps, has_date, kind, read_stamps
+from meritmesh.files.profiles.timezones import is_abbreviation, zone_in_heading
+
+Role = Literal["stamp", "date", "clock", "year", "month", "day", "hour", "minute", "period", "count", "zone"]
+
+
+@dataclass
+class TimeColumns:
+    """The columns in each role, the best first.
+
+    A stamp is a date with a time of day. An hour, a minute or a period is a number, and a count is one
+    whose heading gives no unit.
+    """
+
+    roles: dict[Role, list[int]] = field(default_factory=dict)
+    all: set[int] = field(default_factory=set)
+    """Every column that tells the time, used or not. None of them is the load."""
+
+    def best(self, *roles: Role) -> int | None:
+        return next((self.roles[role][0] for role in roles if role in self.roles), None)
+
+
+def find_time_columns(layout: Layout, options: ProfileOptions) -> TimeColumns:
+    named = layout.find_all(options.time_column, "time_column") if options.time_column else []
+    load = layout.find_all(options.column, "column") if options.column else []
+    roles = {c: role for c in range(len(layout.headings)) if (role := _role(layout, c, c in named))}
+    for column in named:
+        if column not in roles:
+            raise InputError(
+                f"{layout.table.name}: the column {layout.headings[column]!r} holds no times. "
+                f"Give {option('time_column')} another."
+            )
+    found = TimeColumns(all={c for c in roles if c not in load or layout.kinds[c] != "number"})
+    # A date or a time of day that is named alone still needs its other half.
+    alone = len(named) == 1 and roles[named[0]] != "stamp"
+    rivals = (
+        ("stamp", "clock", "hour", "period") if alone and roles[named[0]] != "date" else ("stamp", "date")
+    )
+    for column in sorted(found.all, key=lambda c: _rank(layout, c, roles[c]), reverse=True):
+        if not named or column in named or roles[column] == "zone" or (alone and roles[column] not in rivals):
+            found.roles.setdefault(roles[column], []).append(column)
+    return found
+
+
+def _role(layout: Layout, column: int, named: bool) -> Role | None:
+    heading, sample = layout.headings[column], layout.samples[column]
+    if layout.kinds[column] == "time":
+        return None if headings.BOOKKEEPING(heading) and not named else _role_of_times(sample)
+    if sample and (headings.TIME_ZONE(heading) or all(map(is_abbreviation, sample))):
+        return "zone"
+    if layout.kinds[column] != "number":
+        return "month" if headings.MONTH.only(heading) and sample else None
+    if not named and (headings.LOAD(heading) or headings.NOT_POWER(heading) or _has_unit(heading)):
+        return None
+    if (named or headings.TIME(heading) or column == 0) and (role := _role_of_serials(sample, heading)):
+        return role
+    for words, part in ((headings.YEAR, "year"), (headings.MONTH, "month"), (headings.DAY, "day")):
+        if words.only(heading):
+            return part  # type: ignore[return-value]
+    if headings.PERIOD(heading) and (headings.PART_OF_HOUR(heading) or not headings.HOUR(heading)):
+        return "minute" if headings.MINUTE(heading) and "0" in sample else "period"
+    if headings.HOUR(heading):
+        return "hour"
+    if headings.MINUTE(heading) and (headings.TIME(heading) or named):
+        return "minute"
+    return "count" if named or (headings.TIME(heading) and not headings.DAY(heading)) else None
+
+
+def _has_unit(heading: str) -> bool:
+    return headings.Words("[kmg]_wh? wh?")(heading)
+
+
+def _sampled_stamps(sample: list[str]) -> Stamps | None:
+    try:
+        return read_stamps([cell for cell in sample if kind(cell) == "time"], str)
+    except InputError:  # Reading the whole column will name the line.
+        return None
+
+
+def _role_of_times(sample: list[str]) -> Role:
+    if 2 * sum(map(has_date, sample)) <= len(sample):
+        return "clock"
+    stamps = _sampled_stamps(sample)
+    return "stamp" if stamps is None or (stamps.clock_s > 0).any() else "date"
+
+
+def _role_of_serials(sample: list[str], heading: str) -> Role | None:
+    """The role of numbers that are dates: 20240131, 2024013123, seconds since 1970, or Excel's days."""
+    digits = {len(cell.replace(",", ".").partition(".")[0]) for cell in sample}
+    if digits == {8} and all(cell[:2] in ("19", "20") for cell in sample):
+        return "date"
+    if digits <= {9, 10, 12, 13, 14, 16, 19} and len(set(sample)) > 1 and not headings.IDENTIFIER(heading):
+        return "stamp"
+    if digits == {5} and headings.TIME(heading) and all("2" <= cell[0] <= "6" for cell in sample):
+        if any(not cell.isdigit() and cell[6:].strip("0") for cell in sample):
+            return "stamp"
+        return "date" if headings.Words("*date* *datum* day fecha data")(heading) else None
+    return None
+
+
+def _rank(layout: Layout, column: int, role: Role) -> tuple[bool, bool, bool, float, int]:
+    """Best is a column that varies, needs no time zone, and marks the start of each interval."""
+    heading, sample = layout.headings[column], layout.samples[column]
+    stamps = _sampled_stamps(sample) if layout.kinds[column] == "time" else None
+    named = zone_in_heading(heading)
+    absolute = role == "stamp" and bool(
+        (named and isinstance(named.zone, timezone))
+        or (stamps and (stamps.zone_names or not np.isnan(stamps.offset_s).all()))
+    )
+    first_s = float(np.nan_to_num(stamps.clock_s[0])) if stamps else 0.0
+    return len(set(sample)) > 1, absolute, not headings.END(heading), -first_s * (role != "stamp"), -column

@@ -1,0 +1,208 @@
+"""Each row's time as the file writes it, before any time zone is applied."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from meritmesh.errors import InputError
+from meritmesh.files.numbers import ExactNumber, parse_numbers
+from meritmesh.files.profiles import headings
+from meritmesh.files.profiles.dates import calendar_days, month_number
+from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.options import ProfileOptions, option
+from meritmesh.files.profiles.periods import elapsed_seconds, seconds_into_day
+from meritmesh.files.profiles.profile import Floats, Indices, span_text
+from meritmesh.files.profiles.stamps import read_stamps
+from meritmesh.files.profiles.time_columns import TimeColumns
+
+DAY_S = 86_400
+_EXCEL_1970 = 25_569
+_LATEST_S = 7e9
+_COMPACT = re.compile(r"(19[7-9]|20[0-9])\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
+
+
+@dataclass(frozen=True)
+class WallTimes:
+    columns: list[int]
+    midnight_s: Floats
+    """Each row's date, in seconds since 1970 as if the clock were UTC."""
+    clock_s: Floats
+    """Seconds into that day."""
+    offset_s: Floats | None = None
+    """Offsets written with the times; NaN for a row without one."""
+    zone_names: list[tuple[str, Indices]] = field(default_factory=list)
+    length_s: Floats | None = None
+    """Each interval's length on the clock, where the file gives its end."""
+    numbered: bool = False
+    """Whether the day is cut into numbered periods, which may count on through a change of the clocks."""
+    dated: bool = True
+    remark: str = ""
+
+    @property
+    def seconds(self) -> Floats:
+        return self.midnight_s + self.clock_s
+
+
+def read_wall_times(layout: Layout, found: TimeColumns, options: ProfileOptions) -> WallTimes:
+    if (column := found.best("stamp")) is not None:
+        times = _with_ends(layout, _read_column(layout, column, options, True), found.roles["stamp"], options)
+    elif dates := _read_dates(layout, found, options):
+        times = _add_time_of_day(layout, found, dates, options)
+    else:
+        times = _read_undated(layout, found, options)
+    for row in np.flatnonzero(~(np.abs(times.seconds) < _LATEST_S))[:1]:
+        raise InputError(f"{layout.place(row)}: the time is missing or out of range. Correct it.")
+    return times
+
+
+def _read_column(layout: Layout, column: int, options: ProfileOptions, within_day: bool) -> WallTimes:
+    """A column of dates, with or without times of day."""
+    cells = _filled_down(layout.cells(column))
+    if layout.kinds[column] == "number" and not all(map(_COMPACT.fullmatch, layout.samples[column])):
+        return _read_serials(parse_numbers(cells, layout.place, likely=_serial_mark), column)
+    stamps = read_stamps(cells, layout.place)
+    midnight_s = stamps.dates.days(options.date_order, within_day) * DAY_S
+    clock_s = np.nan_to_num(stamps.clock_s)  # Spreadsheets write midnight as a bare date.
+    return WallTimes([column], midnight_s, clock_s, stamps.offset_s, stamps.zone_names, stamps.length_s)
+
+
+def _serial_mark(doubtful: str) -> str:
+    return "," if "," in doubtful else "."
+
+
+def _read_serials(numbers: Floats, column: int) -> WallTimes:
+    size = np.median(np.nan_to_num(numbers))
+    if size < 1e6:
+        seconds = (np.clip(numbers, -1e9, 1e9) - _EXCEL_1970) * DAY_S
+        minutes = np.round(seconds / 60) * 60  # Four decimals of a day are good to 4 s only.
+        seconds = minutes if (np.abs(seconds - minutes) < 5).all() else np.round(seconds)
+        return WallTimes([column], seconds - seconds % DAY_S, seconds % DAY_S, remark="Excel's day numbers")
+    seconds = numbers / next((per_s for per_s in (1, 1e3, 1e6) if size / per_s < _LATEST_S), 1e9)
+    zero = np.zeros(len(seconds))
+    return WallTimes([column], zero, seconds, offset_s=zero, remark="counted from 1970")
+
+
+def _with_ends(layout: Layout, times: WallTimes, columns: list[int], options: ProfileOptions) -> WallTimes:
+    """Take each interval's length from a second column that holds its end."""
+    start = layout.headings[columns[0]]
+    for column in columns[1:] if not headings.END(start) else ():
+        if headings.END(layout.headings[column]):
+            try:
+                ends = _read_column(layout, column, options, True)
+            except InputError:  # The ends are a help, not a need.
+                break
+            return replace(times, length_s=ends.seconds - times.seconds)
+    return times
+
+
+def _read_dates(layout: Layout, found: TimeColumns, options: ProfileOptions) -> WallTimes | None:
+    within_day = found.best("clock", "hour", "period", "count", "minute") is not None
+    if (column := found.best("date")) is not None:
+        return _read_column(layout, column, options, within_day)
+    year, month, day = (found.best(part) for part in ("year", "month", "day"))
+    if day is None:
+        return None
+    columns = [column for column in (year, month, day) if column is not None]
+    days, zero = _whole_numbers(layout, day), np.zeros(len(layout.rows))
+    if month is None:
+        return WallTimes([day], (days - days.min()) * DAY_S, zero, dated=False)
+    months = _whole_numbers(layout, month)
+    no_year = zero + (1972 if ((months == 2) & (days == 29)).any() else 1970)
+    days = calendar_days(no_year if year is None else _whole_numbers(layout, year), months, days)
+    return WallTimes(columns, days * DAY_S, zero, dated=year is not None)
+
+
+def _add_time_of_day(
+    layout: Layout, found: TimeColumns, dates: WallTimes, options: ProfileOptions
+) -> WallTimes:
+    column = found.best("clock", "hour", "period", "count", "minute")
+    if column is None:
+        return dates
+    if column == found.best("clock") or _is_clock_in_digits(layout.samples[column]):
+        clock = _read_clock(layout, column)
+        return replace(
+            clock, columns=[*dates.columns, column], midnight_s=dates.midnight_s, dated=dates.dated
+        )
+    numbers, columns = _numbers(layout, column), [*dates.columns, column]
+    clock_s, remark = seconds_into_day(layout, column, numbers, dates.midnight_s, options)
+    finer = found.best("minute", "period") if column == found.best("hour") else None
+    if finer is not None and (parts := _whole_numbers(layout, finer)).max() <= 60:
+        if finer == found.best("minute"):
+            clock_s, columns = clock_s + 60 * parts, [*columns, finer]
+        elif parts.max() <= 12 and len(np.unique(dates.midnight_s + clock_s)) < 0.6 * len(parts):
+            step_s = 3600 / (np.ptp(parts) + 1)
+            clock_s, columns = clock_s + (parts - parts.min()) * step_s, [*columns, finer]
+    return WallTimes(columns, dates.midnight_s, clock_s, numbered=True, dated=dates.dated, remark=remark)
+
+
+def _is_clock_in_digits(sample: list[str]) -> bool:
+    """Whether numbers such as 0015, 2345 or 23.45 are times of day."""
+    if any(isinstance(cell, ExactNumber) and "." in cell for cell in sample):
+        return False
+    if all(re.fullmatch(r"[0-2]?\d\.[0-5]\d", cell) for cell in sample):
+        return any(cell.startswith(("00", "01", "02")) or cell.endswith(("15", "30")) for cell in sample)
+    fits = all(re.fullmatch(r"([0-2]?\d)?[0-5]?[05]", cell) for cell in sample)
+    return fits and any(len(cell) > 2 for cell in sample) and not any(c.endswith("60") for c in sample)
+
+
+def _read_clock(layout: Layout, column: int) -> WallTimes:
+    cells = layout.cells(column)
+    if layout.kinds[column] == "number":
+        cells = [cell.zfill(4) if cell else cell for cell in cells]
+    # A workbook stores 24:00 as its day 1.
+    cells = ["24:00" if cell in ("1900-01-01", "1900-01-01 00:00:00") else cell for cell in cells]
+    stamps = read_stamps(cells, layout.place)
+    zero = np.zeros(len(cells))
+    return WallTimes([column], zero, stamps.clock_s, stamps.offset_s, stamps.zone_names, stamps.length_s)
+
+
+def _read_undated(layout: Layout, found: TimeColumns, options: ProfileOptions) -> WallTimes:
+    zero = np.zeros(len(layout.rows))
+    if (column := found.best("clock")) is not None:
+        clock = _read_clock(layout, column)
+        labels = (
+            set(sample) for c, sample in enumerate(layout.samples) if layout.kinds[c : c + 1] == ["text"]
+        )
+        wraps = np.diff(clock.clock_s, prepend=0) < -DAY_S / 2
+        if any(len(values) > 1 for values in labels):  # The clock may start again for each zone.
+            wraps[:] = False
+        return replace(clock, midnight_s=np.cumsum(wraps, dtype=float) * DAY_S, dated=False)
+    if (column := found.best("hour", "minute", "count", "period")) is not None:
+        seconds, remark = elapsed_seconds(layout, column, _numbers(layout, column), options)
+        return WallTimes([column], zero, seconds, dated=False, remark=remark)
+    if options.step_minutes is None:
+        raise InputError(
+            f"{layout.table.name}: none of {headings.listed(layout.headings)} holds a time that can be read. "
+            f"Name the column with {option('time_column')}, or, if the rows are evenly spaced, give "
+            f"{option('step_minutes')}."
+        )
+    step_s = options.step_minutes * 60
+    remark = f"a row every {span_text(step_s)}"
+    return WallTimes([], zero, np.arange(len(zero)) * step_s, dated=False, remark=remark)
+
+
+def _numbers(layout: Layout, column: int) -> Floats:
+    """A column of hours or periods, without the marks of the hour that comes twice: 2*, 02X, 2A."""
+    cells = layout.cells(column)
+    bare = {cell: re.sub(r"(?<=\d) ?[*abxABX]$", "", cell) for cell in set(cells)}
+    numbers = parse_numbers([bare[cell] for cell in cells], layout.place, likely=_serial_mark)
+    for row in np.flatnonzero(~(np.abs(numbers) < 1e12))[:1]:
+        raise InputError(f"{layout.place(row)}: {layout.headings[column]!r} is missing or out of range.")
+    return numbers
+
+
+def _whole_numbers(layout: Layout, column: int) -> Floats:
+    """A column of years, months, days or minutes."""
+    cells = _filled_down(layout.cells(column))
+    named = {cell: str(month_number(cell) or cell) if cell.isalpha() else cell for cell in set(cells)}
+    numbers = parse_numbers([named[cell] for cell in cells], layout.place)
+    for row in np.flatnonzero((numbers != np.round(numbers)) | (np.abs(numbers) > 1e6))[:1]:
+        raise InputError(f"{layout.place(row)}: {layout.headings[column]!r} needs a whole number here.")
+    return numbers
+
+
+def _filled_down(cells: list[str]) -> list[str]:
+    """A date that is written once, or merged over its day's rows, holds until the next."""
+    last = ""
+    return [last := cell or last for cell in cells] if "" in cells else cells
