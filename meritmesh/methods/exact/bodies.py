@@ -1,7 +1,7 @@
 """What `exact` sends: orders go down the tree, and each is answered by a report that comes up."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
@@ -115,4 +115,57 @@ class Finish:
     trial: Count
 
 
-BODIES = (Quote, Supply, Blend, Tabulate, Reach, Subtotal, Share, Trial, Pause, Finish)
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Rows:
+    """Report, with losses: a row of numbers from each unit of a subtree, after the unit's index."""
+
+    kind: Literal["exact.rows"] = "exact.rows"
+    rows: tuple[tuple[Count, Vector], ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Linearise:
+    """Order, with losses: take on these terms, each listed by unit, and answer as to a `Quote`."""
+
+    kind: Literal["exact.linearise"] = "exact.linearise"
+    lows_mw: Vector
+    highs_mw: Vector
+    weights: Vector
+    """What a MW of output supplies after losses."""
+    pulls: Vector
+    """Each unit adds `pull * (output - centre) ** 2` to its cost."""
+    centres_mw: Vector
+    prices: Vector
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Tender:
+    """Order, with losses: say what these outputs cost, and who can most cheaply give the other instead."""
+
+    kind: Literal["exact.tender"] = "exact.tender"
+    outputs_mw: Vector
+    instead_mw: Vector
+    """The output at which each unit alone would close the balance. One that cannot has its output again."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Bid:
+    """Report: a subtree's cost, and its cheapest change of one output, if it has any."""
+
+    kind: Literal["exact.bid"] = "exact.bid"
+    cost: float
+    change: tuple[float, Count] | None
+    """What the change adds to the cost, and the unit's index."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Assign:
+    """The last order, with losses: propose your output among these."""
+
+    kind: Literal["exact.assign"] = "exact.assign"
+    outputs_mw: Vector
+
+
+Order = Quote | Blend | Tabulate | Reach | Share | Pause | Finish | Linearise | Tender | Assign
+ORDERS: tuple[type[Order], ...] = get_args(Order)
+BODIES = (*ORDERS, Supply, Subtotal, Trial, Rows, Bid)

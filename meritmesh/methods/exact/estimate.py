@@ -35,24 +35,21 @@ Arc = tuple[float, float, float, float, float]
 """Start in MW, width in MW, cost at the start, slope at the start, slope at the end."""
 
 
-def stretches(
-    curve: Curve, allowed: AllowedSet, previous_mw: float | None, move_cost: float
-) -> Iterator[Stretch]:
+def stretches(curve: Curve, allowed: AllowedSet, previous_mw: float, move_cost: float) -> Iterator[Stretch]:
     """The cost of each allowed output, moving included. Where stretches overlap, the cheaper counts."""
-    previous = previous_mw or 0.0
     for start, end in allowed.intervals:
         if start == end:
-            yield Stretch(start, end, 0.0, 0.0, curve.at(start) + move_cost * abs(start - previous))
+            yield Stretch(start, end, 0.0, 0.0, curve.at(start) + move_cost * abs(start - previous_mw))
             continue
         for piece in curve.pieces:
             if piece.low - EDGE_MW > end or piece.high + EDGE_MW < start:
                 continue
             low, high = min(max(piece.low, start), end), max(min(piece.high, end), start)
             ripple = abs(piece.valve_amplitude), abs(piece.valve_frequency), piece.valve_origin
-            cuts = (low, previous, high) if move_cost and low < previous < high else (low, high)
+            cuts = (low, previous_mw, high) if move_cost and low < previous_mw < high else (low, high)
             for left, right in pairwise(cuts):
-                charge = move_cost if left >= previous else -move_cost
-                constant = piece.constant - charge * previous
+                charge = move_cost if left >= previous_mw else -move_cost
+                constant = piece.constant - charge * previous_mw
                 yield Stretch(left, right, piece.quadratic, piece.linear + charge, constant, *ripple)
 
 

@@ -40,7 +40,7 @@ class Group(NamedTuple):
 class Member:
     """One unit's part in each kind of sweep, and what it remembers from one to the next."""
 
-    def __init__(self, port: Port, sources: list[Source], index: int | None = None) -> None:
+    def __init__(self, port: Port, sources: list[Source], index: int | None) -> None:
         self.port = port
         self.sources = sources
         """The unit itself. With losses, the root adds one that stands for the error in their estimate."""
@@ -51,10 +51,13 @@ class Member:
         self._anchors_mw: list[float] = []
         self._top: list[Group] = []
 
-    def quote(self, order: Quote, announce: bool = True) -> Program[Supply]:
-        if announce:
-            self.port.to_children(order)
-        answers = [source.estimate.respond(order.prices) for source in self.sources]
+    def quote(self, order: Quote) -> Program[Supply]:
+        self.port.to_children(order)
+        return self.answer(order.prices)
+
+    def answer(self, prices: Floats) -> Program[Supply]:
+        """The subtree's answer to prices that the children already know."""
+        answers = [source.estimate.respond(prices) for source in self.sources]
         self._answers = [outputs for _, outputs in answers]
         reports = [
             Supply(net_costs=net, supplies_mw=outputs * own.weight, low_mw=own.low_mw, high_mw=own.high_mw)
@@ -110,7 +113,7 @@ class Member:
         stop_at = 2 if self.port.is_root and isinstance(order, Tabulate) else 1
         rested_at = work
         while len(heap) > stop_at:
-            if work - rested_at > PAUSE_WORK and self.port.children:
+            if work - rested_at > PAUSE_WORK:
                 rested_at = work
                 yield from self.pause()
             (_, _, left), (_, place, right) = heapq.heappop(heap), heapq.heappop(heap)
@@ -151,8 +154,10 @@ class Member:
         return self._try(outputs, 0.0)
 
     def pause(self) -> Program[None]:
-        self.port.to_child(self.port.children[0], Pause())
-        yield from self.port.receive(self.port.children[0], Pause)
+        """Wait for an echo from a child, since a node can do nothing else until its method waits."""
+        for child in self.port.children[:1]:
+            self.port.to_child(child, Pause())
+            yield from self.port.receive(child, Pause)
 
     def _try(self, outputs_mw: list[float], net_cost: float) -> Program[Trial]:
         outputs_mw = [source.settle(mw) for source, mw in zip(self.sources, outputs_mw, strict=True)]

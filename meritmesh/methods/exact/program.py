@@ -1,44 +1,79 @@
 """One unit's run of `exact`: the root leads, and the others carry out its orders."""
 
 from meritmesh.errors import InputError, PeerError
-from meritmesh.methods.contract import Proposal, Task, Verdict
-from meritmesh.methods.exact.bodies import Blend, Finish, Pause, Quote, Reach, Share, Tabulate
+from meritmesh.methods.contract import Proposal, Task
+from meritmesh.methods.exact.bodies import (
+    ORDERS,
+    Assign,
+    Blend,
+    Finish,
+    Linearise,
+    Pause,
+    Quote,
+    Reach,
+    Share,
+    Tabulate,
+    Tender,
+)
+from meritmesh.methods.exact.losses.branching import Branching
+from meritmesh.methods.exact.losses.member import LossyMember
 from meritmesh.methods.exact.member import Member
+from meritmesh.methods.exact.outcome import Budget
 from meritmesh.methods.exact.prices import opening
-from meritmesh.methods.exact.search import Budget, Search, tolerance
+from meritmesh.methods.exact.search import Search
 from meritmesh.methods.exact.source import Source
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Curve
-from meritmesh.model.results import BALANCE_MW
 
 MAX_SWEEPS = 60
+MAX_SWEEPS_WITH_LOSSES = 1_000
+MAX_UNIT_SWEEPS = 30_000
+"""With losses, sweeps times units."""
 MAX_WORK = 50_000_000
 WORK_PER_UNIT = 20_000
-
-Order = Quote | Blend | Tabulate | Reach | Share | Pause | Finish
-_ORDERS = (Quote, Blend, Tabulate, Reach, Share, Pause, Finish)
 
 
 def dispatch(task: Task, port: Port) -> Program[Proposal]:
     if not isinstance(task.cost, Curve):
-        raise InputError(f"unit {port.name}: exact needs a cost formula, not a function. Use drgf.")
-    member = Member(port, [Source(task.cost, task.allowed, task.previous_mw, task.move_cost)])
-    prices = opening(task.last_price)
-    supply = yield from member.quote(Quote(prices=prices), announce=False)
+        raise InputError(f"unit {port.name}: exact needs the cost's formula. Use drgf for a function.")
+    source = Source(task.cost, task.allowed, task.previous_mw, task.move_cost)
+    if task.losses is None:
+        return _without_losses(task, Member(port, [source], None))
+    return _with_losses(task, LossyMember(port, source, task.losses))
+
+
+def _without_losses(task: Task, member: Member) -> Program[Proposal]:
+    port, prices = member.port, opening(task.last_price)
+    supply = yield from member.answer(prices)
     if not port.is_root:
         port.to_parent(supply)
         return Proposal((yield from _follow(member)))
-    budget = Budget(task.rounds or MAX_SWEEPS, MAX_WORK + WORK_PER_UNIT * task.size, sweeps=1)
+    budget = _budget(task, MAX_SWEEPS)
     search = Search(member, task.size, task.target_mw, budget)
     yield from search.run(prices, supply)
     port.to_children(Finish(trial=search.best_number))
-    return Proposal(member.tried_mw[search.best_number], _verdict(search, task.target_mw, budget.sweeps))
+    return Proposal(member.tried_mw[search.best_number], search.outcome().verdict(budget.sweeps))
+
+
+def _with_losses(task: Task, member: LossyMember) -> Program[Proposal]:
+    network = yield from member.survey()
+    if network is None:
+        return Proposal((yield from _follow(member)))
+    budget = _budget(task, min(MAX_SWEEPS_WITH_LOSSES, MAX_UNIT_SWEEPS // task.size))
+    branching = Branching(member, network, task.target_mw, budget)
+    outputs_mw, outcome = yield from branching.run(task.last_price)
+    return Proposal(member.assign(Assign(outputs_mw=outputs_mw)), outcome.verdict(budget.sweeps))
+
+
+def _budget(task: Task, max_sweeps: int) -> Budget:
+    return Budget(task.rounds or max_sweeps, MAX_WORK + WORK_PER_UNIT * task.size)
 
 
 def _follow(member: Member) -> Program[float]:
+    """Carry out the parent's orders until the last, which gives the unit's output."""
     port = member.port
     while True:
-        order: Order = yield from port.from_parent(_ORDERS)
+        order = yield from port.from_parent(ORDERS)
         match order:
             case Quote():
                 port.to_parent((yield from member.quote(order)))
@@ -50,33 +85,14 @@ def _follow(member: Member) -> Program[float]:
                 port.to_parent((yield from member.share(order)))
             case Pause():
                 port.to_parent(order)
-            case Finish():
-                if order.trial >= len(member.tried_mw):
-                    raise PeerError(f"{port.parent} chose a trial that was not made")
+            case Finish() if order.trial < len(member.tried_mw):
                 port.to_children(order)
                 return member.tried_mw[order.trial]
-
-
-def _verdict(search: Search, target_mw: float, sweeps: int) -> Verdict:
-    trial = search.best or search.closest
-    assert trial is not None
-    imbalance_mw = trial.supply_mw - target_mw
-    if search.nearest_mw:
-        below_mw, above_mw = search.nearest_mw
-        return Verdict(
-            status="infeasible",
-            rounds=sweeps,
-            imbalance_mw=imbalance_mw,
-            nearest_below_mw=below_mw,
-            nearest_above_mw=above_mw,
-        )
-    if abs(imbalance_mw) > BALANCE_MW:
-        return Verdict(status="failed", rounds=sweeps, imbalance_mw=imbalance_mw)
-    proved = search.best is not None and trial.cost - search.bound <= 0.99 * tolerance(trial.cost)
-    return Verdict(
-        status="optimal" if proved else "feasible",
-        rounds=sweeps,
-        imbalance_mw=imbalance_mw,
-        lower_bound=min(search.bound, trial.cost),
-        price=search.price,
-    )
+            case Linearise() if isinstance(member, LossyMember):
+                port.to_parent((yield from member.linearise(order)))
+            case Tender() if isinstance(member, LossyMember):
+                port.to_parent((yield from member.tender(order)))
+            case Assign() if isinstance(member, LossyMember):
+                return member.assign(order)
+            case _:
+                raise PeerError(f"{port.parent} sent {order.kind}, which does not fit this dispatch")

@@ -1,38 +1,17 @@
 """The root's side of a dispatch without losses: which sweep comes next, and what has been proved so far."""
 
 import math
-from dataclasses import dataclass
 
 from meritmesh.methods.exact.bodies import MAX_ARCS, Quote, Reach, Share, Supply, Tabulate, Trial
 from meritmesh.methods.exact.member import Member
+from meritmesh.methods.exact.outcome import MET_MW, Budget, Nearest, Outcome, tolerance
 from meritmesh.methods.exact.prices import Bracket, bracket
 from meritmesh.methods.exact.table import HUGE, SAME_MW
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
-from meritmesh.model.results import PROOF_GAP
 
-MET_MW = 1e-6
-"""A target this close to what can be supplied counts as met."""
 MAX_QUOTES = 12
 FIRST_ARCS = 256
-
-
-def tolerance(cost: float) -> float:
-    """The gap, in $/h, within which a dispatch of this cost is optimal."""
-    return PROOF_GAP * max(abs(cost), 1.0)
-
-
-@dataclass(slots=True)
-class Budget:
-    """What a dispatch may spend. Counting stands in for a clock, so that every run repeats."""
-
-    max_sweeps: int
-    max_work: int
-    sweeps: int = 0
-    work: int = 0
-
-    def allows(self, sweeps: int, work: int = 0) -> bool:
-        return self.sweeps + sweeps <= self.max_sweeps and self.work + work <= self.max_work
 
 
 class Search:
@@ -40,7 +19,7 @@ class Search:
 
     def __init__(self, member: Member, size: int, target_mw: float, budget: Budget) -> None:
         self._member, self._size, self._budget = member, size, budget
-        self.target_mw = target_mw
+        self._asked_mw = self.target_mw = target_mw
         """Moved to the nearest that can be met, if it cannot be."""
         self.bound = -math.inf
         self.price: float | None = None
@@ -48,7 +27,7 @@ class Search:
         self.best_number = 0
         """The number of that trial, or of the closest."""
         self.closest: Trial | None = None
-        self.nearest_mw: tuple[float | None, float | None] | None = None
+        self.nearest_mw: Nearest | None = None
         """The supplies on either side of the target, once it is proved that none meets it."""
         self._cutoff = math.inf
         self._aim = 0.5
@@ -74,6 +53,17 @@ class Search:
             if self.target_mw == target_mw:
                 return
         self.bound = math.inf
+
+    def outcome(self) -> Outcome:
+        trial = self.best or self.closest
+        assert trial is not None, "a search with no cutoff tries at least one dispatch"
+        return Outcome(
+            cost=self.best.cost if self.best else None,
+            imbalance_mw=trial.supply_mw - self._asked_mw,
+            bound=self.bound,
+            price=self.price,
+            nearest_mw=self.nearest_mw,
+        )
 
     @property
     def _ceiling(self) -> float:

@@ -1,0 +1,63 @@
+"""What a search came to, and what may be claimed for it."""
+
+import math
+from dataclasses import dataclass
+
+from meritmesh.methods.contract import Verdict
+from meritmesh.model.results import BALANCE_MW, PROOF_GAP
+
+MET_MW = 1e-6
+"""A target this close to what can be supplied counts as met."""
+
+Nearest = tuple[float | None, float | None]
+"""The supplies that can be met on either side of a target that cannot."""
+
+
+def tolerance(cost: float) -> float:
+    """The gap, in $/h, within which a dispatch of this cost is optimal."""
+    return PROOF_GAP * max(abs(cost), 1.0)
+
+
+@dataclass(slots=True)
+class Budget:
+    """What a dispatch may spend. Counting stands in for a clock, so that every run repeats."""
+
+    max_sweeps: int
+    max_work: int
+    sweeps: int = 1
+    work: int = 0
+
+    def allows(self, sweeps: int, work: int = 0) -> bool:
+        return self.sweeps + sweeps <= self.max_sweeps and self.work + work <= self.max_work
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Outcome:
+    cost: float | None
+    """None if no dispatch was found that meets the target exactly."""
+    imbalance_mw: float
+    bound: float
+    price: float | None
+    nearest_mw: Nearest | None
+    """Only with a proof that the target cannot be met."""
+
+    def verdict(self, sweeps: int) -> Verdict:
+        if self.nearest_mw:
+            return Verdict(
+                status="infeasible",
+                rounds=sweeps,
+                imbalance_mw=self.imbalance_mw,
+                nearest_below_mw=self.nearest_mw[0],
+                nearest_above_mw=self.nearest_mw[1],
+            )
+        if abs(self.imbalance_mw) > BALANCE_MW:
+            return Verdict(status="failed", rounds=sweeps, imbalance_mw=self.imbalance_mw)
+        proved = self.cost is not None and self.cost - self.bound <= 0.99 * tolerance(self.cost)
+        bound = self.bound if self.cost is None else min(self.bound, self.cost)
+        return Verdict(
+            status="optimal" if proved else "feasible",
+            rounds=sweeps,
+            imbalance_mw=self.imbalance_mw,
+            lower_bound=bound if math.isfinite(bound) else None,
+            price=self.price,
+        )
