@@ -5,8 +5,9 @@ import sys
 import typer
 
 from controller.cli.console import err
-from controller.cli.profile import profile
 from controller.cli.export import export
+from controller.cli.plant_sim import plant_sim
+from controller.cli.profile import profile
 from controller.cli.report import report
 from meritmesh.errors import InputError, UnreachableError
 
@@ -24,6 +25,9 @@ def meritmesh() -> None:
 
 app.command()(report)
 app.command()(export)
+
+
+app.command("plant-sim")(plant_sim)
 
 
 def main() -> None:

@@ -1,0 +1,91 @@
+"""What a plant driver must do, and the settings that every driver shares."""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, NamedTuple, Protocol, Self
+
+from pydantic import Field, model_validator
+
+from meritmesh.errors import FieldError, UnreachableError
+from meritmesh.model.fields import Model, Positive
+from meritmesh.model.unit import Unit
+
+Seconds = Annotated[Positive, Field(le=3600)]
+
+
+class PlantError(UnreachableError):
+    """A plant did not answer, or refused a request."""
+
+
+class Measurement(NamedTuple):
+    """What a plant says of itself."""
+
+    output_mw: float
+    running: bool = True
+    unset: bool = False
+    """Only for a simulated plant that has had no output to start from."""
+
+
+class Driver(Protocol):
+    """One thread at a time calls a driver. A call may block for a while, and raises if it fails.
+
+    After a failure the driver is simply called again, so it reconnects by itself. It never keeps a
+    setpoint to send later.
+    """
+
+    def read(self) -> Measurement: ...
+
+    def write(self, setpoint_mw: float) -> None: ...
+
+    def close(self) -> None:
+        """Let go of the plant, and leave its output as it is if that is possible."""
+
+
+class Ramp(NamedTuple):
+    """How fast a plant moves, in MW/s."""
+
+    up: float = math.inf
+    down: float = math.inf
+
+
+class DriverSettings(Model):
+    """A node's `plant:` mapping. Each driver's subclass adds its own keys."""
+
+    driver: str
+    poll_s: Annotated[Seconds, Field(ge=0.005)] = 0.1
+    """The time from one reading of the plant to the next."""
+    silent_after_s: Seconds = 2.0
+    """A plant that gives no answer for this long is silent."""
+    tolerance_mw: Positive | None = None
+    """How far the output may be from the setpoint. By default, 2% of the unit's rating."""
+    stuck_after_s: Seconds = 10.0
+    """A plant that stays out of tolerance for this long, beyond the time for its ramp, is stuck."""
+    recover_after_s: Seconds = 1.0
+    """How long a plant must behave before it counts as running again. A relapse doubles it."""
+    ramp_mw_per_s: Positive | None = None
+    """How fast the plant moves. By default, as fast as the unit's ramp figures say."""
+
+    @abstractmethod
+    def open(self, unit: Unit, ramp: Ramp) -> Driver:
+        """The driver of this unit's plant. Raises InputError if the settings do not suit the unit."""
+
+    def ramp(self, unit: Unit, ramp_minutes: float) -> Ramp:
+        if self.ramp_mw_per_s is not None:
+            return Ramp(self.ramp_mw_per_s, self.ramp_mw_per_s)
+        figures = (unit.ramp_up, unit.ramp_down)
+        return Ramp(*(math.inf if mw is None else mw / (60 * ramp_minutes) for mw in figures))
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        if self.silent_after_s < 2 * self.poll_s:
+            raise FieldError(
+                f"a plant read every {self.poll_s:g} s would always seem silent. "
+                f"Make silent_after_s at least {2 * self.poll_s:g}.",
+                "silent_after_s",
+            )
+        return self
+
+
+def rating_mw(unit: Unit) -> float:
+    """The most that a unit gives or takes."""
+    return max(abs(unit.p_min), abs(unit.p_max))

@@ -1,0 +1,159 @@
+"""Runs a plant's driver on a thread of its own, so that a slow plant never holds up a heartbeat."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Self
+
+from meritmesh.errors import InputError, MeritmeshError, UnreachableError
+from meritmesh.model.plant import Reading
+from meritmesh.model.unit import Unit
+from unit_node.plants.driver import Driver, DriverSettings, Measurement, PlantError, rating_mw
+from unit_node.plants.judge import Judge
+
+TOLERANCE_SHARE = 0.02
+CREDIBLE_RATINGS = 2
+"""An output of more than this many times the unit's rating is a fault of the meter or the map."""
+CLOSE_S = 2.0
+
+
+class Supervisor:
+    """Once `start` has returned, no method but `close` waits for the plant.
+
+    `on_change` is called, from any thread, when the state changes or the output of a plant that is not
+    running does. `Switchboard.wake` suits it.
+    """
+
+    _driver: Driver
+    _judge: Judge
+
+    def __init__(
+        self,
+        settings: DriverSettings,
+        unit: Unit,
+        ramp_minutes: float = 60.0,
+        on_change: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._settings, self._unit, self._on_change = settings, unit, on_change
+        self._ramp = settings.ramp(unit, ramp_minutes)
+        self._tolerance_mw = settings.tolerance_mw or TOLERANCE_SHARE * rating_mw(unit)
+        self._lock = threading.Lock()
+        self._hurry, self._closing = threading.Event(), threading.Event()
+        self._threads: list[threading.Thread] = []
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def start(self) -> None:
+        """Open the driver and read the plant. Raises UnreachableError, or InputError for bad settings."""
+        try:
+            self._driver = self._settings.open(self._unit, self._ramp)
+            try:
+                first = self._read()
+            except BaseException:
+                self._close_driver()
+                raise
+        except InputError:
+            raise
+        except Exception as error:
+            raise UnreachableError(
+                f"Cannot reach the plant of unit {self._unit.id}: {self._cause(error)}."
+            ) from error
+        self._judge = Judge(self._settings, self._ramp, self._tolerance_mw, first, time.monotonic())
+        for job in (self._poll, self._watch):
+            self._threads.append(threading.Thread(target=job, name=f"plant {self._unit.id}", daemon=True))
+            self._threads[-1].start()
+
+    def command(self, setpoint_mw: float) -> None:
+        """Have a setpoint written soon, in place of any that waits. A plant that is not running gets none."""
+        with self._judging() as (judge, now):
+            judge.command(setpoint_mw, now)
+        self._hurry.set()
+
+    def reading(self) -> Reading:
+        return self._judge.reading
+
+    def alarm(self) -> str | None:
+        """Why the plant is not running, in words for the operator."""
+        return self._judge.alarm
+
+    def close(self) -> None:
+        """Write any setpoint that is still due, and let go of the plant."""
+        self._closing.set()
+        self._hurry.set()
+        while self._threads:
+            self._threads.pop().join(CLOSE_S)
+
+    def _poll(self) -> None:
+        try:
+            while not self._closing.is_set():
+                next_s = time.monotonic() + self._settings.poll_s
+                self._exchange()
+                self._hurry.wait(next_s - time.monotonic())
+                self._hurry.clear()
+            if self._judge.due_mw is not None:
+                self._exchange()
+        finally:
+            self._close_driver()
+
+    def _exchange(self) -> None:
+        """Read first: a setpoint goes only to a plant that has just said that it runs."""
+        try:
+            measurement = self._read()
+        except Exception as error:
+            with self._judging() as (judge, now):
+                judge.read_failed(self._cause(error), now)
+            return
+        with self._judging() as (judge, now):
+            judge.answered(measurement, now)
+        if (due_mw := judge.due_mw) is None:
+            return
+        try:
+            self._driver.write(due_mw)
+        except Exception as error:
+            with self._judging() as (judge, now):
+                judge.write_failed(self._cause(error), now)
+        else:
+            with self._judging() as (judge, now):
+                judge.written(due_mw, now)
+
+    def _watch(self) -> None:
+        """Notice silence on time, even while the driver hangs."""
+        wait_s = self._settings.silent_after_s
+        while not self._closing.wait(wait_s):
+            with self._judging() as (judge, now):
+                judge.tick(now)
+                wait_s = max(judge.silent_at_s - now, self._settings.poll_s)
+
+    def _read(self) -> Measurement:
+        measurement = self._driver.read()
+        output_mw, running = float(measurement.output_mw), bool(measurement.running)
+        if running and not abs(output_mw) <= CREDIBLE_RATINGS * rating_mw(self._unit) + self._tolerance_mw:
+            raise PlantError(
+                f"it reports {output_mw:g} MW, and its rating is {rating_mw(self._unit):g} MW. "
+                "Check the output's type, word order and scale"
+            )
+        return Measurement(output_mw, running, measurement.unset)
+
+    @contextmanager
+    def _judging(self) -> Iterator[tuple[Judge, float]]:
+        with self._lock:
+            before = self._judge.reading
+            yield self._judge, time.monotonic()
+            after = self._judge.reading
+        if after != before and not after.state == before.state == "running":
+            self._on_change()
+
+    def _cause(self, error: Exception) -> str:
+        if isinstance(error, MeritmeshError):
+            return str(error).rstrip(".")
+        return f"the driver {self._settings.driver} raised {type(error).__name__}: {error}"
+
+    def _close_driver(self) -> None:
+        with suppress(Exception):  # It is too late to do anything about it.
+            self._driver.close()
