@@ -5,10 +5,12 @@ import sys
 import typer
 
 from controller.cli.console import err
+from controller.cli.convert import convert
 from controller.cli.export import export
 from controller.cli.plant_sim import plant_sim
 from controller.cli.profile import profile
 from controller.cli.report import report
+from controller.cli.schema import schema
 from meritmesh.errors import InputError, UnreachableError
 
 BAD_INPUT = 2
@@ -25,6 +27,8 @@ def meritmesh() -> None:
 
 app.command()(report)
 app.command()(export)
+app.command()(convert)
+app.command()(schema)
 
 
 app.command("plant-sim")(plant_sim)

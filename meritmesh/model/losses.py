@@ -23,6 +23,7 @@ class Losses(Model):
     B: tuple[tuple[Coefficient, ...], ...]
     """1/MW."""
     B0: tuple[Coefficient, ...] | None = None
+    """MW lost for each MW of a unit's output."""
     B00: Megawatts = 0.0
     """MW."""
 
@@ -30,6 +31,11 @@ class Losses(Model):
         outputs = np.asarray(outputs_mw, dtype=np.float64)
         linear = np.dot(self.B0, outputs) if self.B0 else 0.0
         return float(outputs @ np.asarray(self.B) @ outputs + linear + self.B00)
+
+    def from_per_unit(self, base_mva: float) -> "Losses":
+        """These losses in MW, if their coefficients are per unit on this base."""
+        matrix = tuple(tuple(float(f"{entry / base_mva:.15g}") for entry in row) for row in self.B)
+        return Losses(B=matrix, B0=self.B0, B00=float(f"{self.B00 * base_mva:.15g}"))
 
     def row(self, index: int, ids: Sequence[str]) -> LossRow:
         """One unit's part. Only the symmetric part of B adds to the loss."""

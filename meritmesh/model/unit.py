@@ -9,7 +9,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from meritmesh.errors import FieldError
-from meritmesh.limits import MAX_FUELS, MAX_VALVE_POINTS, MAX_ZONES
+from meritmesh.limits import MAX_COEFFICIENT, MAX_FUELS, MAX_VALVE_POINTS, MAX_ZONES
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import BlackBox, CostCurve, Curve, Piece
 from meritmesh.model.fields import Coefficient, Megawatts, Model, NonNegative, Text, UnitId
@@ -65,8 +65,11 @@ class Unit(Model):
     """One generating unit. Its cost is given by exactly one of `fuels`, `cost` and `points`."""
 
     id: UnitId
+    """Any printable text, different for each unit."""
     p_min: Megawatts
+    """The lowest output in MW. It is negative for a unit that can draw power."""
     p_max: Megawatts
+    """The highest output in MW."""
     p0: Megawatts | None = None
     """The output before the first dispatch. Without it, that dispatch has no ramp window."""
     ramp_up: NonNegative | None = None
@@ -124,26 +127,30 @@ class Unit(Model):
 
     def _check_outputs(self) -> None:
         if self.p_min > self.p_max:
-            raise FieldError(f"p_min {self.p_min:g} MW is above p_max {self.p_max:g} MW.", "p_min")
+            problem = f"p_min {self.p_min:.10g} MW is above p_max {self.p_max:.10g} MW."
+            raise FieldError(f"{problem} Are they swapped?", "p_min")
         for index, (start, end) in enumerate(self.zones):
             if end < start:
-                problem = f"zone {start:g}-{end:g} MW ends before it starts."
-                raise FieldError(f"{problem} Write it as [{end:g}, {start:g}].", "zones", index)
+                problem = f"zone {start:.10g}-{end:.10g} MW ends before it starts."
+                raise FieldError(f"{problem} Write it as [{end:.10g}, {start:.10g}].", "zones", index)
         if not self.allowed():
-            raise FieldError("the zones cover every output from p_min to p_max.", "zones")
+            raise FieldError("the zones cover every output from p_min to p_max. Narrow them.", "zones")
         if not self.allowed(self.p0):
-            raise FieldError(f"from p0 {self.p0:g} MW the ramp limits reach no allowed output.", "p0")
+            problem = f"from p0 {self.p0:.10g} MW the ramp limits reach no allowed output."
+            raise FieldError(f"{problem} Correct p0, or leave it out.", "p0")
 
     def _check_points(self, points: Points, key: str) -> None:
         if isinstance(self.cost, Cost) and self.cost != Cost(points=points):
             raise FieldError("cost has both points and a formula. Keep one.", key)
-        for (left, _), (right, _) in pairwise(points):
+        for (left, left_cost), (right, right_cost) in pairwise(points):
             if right <= left:
-                raise FieldError(f"points must rise in MW, but {right:g} follows {left:g}.", key)
+                raise FieldError(f"points must rise in MW, but {right:.10g} follows {left:.10g}.", key)
+            if abs(right_cost - left_cost) > MAX_COEFFICIENT * (right - left):
+                raise FieldError(f"the points jump at {left:.10g} MW. Write a jump as two fuels.", key)
         if points[0][0] > self.p_min or points[-1][0] < self.p_max:
             raise FieldError(
-                f"points run from {points[0][0]:g} to {points[-1][0]:g} MW. "
-                f"They must cover p_min to p_max, {self.p_min:g} to {self.p_max:g} MW.",
+                f"points run from {points[0][0]:.10g} to {points[-1][0]:.10g} MW. "
+                f"They must cover p_min to p_max, {self.p_min:.10g} to {self.p_max:.10g} MW.",
                 key,
             )
 
@@ -151,8 +158,8 @@ class Unit(Model):
         covered = self.p_min
         for index, fuel in sorted(enumerate(self.fuels), key=lambda item: item[1].from_mw):
             if fuel.to_mw < fuel.from_mw:
-                problem = f"fuel range {fuel.from_mw:g}-{fuel.to_mw:g} MW ends before it starts."
-                raise FieldError(problem, "fuels", index)
+                problem = f"fuel range {fuel.from_mw:.10g}-{fuel.to_mw:.10g} MW ends before it starts."
+                raise FieldError(f"{problem} Swap from and to.", "fuels", index)
             if covered < min(fuel.from_mw, self.p_max):
                 raise _fuel_gap(covered, fuel.from_mw, index)
             _check_ripple(fuel, fuel.to_mw - fuel.from_mw, "fuels", index)
@@ -160,11 +167,11 @@ class Unit(Model):
         if covered < self.p_max:
             raise _fuel_gap(covered, self.p_max, len(self.fuels) - 1)
         if not any(fuel.from_mw <= self.p_min <= fuel.to_mw for fuel in self.fuels):
-            raise FieldError(f"no fuel covers {self.p_min:g} MW. Widen a range.", "fuels", 0)
+            raise FieldError(f"no fuel covers {self.p_min:.10g} MW. Widen a range.", "fuels", 0)
 
 
 def _fuel_gap(start: float, end: float, index: int) -> FieldError:
-    problem = f"the fuel ranges leave a gap from {start:g} to {end:g} MW."
+    problem = f"the fuel ranges leave a gap from {start:.10g} to {end:.10g} MW."
     return FieldError(f"{problem} Make them meet, from p_min to p_max.", "fuels", index)
 
 
@@ -172,7 +179,7 @@ def _check_ripple(formula: Formula, span_mw: float, *path: str | int) -> None:
     valve_points = abs(formula.valve_frequency) * span_mw / math.pi
     if formula.valve_amplitude and valve_points > MAX_VALVE_POINTS:
         raise FieldError(
-            f"valve_frequency {formula.valve_frequency:g} gives {valve_points:,.0f} valve points, "
+            f"valve_frequency {formula.valve_frequency:.10g} gives {valve_points:,.0f} valve points, "
             f"and the limit is {MAX_VALVE_POINTS:,}. It is in radians for each MW.",
             *path,
             "valve_frequency",

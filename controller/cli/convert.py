@@ -1,0 +1,108 @@
+"""meritmesh convert: a MATPOWER case or a unit table as a case file."""
+
+import os
+import sys
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.console import err
+from meritmesh.errors import InputError
+
+if TYPE_CHECKING:
+    from meritmesh.model.case import Case
+
+
+class Term(StrEnum):
+    QUADRATIC = "quadratic"
+    CONSTANT = "constant"
+
+
+class Mark(StrEnum):
+    POINT = "."
+    COMMA = ","
+
+
+def convert(
+    file: Annotated[str, typer.Argument(help="A unit table, a MATPOWER .m file, a case or a bundled name.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The .yaml or .json file to write. Default: print.")
+    ] = None,
+    demand: Annotated[float | None, typer.Option(metavar="MW", help="The case's demand.")] = None,
+    a_is: Annotated[Term | None, typer.Option(help="What a unit table's column a holds.")] = None,
+    losses: Annotated[Path | None, typer.Option(help="A table of loss coefficients: B, B0 and B00.")] = None,
+    base_mva: Annotated[float | None, typer.Option(help="The base, if B and B00 are per unit.")] = None,
+    decimal: Annotated[Mark | None, typer.Option(help="The tables' decimal mark.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet that holds the units.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file named by --out.")] = False,
+) -> None:
+    """Write a unit table, a MATPOWER case or a bundled case as a case file.
+
+    \b
+    Examples:
+      meritmesh convert units.csv --demand 850 --a-is quadratic --out plant.yaml
+      meritmesh convert units.xlsx --losses b.csv --base-mva 100 --out plant.yaml
+      meritmesh convert case30.m --out case30.json
+      meritmesh convert gaing6
+    """
+    from meritmesh.files.bundled import find_case
+    from meritmesh.files.case_writer import case_as_json, case_as_yaml
+    from meritmesh.files.cases import doubt_losses, read_case_file
+    from meritmesh.files.numbers import DecimalMark
+    from meritmesh.files.tables import read_table
+    from meritmesh.files.unit_table.loss_table import read_losses
+
+    if out and out.suffix.lower() not in (".yaml", ".yml", ".json"):
+        raise InputError(f"--out {out}: a case file's name ends in .yaml or .json.")
+    mark: DecimalMark | None = decimal.value if decimal else None
+    case, notes = read_case_file(find_case(file), a_is.value if a_is else None, mark, sheet)
+    if losses:
+        case = case.model_copy(update={"losses": read_losses(read_table(losses), case.ids, mark)})
+    case = _with_options(case, demand, base_mva)
+    if base_mva is None:
+        notes += doubt_losses(case, str(losses or file))
+    if case.demand_mw is None:
+        notes.append("The case has no demand. Give --demand here, or when you solve it.")
+    for note in notes:
+        err.print(note)
+    if out is None:
+        sys.stdout.buffer.write(case_as_yaml(case).encode())
+        return
+    _write(out, case_as_json(case) if out.suffix.lower() == ".json" else case_as_yaml(case), force)
+    err.print(f"Wrote {len(case.units):,} {'units' if case.units[1:] else 'unit'} to {out}.")
+
+
+def _with_options(case: "Case", demand_mw: float | None, base_mva: float | None) -> "Case":
+    from pydantic import ValidationError
+
+    from meritmesh.limits import MAX_MW
+
+    if demand_mw is not None:
+        if not abs(demand_mw) <= MAX_MW:
+            raise InputError(f"--demand {demand_mw:g}: give a number of MW, {MAX_MW:,.0f} at most.")
+        case = case.model_copy(update={"demand_mw": demand_mw})
+    if base_mva is None:
+        return case
+    if case.losses is None:
+        raise InputError("--base-mva is the base of loss coefficients, and there are none. Give --losses.")
+    with suppress(ValidationError):
+        if base_mva > 0:
+            return case.model_copy(update={"losses": case.losses.from_per_unit(base_mva)})
+    raise InputError(f"--base-mva {base_mva:g} cannot be the base of these losses. It is usually 100.")
+
+
+def _write(path: Path, text: str, replace: bool) -> None:
+    """A full disk leaves neither half a file nor a damaged old one."""
+    draft = path.with_name(f".meritmesh-{os.getpid()}.tmp")
+    try:
+        if path.exists() and not replace:
+            raise InputError(f"{path} exists. Choose another name, or give --force to replace it.")
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None

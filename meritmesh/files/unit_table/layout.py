@@ -1,0 +1,154 @@
+"""Where the units stand in a table: the row of headings, the columns, and the rows of values."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+from meritmesh.errors import InputError
+from meritmesh.files.numbers import is_missing, is_number
+from meritmesh.files.tables import Row, Table
+from meritmesh.files.unit_table.headings import Heading, read_heading
+from meritmesh.limits import MAX_UNIT_TABLE_COLUMNS, MAX_UNITS
+
+_TITLE_ROWS = 50
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|somme|totale)\b(?! ?\d).{0,12}", re.IGNORECASE)
+_DEMAND = re.compile(r"(total |system )?(demand|load|load demand|power demand|p_?d)\b.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`table` holds the rows of values alone, and `margins` the titles and footers around them."""
+
+    table: Table
+    headings: tuple[Heading, ...]
+    heading_place: str
+    margins: Table
+
+    def demand_row(self) -> int | None:
+        """The one row of the margins that is like `Demand (MW), 850`."""
+        rows = [index for index, row in enumerate(self.margins.rows) if _is_demand(row)]
+        return rows[0] if len(rows) == 1 else None
+
+
+def find_headings(table: Table) -> int | None:
+    """The row that names the upper limit and something else that a unit table holds."""
+    for index, row in enumerate(table.rows[:_TITLE_ROWS]):
+        fields = {read_heading(cell).field for cell in row[:MAX_UNIT_TABLE_COLUMNS] if cell} - {None}
+        if fields & {"p_max", "capacity", "to"} and len(fields) > 1:
+            return index
+    return None
+
+
+def no_headings(table: Table) -> InputError:
+    first_cells = {read_heading(row[0]).field for row in table.rows[:_TITLE_ROWS]}
+    if {"p_min", "p_max"} <= first_cells:
+        return InputError(f"{table.name}: the units stand in columns. Transpose the table: a row for each.")
+    return InputError(
+        f"{table.name}: no row has the headings of a unit table. Add one such as: Unit, Pmin, Pmax, "
+        "quadratic, linear, constant."
+    )
+
+
+def lay_out(table: Table, top: int) -> Layout:
+    """The layout below the headings in row `top`."""
+    if len(table.rows) > 2 * MAX_UNITS or len(_trimmed(table.rows[top])) > MAX_UNIT_TABLE_COLUMNS:
+        raise InputError(
+            f"{table.name}: a unit table may have {2 * MAX_UNITS:,} rows, {MAX_UNIT_TABLE_COLUMNS} columns."
+        )
+    texts, first = _heading_texts(table, top)
+    headings = tuple(map(read_heading, texts))
+    values: list[int] = []
+    margins = list(range(top))
+    footer = None
+    for index in range(first, len(table.rows)):
+        row = table.rows[index]
+        if row in table.rows[top:first]:  # A long table repeats its headings on each page.
+            continue
+        if _is_margin(row, headings):
+            margins.append(index)
+            footer = footer or (index if values else None)
+        elif footer:
+            raise InputError(
+                f"{table.place(footer)}: this row is not a unit's, but numbers follow it on line "
+                f"{table.lines[index]}. Complete or remove it, and keep other tables in files of their own."
+            )
+        else:
+            values.append(index)
+    if not values:
+        raise InputError(
+            f"{table.place(top)}: no row of numbers follows the headings. Add one for each unit."
+        )
+    rows = [_fitted(table, index, headings) for index in values]
+    lines = [table.lines[index] for index in values]
+    width = _block_width(headings)
+    # Papers print a long fleet in blocks side by side, and the last block may be shorter.
+    stacked = [
+        (row[start : start + width], line)
+        for start in range(0, len(headings), width)
+        for row, line in zip(rows, lines, strict=True)
+        if not all(map(is_missing, row[start : start + width]))
+    ]
+    return Layout(
+        replace(table, rows=[row for row, _ in stacked], lines=[line for _, line in stacked]),
+        headings[:width],
+        table.place(top),
+        replace(table, rows=[table.rows[i] for i in margins], lines=[table.lines[i] for i in margins]),
+    )
+
+
+def _heading_texts(table: Table, top: int) -> tuple[Row, int]:
+    """The headings, with the units of measurement from the row below, and the first row after them."""
+    texts = _trimmed(table.rows[top])
+    below = table.rows[top + 1] if top + 1 < len(table.rows) else ()
+    if any(map(is_number, below)) or not any(re.search(r"(?i)[kmg]w|p\.?u\b|/h", cell) for cell in below):
+        return texts, top + 1
+    pairs = zip_longest(texts, below[: len(texts)], fillvalue="")
+    return tuple(
+        text if is_missing(unit) else f"{text} ({unit.strip('()[]')})" for text, unit in pairs
+    ), top + 2
+
+
+def _is_margin(row: Row, headings: tuple[Heading, ...]) -> bool:
+    """A total, the demand, or a remark."""
+    filled = [cell for cell in row if cell]
+    has_cost = any(
+        cell and h.field in ("b", "beta", "linear") for cell, h in zip(row, headings, strict=False)
+    )
+    is_total = bool(_TOTAL.fullmatch(filled[0])) and (not has_cost or " " not in filled[0])
+    return is_total or _is_demand(row) or not any(re.match(r"[-+.,]?\d", cell) for cell in filled[1:])
+
+
+def _is_demand(row: Row) -> bool:
+    filled = [cell for cell in row if cell]
+    return len(filled) == 2 and bool(_DEMAND.fullmatch(filled[0])) and is_number(filled[1])
+
+
+def _fitted(table: Table, index: int, headings: tuple[Heading, ...]) -> Row:
+    """The row, with a cell for each heading."""
+    row, width = _trimmed(table.rows[index]), len(headings)
+    ends_in_zones = (headings[-1].field or "").startswith("zones")
+    if len(row) > width and ends_in_zones and re.match(r"[\[(]|[\d.]+ ?[^\d.]", row[width - 1]):
+        return (*row[: width - 1], " ".join(row[width - 1 :]))
+    # With spaces between the cells, an empty one moves the rest to the left.
+    if len(row) > width or (table.separator == " " and len(row) < width - ends_in_zones):
+        raise InputError(
+            f"{table.place(index)}: this row has {len(row)} cells under {width} headings. Give each cell a "
+            "heading, write - in an empty one, and put one that holds the separator in quotes."
+        )
+    return row + ("",) * (width - len(row))
+
+
+def _block_width(headings: tuple[Heading, ...]) -> int:
+    texts = [heading.text for heading in headings]
+    return next(
+        w for w in range(2, len(texts) + 1) if texts[w:] == texts[: len(texts) - w] and _whole(texts, w)
+    )
+
+
+def _whole(texts: list[str], width: int) -> bool:
+    """Whether the last block lacks nothing but the empty columns between blocks."""
+    return len(texts) % width == 0 or not any(texts[len(texts) % width : width])
+
+
+def _trimmed(row: Row) -> Row:
+    return row[: max(index for index, cell in enumerate(row) if cell) + 1]

@@ -1,0 +1,104 @@
+"""What the columns a to f stand for. Papers write both a P^2 + b P + c and a + b P + c P^2."""
+
+import numpy as np
+
+from meritmesh.files.unit_table import AIs
+from meritmesh.files.unit_table.columns import Columns
+from meritmesh.model.curves import Floats
+
+_OTHER: dict[AIs, AIs] = {"quadratic": "constant", "constant": "quadratic"}
+_BY_EXPONENT: dict[int | None, AIs] = {2: "quadratic", 0: "constant"}
+_OPTION = "--a-is quadratic or --a-is constant (`a_is` in a scenario)"
+
+
+def name_letters(columns: Columns, a_is: AIs | None) -> list[str]:
+    """Rename the lettered columns to the terms that they hold, and say how that was decided."""
+    # Beside Latin letters, Greek ones are emission coefficients.
+    if not any(field in columns for field in ("a", "b", "c", "quadratic", "linear", "constant")):
+        for greek, latin in (("alpha", "a"), ("beta", "b"), ("gamma", "c")):
+            columns.rename(greek, latin)
+    columns.rename("b", "linear")
+    if "linear" not in columns:
+        raise columns.error("there is no column for the linear cost. Head it b or linear.")
+    return _name_polynomial(columns, a_is) + _name_valve_term(columns)
+
+
+def _name_polynomial(columns: Columns, a_is: AIs | None) -> list[str]:
+    if "a" not in columns and "c" not in columns:
+        return []
+    by_heading, by_size = _from_headings(columns), _from_sizes(columns)
+    a_is_taken = a_is or by_heading or by_size
+    if a_is_taken is None:
+        raise columns.error(
+            f"a may be the quadratic coefficient or the constant, and the sizes do not tell. Give {_OPTION}."
+        )
+    if by_heading and a_is_taken != by_heading:
+        raise columns.error(f"the headings' units make a the {by_heading}, not the {a_is}. Leave --a-is out.")
+    letter, term = ("a", a_is_taken) if "a" in columns else ("c", _OTHER[a_is_taken])
+    taken = f"took {columns.heading(letter).text!r} as the {term}"
+    columns.rename("a", a_is_taken)
+    columns.rename("c", _OTHER[a_is_taken])
+    if by_size and by_size != a_is_taken:
+        return [f"{taken}, as {'asked' if a_is else 'its unit says'}, but the sizes point the other way."]
+    if a_is:
+        return []
+    if by_heading:
+        return [f"{taken}, because of the units in the headings."]
+    return [f"{taken}, because the sizes leave no doubt. To choose, give {_OPTION}."]
+
+
+def _from_headings(columns: Columns) -> AIs | None:
+    said = set()
+    for letter in "ac":
+        if letter in columns and (term := _BY_EXPONENT.get(columns.heading(letter).measure.power_exponent)):
+            said.add(term if letter == "a" else _OTHER[term])
+    if len(said) > 1:
+        raise columns.error("a and c have the same unit. Give one in $/MW2h and the other in $/h.")
+    return said.pop() if said else None
+
+
+def _from_sizes(columns: Columns) -> AIs | None:
+    if "a" not in columns or "c" not in columns or columns.heading("p_max").measure.power_mw not in (None, 1):
+        return None
+    a, b, c, p_max = (np.abs(columns.written(field)) for field in ("a", "linear", "c", "p_max"))
+    with np.errstate(all="ignore"):
+        for_a, for_c = _rows_for(a, b, c, p_max), _rows_for(c, b, a, p_max)
+    telling = np.count_nonzero((a != 0) | (c != 0))
+    if not telling:
+        return "quadratic"  # Both columns are zero, so either reading gives the same costs.
+    if max(for_a, for_c) >= telling / 2 and not min(for_a, for_c):
+        return "quadratic" if for_a else "constant"
+    return None
+
+
+def _rows_for(quadratic: Floats, linear: Floats, constant: Floats, p_max: Floats) -> int:
+    """How many rows would be absurd with this quadratic and this constant the other way round."""
+    full_load = quadratic * p_max**2 + linear * p_max + constant
+    is_large = constant >= np.maximum(100 * quadratic, np.where(quadratic > 0, 1, 10))
+    absurd_curvature = is_large & (constant * p_max**2 > 30 * full_load)
+    # No unit of 10 MW has a no-load cost of a few cents an hour.
+    absurd_no_load = (constant == 0) & (quadratic > 0) & (quadratic < 0.1) & (p_max >= 10)
+    return int(np.count_nonzero((linear > 0) & (absurd_curvature | absurd_no_load)))
+
+
+def _name_valve_term(columns: Columns) -> list[str]:
+    letters = "".join(letter for letter in "def" if letter in columns)
+    used = "".join(letter for letter in letters if np.nan_to_num(columns.written(letter)).any())
+    pair = letters if len(letters) == 2 else used
+    if not used:
+        columns.discard(*letters)
+    elif pair in ("de", "ef"):
+        columns.discard(*set(letters) - set(pair))
+        columns.rename(pair[0], "valve_amplitude")
+        columns.rename(pair[1], "valve_frequency")
+        return [f"took the valve-point term as |{pair[0]} sin({pair[1]} (Pmin - P))|."]
+    else:
+        raise columns.error(
+            f"the use of {', '.join(used)} is not clear: papers have them for valve points, cubic costs and "
+            "emissions. Head the valve-point columns valve_amplitude and valve_frequency, and drop the rest."
+        )
+    if ("valve_amplitude" in columns) != ("valve_frequency" in columns):
+        raise columns.error(
+            "a valve-point term needs both valve_amplitude and valve_frequency. Add the other."
+        )
+    return []

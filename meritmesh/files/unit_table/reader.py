@@ -1,0 +1,100 @@
+"""A case from a unit table."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from meritmesh.errors import InputError
+from meritmesh.files.numbers import DecimalMark, evident_mark, parse_numbers
+from meritmesh.files.problems import explain
+from meritmesh.files.tables import Table, read_tables
+from meritmesh.files.unit_table import AIs
+from meritmesh.files.unit_table.columns import Columns
+from meritmesh.files.unit_table.fleet import Fleet
+from meritmesh.files.unit_table.headings import Measure
+from meritmesh.files.unit_table.layout import Layout, find_headings, lay_out, no_headings
+from meritmesh.files.unit_table.letters import name_letters
+from meritmesh.files.unit_table.loss_table import read_losses
+from meritmesh.model.case import Case
+
+_LOSS_SHEET = re.compile(r"b|b[\W_]*(matrix|coeff\w*)|loss(es)?([\W_]*(matrix|coeff\w*))?", re.IGNORECASE)
+
+
+def read_unit_table(
+    path: Path, a_is: AIs | None = None, decimal: DecimalMark | None = None, sheet: str | None = None
+) -> tuple[Case, list[str]]:
+    """The case, and notes on what was assumed or left out."""
+    tables = read_tables(path)
+    layout = _find_units(read_tables(path, sheet) if sheet else tables, path)
+    columns = Columns(layout, decimal)
+    notes = name_letters(columns, a_is)
+    columns.check_currency()
+    fleet = Fleet(columns)
+    if not fleet.units:
+        raise columns.error("no unit is in service. Set a status to 1.")
+    data: dict[str, Any] = {
+        "name": path.stem if path.stem.isprintable() else "case",
+        "units": [unit.data for unit in fleet.units],
+    }
+    margins, demand_row = layout.margins, layout.demand_row()
+    if demand_row is not None:
+        data["demand_mw"] = _demand_mw(margins, demand_row, columns, decimal)
+        notes.append(f"took the demand, {data['demand_mw']:,.10g} MW, from line {margins.lines[demand_row]}.")
+    case = _validated(data, fleet, layout)
+
+    sheets = [table for table in tables if table.name != layout.table.name]
+    if losses := next((table for table in sheets if _LOSS_SHEET.fullmatch(table.sheet or "")), None):
+        case = case.model_copy(update={"losses": read_losses(losses, case.ids, decimal)})
+        notes.append(f"took the losses from the sheet {losses.sheet!r}.")
+    first_line = layout.table.lines[0]
+    left_out = {
+        "out of service": fleet.out_of_service,
+        "columns not read": columns.unread(),
+        "lines not read": [str(n) for i, n in enumerate(margins.lines) if n > first_line and i != demand_row],
+        "sheets not read": [repr(table.sheet) for table in sheets if table is not losses],
+    }
+    notes += [f"{what}: {_listed(items)}." for what, items in left_out.items() if items]
+    return case, [f"{layout.table.name}: {note}" for note in notes]
+
+
+def _find_units(tables: list[Table], path: Path) -> Layout:
+    found = [(table, top) for table in tables if (top := find_headings(table)) is not None]
+    if not found:
+        raise no_headings(tables[0])
+    if len(found) > 1:
+        titles = _listed([repr(table.sheet) for table, _ in found])
+        raise InputError(
+            f"{path}: the sheets {titles} all hold units. Choose with meritmesh convert --sheet."
+        )
+    return lay_out(*found[0])
+
+
+def _demand_mw(margins: Table, row: int, columns: Columns, decimal: DecimalMark | None) -> float:
+    label, cell = (cell for cell in margins.rows[row] if cell)
+    measure = Measure(label.casefold())
+    if measure.is_scaled:
+        raise InputError(f"{margins.place(row)}: the unit of the demand is not read. Give it in MW.")
+    mark = decimal or evident_mark([[cell]]) or evident_mark(zip(*columns.table.rows[:300], strict=True))
+    value = parse_numbers([cell], lambda _: margins.place(row), mark)[0]
+    return float(f"{value * (measure.power_mw or columns.limits_mw()):.15g}")
+
+
+def _validated(data: dict[str, Any], fleet: Fleet, layout: Layout) -> Case:
+    try:
+        return Case.model_validate(data)
+    except ValidationError as error:
+        message, path = explain(error, Case, data)
+        match path:
+            case ("units", int(unit), "fuels", int(fuel), *_):
+                place = layout.table.place(fleet.units[unit].rows[fuel])
+            case ("units", int(unit), *_):
+                place = layout.table.place(fleet.units[unit].rows[0])
+            case _:
+                place = layout.table.name
+        raise InputError(f"{place}: {message}") from None
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:10]) + (f" and {len(items) - 10:,} more" if len(items) > 10 else "")
