@@ -13,7 +13,7 @@ from meritmesh.agent.agent import Agent
 from meritmesh.agent.seat import seats_of
 from meritmesh.errors import InputError
 from meritmesh.limits import MAX_COEFFICIENT, MAX_MW, MAX_ROUNDS, MAX_SEED, MAX_UNITS
-from meritmesh.methods import METHODS
+from meritmesh.methods import METHODS, check_method
 from meritmesh.model.case import Case
 from meritmesh.model.results import Result
 from meritmesh.model.topology import Graph, Topology, build_graph
@@ -87,12 +87,6 @@ def solve_watched(
     effort = Effort(method, outcome.verdict.rounds, messages, seconds)
     ramp_limited = any(unit.allowed(unit.p0) != unit.allowed() for unit in case.units if unit.p0 is not None)
     return tally(reports, case.losses, request.demand_mw, outcome.verdict, effort, ramp_limited=ramp_limited)
-
-
-def check_method(method: str) -> str:
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}. Use {', '.join(METHODS)}.")
-    return method
 
 
 def _request(

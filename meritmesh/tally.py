@@ -101,7 +101,8 @@ def _why_infeasible(
     if below is not None:
         return f"{demand} is {_mw(demand_mw - below)} above what {fleet} can give{limits} ({_mw(below)})."
     if above is not None:
-        return f"{demand} is {_mw(above - demand_mw)} below the least that {fleet} can give{limits} ({_mw(above)})."
+        least = f"the least that {fleet} can give{limits}"
+        return f"{demand} is {_mw(above - demand_mw)} below {least} ({_mw(above)})."
     return f"{demand} cannot be met by {fleet}{limits}."
 
 

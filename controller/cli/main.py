@@ -1,40 +1,73 @@
 """The meritmesh command: its verbs, and what becomes of their errors."""
 
+import signal
 import sys
+from typing import Annotated
 
 import typer
 
+from controller.cli.check import check
 from controller.cli.console import err
 from controller.cli.convert import convert
+from controller.cli.demo import demo
 from controller.cli.export import export
+from controller.cli.listing import list_bundled
 from controller.cli.plant_sim import plant_sim
 from controller.cli.profile import profile
 from controller.cli.report import report
+from controller.cli.run import run
 from controller.cli.schema import schema
+from controller.cli.solve import solve
 from meritmesh.errors import InputError, UnreachableError
+from meritmesh.version import __version__
 
 BAD_INPUT = 2
 UNREACHABLE = 3
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+app.command()(solve)
+app.command()(run)
+app.command()(demo)
+app.command("list")(list_bundled)
+app.command()(check)
 app.command()(profile)
+app.command()(convert)
+app.command()(schema)
+app.command()(report)
+app.command()(export)
+app.command()(plant_sim)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"meritmesh {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def meritmesh() -> None:
-    """Distributed non-convex economic dispatch over MQTT."""
+def meritmesh(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Distributed non-convex economic dispatch over MQTT.
 
+    \b
+    Examples:
+      meritmesh list
+      meritmesh solve sinha40
+      meritmesh run all-faults --hmi
 
-app.command()(report)
-app.command()(export)
-app.command()(convert)
-app.command()(schema)
-
-
-app.command("plant-sim")(plant_sim)
+    Exit codes: 0 done; 1 infeasible, or an expectation failed; 2 bad input;
+    3 a broker or plant is unreachable.
+    """
 
 
 def main() -> None:
+    # So that a polite kill unwinds as Ctrl-C does, and closes what is open.
+    signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
     try:
         app()
     except (InputError, UnreachableError) as error:

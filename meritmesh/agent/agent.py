@@ -51,7 +51,7 @@ class Agent:
         self._elder_at = -math.inf
         self._standby = False
         self._serial = self._sent = self._dropped = 0
-        self._strangers: dict[str, str] = {}
+        self._strangers: dict[str, int] = {}
 
     def take(self) -> list[Effect]:
         effects, self._effects = self._effects, []
@@ -84,15 +84,15 @@ class Agent:
 
     def keep_time(self, scenario_s: float) -> None:
         """Scenario time has reached `scenario_s`, with or without a controller to say so."""
-        self._dispatching.scenario_s = scenario_s
+        self._dispatching.keep_time(scenario_s)
 
     def count_rubbish(self) -> None:
         self._dropped += 1
 
-    def note_stranger(self, neighbour: str, version: str) -> None:
+    def note_stranger(self, neighbour: str, version: int) -> None:
         """A neighbour speaks another version of the protocol."""
         if neighbour in self._links:
-            self._strangers[neighbour] = version[:16]
+            self._strangers[neighbour] = version
 
     def leave(self, now: float) -> None:
         """Tell the neighbours, so that they need not wait to find out."""
@@ -234,7 +234,8 @@ class Agent:
         dispatching.ended = False
         self._serial += 1
         alarms = [
-            f"its neighbour {peer} speaks protocol {version}" for peer, version in self._strangers.items()
+            f"its neighbour {peer} speaks protocol version {version}"
+            for peer, version in self._strangers.items()
         ]
         if dispatching.alarm:
             alarms.append(dispatching.alarm)

@@ -28,6 +28,9 @@ from meritmesh.protocol.steps import Census, Commit, Invite, Ready, Start, Total
 OWED_MW = 1e-3
 """An island whose outputs are this near its shares has nothing to do."""
 
+ANSWERS: tuple[type[Invite | Census], ...] = (Invite, Census)
+ORDERS: tuple[type[Start | Commit], ...] = (Start, Commit)
+
 
 @dataclass(frozen=True, slots=True)
 class Ending:
@@ -58,7 +61,7 @@ class Attempt:
             order = self._open(census, scope)
         else:
             self.port.to_parent(census)
-            order = yield from self.port.from_parent((Start, Commit))
+            order = yield from self.port.from_parent(ORDERS)
         self.port.to_children(order)
         if isinstance(order, Commit):
             return Ending(
@@ -82,7 +85,7 @@ class Attempt:
             if not port.has_letter(peer):
                 self.passed_over.add(peer)
                 continue
-            answer: Invite | Census = yield from port.receive(peer, (Invite, Census))
+            answer = yield from port.receive(peer, ANSWERS)
             post.confirm(peer, answer.committed)
             if isinstance(answer, Census):
                 port.children.append(peer)

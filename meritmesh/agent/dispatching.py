@@ -48,7 +48,6 @@ class Dispatching:
         watch: Callable[[int, float], None] | None,
     ) -> None:
         self.request: Request | None = None
-        self.scenario_s: float | None = None
         self.mail: Mail | None = None
         """The last attempt's, kept after it ends so that its commit can be repeated and confirmed."""
         self.outcome: Outcome | None = None
@@ -61,6 +60,7 @@ class Dispatching:
         self._name = post.seat.unit.id
         self._post, self._links, self._boot, self._timing, self._emit = post, links, boot, timing, emit
         self._replayed, self._watch = replayed, watch
+        self._scenario_s: float | None = None
         self._attempt: Attempt | None = None
         self._program: Program[Ending] | None = None
         self._stand_at = math.inf
@@ -73,6 +73,10 @@ class Dispatching:
     @property
     def busy(self) -> bool:
         return self._program is not None or self._stand_at < math.inf
+
+    def keep_time(self, scenario_s: float) -> None:
+        if self._replayed:
+            self._scenario_s = max(scenario_s, self._scenario_s or 0.0)
 
     def on_request(self, request: Request, now: float) -> None:
         if self._adopt(request, fresh=True):
@@ -161,8 +165,10 @@ class Dispatching:
             self.alarm = f"was asked for the method {request.method!r}, which it does not have"
             raise PeerError(self.alarm)
         self.request = request
-        if self._replayed and (fresh or self.scenario_s is None):
-            self.scenario_s = request.at_s
+        if request.at_s is None or (fresh and request.step_s is None):
+            self._scenario_s = None  # A site's controller, or the start of another replay.
+        if request.at_s is not None:
+            self.keep_time(request.at_s)
         if self._post.seat.losses:
             self._post.fleet_outputs |= request.held
         if fresh and self._name in request.held:
@@ -183,7 +189,7 @@ class Dispatching:
         if invitation is not None:
             self.mail.take(invitation)
         port = Port(self._name, invitation.sender if invitation else None, self.mail)
-        offer = self._post.offer(self.request, now if self.scenario_s is None else self.scenario_s)
+        offer = self._post.offer(self.request, now if self._scenario_s is None else self._scenario_s)
         self._attempt = Attempt(self.request, self._post, offer, port, self._links, self._watch)
         self._program = self._attempt.run()
         self._stand_at, self._progress_at = math.inf, now

@@ -48,7 +48,7 @@ class Post:
 
     @property
     def cost(self) -> CostCurve:
-        offline = self.output_mw == 0 and 0 < self.seat.unit.p_min
+        offline = self.output_mw == 0 and self.seat.unit.p_min > 0
         return free_at(self.output_mw) if self.reading.state == "tripped" or offline else self._curve
 
     def observe(self, reading: Reading) -> bool:

@@ -1,4 +1,4 @@
-"""A test bench: agents on simulated plants, under a replay's faults. It is the same over MQTT and in virtual time."""
+"""A test bench: agents on simulated plants, under a replay's faults."""
 
 import heapq
 import math

@@ -19,18 +19,29 @@ HOP_S = 0.0005
 
 
 class VirtualNetwork:
-    """To a controller it is the network, and to a replay the rig that faults are set on."""
+    """To a controller it is the network, and to a replay the rig that faults are set on.
 
-    def __init__(self, case: Case, graph: Graph, timing: Timing, seed: int, brokers: int = 1) -> None:
+    The controller receives the estimates of the `overheard` units too.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        graph: Graph,
+        timing: Timing,
+        seed: int,
+        brokers: int = 1,
+        overheard: Sequence[str] = (),
+    ) -> None:
         self.now = 0.0
         self.brokers = brokers
+        self._overheard = overheard
         self.on_move: Callable[[str, Plant], None] | None = None
         plants = {unit.id: Plant(first_reading(unit)) for unit in case.units}
         self.bench = Bench(seats_of(case, graph), plants, graph, timing, seed, self)
         self._graph = graph
         self._in_transit: deque[tuple[float, Message]] = deque()
         self._inbox: list[Message] = []
-        self._overheard: frozenset[str] = frozenset()
         self._fired: list[Change] = []
         self._boots = count(1)
 
@@ -42,10 +53,6 @@ class VirtualNetwork:
     def publish(self, message: Message) -> None:
         if self.connected:
             self._in_transit.append((self.now + HOP_S, message))
-
-    def overhear(self, units: Sequence[str]) -> None:
-        """Pass these units' estimates to the controller too."""
-        self._overheard = frozenset(units)
 
     def poll(self, timeout_s: float) -> list[Message]:
         """Let time pass until something comes for the controller, or `timeout_s` is up."""

@@ -1,0 +1,58 @@
+"""meritmesh check"""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.console import err, out
+from controller.cli.options import AIs
+from meritmesh.files.bundled import case_names, find_case, find_scenario, scenario_names
+from meritmesh.files.cases import LoadedCase, read_case
+from meritmesh.files.document import Document, read_document
+from meritmesh.model.durations import format_duration
+
+DOCUMENTS = (".yaml", ".yml", ".json")
+SCENARIO_KEYS = {"case", "events", "load", "interval", "duration", "expect"}
+
+Finding = tuple[str, tuple[str, ...]]
+"""What the file is, and what its reader assumed."""
+
+
+def check(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A case, a scenario or a configuration.")],
+    a_is: AIs = None,
+) -> None:
+    """Validate a file, and say what it holds.
+
+    \b
+    Examples:
+      meritmesh check plant.yaml
+      meritmesh check all-faults
+    """
+    path = find_scenario(file) if file in scenario_names() and file not in case_names() else find_case(file)
+    document = read_document(path) if path.suffix.lower() in DOCUMENTS else None
+    if document is not None and "units" not in document.data and SCENARIO_KEYS & document.data.keys():
+        summary, notes = _scenario(document)
+    else:
+        summary, notes = _case(read_case(path, a_is=a_is))
+    for note in notes:
+        err.print(note)
+    out.print(f"{file}: {summary}")
+
+
+def _case(loaded: LoadedCase) -> Finding:
+    case = loaded.case
+    low, high = sum(unit.p_min for unit in case.units), sum(unit.p_max for unit in case.units)
+    demand = "no demand" if case.demand_mw is None else f"demand {case.demand_mw:,.10g} MW"
+    return f"a valid case. {len(case.units):,} units, {low:,.10g} to {high:,.10g} MW, {demand}.", loaded.notes
+
+
+def _scenario(document: Document) -> Finding:
+    from meritmesh.files.scenarios import plan_of
+
+    plan = plan_of(document)
+    times = f"every {format_duration(plan.interval_s)} for {format_duration(plan.duration_s)}"
+    return (
+        f"a valid scenario. {len(plan.graph):,} units, {plan.method} {times}, {len(plan.changes)} events.",
+        plan.notes,
+    )

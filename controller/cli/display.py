@@ -1,0 +1,117 @@
+"""How a run looks in the terminal: progress and alarms while it goes, then a table."""
+
+from collections import Counter
+from typing import Self
+
+from rich.progress import BarColumn, Progress, TextColumn
+
+from controller.cli.console import err, out, print_json
+from controller.records import Alarm, Dispatch, Record, Snapshot
+
+HEADINGS = ("time", "demand MW", "cost $/h", "imbalance MW", "rounds", "status", "events")
+QUIET_ALARMS = ("link:", "imbalance", "dispatch")
+"""The table shows these."""
+
+
+def clock_time(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds, 3), 60)
+    return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:" + f"{rest:06.3f}".rstrip("0").rstrip(".")
+
+
+class Display:
+    """A listener. With `json`, it prints each dispatch as it comes, and keeps none."""
+
+    def __init__(self, title: str, duration_s: float, *, json: bool = False) -> None:
+        self._spent = 0.0
+        """Dollars up to the last dispatch, each cost standing until the next."""
+        self.moved_mw = 0.0
+        self._json, self._duration_s = json, duration_s
+        self._rows: list[tuple[str, ...]] = []
+        self._statuses: Counter[str] = Counter()
+        self._last: Dispatch | None = None
+        self._snapshot: Snapshot | None = None
+        self._seconds = 0.0
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TextColumn("{task.fields[now]}"),
+        )
+        self._progress = Progress(
+            *columns, console=err, transient=True, redirect_stdout=False, disable=json or not err.is_terminal
+        )
+        self._task = self._progress.add_task(title, total=duration_s, now="starting")
+
+    def __enter__(self) -> Self:
+        self._progress.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._progress.disable:
+            self._progress.stop()
+        if self._rows:
+            self._print_table()
+        if self._last is not None:
+            (err if self._json else out).print(self._summary())
+
+    def notify(self, record: Record) -> None:
+        if isinstance(record, Dispatch):
+            self._note(record)
+        elif isinstance(record, Alarm) and record.active and not record.key.startswith(QUIET_ALARMS):
+            err.print(f"{clock_time(record.at_s)}  {record.text}")
+        elif isinstance(record, Snapshot):
+            self._snapshot = record
+            now = f"{clock_time(int(record.at_s))}  {self._statuses.total()} dispatches"
+            self._progress.update(self._task, completed=record.at_s, now=now)
+
+    @property
+    def total_cost(self) -> float:
+        """Dollars up to where the run has come."""
+        if self._last is None or self._snapshot is None:
+            return 0.0
+        return self._spent + self._last.result.cost * max(self._snapshot.at_s - self._last.at_s, 0.0) / 3600
+
+    def _note(self, dispatch: Dispatch) -> None:
+        result = dispatch.result
+        if self._last is not None:
+            self._spent += self._last.result.cost * (dispatch.at_s - self._last.at_s) / 3600
+        self._last = dispatch
+        self._statuses[result.status] += 1
+        self._seconds += result.seconds
+        self.moved_mw += dispatch.moved_mw
+        if self._json:
+            print_json(dispatch.to_dict())
+            return
+        remarks = list(dispatch.events)
+        if dispatch.missed_ticks:
+            remarks.append(f"{dispatch.missed_ticks:,} ticks missed")
+        if result.reason and result.status != "degraded":
+            remarks.append(result.reason)
+        figures = (
+            f"{result.demand_mw:z,.2f}",
+            f"{result.cost:z,.2f}",
+            f"{result.imbalance_mw:z,.3f}",
+            f"{result.rounds}",
+        )
+        self._rows.append((clock_time(dispatch.at_s), *figures, result.status, "; ".join(remarks)))
+
+    def _print_table(self) -> None:
+        """By hand, so that a narrow terminal wraps the remarks and never cuts a figure short."""
+        rows = [HEADINGS, *self._rows]
+        widths = [max(len(row[column]) for row in rows) for column in range(len(HEADINGS) - 1)]
+        for *figures, status, remarks in rows:
+            cells = (figure.rjust(width) for figure, width in zip(figures, widths, strict=False))
+            print("  ".join((*cells, status.ljust(widths[-1]), remarks)).rstrip())
+
+    def _summary(self) -> str:
+        count = self._statuses.total()
+        statuses = ", ".join(f"{number:,} {status}" for status, number in self._statuses.most_common())
+        text = (
+            f"{count:,} dispatch{'es' * (count != 1)} ({statuses}), "
+            f"{self._seconds / count:.3f} s each on average. "
+            f"Fuel ${self.total_cost:,.2f}, {self.moved_mw:,.1f} MW moved."
+        )
+        if self._snapshot and self._snapshot.missed_ticks:
+            text += f" {self._snapshot.missed_ticks:,} ticks came during a dispatch and were missed."
+        if self._snapshot and self._snapshot.dropped_messages:
+            text += f" {self._snapshot.dropped_messages:,} invalid messages were dropped."
+        return text

@@ -1,0 +1,1 @@
+"""Playing a scenario, over a broker or in virtual time."""

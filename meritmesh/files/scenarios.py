@@ -1,0 +1,126 @@
+"""A scenario from a bundled name or a file."""
+
+import math
+import os
+
+import numpy as np
+
+from meritmesh.errors import FieldError, InputError
+from meritmesh.files.bundled import find_case, find_scenario
+from meritmesh.files.cases import LoadedCase, read_case
+from meritmesh.files.document import Document, read_document
+from meritmesh.files.loads import read_load
+from meritmesh.files.problems import nearest
+from meritmesh.limits import MAX_DISPATCHES
+from meritmesh.model.case import Case
+from meritmesh.model.durations import format_duration
+from meritmesh.model.load import LoadCurve
+from meritmesh.model.scenario import Event, Network, Scenario
+from meritmesh.model.topology import Graph, build_graph, name_some
+from meritmesh.simulation.conditions import Change, Weather
+from meritmesh.simulation.plan import Plan
+
+
+def read_scenario(source: str | os.PathLike[str]) -> Plan:
+    return plan_of(read_document(find_scenario(source)))
+
+
+def plan_of(document: Document) -> Plan:
+    if "units" in document.data and "case" not in document.data:
+        raise document.error("this is a case, not a scenario. Solve it, or name it in a scenario's `case`.")
+    scenario = document.validate(Scenario)
+    case, case_notes = _case(scenario, document)
+    try:
+        graph = build_graph(case.ids, scenario.topology)
+    except FieldError as error:
+        raise document.error(str(error), *error.path) from None
+    load, load_notes = _load(scenario, case, document)
+    duration_s = _duration(scenario, load, document)
+    changes = [
+        (event.at, _change(event, index, graph, document)) for index, event in enumerate(scenario.events)
+    ]
+    for index, expected in enumerate(scenario.expect.dispatches):
+        _check_units(
+            expected.unreachable or (), graph, document, "expect", "dispatches", index, "unreachable"
+        )
+    late = [
+        f"{change.describe()} at {format_duration(at_s)} is past the scenario's end, and does not happen."
+        for at_s, change in changes
+        if at_s >= duration_s
+    ]
+    return Plan(
+        name=scenario.name or document.path.stem,
+        description=scenario.description,
+        case=case,
+        graph=graph,
+        method=scenario.method,
+        rounds=scenario.rounds,
+        seed=scenario.seed,
+        interval_s=scenario.interval,
+        duration_s=duration_s,
+        move_cost=scenario.move_cost,
+        load=load,
+        changes=tuple(sorted(changes, key=lambda timed: timed[0])),
+        expect=scenario.expect,
+        notes=(*case_notes, *load_notes, *late),
+        written=scenario.model_dump(mode="json", exclude={"case", "load"}, exclude_unset=True),
+    )
+
+
+def _case(scenario: Scenario, document: Document) -> LoadedCase:
+    if isinstance(scenario.case, Case):
+        return LoadedCase(scenario.case, ())
+    try:
+        path = find_case(scenario.case, document.path.parent)
+    except InputError as error:
+        raise document.error(str(error), "case") from None
+    return read_case(path, a_is=scenario.a_is)
+
+
+def _load(scenario: Scenario, case: Case, document: Document) -> tuple[LoadCurve, tuple[str, ...]]:
+    if scenario.load is not None:
+        return read_load(scenario.load, document, case.demand_mw)
+    if case.demand_mw is None:
+        raise document.error("the case has no demand_mw, and the scenario no load. Add one.", "case")
+    return LoadCurve(np.zeros(1), np.array([case.demand_mw])), ()
+
+
+def _duration(scenario: Scenario, load: LoadCurve, document: Document) -> float:
+    last_s = max([float(load.seconds[-1]), *(event.at for event in scenario.events)])
+    past_the_last_s = (math.ceil(last_s / scenario.interval) + 1) * scenario.interval
+    duration_s = scenario.duration or load.length_s or past_the_last_s
+    if load.length_s is not None and duration_s - scenario.interval > load.length_s:
+        problem = f"the profile lasts {format_duration(load.length_s)}, which is less than the duration."
+        raise document.error(f"{problem} Shorten the duration, or leave it out.", "duration")
+    if duration_s / scenario.interval > MAX_DISPATCHES:
+        problem = f"that makes {duration_s / scenario.interval:,.0f} dispatches"
+        raise document.error(
+            f"{problem}, and the limit is {MAX_DISPATCHES:,}. Lengthen the interval.", "interval"
+        )
+    return duration_s
+
+
+def _change(event: Event, index: int, graph: Graph, document: Document) -> Change:
+    ((kind, value),) = event.actions().items()
+    if isinstance(value, Network):
+        weather = Weather(value.loss, value.duplicate, value.delay, value.jitter)
+        return Change(kind, weather=weather, during=event.during)
+    if isinstance(value, float):
+        return Change(kind, broker=event.broker - 1, lasts_s=value, during=event.during)
+    units: tuple[str, ...] = (value,) if isinstance(value, str) else value
+    if (kind, value) == ("heal", "all"):
+        return Change(kind, during=event.during)
+    _check_units(units, graph, document, "events", index, kind)
+    if kind.startswith("link") and units[1] not in graph[units[0]]:
+        problem = f"{units[0]} and {units[1]} are not neighbours."
+        hint = f"{units[0]} has links to {name_some(graph[units[0]], 8) or 'no unit'}."
+        raise document.error(f"{problem} {hint}", "events", index, kind)
+    return Change(kind, units, during=event.during)
+
+
+def _check_units(units: tuple[str, ...], graph: Graph, document: Document, *path: str | int) -> None:
+    for unit in units:
+        if unit not in graph:
+            meant = nearest(unit, graph)
+            hint = f"Did you mean {meant}?" if meant else f"Its units are {name_some(list(graph))}."
+            raise document.error(f"unknown unit {unit}: the case does not have it. {hint}", *path)

@@ -1,0 +1,50 @@
+"""A scenario made ready to play: its files read, and its names checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from meritmesh.model.case import Case
+from meritmesh.model.durations import format_duration
+from meritmesh.model.load import LoadCurve
+from meritmesh.model.scenario import Expect
+from meritmesh.model.topology import Graph
+from meritmesh.simulation.conditions import Change
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Plan:
+    name: str
+    description: str | None
+    case: Case
+    graph: Graph
+    method: str
+    rounds: int | None
+    seed: int
+    interval_s: float
+    duration_s: float
+    move_cost: float
+    load: LoadCurve
+    changes: tuple[tuple[float, Change], ...]
+    """Each with its time, in order."""
+    expect: Expect
+    notes: tuple[str, ...]
+    """What the readers assumed or left out, for the user."""
+    written: dict[str, Any]
+    """The scenario file's own keys."""
+
+    def to_document(self) -> dict[str, Any]:
+        """A scenario that plays the same, and needs no other file."""
+        end = int(self.load.seconds.searchsorted(self.duration_s)) + 1
+        samples = zip(self.load.seconds[:end].tolist(), self.load.mw[:end].tolist(), strict=True)
+        steps = [{"at": format_duration(at_s), "mw": mw} for at_s, mw in samples]
+        return {
+            "format": 1,
+            **{key: value for key, value in self.written.items() if key != "a_is"},
+            "name": self.name,
+            "case": self.case.model_dump(mode="json", by_alias=True, exclude_defaults=True),
+            "method": self.method,
+            "seed": self.seed,
+            "rounds": self.rounds,
+            "duration": format_duration(self.duration_s),
+            "load": {"steps": steps, "interpolate": self.load.interpolate},
+        }

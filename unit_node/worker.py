@@ -1,0 +1,134 @@
+"""A process that runs some of a replay's nodes, each on its own MQTT client. It ends when its input does."""
+
+import gc
+import logging
+import os
+import secrets
+import sys
+import time
+from functools import partial
+
+from broker.link import Switchboard
+from broker.topics import Topics
+from broker.wire import Stranger, read
+from meritmesh.errors import PeerError
+from meritmesh.protocol.codec import encode
+from meritmesh.protocol.messages import NeighbourMessage, Report
+from meritmesh.simulation.bench import Bench
+from meritmesh.simulation.conditions import Change, Conditions
+from meritmesh.simulation.plant import Plant
+from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, Notice
+
+CONNECT_S = 10.0
+"""The agents start when every client has connected, or after this long."""
+
+log = logging.getLogger("meritmesh.node")
+
+
+class Worker:
+    """The `Surroundings` of a bench on real brokers."""
+
+    def __init__(self, assignment: Assignment, board: Switchboard) -> None:
+        self._board = board
+        self._topics = Topics(assignment.site)
+        self._brokers = len(assignment.brokers)
+        self._bench = Bench(
+            assignment.seats, assignment.plants, assignment.graph, assignment.timing, assignment.seed, self
+        )
+        self._links = {
+            seat.unit.id: board.open(
+                f"node-{secrets.token_hex(8)}",
+                assignment.brokers,
+                self._topics.for_node(seat.unit.id, seat.neighbours),
+                partial(self._on_message, seat.unit.id),
+            )
+            for seat in assignment.seats
+        }
+        self._suspended: set[int] = set()
+        self._lines = LineReader()
+        self._running = True
+
+    def run(self) -> None:
+        give_up_at = time.monotonic() + CONNECT_S * max(1.0, len(self._links) / 500)
+        waiting = list(self._links.values())
+        while waiting and time.monotonic() < give_up_at:
+            self._board.poll(0.05)
+            waiting = [
+                link for link in waiting if not link.connected and not any(s.failure for s in link.states)
+            ]
+        gc.freeze()
+        self._tell(Notice(obeyed=True))
+        self._board.watch(sys.stdin.fileno(), self._on_input)
+        while self._running:
+            self._board.poll(min(max(self._bench.wake_at - time.monotonic(), 0.0), 1.0))
+            self._bench.tick(time.monotonic())
+
+    def publish(self, message: NeighbourMessage | Report) -> None:
+        self._links[message.sender].publish(self._topics.of(message), encode(message))
+
+    def new_boot(self) -> str:
+        return secrets.token_hex(4)
+
+    def plant_moved(self, unit: str, plant: Plant) -> None:
+        if len(self._links) == 1:
+            self._tell(Notice(plant=plant))
+
+    def change_fired(self, change: Change) -> None:
+        self._follow_outages(self._bench.conditions)
+        self._tell(Notice(fired=change))
+
+    def agent_failed(self, unit: str, error: Exception) -> None:
+        if not isinstance(error, PeerError):
+            log.error("%s dropped an attempt: %r", unit, error)
+
+    def _on_message(self, unit: str, topic: str, payload: bytes) -> None:
+        agent = self._bench.places[unit].agent
+        if agent is None:
+            return
+        try:
+            message = read(self._topics, topic, payload)
+        except PeerError:
+            agent.count_rubbish()
+            return
+        if isinstance(message, Stranger):
+            agent.note_stranger(message.unit, message.version)
+        else:
+            self._bench.deliver(unit, message, time.monotonic())
+
+    def _on_input(self) -> None:
+        data = os.read(sys.stdin.fileno(), 1 << 16)
+        self._running = bool(data)
+        for line in self._lines.feed(data):
+            order = ORDERS.validate_json(line)
+            if order.conditions is not None:
+                self._follow_outages(order.conditions)
+                self._bench.apply(order.conditions, time.monotonic())
+            if order.armed is not None:
+                self._bench.arm(order.armed)
+            self._tell(Notice(obeyed=True))
+
+    def _follow_outages(self, conditions: Conditions) -> None:
+        """A broker that the run did not start cannot be stopped, so its clients leave it instead."""
+        down = {index for index in conditions.broker_outages if index < self._brokers}
+        for index in down ^ self._suspended:
+            for link in self._links.values():
+                (link.suspend if index in down else link.resume)(index)
+        self._suspended = down
+
+    def _tell(self, notice: Notice) -> None:
+        try:
+            os.write(sys.stdout.fileno(), NOTICES.dump_json(notice) + b"\n")
+        except BrokenPipeError:
+            self._running = False
+
+
+def main() -> None:
+    """The assignment is the first line, and no order is sent until the answer to it."""
+    if line := sys.stdin.buffer.readline():
+        with Switchboard() as board:
+            worker = Worker(ASSIGNMENTS.validate_json(line), board)
+            worker.run()
+
+
+if __name__ == "__main__":
+    main()
