@@ -18,9 +18,10 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 
 from broker.address import BrokerAddress
 from broker.check import check_broker
+from broker.link import Switchboard
 from broker.private import free_port
 from meritmesh.errors import InputError, UnreachableError
-from tests.support.brokers import ConfiguredMosquitto
+from tests.support.brokers import ConfiguredMosquitto, wait_until
 
 OPEN = ("allow_anonymous true", "set_tcp_nodelay true")
 PATIENT_S = 20
@@ -156,6 +157,18 @@ def test_mutual_tls_and_what_a_client_can_get_wrong(tmp_path):
 def test_what_can_be_wrong_with_the_brokers_certificate(tmp_path, server, expected):
     with secured(tmp_path, **server) as address:
         assert expected in cause(address)
+
+
+def test_a_backlog_of_large_messages_passes_through_tls(tmp_path):
+    payloads, inbox = [bytes([number]) * 300_000 for number in range(3)], []
+    with secured(tmp_path) as address, Switchboard() as board:
+        link = board.open("a", [address], ["t"], lambda _, payload: inbox.append(payload))
+        wait_until(lambda: link.connected, "the connection", poll=board.poll)
+        link.hold()
+        for payload in payloads:
+            link.publish("t", payload)
+        wait_until(lambda: len(inbox) == 3, "all three", poll=board.poll)
+    assert inbox == payloads
 
 
 @pytest.mark.parametrize("field", ["ca_file", "cert_file"])

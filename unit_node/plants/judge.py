@@ -77,6 +77,7 @@ class Judge:
         self._settings, self._ramp, self._tolerance_mw = settings, ramp, tolerance_mw
         self._answered_s = self._due_since_s = self._inside_s = now
         self._read_error: str | None = None
+        self._held_mw: float | None = None
         self._well_since_s: float | None = None
         self._recovered_s = -math.inf
         self._probation_factor = 1
@@ -93,13 +94,13 @@ class Judge:
         if self.reading.state == "running":
             if self.due_mw is None:
                 self._due_since_s = now
-            self.due_mw, self._holds_target = setpoint_mw, False
+            self.due_mw = setpoint_mw
             self._corridor.aim(setpoint_mw, now)
 
     def written(self, setpoint_mw: float, now: float) -> None:
-        self._due_since_s = now
+        self._held_mw, self._due_since_s = setpoint_mw, now
         if self.due_mw == setpoint_mw:
-            self.due_mw, self._holds_target = None, True
+            self.due_mw = None
 
     def write_failed(self, cause: str, now: float) -> None:
         """The write is tried again, for as long as a plant may be silent."""
@@ -143,7 +144,7 @@ class Judge:
         moved = state != "tripped" and abs(mw - self.reading.output_mw) > self._tolerance_mw
         if moved:
             self.reading = Reading(mw, state)
-        astray = abs(mw - self._corridor.target_mw) > self._tolerance_mw if self._holds_target else moved
+        astray = moved if self._held_mw is None else abs(mw - self._held_mw) > self._tolerance_mw
         if state == "stuck" and astray:
             self._well_since_s = None
         elif self._well_since_s is None:
@@ -154,7 +155,7 @@ class Judge:
 
     def _start_from(self, mw: float, now: float) -> None:
         self._corridor = Corridor(self._ramp, self._settings.stuck_after_s / 2, mw, now)
-        self._holds_target, self._inside_s = False, now
+        self._held_mw, self._inside_s = None, now
 
     def _fault(self, state: PlantState, mw: float, alarm: str, now: float) -> None:
         if self.reading.state == "running":
