@@ -12,7 +12,7 @@ __all__ = ["DRGF", "DRGF_PRINTED"]
 
 
 def _run(task: Task, port: Port) -> Program[Proposal]:
-    land = Landscape(task)
+    land = Landscape(task, port.name)
     rounds = task.rounds or DEFAULT_ROUNDS
     scale = yield from survey(task, port, land)
     checkpoints = yield from iterate(task, port, land, scale, rounds)

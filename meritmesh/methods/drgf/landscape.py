@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from meritmesh.errors import InputError
 from meritmesh.methods.contract import Task
 from meritmesh.model.curves import Floats
 
@@ -17,10 +18,11 @@ _ZOOM = np.linspace(-1.0, 1.0, 17)
 class Landscape:
     """Fuel cost plus the cost of moving, over the outputs that the unit may take."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, name: str) -> None:
         self.allowed = task.allowed
         self.span_mw = task.allowed.high - task.allowed.low
         self.rng = np.random.default_rng(task.seed)
+        self._name = name
         self._cost = task.cost
         self._move_cost = task.move_cost
         self._previous_mw = task.previous_mw or 0.0
@@ -39,6 +41,12 @@ class Landscape:
 
     def over(self, mw: Floats) -> Floats:
         costs = self._cost.over(mw)
+        if not np.isfinite(costs).all():
+            bad = int(np.isfinite(costs).argmin())
+            raise InputError(
+                f"unit {self._name}: its cost is {costs[bad]} at {mw[bad]:g} MW. "
+                "Give a finite cost for every allowed output, and bar others with zones."
+            )
         if self._move_cost:
             costs = costs + self._move_cost * np.abs(mw - self._previous_mw)
         return costs
@@ -70,17 +78,16 @@ class Landscape:
         return regrets
 
     def wells(self, price: float) -> Floats:
-        """The deepest local minima of the cost less the power's worth: valve points, edges and the like."""
+        """Where the cost less the power's worth is lowest, among its local minima and the allowed set's edges."""
         heights = self._grid_costs - price * self._grid
         walled = np.concatenate(([np.inf], heights, [np.inf]))
-        is_well = (heights <= walled[:-2]) & (heights <= walled[2:])
-        is_well |= np.isin(self._grid, (self._lows, self._highs))
-        found = np.flatnonzero(is_well)
-        wells = self._grid[found[heights[found].argsort(kind="stable")[:MOST_WELLS]]]
+        dips = np.flatnonzero((heights <= walled[:-2]) & (heights <= walled[2:]))
+        wells = self._grid[dips[heights[dips].argsort(kind="stable")[:MOST_WELLS]]]
         radius_mw = self.span_mw / (SURVEY_PROBES - 1)
         for _ in range(ZOOMS):
             probes = self.project((wells[:, None] + radius_mw * _ZOOM).ravel())
             heights = (self.over(probes) - price * probes).reshape(wells.size, -1)
             wells = probes.reshape(heights.shape)[np.arange(wells.size), heights.argmin(axis=1)]
             radius_mw *= _ZOOM[1] - _ZOOM[0]
-        return np.unique(wells)
+        wells = np.unique(np.concatenate((wells, self._lows, self._highs)))
+        return wells[(self.over(wells) - price * wells).argsort(kind="stable")[:MOST_WELLS]]

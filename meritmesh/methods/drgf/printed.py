@@ -38,7 +38,7 @@ class Projection:
 
 def run_printed(task: Task, port: Port) -> Program[Proposal]:
     own, allowed = yield from share_limits(task, port)
-    land, project = Landscape(task), Projection(allowed)
+    land, project = Landscape(task, port.name), Projection(allowed)
     rounds = task.rounds or DEFAULT_ROUNDS
     outputs = project(np.full(task.size, task.target_mw / task.size))
     done = 0
