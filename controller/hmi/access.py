@@ -27,8 +27,10 @@ class Access:
         return scheme.lower() == "bearer" and secrets.compare_digest(offered.encode(), self.token.encode())
 
     def may_view(self, headers: Mapping[str, str]) -> bool:
-        """A site that points its own name at 127.0.0.1 still sends that name as the host."""
-        return self.has_token(headers) or (self.on_loopback and _names_loopback(headers.get("host", "")))
+        # A site that points its own name at 127.0.0.1 still sends that name as the host.
+        local = self.on_loopback and _names_loopback(headers.get("host", ""))
+        proxied = "forwarded" in headers or "x-forwarded-for" in headers
+        return (local and not proxied) or self.has_token(headers)
 
 
 def is_from_another_site(headers: Mapping[str, str]) -> bool:

@@ -122,13 +122,12 @@ class Board:
     def _take_snapshot(self, snapshot: Snapshot) -> None:
         before, self._snapshot = self._snapshot, snapshot
         self._changed["fleet"] = self.version
-        if not snapshot.units:
-            return
-        point = views.balance_point(snapshot, time.time())
-        steady = before is not None and before.units and _totals(before) == _totals(snapshot)
+        if self._dispatch is None:
+            return  # While the nodes join, their total is not yet the fleet's.
+        steady = before is not None and _totals(before) == _totals(snapshot)
         if not steady or (not snapshot.paused and self._heard_s - self._sampled_s >= 1.0):
             self._sampled_s = self._heard_s
-            self._series["balance"].append((self.version, point))
+            self._series["balance"].append((self.version, views.balance_point(snapshot, time.time())))
 
 
 def _totals(snapshot: Snapshot) -> tuple[float | None, float]:

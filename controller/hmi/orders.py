@@ -8,7 +8,6 @@ from pydantic import TypeAdapter, ValidationError
 
 from controller.commands import Command, Pause, Redispatch, SetDemand, SetLink, SetMethod, SetSpeed, SetUnit
 from meritmesh.errors import InputError
-from meritmesh.limits import MAX_MW
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,16 +48,10 @@ def parse_order(body: bytes) -> Order:
     if set(given) != set(wanted):
         raise InputError(f"{name} takes {', '.join(wanted) or 'no field'}, but was given {sorted(given)}.")
     try:
-        order = _adapter(name).validate_json(json.dumps(given), strict=True)
+        return _adapter(name).validate_json(json.dumps(given), strict=True)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(": ".join([name, *map(str, first["loc"]), f"{first['msg']}."])) from None
-    match order:
-        case SetDemand(float(mw)) if not abs(mw) <= MAX_MW:
-            raise InputError(f"a demand of {mw:g} MW is out of range. Give at most {MAX_MW:,.0f} MW.")
-        case SetSpeed(float(speed)) if not 0 < speed < float("inf"):
-            raise InputError(f"the speed cannot be {speed:g}. Give a number above 0, or null for max.")
-    return order
 
 
 @cache

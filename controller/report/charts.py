@@ -17,10 +17,7 @@ MOST_BANDS = 14
 MOST_MARKS = 300
 
 _INK, _REST, _FAULT = "#1d2530", "#dde1e7", "#c1272d"
-_RUN_LINES = (
-    {"shape": "hv", "width": 1.6, "color": "#35618f"},
-    {"shape": "hv", "width": 1.6, "color": "#c9792b", "dash": "dot"},
-)
+_RUN_STYLES = (("#35618f", "solid", "circle"), ("#c9792b", "dot", "diamond-open"))
 _BANDS = (
     *("#4e79a7", "#a0cbe8", "#e39a52", "#f6cfa0", "#5f9e6e", "#a9d6a5", "#8b72b3"),
     *("#cdbbe3", "#4f9a97", "#a5d2ce", "#b89b3c", "#ecdb94", "#96705b", "#d7b9a8"),
@@ -73,12 +70,15 @@ def build_charts(runs: Sequence[Run], labels: Sequence[str]) -> list[Chart]:
     shown = [(run, label) for run, label in zip(runs, labels, strict=True) if run.drawn]
     if not shown:
         return []
-    banded = _busiest_units([run for run, _ in shown])
-    charts = [_stack(run, f": {label}" if len(runs) > 1 else "", axis, banded) for run, label in shown]
+    charts = []
+    for run, label in shown:
+        # Runs of one fleet share their bands, so that a colour is the same unit in both.
+        alike = [other for other in runs if other.setpoints_mw.keys() == run.setpoints_mw.keys()]
+        charts.append(_stack(run, f": {label}" if len(runs) > 1 else "", axis, _busiest_units(alike)))
     for title, column, unit, least in _TRENDS:
         traces = [
-            _trend(run, column, axis) | {"name": _plain(label), "line": line}
-            for (run, label), line in zip(shown, _RUN_LINES, strict=False)
+            _trend(run, column, axis, style) | {"name": _plain(label)}
+            for (run, label), style in zip(shown, _RUN_STYLES, strict=False)
         ]
         if all(np.isnan(run.figures[column]).all() for run, _ in shown):
             charts.append(Chart(title, None, "No dispatch reported one."))
@@ -170,13 +170,16 @@ def _marks(
     return traces, [rule | {"x0": x, "x1": x, "line": line_style} for x in sorted(ruled)]
 
 
-def _trend(run: Run, column: str, axis: _Axis) -> dict[str, Any]:
+def _trend(run: Run, column: str, axis: _Axis, style: tuple[str, str, str]) -> dict[str, Any]:
+    colour, dash, symbol = style
     values = run.figures[column]
     kept = keep_extremes(values, MOST_DRAWN)
     x, y = _listed(axis.steps(run, kept)), _listed(values[kept])
     if column in _AT_AN_INSTANT:
-        return {"x": x, "y": [*y, None], "mode": "markers", "marker": {"size": 7 if len(y) < 100 else 3}}
-    return {"x": x, "y": [*y, y[-1]], "mode": "lines"}
+        marker = {"color": colour, "symbol": symbol, "size": 7 if len(y) < 100 else 4}
+        return {"x": x[:-1], "y": y, "mode": "markers", "marker": marker}
+    line = {"color": colour, "dash": dash, "shape": "hv", "width": 1.6}
+    return {"x": x, "y": [*y, y[-1]], "mode": "lines", "line": line}
 
 
 def keep_extremes(values: Floats, most: int) -> list[int]:

@@ -20,6 +20,12 @@ _FIGURES = (
     *("cost", "gap", "price", "moved_mw", "seconds", "missed_ticks"),
 )
 
+_COUNT_ALARMS = """
+    SELECT count(*) FROM (
+        SELECT type, lag(type) OVER (PARTITION BY start, key ORDER BY id) AS earlier
+        FROM log WHERE type IN ('alarm', 'cleared')
+    ) WHERE type = 'alarm' AND earlier IS NOT 'alarm'"""
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Run:
@@ -37,6 +43,8 @@ class Run:
     log: list[sqlite3.Row]
     """The latest lines, oldest first."""
     log_counts: Counter[str]
+    alarms: int
+    """How many began. One whose text changes is logged again, and counts once."""
 
     @property
     def latest(self) -> sqlite3.Row:
@@ -66,6 +74,7 @@ def read_run(folder: Path) -> Run:
             setpoints_mw=_read_setpoints(database, figures["id"][drawn].astype(int).tolist()),
             log=log[::-1],
             log_counts=_tally(database, "log", "type"),
+            alarms=database.execute(_COUNT_ALARMS).fetchone()[0],
         )
 
 

@@ -42,7 +42,7 @@ def summarise(run: Run) -> list[Figure]:
         Figure("Median dispatch time", _of_known(np.median, milliseconds), "ms", 1),
         Figure("Longest dispatch time", _of_known(np.max, milliseconds), "ms", 1),
         Figure("Missed ticks", float(np.nansum(column["missed_ticks"]))),
-        Figure("Alarms", run.log_counts["alarm"]),
+        Figure("Alarms", run.alarms),
     ]
 
 

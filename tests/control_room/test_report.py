@@ -58,6 +58,14 @@ def test_the_summary_weighs_each_dispatch_by_how_long_it_stood(tmp_path):
     assert describe(run)["Results"] == "1 optimal, 1 degraded"
 
 
+def test_an_alarm_counts_each_time_that_it_begins(tmp_path):
+    with control_room(out=tmp_path) as loop:
+        loop.feed(
+            Alarm(0, "k", "5 MW"), Alarm(1, "k", "6 MW"), Alarm(2, "k", "6 MW", False), Alarm(3, "k", "1 MW")
+        )
+    assert read_run(tmp_path).alarms == 2
+
+
 def test_a_sites_downtime_is_not_counted(tmp_path):
     for _ in range(2):
         with control_room(run_info(mode="site"), out=tmp_path, resume=True) as loop:

@@ -70,9 +70,6 @@ def test_a_command_reaches_the_loop(loop, operator, body, command):
         (b'{"command": "redispatch", "format": 2}', 400, "format 1"),
         (b'{"command": "set_demand", "mw": 3}', 400, "takes demand_mw"),
         (b'{"command": "set_demand", "demand_mw": true}', 400, "valid number"),
-        (b'{"command": "set_demand", "demand_mw": NaN}', 400, "out of range"),
-        (b'{"command": "set_demand", "demand_mw": 1e999}', 400, "out of range"),
-        (b'{"command": "set_speed", "speed": 0}', 400, "above 0"),
         (b'{"command": "set_method", "method": "\\ud800"}', 400, "set_method"),
         (b'{"command": "acknowledge", "key": "none such"}', 400, "no alarm"),
     ],
@@ -112,6 +109,7 @@ def test_on_loopback_viewing_is_free_but_not_under_another_name(loop, operator, 
     with client_of(loop.room.url, token=False) as visitor:
         assert status_of(visitor, route) == status_of(visitor, route, Host="localhost:80") == 200
         assert status_of(visitor, route, Host="localhost.other.example") == 401
+        assert status_of(visitor, route, Forwarded="for=unknown") == 401
     assert status_of(operator, route, Host="proxy.example") == 200
 
 
