@@ -70,6 +70,7 @@ class ControlLoop:
         self._last_setpoints: Mapping[str, float] = assumed_mw
         self._pulse_at = self._snapshot_at = -math.inf
         self._stepped_at = network.now
+        self._connecting_until = network.now + 2 * timing.dead_s
 
     @property
     def busy(self) -> bool:
@@ -203,7 +204,10 @@ class ControlLoop:
         if state == self._alarmed and all(node.lives.boot for node in self.fleet.nodes.values()):
             return
         self._alarmed = state
-        self.alarm("broker", None if connected else "The broker cannot be reached. The units hold.")
+        if connected:
+            self._connecting_until = -math.inf
+        lost = not connected and self.network.now > self._connecting_until
+        self.alarm("broker", "The broker cannot be reached. The units hold." if lost else None)
         # With no broker every node is silent, and one alarm says so. Those that stood before stay.
         if connected and not self.concerns.is_regathering(self.network.now):
             troubles = self.fleet.troubles(self.network.now)
