@@ -39,6 +39,10 @@ def _by_name(folder: Path, suffix: str) -> dict[str, Path]:
 
 
 def _find(kind: str, name: str, folder: Path, bundled: dict[str, Path]) -> Path:
+    if not name or "\0" in name:
+        raise InputError(
+            f"{name[:300]!r} cannot name a {kind}. Give a path, or one of: {', '.join(bundled)}."
+        )
     # Unlike pathlib's, these functions take any text, be it too long or an unknown user's home.
     path = folder / os.path.expanduser(name)  # noqa: PTH111
     exists, is_folder = os.path.exists(path), os.path.isdir(path)  # noqa: PTH110, PTH112
@@ -46,10 +50,10 @@ def _find(kind: str, name: str, folder: Path, bundled: dict[str, Path]) -> Path:
         return path
     if name.casefold() in bundled:
         return bundled[name.casefold()]
-    problem = "this is a folder" if name and is_folder else f"there is no such file or bundled {kind}"
+    problem = "this is a folder" if is_folder else f"there is no such file or bundled {kind}"
     if meant := nearest(Path(name).stem, bundled):
         advice = f"Did you mean {meant}?"
     else:
         advice = f"Give the path of a {kind} file, or one of: {', '.join(bundled)}."
-    shown = str(path) if name and name.isprintable() else repr(name)
+    shown = str(path) if name.isprintable() else repr(name)
     raise InputError(f"{shown[:300]}: {problem}. {advice}")

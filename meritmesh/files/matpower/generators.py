@@ -89,8 +89,9 @@ class Generator:
 def stand_in_for_infinity(generators: Sequence[Generator], demand_mw: float, name: str) -> float:
     """A finite limit that leaves the least cost as it is.
 
-    A unit can pass the demand plus all finite limits only by selling to one that has no floor. That pays
-    only while its marginal cost is below the other's, so the limit grows until it no longer is.
+    Beyond the demand plus all finite limits, units with no ceiling can only sell to units with no floor. If
+    one of either kind stands at the limit, one of the other kind trades at least an even share. The limit
+    grows until trading more than that does not pay.
     """
     sources = [generator for generator in generators if generator.has_no_ceiling]
     sinks = [generator for generator in generators if generator.has_no_floor]
@@ -99,7 +100,8 @@ def stand_in_for_infinity(generators: Sequence[Generator], demand_mw: float, nam
     if not (sources and sinks):
         return limit_mw
     while True:
-        for made_mw, taken_mw in ((limit_mw, 0.0), (0.0, limit_mw)):
+        traded_mw = max(0.0, limit_mw - finite_mw - abs(demand_mw))
+        for made_mw, taken_mw in ((limit_mw, traded_mw / len(sinks)), (traded_mw / len(sources), limit_mw)):
             source = min(sources, key=lambda generator: generator.cost.marginal(made_mw))
             sink = max(sinks, key=lambda generator: generator.cost.marginal(-taken_mw))
             if source.cost.marginal(made_mw) < sink.cost.marginal(-taken_mw):

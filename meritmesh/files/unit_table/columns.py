@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from meritmesh.errors import InputError
-from meritmesh.files.numbers import DecimalMark, is_missing
+from meritmesh.files.numbers import DecimalMark, is_missing, is_number
 from meritmesh.files.unit_table.headings import Heading
 from meritmesh.files.unit_table.layout import Layout
 from meritmesh.model.curves import Floats
@@ -20,8 +20,11 @@ _PER_MW = {
     "move_cost": 1,
 }
 _CHANGES_THE_DISPATCH = re.compile(
-    r"ramp|zone|poz|prohib|valve|cubic|quadr|fuel.*(price|cost)|heat.?rate|^p_?[12]\b|^[ac]_?3\b",
-    re.IGNORECASE,
+    r"""ramp|zone|poz|prohib|valve|cubic|quadr|fuel.*(price|cost)|heat.?rate
+    | \b(count|quantity|qty|(no\.?|number)\sof)\b  # Rows that stand for several units.
+    | ^p_?[12]\b  # Where fuels change.
+    | ^[a-f]_?[i\d]?\b | [$€£]\s*/\s*[km]w  # Further coefficients.""",
+    re.IGNORECASE | re.VERBOSE,
 )
 _SCALED_TITLE = re.compile(r"\b(kW|GW|p\.u|pu|per.unit)\b", re.IGNORECASE)
 
@@ -36,22 +39,20 @@ class Columns:
         self._indices: dict[str, int] = {}
         self._read: set[int] = set()
         for index, heading in enumerate(layout.headings):
-            if heading.field is None and _CHANGES_THE_DISPATCH.search(heading.text):
+            if heading.field is None and _CHANGES_THE_DISPATCH.search(heading.text[:200]):
                 raise self.error(
                     f"the column {heading.text!r} seems to matter, but is not understood. Give it a heading "
                     "such as UR, DR, zones, valve_amplitude or valve_frequency, or remove it."
                 )
-            if heading.field == "id" and "id" in self:
-                continue  # Such as a row number and then a name, or a column of units of measurement.
-            if heading.field:
+            if heading.field and not (heading.field in ("id", "name") and heading.field in self):
                 self._claim(heading.field, index)
-        first = layout.headings[0]
-        if first.field is None and not first.text:
-            self._indices.setdefault("id", 0)
         if "p_max" not in self:
             self.rename("capacity", "p_max")
-        if "name" in self:
-            self._indices["id"] = self._indices.pop("name")
+        for stand_in in ("name", "number"):
+            if "id" not in self:
+                self.rename(stand_in, "id")
+        if "id" not in self:
+            self._claim_labels()
 
     def __contains__(self, field: str) -> bool:
         return field in self._indices
@@ -136,6 +137,14 @@ class Columns:
                 f"a remark speaks of {found[0]}, but the limits name no unit. Add it, as in Pmax (MW)."
             )
         return 1.0
+
+    def _claim_labels(self) -> None:
+        """The first column gives the ids if it has no heading, or an unknown one over distinct names."""
+        index = next(index for index, cell in enumerate(self.table.rows[0]) if cell)
+        heading, cells = self._layout.headings[index], [row[index] for row in self.table.rows]
+        are_names = len(set(cells)) == len(cells) and all(cell and not is_number(cell) for cell in cells)
+        if heading.field is None and (are_names or not heading.text):
+            self._claim("id", index)
 
     def _claim(self, field: str, index: int) -> None:
         if field in self:

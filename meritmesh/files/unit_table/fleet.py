@@ -87,9 +87,12 @@ class Fleet:
         return not is_missing(self._fuels[row]) or low[row] == high[row - 1]
 
     def _looks_like_fuels(self) -> bool:
-        low, high = self._numbers["p_min"], self._numbers["p_max"]
-        return "fuel" in self._columns and any(
-            start == end for start, end in zip(low[1:], high, strict=False)
+        """Whether some row starts where the one above ends, and names a fuel or repeats a label."""
+        low, high, rows = self._numbers["p_min"], self._numbers["p_max"], self._columns.table.rows
+        return any(
+            low[row - 1] != low[row] == high[row - 1]
+            and (self._fuels[row] or rows[row][0] in ("", rows[row - 1][0]))
+            for row in range(1, len(rows))
         )
 
     def _is_in_service(self, cell: str, row: int) -> bool:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 _OUTPUT = "p|pg|mw|power|output|gen|generation|capacity|load|limit"
 _SPELLINGS = {
-    "id": "id|units?|gens?|generators?|generatingunits?|plant|dg|n[or]|number|i|#"
-    "|(unit|gen|generator)(id|n[or]|number|#)",
-    "name": "(unit|gen|generator|plant)?name",
+    "id": "id|(units?|gens?|generators?|generatingunits?|dg)(id|n[or]|number|#)?",
+    "name": "(unit|gen|generator|plant)?name|plant",
+    "number": "n[or]|number|i|#",
     "p_min": f"({_OUTPUT})?min(imum)?({_OUTPUT})?|lowerlimit",
     "p_max": f"({_OUTPUT})?max(imum)?({_OUTPUT})?|upperlimit",
     "capacity": "(rated|installed)?capacity|rating",
@@ -20,7 +20,7 @@ _SPELLINGS = {
     "from": "p?from",
     "to": "p?to",
     "quadratic": "quad(ratic)?(cost|term)?|cost(quadratic|2)|[ac]2",
-    "linear": "linear(cost|term)?|cost(linear|1)|(marginal|variable)cost|[ac]1",
+    "linear": "linear(cost|term)?|cost(linear|1)|(marginal|variable)?cost|[ac]1",
     "constant": "const(ant)?(cost|term)?|cost(constant|0)|(fixed|noload)cost|[ac]0",
     "valve_amplitude": "(valve(point)?)?amplitude",
     "valve_frequency": "valve(point)?frequency",

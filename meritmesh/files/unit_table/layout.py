@@ -74,20 +74,18 @@ def lay_out(table: Table, top: int) -> Layout:
             )
         else:
             values.append(index)
-    if not values:
-        raise InputError(
-            f"{table.place(top)}: no row of numbers follows the headings. Add one for each unit."
-        )
     rows = [_fitted(table, index, headings) for index in values]
     lines = [table.lines[index] for index in values]
     width = _block_width(headings)
     # Papers print a long fleet in blocks side by side, and the last block may be shorter.
     stacked = [
-        (row[start : start + width], line)
+        ((row + ("",) * width)[start : start + width], line)
         for start in range(0, len(headings), width)
         for row, line in zip(rows, lines, strict=True)
         if not all(map(is_missing, row[start : start + width]))
     ]
+    if not stacked:
+        raise InputError(f"{table.place(top)}: no row of numbers follows the headings. Add the units.")
     return Layout(
         replace(table, rows=[row for row, _ in stacked], lines=[line for _, line in stacked]),
         headings[:width],
@@ -115,7 +113,13 @@ def _is_margin(row: Row, headings: tuple[Heading, ...]) -> bool:
         cell and h.field in ("b", "beta", "linear") for cell, h in zip(row, headings, strict=False)
     )
     is_total = bool(_TOTAL.fullmatch(filled[0])) and (not has_cost or " " not in filled[0])
-    return is_total or _is_demand(row) or not any(re.match(r"[-+.,]?\d", cell) for cell in filled[1:])
+    is_prose = not has_cost and (":" in filled[0] or filled[0].count(" ") > 2)
+    return (
+        is_total
+        or is_prose
+        or _is_demand(row)
+        or not any(re.match(r"[-+.,]?\d", cell) for cell in filled[1:])
+    )
 
 
 def _is_demand(row: Row) -> bool:

@@ -58,9 +58,10 @@ def _from_headings(columns: Columns) -> AIs | None:
 
 
 def _from_sizes(columns: Columns) -> AIs | None:
-    if "a" not in columns or "c" not in columns or columns.heading("p_max").measure.power_mw not in (None, 1):
+    if "a" not in columns or "c" not in columns or columns.limits_mw() != 1:
         return None
-    a, b, c, p_max = (np.abs(columns.written(field)) for field in ("a", "linear", "c", "p_max"))
+    fields = ("a", "linear", "c", "to" if "to" in columns else "p_max")
+    a, b, c, p_max = (np.abs(columns.written(field)) for field in fields)
     with np.errstate(all="ignore"):
         for_a, for_c = _rows_for(a, b, c, p_max), _rows_for(c, b, a, p_max)
     telling = np.count_nonzero((a != 0) | (c != 0))
