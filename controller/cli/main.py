@@ -15,6 +15,7 @@ from controller.cli.listing import list_bundled
 from controller.cli.plant_sim import plant_sim
 from controller.cli.profile import profile
 from controller.cli.report import report
+from controller.cli.reproduce import reproduce
 from controller.cli.run import run
 from controller.cli.schema import schema
 from controller.cli.solve import solve
@@ -30,6 +31,7 @@ app = typer.Typer(
 app.command()(solve)
 app.command()(run)
 app.command()(demo)
+app.command()(reproduce)
 app.command("list")(list_bundled)
 app.command()(check)
 app.command()(profile)

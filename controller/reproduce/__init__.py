@@ -1,0 +1,1 @@
+"""The paper's tables and figures, beside what our methods give now (docs/drgf.md)."""

@@ -1,0 +1,53 @@
+"""Convergence plots like the paper's Figures 3 to 5."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from controller.reproduce.published import DISPATCHES
+from controller.reproduce.trials import ITERATIVE, Trial, optimum, select
+
+_COLOURS = {"drgf-printed": "#d55e00", "drgf": "#0072b2"}
+
+
+def convergence(trials: Sequence[Trial], case: str) -> dict[str, Any]:
+    """A plotly.js figure: the first trial's cost by round, over its imbalance."""
+    traces: list[dict[str, Any]] = []
+    last_round = 1
+    for method in ITERATIVE:
+        trial = select(trials, case, method)[0]
+        rounds = list(range(1, len(trial.costs) + 1))
+        last_round = max(last_round, len(rounds))
+        line = {"x": rounds, "name": method, "legendgroup": method, "line": {"color": _COLOURS[method]}}
+        result = {
+            "x": rounds[-1:],
+            "y": [trial.result.cost],
+            "name": f"{method}, balanced result",
+            "mode": "markers",
+            "marker": {"color": _COLOURS[method], "size": 11, "symbol": "diamond"},
+        }
+        traces += [
+            line | {"y": trial.costs, "mode": "lines"},
+            line | {"y": trial.imbalances_mw, "mode": "lines", "yaxis": "y2", "showlegend": False},
+            result,
+        ]
+    levels = {
+        "DRGF's result, published": (DISPATCHES[case]["DRGF"].cost, {"color": "#7a8594", "dash": "dash"}),
+        "optimum, proved": (optimum(trials, case), {"color": "#1d2530", "dash": "dot"}),
+    }
+    for name, (cost, style) in levels.items():
+        level = {"x": [0, last_round], "y": [cost, cost], "mode": "lines", "line": style | {"width": 1.5}}
+        traces.append(level | {"name": name})
+    layout = {
+        "xaxis": {"title": {"text": "Round"}, "anchor": "y2", "zeroline": False},
+        "yaxis": {
+            "title": {"text": "Cost, $/h"},
+            "domain": [0.36, 1],
+            "tickformat": ",~f",
+            "hoverformat": ",.2f",
+        },
+        "yaxis2": {"title": {"text": "Imbalance, MW"}, "domain": [0, 0.28], "hoverformat": ",.2f"},
+        "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
+        "margin": {"t": 30, "r": 10, "b": 45},
+        "hovermode": "x unified",
+    }
+    return {"data": traces, "layout": layout}
