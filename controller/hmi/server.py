@@ -88,7 +88,7 @@ class _Server(uvicorn.Server):
 def _listen(address: str) -> socket.socket:
     match = _ADDRESS.fullmatch(address)
     if match is None or int(match["port"]) > 65535:
-        raise InputError(f"the HMI's address {address!r} is not host:port. Write it as 127.0.0.1:8080.")
+        raise InputError(f"the HMI's address {address!r} is not host:port. Write it as 127.0.0.1:8050.")
     host = match["v6"] or match["host"] or "127.0.0.1"
     family = socket.AF_INET6 if match["v6"] else socket.AF_INET
     try:
