@@ -120,9 +120,11 @@ def _settle_mark(
             return marks[0]
     if doubtful is None:
         return "."
-    if mark := likely(doubtful):
-        return mark
-    if _crosses_a_thousand(texts.values()):
+    mark = likely(doubtful)
+    if not _crosses_a_thousand(texts.values()):
+        if mark:
+            return mark
+    elif not (mark and mark in doubtful):
         return "," if "." in doubtful else "."
     raise InputError(
         f"{locate(doubtful)}: {doubtful!r} may be {texts[doubtful].replace(',', '.')} or "

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meritmesh.errors import InputError
-from meritmesh.files.numbers import DecimalMark, evident_mark, parse_numbers
+from meritmesh.files.numbers import DecimalMark, evident_mark, is_number, parse_numbers
 from meritmesh.files.text import decode, read_bytes
 from meritmesh.files.workbooks import is_workbook, read_sheets
 from meritmesh.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
@@ -67,7 +67,7 @@ def read_tables(path: Path, sheet: str | None = None) -> list[Table]:
     data, name = read_bytes(path, MAX_TABLE_BYTES), str(path)
     if is_workbook(data):
         tables = [
-            _collect(f"{name}[{title}]", enumerate(rows, 1), sheet=title)
+            _unwrapped(_collect(f"{name}[{title}]", enumerate(rows, 1), sheet=title))
             for title, rows in read_sheets(data, name, sheet)
         ]
     elif sheet is not None:
@@ -96,7 +96,25 @@ def _split_text(text: str, name: str) -> Table:
         text = "\n" + text[declared.end() :]
     else:
         separator = _find_separator(text[:_SAMPLE_CHARACTERS])
-    return _collect(name, _records(text, separator or "\t", name), separator=separator)
+    table = _collect(name, _records(text, separator or "\t", name), separator=separator)
+    return table if separator else _unwrapped(table)
+
+
+def _unwrapped(table: Table) -> Table:
+    """A spreadsheet that expected another separator keeps each whole line in one cell, and saves it so."""
+    if any(len(row) > 1 or "\n" in row[0] for row in table.rows):
+        return table
+    texts = [row[0] for row in table.rows]
+    separator = _find_separator("\n".join(texts[:_SAMPLE_ROWS])[:_SAMPLE_CHARACTERS])
+    if (
+        not separator
+        or separator == " "
+        or all(is_number(t) for t in texts[1:_SAMPLE_ROWS] if separator in t)
+    ):
+        return table
+    records = _records("\n".join(texts), separator, table.name)
+    stripped = ((table.lines[line - 1], list(map(str.strip, cells))) for line, cells in records)
+    return _collect(table.name, stripped, separator, table.sheet)
 
 
 def _find_separator(sample: str) -> str | None:

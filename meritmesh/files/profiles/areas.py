@@ -15,7 +15,8 @@ from meritmesh.files.profiles.options import ProfileOptions, option
 from meritmesh.files.profiles.profile import Floats, Indices
 from meritmesh.limits import MAX_TABLE_CELLS
 
-_SUM_TOLERANCE = 0.002
+_ROUNDING = 0.002
+_LOSSES = 0.03
 _MOST_AREAS_TO_REGRESS = 500
 
 
@@ -35,8 +36,8 @@ class Areas:
         )
 
 
-def is_sum(total: Floats, parts: Floats) -> bool:
-    close = np.abs(total - parts) <= _SUM_TOLERANCE * np.abs(total)
+def is_sum(total: Floats, parts: Floats, tolerance: float = _ROUNDING) -> bool:
+    close = np.abs(total - parts) <= tolerance * np.abs(total)
     return bool(close.mean() >= 0.9 and total.any())
 
 
@@ -113,7 +114,7 @@ def _areas(layout: Layout, column: int) -> Areas:
 
 def _are_parts(areas: Areas) -> bool:
     """A column called `name` may hold areas, or quantities such as load, wind and price."""
-    quantities = (headings.SUPPLY, headings.NOT_POWER, headings.PLAIN_LOAD.only)
+    quantities = (headings.SUPPLY, headings.NOT_POWER, headings.LOAD.only, headings.MEASURED)
     names = [name for name in areas.names if not headings.TOTAL(name)]
     return headings.AREA(areas.heading) and not any(words(name) for name in names for words in quantities)
 
@@ -132,15 +133,13 @@ def _total(areas: Areas, names: list[str], grid: Floats) -> int | None:
     whole = grid.sum(axis=1)
     for area in sorted(range(len(names)), key=lambda area: not headings.TOTAL(names[area])):
         is_named = headings.TOTAL(names[area])
-        adds_up = (is_named or len(names) > 2) and is_sum(grid[:, area], whole - grid[:, area])
-        if is_named and adds_up:
+        own, rest = grid[:, area], whole - grid[:, area]
+        if is_named and is_sum(own, rest):
             return area
-        if is_named or adds_up:
+        if is_named or (len(names) > 2 and is_sum(own, rest, _LOSSES)):
             raise areas.refusal(f"{names[area]!r} looks like a total, which would count twice", names[area])
-    if (area := _subtotal(grid)) is not None:  # type: ignore[assignment]
-        raise areas.refusal(
-            f"{names[area]!r} is the sum of some others, which would count twice", names[area]
-        )
+    if (part := _subtotal(grid)) is not None:
+        raise areas.refusal(f"{names[part]!r} is the sum of others, which would count twice", names[part])
     return None
 
 

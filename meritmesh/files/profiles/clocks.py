@@ -22,8 +22,10 @@ def to_utc(times: WallTimes, zone: tzinfo, series: Indices) -> Floats:
     if isinstance(zone, timezone):
         return wall_s - zone.utcoffset(None).total_seconds()
     as_written = _on_the_clock(wall_s, zone, series)
+    if times.numbered:
+        as_written[times.clock_s >= DAY_S] = np.nan
     step_s = typical_step(wall_s)
-    if not _flaws(as_written, step_s):
+    if not _flaws(as_written, step_s, series):
         return as_written
 
     # Publishers label a change of the clocks in more ways than one. The right way leaves no hole or overlap.
@@ -31,7 +33,6 @@ def to_utc(times: WallTimes, zone: tzinfo, series: Indices) -> Floats:
         other = times.midnight_s - _wall_offsets(times.midnight_s, zone, 0) + times.clock_s
         tomorrow_s = times.midnight_s + DAY_S
         other[other >= tomorrow_s - _wall_offsets(tomorrow_s, zone, 0)] = np.nan
-        as_written[times.clock_s >= DAY_S] = np.nan
     else:  # The label is the interval's end, on the clock that ran at its start.
         other = _on_the_clock(wall_s - step_s, zone, series) + step_s
     return min(as_written, other, key=lambda utc_s: _flaws(utc_s, step_s, series))
@@ -43,18 +44,14 @@ def utc_offsets(utc_s: Floats, zone: tzinfo) -> Floats:
 
 def clocks_go_forward(wall_s: float) -> bool:
     """Whether summer time begins on this day in one of the large regions that have it."""
-    midnight = EPOCH + timedelta(days=wall_s // DAY_S)
-    return any(
-        ZoneInfo(key).utcoffset(midnight + timedelta(days=1)) > ZoneInfo(key).utcoffset(midnight)  # type: ignore[operator]
-        for key in _CHANGING_CLOCKS
-    )
+    ends_s = np.array([0, DAY_S]) + wall_s // DAY_S * DAY_S
+    return any(np.diff(_wall_offsets(ends_s, ZoneInfo(key), 0))[0] > 0 for key in _CHANGING_CLOCKS)
 
 
-def _flaws(utc_s: Floats, step_s: float, series: Indices | None = None) -> int:
+def _flaws(utc_s: Floats, step_s: float, series: Indices) -> int:
     """How many times are lost, come twice, or are followed by a hole."""
-    order = np.argsort(utc_s, kind="stable") if series is None else np.lexsort((utc_s, series))
-    uneven = ~(np.abs(np.diff(utc_s[order]) - step_s) < step_s / 2)
-    return int(uneven.sum())
+    spacing_s = np.diff(utc_s[np.lexsort((utc_s, series))])
+    return int((~(np.abs(spacing_s - step_s) < step_s / 2)).sum())
 
 
 def _on_the_clock(wall_s: Floats, zone: tzinfo, series: Indices) -> Floats:
@@ -65,7 +62,7 @@ def _on_the_clock(wall_s: Floats, zone: tzinfo, series: Indices) -> Floats:
     if (steps < 0).sum() > (steps > 0).sum():  # The newest row comes first.
         twice = twice[::-1]
     passes: dict[tuple[int, float], list[int]] = {}
-    for row in twice:
+    for row in twice.tolist():
         passes.setdefault((series[row], (wall_s[row] + DAY_S / 2) // DAY_S), []).append(row)
     for rows in passes.values():
         late = np.array(rows)[_second_pass(wall_s[rows])]

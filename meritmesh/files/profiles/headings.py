@@ -25,12 +25,12 @@ def listed(names: Iterable[str]) -> str:
 
 
 class Words:
-    """Words to look for. A `*` lets a word run on at that end, as in TOTALDEMAND or Netzlast."""
+    """Words to look for. A `*` lets one run on at that end, as in TOTALDEMAND; `_` is a space or none."""
 
     def __init__(self, words: str) -> None:
         patterns = (
             ("" if word[0] == "*" else r"\b") + word.strip("*") + ("" if word[-1] == "*" else r"\b")
-            for word in words.replace("_", " ?").replace(" ?", r"\s?").split()
+            for word in words.replace("_", r"\s?").split()
         )
         self.pattern = re.compile("|".join(patterns))
 
@@ -42,15 +42,15 @@ class Words:
         return self(heading) and not self.pattern.sub("", plain(heading)).strip()
 
 
-_LOAD = """*loads?* *demand[ae]?* *consumption* *consommation* *consum[oi] *verbrauch* *netzlast* *residuallast*
-    *gesamtlast* lastgang last charge carga carico fabbisogno belasting verbruik *forbru[gk]* *forbrukning*
-    *kulutus* *zapotrzebowanie* zatizeni spotreba tuketim* usage *нагрузка* *потребление* *需要* *负荷* *負荷*
-    *수요* *부하*"""
+_LOAD = """*loads?* *demand[ae]?* *consumption* *consommation* *consum[oi] *verbrauch* *netzlast*
+    *residuallast* *gesamtlast* lastgang last charge carga carico fabbisogno belasting verbruik *forbru[gk]*
+    *forbrukning* *kulutus* *zapotrzebowanie* zatizeni spotreba tuketim* usage *нагрузка* *потребление*
+    *需要* *负荷* *負荷* *수요* *부하*"""
 _MEASURED = "actuals? real measured metered ist *実績*"
 LOAD = Words(_LOAD)
 MEASURED = Words(_MEASURED)
 PLAIN_LOAD = Words(f"{_LOAD} {_MEASURED} *total* system sys electric(al|ity)? power active in [kmg]?_wh?")
-POWER = Words("power leistung *wirkleistung puissance potencia potenza energy energie energia p")
+POWER_UNIT = Words("[kmg]_wh? wh?")
 ENERGY = Words("energy energie energia *arbeit")
 FORECAST = Words(
     """*forecast* fcst *prognos* *previs* predict* day_ahead week_ahead programad[ao] scheduled? planned
@@ -84,6 +84,7 @@ TIME = Words(
     f"""{_HOUR} {_PERIOD} *time* *date *datum* *zeit* day dt ts t epoch unix utc gmt fecha data temps tijd
     minutes? seconds? *дата* *время* *日*"""
 )
+DATE = Words("*date* *datum* day fecha data")
 END = Words("*ending* *end *endtime* ende bis to until fin fine hasta he")
 BOOKKEEPING = Words("*creat* *updat* *publi* *issue* *modif* *revis* *evaluat* *export* lastchanged run")
 TIME_ZONE = Words("time_zone tz zeitzone fuseau offset")

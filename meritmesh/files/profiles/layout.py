@@ -10,12 +10,12 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.headings import listed, plain
 from meritmesh.files.profiles.options import option
+from meritmesh.files.profiles.profile import Indices
 from meritmesh.files.profiles.stamps import Kind, kind, kind_of_shape, shapes
 from meritmesh.files.tables import Row, Table
 
 _SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 100
-_UNIT_CELL = re.compile(r"(in )?(万 ?)?[kmg]? ?w ?h?( h)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,10 @@ class Layout:
 
     def line(self, row: int) -> int:
         return self.table.lines[self.rows[row]]
+
+    def left_out(self, rows: Indices, reason: str) -> str:
+        count = "1 row" if len(rows) == 1 else f"{len(rows):,} rows"
+        return f"Left out: {count} {reason}, from line {self.line(rows.min())}."
 
     def cells(self, column: int) -> list[str]:
         return self.table.cells(column, self.rows)
@@ -59,7 +63,8 @@ class Layout:
             return found[0]
         if not found:
             raise InputError(
-                f"{self.table.name} has no column {name!r}. Give {option(key)} one of {listed(self.headings)}."
+                f"{self.table.name} has no column {name!r}. "
+                f"Give {option(key)} one of {listed(self.headings)}."
             )
         raise InputError(
             f"{self.table.name}: {name!r} fits {listed(self.headings[c] for c in found)}. Give {option(key)} "
@@ -114,11 +119,7 @@ def find_layout(table: Table) -> Layout:
     anchor = _anchor(table)
     blocks = _blocks(table, anchor)
     block = max(reversed(blocks), key=lambda each: len(each.rows))
-    notes = _account_for_strays(table, block, anchor) + [
-        f"Not read: another table, on lines {table.lines[other.rows[0]]} to {table.lines[other.rows[-1]]}."
-        for other in blocks[:20]
-        if other is not block and len(other.rows) > 2
-    ]
+    notes = _account_for_strays(table, block, anchor) + _account_for_others(table, block, blocks)
     above = [table.rows[row] for row in block.above]
     width = max(len(table.rows[row]) for row in block.rows)
     split = above.index(block.heading) if block.heading else len(above)
@@ -152,7 +153,13 @@ def _anchor(table: Table) -> int:
     times, numbers = ([count[wanted] for count in counts] for wanted in ("time", "number"))
     if not any(times) and not any(numbers):
         raise InputError(f"{table.name} has no rows of data. A profile needs a time and a load in each row.")
-    return times.index(max(times)) if 2 * max(times) > max(numbers) else numbers.index(max(numbers))
+    if 2 * max(times) > max(numbers):
+        return times.index(max(times))
+    top = list(zip_longest(*table.rows[:_MOST_TITLE_ROWS], fillvalue=""))
+    for column, cells in enumerate(top[: len(numbers)]):
+        if 2 * numbers[column] >= max(numbers) and any(map(headings.TIME.only, set(cells))):
+            return column
+    return numbers.index(max(numbers))
 
 
 def _blocks(table: Table, anchor: int) -> list[_Block]:
@@ -195,18 +202,13 @@ def _heading(text: list[Row], first: Row) -> Row:
 
     def merit(row: Row) -> tuple[bool, bool, bool, int]:
         cells = [cell for cell in row if cell]
-        is_data = not any(map(headings.TIME, row)) and _has_number(row)
-        is_units = any(_UNIT_CELL.fullmatch(plain(cell)) for cell in cells) and not any(
-            map(headings.LOAD, row)
-        )
-        return not is_data, len(cells) + 1 >= filled, not is_units, min(len(set(cells)), filled)
+        names_time = any(headings.TIME(cell) and len(plain(cell)) > 1 for cell in cells)
+        is_telling = names_time or any(map(headings.LOAD, cells))
+        is_data = not names_time and _has_number(row)
+        return not is_data, len(cells) + 1 >= filled, is_telling, min(len(set(cells)), filled)
 
     filled = sum(map(bool, first))
-    rows = [row for row in text if filled == 1 or any(row[1:])]
-    best = max(reversed(rows), key=merit, default=())
-    if best and not merit(best)[2]:  # `time,MW` under a title is no row of units.
-        best = max(reversed(rows), key=lambda row: (sum(map(headings.TIME, row)) > 0, merit(row)))
-    return best
+    return max((row for row in reversed(text) if filled == 1 or any(row[1:])), key=merit, default=())
 
 
 def _has_number(row: Row) -> bool:
@@ -231,6 +233,19 @@ def _account_for_strays(table: Table, block: _Block, anchor: int) -> list[str]:
         return []
     lines = ", ".join(str(table.lines[row]) for row in strays[:5]) + (", ..." if strays[5:] else "")
     return [f"Not read, for want of a time: line{'s' if strays[1:] else ''} {lines}."]
+
+
+def _account_for_others(table: Table, block: _Block, blocks: list[_Block]) -> list[str]:
+    """A much shorter table in the same file is taken for a summary."""
+    notes = []
+    for other in (each for each in blocks if each is not block and len(each.rows) > 2):
+        lines = f"lines {table.lines[other.rows[0]]} to {table.lines[other.rows[-1]]}"
+        if 2 * len(other.rows) > len(block.rows):
+            raise InputError(
+                f"{table.name}: {lines} hold another table, under other headings. Give each its own file."
+            )
+        notes.append(f"Not read: another table, on {lines}.")
+    return notes[:_MOST_TITLE_ROWS]
 
 
 def _refuse_overlong_rows(table: Table, block: _Block, width: int) -> None:

@@ -9,7 +9,7 @@ from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.areas import is_sum
 from meritmesh.files.profiles.layout import Layout
 from meritmesh.files.profiles.options import ProfileOptions, option
-from meritmesh.files.profiles.units import names_unit
+from meritmesh.files.profiles.units import has_units_in_cells, names_unit
 
 _ROWS_TO_CHECK = 500
 
@@ -44,11 +44,16 @@ def _may_hold_load(layout: Layout, column: int) -> bool:
     if layout.kinds[column] == "number":
         return True
     starts_as_number = all(re.match(r"[-+]?\d", cell) for cell in layout.samples[column])
-    return starts_as_number and (headings.LOAD(heading) or headings.MEASURED(heading))
+    is_load = headings.LOAD(heading) or headings.MEASURED(heading)
+    return (starts_as_number and is_load) or has_units_in_cells(layout, column)
 
 
 def _evident(layout: Layout, numeric: list[int], options: ProfileOptions) -> int | None:
     names = {c: layout.headings[c] for c in numeric if not _is_other_quantity(layout, c)}
+    if len(numeric) == 1 and (
+        layout.headings[numeric[0]] == "column 1" or headings.LOAD(layout.headings[numeric[0]])
+    ):
+        return numeric[0]
     if len(names) == 1:
         ((column, name),) = names.items()
         return None if headings.SUPPLY(name) and not headings.LOAD(name) else column
@@ -82,6 +87,9 @@ def _is_other_quantity(layout: Layout, column: int) -> bool:
         return True
     if headings.LOAD(heading) or names_unit(heading):
         return headings.IDENTIFIER(heading) and not names_unit(heading)
+    if heading in ("NO", "ID"):  # Norway and Idaho, unless the column counts or repeats.
+        sample = layout.samples[column]
+        return 2 * len(set(sample)) <= len(sample) or sample == sorted(sample, key=lambda c: (len(c), c))
     is_row_number = heading == "column 1" and layout.cells(0)[:2] in (["0", "1"], ["1", "2"])
     calendar = (headings.YEAR, headings.MONTH, headings.DAY, headings.CLOCK_FLAG)
     return is_row_number or headings.IDENTIFIER(heading) or any(words(heading) for words in calendar)

@@ -61,10 +61,10 @@ def _stated_step_s(heading: str, options: ProfileOptions) -> float | None:
         return options.step_minutes * 60
     if headings.PART_OF_HOUR(heading):
         return 1800 if "half" in headings.plain(heading) else 900
+    if headings.MINUTE(heading) and any(map(str.isdigit, heading)):  # `Time (15 min)` may count either.
+        return None
     if headings.HOUR(heading):
         return 3600
-    if headings.PERIOD(heading) and any(map(str.isdigit, heading)):  # As in `Period (30 min)`.
-        return None
     return 60 if headings.MINUTE(heading) else 1 if headings.SECOND(heading) else None
 
 
@@ -87,6 +87,6 @@ def _repeated_hour_in_place(numbers: Floats) -> Floats:
 
 def _unknown_length(layout: Layout, column: int) -> InputError:
     return InputError(
-        f"{layout.table.name}: the column {layout.headings[column]!r} counts steps, but does not say how long "
+        f"{layout.table.name}: the column {layout.headings[column]!r} counts steps, but not how long "
         f"one is. Give {option('step_minutes', '60')} if they are hours."
     )

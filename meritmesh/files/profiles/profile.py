@@ -33,7 +33,7 @@ class Profile:
 
 
 def typical_step(seconds: Floats) -> float:
-    """The commonest spacing of these times, in any order; the middle one where none recurs. 0 for one time."""
+    """The commonest spacing of these times, or the middle one where none is common. 0 for one time."""
     spacings = np.diff(np.unique(seconds[~np.isnan(seconds)])).round(3)
     if not len(spacings):
         return 0.0

@@ -10,6 +10,7 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles.areas import add_up, find_areas
 from meritmesh.files.profiles.clocks import EPOCH
 from meritmesh.files.profiles.day_rows import unfold_days
+from meritmesh.files.profiles.energy import as_power
 from meritmesh.files.profiles.headings import listed
 from meritmesh.files.profiles.layout import Layout, find_layout
 from meritmesh.files.profiles.load_column import find_load_columns
@@ -17,12 +18,11 @@ from meritmesh.files.profiles.options import ProfileOptions, option
 from meritmesh.files.profiles.profile import Floats, Indices, Profile, span_text, typical_step
 from meritmesh.files.profiles.time_columns import find_time_columns
 from meritmesh.files.profiles.timeline import ASK_FOR_ZONE, Timeline, find_timeline
-from meritmesh.files.profiles.units import Unit, find_unit, interval_lengths_s, is_running_total
+from meritmesh.files.profiles.units import Unit, read_quantity
 from meritmesh.files.profiles.wall_times import read_wall_times
 from meritmesh.files.tables import read_tables
 from meritmesh.limits import MAX_MW
 
-_NO_READING = (-999, -9999, -99_999, -999_999, -999.9, -9999.9, -999.99, -9999.99)
 _GAPS_LISTED = 5
 
 
@@ -41,7 +41,7 @@ def read_profile(path: Path, options: ProfileOptions | None = None) -> Profile:
     taken = time_columns.all.union(load_columns)
     rows, utc_s, values, row_notes = _one_row_for_each_time(timeline, values, taken, options)
     if unit.is_energy and len(rows) > 1:
-        rows, utc_s, values = _as_power(timeline, rows, utc_s, values, heading, options)
+        rows, utc_s, values = as_power(timeline, rows, utc_s, values, heading, options)
     if len(rows) < 2:
         raise InputError(
             f"{layout.table.name}: {heading!r} has a value at fewer than two times. Add more rows."
@@ -66,7 +66,7 @@ def _open(path: Path, options: ProfileOptions) -> Layout:
     tables = read_tables(path, options.sheet)
     if len(tables) == 1:
         return unfold_days(find_layout(tables[0]))
-    layouts = []
+    layouts: list[Layout] = []
     for table in tables:
         try:
             layout = unfold_days(find_layout(table))
@@ -87,13 +87,9 @@ def _read_values(layout: Layout, columns: list[int], options: ProfileOptions) ->
     """Each row's value in MW or MWh, the unit that the file has, and a note on it."""
     total, units = np.zeros(len(layout.rows)), {}
     for column in columns:
-        unit, source = find_unit(layout, column, options)
+        values, unit, source = read_quantity(layout, column, options)
         units[unit] = source
-        values = layout.table.numbers(column, layout.rows, options.decimal, layout.headings[column])
-        marked = np.isin(values, _NO_READING)
-        if not (values[~marked] < 0).any():
-            values[marked] = np.nan
-        total += unit.to_mega(np.clip(values, -1e30, 1e30))
+        total += values
     if len({each.is_energy for each in units}) > 1:
         raise InputError(f"{layout.table.name}: power and energy cannot be added. Change {option('column')}.")
     names = " and ".join(map(str, units)) + (" for each interval, turned into MW" if unit.is_energy else "")
@@ -113,7 +109,7 @@ def _one_row_for_each_time(
         utc_s = timeline.utc_s(series)
     notes = timeline.skipped_rows(utc_s, values, series, options.drop_skipped_hour)
     if len(empty := np.flatnonzero(np.isnan(values) & ~np.isnan(utc_s))):
-        notes.append(f"Left out: {len(empty):,} with no value, from line {layout.line(empty[0])}.")
+        notes.append(layout.left_out(empty, "with no value"))
 
     rows = np.flatnonzero(~np.isnan(utc_s) & ~np.isnan(values))
     rows = rows[np.lexsort((series[rows], utc_s[rows]))]
@@ -125,34 +121,12 @@ def _one_row_for_each_time(
             f"If the rows are of different things, choose with {option('where', 'COLUMN=VALUE')}."
         )
     if len(again):
-        notes.append(
-            f"Left out: {len(again):,} that repeat a row, from line {layout.line(rows[again].min())}."
-        )
+        notes.append(layout.left_out(rows[again], "given twice"))
     rows = np.delete(rows, again)
     if not areas or not len(rows):
         return rows, utc_s[rows], values[rows], notes
     rows, sums, note = add_up(areas, rows, utc_s, values, forced=bool(options.sum_over))
     return rows, utc_s[rows], sums, [note, *notes]
-
-
-def _as_power(
-    timeline: Timeline, rows: Indices, utc_s: Floats, mwh: Floats, heading: str, options: ProfileOptions
-) -> tuple[Indices, Floats, Floats]:
-    layout, stated_s = timeline.layout, timeline.times.length_s
-    if is_running_total(mwh, heading, layout.table.name, options):
-        for sample in np.flatnonzero(np.diff(mwh) < 0)[:1]:
-            raise InputError(
-                f"{layout.place(rows[sample + 1])}: the running total falls. Split the file here."
-            )
-        return rows[:-1], utc_s[:-1], np.diff(mwh) * 3600 / np.diff(utc_s)
-    # Rows without a value still show how long an interval is.
-    every_s = timeline.utc_s(np.zeros(len(layout.rows), np.intp))
-    grid_s = np.union1d(utc_s, every_s[~np.isnan(every_s)])
-    if stated_s is not None and not np.isnan(stated_s).any():
-        grid_s = utc_s
-    stated_s = stated_s[rows] if stated_s is not None and grid_s is utc_s else None
-    lengths_s = interval_lengths_s(grid_s, stated_s, layout.table.name, options)
-    return rows, utc_s, mwh * (3600 / lengths_s[np.searchsorted(grid_s, utc_s)])
 
 
 def _doubtful_samples(profile: Profile) -> list[str]:

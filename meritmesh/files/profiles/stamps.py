@@ -26,7 +26,7 @@ _LONGEST = 90
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _YEAR = r"(?P<year>9999|99)(?![9:])"
 _DATES = [
-    re.compile(r"(?:[^\W\d_]{2,10}\.?,? )??" + date)  # A weekday may come first.
+    re.compile(r"(?:[^\W\d_]{2,10}\.?,? )??" + date, re.IGNORECASE)  # A weekday may come first.
     for date in (
         r"(?P<year>9999) ?[-/.年년] ?(?P<month>99?) ?[-/.月월] ?(?P<day>99?)[日일.]?",
         r"(?P<first>99?)(?P<mark>[-/.]) ?(?P<second>99?)[-/.] ?" + _YEAR + r"\.?",
@@ -38,12 +38,14 @@ _DATES = [
 ]
 _BEFORE_CLOCK = re.compile(r" - |, ?| at |[ t_:-]|", re.IGNORECASE)
 _CLOCK = re.compile(
-    r"""(?P<hour>99?) (?: [ab]?[:.h時时]? (?P<minute>99)分? (?: [:.]?(?P<sec>99) (?:[.,](?P<part>9{1,9}))? )? |h)?
+    r"""(?P<hour>99?)
+    (?: [ab]?[:.h時时]? (?P<minute>99)分? (?: [:.]?(?P<sec>99) (?:[.,](?P<part>9{1,9}))? )? | h )?
     (?:\ ?(?P<half>[ap])\.?\ ?m\b\.?)? (?:\ ?uhr)? (?:\ ?(?:\*|dst|[abx]\b))?
     (?:\ ?\(? (?: (?:utc|gmt)? (?P<sign>[+-]) (?P<zone_h>99?) (?::?(?P<zone_m>99))? (?![9:]) (?:\ [a-z]{3,4})?
                 | (?P<zone>z|(?!to|bis)[a-z]{2,5})\b ) \)? (?:\[[\w/]+\])? )?""",
     re.IGNORECASE | re.VERBOSE,
 )
+_YEAR_LAST = re.compile(r"( \d\d?) (\d\d:\d\d:\d\d(?: [A-Za-z]{3,4})?) (\d{4})\b")
 _UNTIL = re.compile(r" ?(?:[-/~\N{EN DASH}\N{WAVE DASH}]|to|bis) ?", re.IGNORECASE)
 
 
@@ -135,13 +137,15 @@ def read_stamps(cells: Sequence[str], place: Callable[[int], str]) -> Stamps:
 
 
 def _tidy(cells: Sequence[str]) -> str:
-    """The cells with a NUL between each two, plain digits and single spaces."""
+    """The cells with a NUL between each two, in plain digits and with single spaces."""
     text = "\0".join(cells)
     if text.count("\0") >= len(cells):
         text = "\0".join(cell.replace("\0", "") for cell in cells)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-    return re.sub("  +", " ", text) if "  " in text else text
+    text = re.sub("  +", " ", text) if "  " in text else text
+    # As the `date` command writes it: Sat Jan 13 23:00:00 UTC 2024.
+    return _YEAR_LAST.sub(r"\1 \3 \2", text) if _YEAR_LAST.search(text, 0, _LONGEST) else text
 
 
 @lru_cache(maxsize=4096)
@@ -192,5 +196,5 @@ def _seconds(clock: re.Match[str], digits: Callable[[re.Match[str], str], Floats
 
 def _unreadable(cells: Sequence[str], index: int, place: Callable[[int], str]) -> InputError:
     return InputError(
-        f"{place(index)}: {cells[index][:_LONGEST]!r} is not a date or a time. Write it like 2024-01-31 23:45."
+        f"{place(index)}: {cells[index][:_LONGEST]!r} is not a date or a time. Write it as 2024-01-31 23:45."
     )

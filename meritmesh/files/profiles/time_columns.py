@@ -16,6 +16,13 @@ from meritmesh.files.profiles.timezones import is_abbreviation, zone_in_heading
 Role = Literal["stamp", "date", "clock", "year", "month", "day", "hour", "minute", "period", "count", "zone"]
 
 
+_PARTS_OF_DATE: dict[Role, headings.Words] = {
+    "year": headings.YEAR,
+    "month": headings.MONTH,
+    "day": headings.DAY,
+}
+
+
 @dataclass
 class TimeColumns:
     """The columns in each role, the best first.
@@ -42,6 +49,8 @@ def find_time_columns(layout: Layout, options: ProfileOptions) -> TimeColumns:
                 f"{layout.table.name}: the column {layout.headings[column]!r} holds no times. "
                 f"Give {option('time_column')} another."
             )
+    if not named and {"stamp", "clock"} & set(roles.values()):  # Then `data` or `t` is something else.
+        roles = {c: role for c, role in roles.items() if role != "count"}
     found = TimeColumns(all={c for c in roles if c not in load or layout.kinds[c] != "number"})
     # A date or a time of day that is named alone still needs its other half.
     alone = len(named) == 1 and roles[named[0]] != "stamp"
@@ -62,13 +71,15 @@ def _role(layout: Layout, column: int, named: bool) -> Role | None:
         return "zone"
     if layout.kinds[column] != "number":
         return "month" if headings.MONTH.only(heading) and sample else None
-    if not named and (headings.LOAD(heading) or headings.NOT_POWER(heading) or _has_unit(heading)):
+    if not named and (headings.LOAD(heading) or headings.NOT_POWER(heading) or headings.POWER_UNIT(heading)):
         return None
-    if (named or headings.TIME(heading) or column == 0) and (role := _role_of_serials(sample, heading)):
+    if (named or headings.TIME(heading) or heading == "column 1") and (
+        role := _role_of_serials(sample, heading)
+    ):
         return role
-    for words, part in ((headings.YEAR, "year"), (headings.MONTH, "month"), (headings.DAY, "day")):
+    for part, words in _PARTS_OF_DATE.items():
         if words.only(heading):
-            return part  # type: ignore[return-value]
+            return part
     if headings.PERIOD(heading) and (headings.PART_OF_HOUR(heading) or not headings.HOUR(heading)):
         return "minute" if headings.MINUTE(heading) and "0" in sample else "period"
     if headings.HOUR(heading):
@@ -76,10 +87,6 @@ def _role(layout: Layout, column: int, named: bool) -> Role | None:
     if headings.MINUTE(heading) and (headings.TIME(heading) or named):
         return "minute"
     return "count" if named or (headings.TIME(heading) and not headings.DAY(heading)) else None
-
-
-def _has_unit(heading: str) -> bool:
-    return headings.Words("[kmg]_wh? wh?")(heading)
 
 
 def _sampled_stamps(sample: list[str]) -> Stamps | None:
@@ -106,11 +113,11 @@ def _role_of_serials(sample: list[str], heading: str) -> Role | None:
     if digits == {5} and headings.TIME(heading) and all("2" <= cell[0] <= "6" for cell in sample):
         if any(not cell.isdigit() and cell[6:].strip("0") for cell in sample):
             return "stamp"
-        return "date" if headings.Words("*date* *datum* day fecha data")(heading) else None
+        return "date" if headings.DATE(heading) else None
     return None
 
 
-def _rank(layout: Layout, column: int, role: Role) -> tuple[bool, bool, bool, float, int]:
+def _rank(layout: Layout, column: int, role: Role) -> tuple[bool, bool, bool, int]:
     """Best is a column that varies, needs no time zone, and marks the start of each interval."""
     heading, sample = layout.headings[column], layout.samples[column]
     stamps = _sampled_stamps(sample) if layout.kinds[column] == "time" else None
@@ -119,5 +126,4 @@ def _rank(layout: Layout, column: int, role: Role) -> tuple[bool, bool, bool, fl
         (named and isinstance(named.zone, timezone))
         or (stamps and (stamps.zone_names or not np.isnan(stamps.offset_s).all()))
     )
-    first_s = float(np.nan_to_num(stamps.clock_s[0])) if stamps else 0.0
-    return len(set(sample)) > 1, absolute, not headings.END(heading), -first_s * (role != "stamp"), -column
+    return len(set(sample)) > 1, absolute, not headings.END(heading), -column

@@ -64,8 +64,7 @@ class Timeline:
         wall_s, has_value = self.times.seconds, ~np.isnan(values)
         if self.times.numbered and isinstance(self.zone, timezone):
             for row in np.flatnonzero((self.times.clock_s >= DAY_S) & has_value)[:1]:
-                if self.times.clock_s[row] > DAY_S or self.times.remark.count("number 1"):
-                    raise self._error(row, f"lies past the end of a 24-hour day. {ASK_FOR_ZONE}")
+                raise self._error(row, f"lies past the end of a 24-hour day. {ASK_FOR_ZONE}")
         rows = np.flatnonzero(np.isnan(utc_s) & has_value)
         if not len(rows):
             return []
@@ -78,18 +77,16 @@ class Timeline:
             if values[row] != 0 and not any(values[row] in hour for hour in beside):
                 raise self._error(
                     row,
-                    f"does not exist in {self.zone}, yet it has a load of its own. If the file ignores summer "
-                    f"time, give {option('timezone', 'a fixed offset such as UTC+1')}. To leave such rows out, "
-                    f"give {option('drop_skipped_hour')}.",
+                    f"does not exist in {self.zone}, yet it has a load of its own. If the file ignores "
+                    f"summer time, give {option('timezone', 'a fixed offset such as UTC+1')}. "
+                    f"To leave such rows out, give {option('drop_skipped_hour')}.",
                 )
-        return [
-            f"Left out: {len(rows):,} in the hour that the clocks skip, from line {self.layout.line(rows[0])}."
-        ]
+        return [self.layout.left_out(rows, "in the hour that the clocks skip")]
 
     def refuse_unexplained_change(self, utc_s: Floats, mw: Floats, rows: Indices) -> None:
-        """In a zone that was only guessed, an hour lost or copied as summer time begins shows a wrong guess."""
+        """An hour that is lost or copied as summer time begins shows that a guessed zone is wrong."""
         step_s = typical_step(utc_s)
-        if not self.is_guess or not 0 < step_s <= 3600:
+        if not (self.is_guess and self.times.dated and 0 < step_s <= 3600):
             return
         wall_s = self.times.seconds[rows]
         suspect = np.diff(utc_s, prepend=utc_s[0]) == step_s + 3600
@@ -104,8 +101,8 @@ class Timeline:
                     f"{ASK_FOR_ZONE} If not, give UTC or an offset.",
                 )
 
-    def _error(self, row: int, complaint: str) -> InputError:
-        return InputError(f"{self.layout.place(row)}: {self.written(row)} {complaint}")
+    def _error(self, row: int | np.intp, complaint: str) -> InputError:
+        return InputError(f"{self.layout.place(int(row))}: {self.written(int(row))} {complaint}")
 
 
 def find_timeline(layout: Layout, found: TimeColumns, times: WallTimes, options: ProfileOptions) -> Timeline:
@@ -117,7 +114,7 @@ def find_timeline(layout: Layout, found: TimeColumns, times: WallTimes, options:
 
     def zone_of(columns: list[int]) -> tzinfo | None:
         named = zone_in_heading(" ".join(f"{layout.headings[c]} {layout.subheadings[c]}" for c in columns))
-        return named and named.given(chosen)
+        return named.given(chosen) if named else None
 
     in_heading = zone_of(times.columns)
     offsets_s, in_rows = _own_offsets(
@@ -143,7 +140,7 @@ def find_timeline(layout: Layout, found: TimeColumns, times: WallTimes, options:
         return Timeline(layout, times, zone, offsets_s, zone, source, isinstance(zone, timezone))
     if np.nan_to_num(offsets_s).any():
         raise InputError(
-            f"{layout.place(int(np.isnan(offsets_s).argmax()))}: this time has no offset, though others have. "
+            f"{layout.place(int(np.isnan(offsets_s).argmax()))}: this time has no offset, unlike others. "
             f"Give its zone with {option('timezone')}."
         )
     source = f"UTC, assumed, as the file names none. Set it with {option('timezone')}"

@@ -9,14 +9,14 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles.headings import plain
 from meritmesh.files.profiles.options import option
 
-_OFFSET = r"([+-]) ?(\d{1,2})(?::?([0-5]\d))?"
+_OFFSET = r"([+-]) ?(\d\d(?=\d\d)|\d\d?(?!\d))(?::?([0-5]\d))?"
 _HOURS_AHEAD = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2},
-    **{"EET": 2, "SAST": 2, "EEST": 3, "MSK": 3, "AWST": 8, "SGT": 8, "HKT": 8, "JST": 9, "KST": 9},
-    **{"ACST": 9.5, "AEST": 10, "ACDT": 10.5, "AEDT": 11, "NZST": 12, "NZDT": 13, "BRT": -3, "ADT": -3},
-    **{"AST": -4, "EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8},
-    **{"AKDT": -8, "AKST": -9, "HST": -10},
-}
+    "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2,
+    "EET": 2, "SAST": 2, "EEST": 3, "MSK": 3, "AWST": 8, "SGT": 8, "HKT": 8, "JST": 9, "KST": 9,
+    "ACST": 9.5, "AEST": 10, "ACDT": 10.5, "AEDT": 11, "NZST": 12, "NZDT": 13, "BRT": -3, "ADT": -3,
+    "AST": -4, "EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8,
+    "AKDT": -8, "AKST": -9, "HST": -10,
+}  # fmt: skip
 _WITH_SUMMER_TIME = {
     "Europe/Brussels": "cet cest|mez mesz|central european time",
     "Europe/Athens": "eet eest|eastern european time",
@@ -59,6 +59,7 @@ def parse_zone(text: str) -> tzinfo:
 def find_zone(text: str) -> tzinfo | None:
     """The zone with this name or offset, in any letter case."""
     name = text.strip().upper().replace("\N{MINUS SIGN}", "-")
+    name = f"+{name}" if name[:1].isdigit() else name
     if offset := re.fullmatch(rf"(?:UTC|GMT)? ?{_OFFSET}", name):
         return _fixed(*offset.groups())
     if name in _HOURS_AHEAD:
@@ -118,11 +119,11 @@ def offset_of(name: str, chosen: tzinfo | None) -> float | None:
         return seasons[name]
     if name in _HOURS_AHEAD:
         return _HOURS_AHEAD[name] * 3600
-    zone = find_zone(f"+{name}" if name[:1].isdigit() else name)
+    zone = find_zone(name)
     return zone.utcoffset(None).total_seconds() if isinstance(zone, timezone) else None
 
 
-def _fixed(sign: str, hours: str, minutes: str | None) -> timezone | None:
+def _fixed(sign: str, hours: str, minutes: str | None) -> tzinfo | None:
     size = timedelta(hours=int(hours), minutes=int(minutes or 0))
     return timezone(size if sign == "+" else -size) if size <= timedelta(hours=14) else None
 

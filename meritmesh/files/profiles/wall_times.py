@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from meritmesh.errors import InputError
-from meritmesh.files.numbers import ExactNumber, parse_numbers
+from meritmesh.files.numbers import DecimalMark, ExactNumber, parse_numbers
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.dates import calendar_days, month_number
 from meritmesh.files.profiles.layout import Layout
@@ -53,7 +53,19 @@ def read_wall_times(layout: Layout, found: TimeColumns, options: ProfileOptions)
         times = _read_undated(layout, found, options)
     for row in np.flatnonzero(~(np.abs(times.seconds) < _LATEST_S))[:1]:
         raise InputError(f"{layout.place(row)}: the time is missing or out of range. Correct it.")
-    return times
+    return _with_closing_midnights(times)
+
+
+def _with_closing_midnights(times: WallTimes) -> WallTimes:
+    """Where every day runs from 00:15 to 23:45 and then 00:00, that last time is 24:00."""
+    is_zero = times.clock_s == 0
+    firsts = np.flatnonzero(is_zero[1:] & ~is_zero[:-1]) + 1
+    closes = (times.midnight_s[firsts] == times.midnight_s[firsts - 1]) & (
+        times.clock_s[firsts - 1] >= 82_800
+    )
+    if is_zero[0] or not len(firsts) or not closes.all():
+        return times
+    return replace(times, clock_s=np.where(is_zero, DAY_S, times.clock_s), numbered=False)
 
 
 def _read_column(layout: Layout, column: int, options: ProfileOptions, within_day: bool) -> WallTimes:
@@ -67,7 +79,7 @@ def _read_column(layout: Layout, column: int, options: ProfileOptions, within_da
     return WallTimes([column], midnight_s, clock_s, stamps.offset_s, stamps.zone_names, stamps.length_s)
 
 
-def _serial_mark(doubtful: str) -> str:
+def _serial_mark(doubtful: str) -> DecimalMark:
     return "," if "," in doubtful else "."
 
 
@@ -124,16 +136,29 @@ def _add_time_of_day(
         return replace(
             clock, columns=[*dates.columns, column], midnight_s=dates.midnight_s, dated=dates.dated
         )
-    numbers, columns = _numbers(layout, column), [*dates.columns, column]
-    clock_s, remark = seconds_into_day(layout, column, numbers, dates.midnight_s, options)
+    numbered = _read_numbered(layout, found, column, dates.midnight_s, options)
+    return replace(numbered, columns=dates.columns + numbered.columns, dated=dates.dated)
+
+
+def _read_numbered(
+    layout: Layout, found: TimeColumns, column: int, midnight_s: Floats, options: ProfileOptions
+) -> WallTimes:
+    """Periods of the day; or hours, which a second column may cut into minutes or intervals."""
+    numbers = _numbers(layout, column)
     finer = found.best("minute", "period") if column == found.best("hour") else None
-    if finer is not None and (parts := _whole_numbers(layout, finer)).max() <= 60:
-        if finer == found.best("minute"):
-            clock_s, columns = clock_s + 60 * parts, [*columns, finer]
-        elif parts.max() <= 12 and len(np.unique(dates.midnight_s + clock_s)) < 0.6 * len(parts):
-            step_s = 3600 / (np.ptp(parts) + 1)
-            clock_s, columns = clock_s + (parts - parts.min()) * step_s, [*columns, finer]
-    return WallTimes(columns, dates.midnight_s, clock_s, numbered=True, dated=dates.dated, remark=remark)
+    if finer is not None:
+        parts = _numbers(layout, finer)
+        if finer == found.best("minute") and parts.max() <= 60:
+            hours = numbers - int(numbers.min() > 0 and numbers.max() >= 24)
+            return WallTimes([column, finer], midnight_s, hours * 3600 + parts * 60)
+        first = min(parts.min(), 1)
+        if (count := parts.max() - first + 1) in (2, 4, 6, 12) and np.ptp(parts - numbers):
+            start_s = (numbers - min(numbers.min(), 1) + (parts - first) / count) * 3600
+            return WallTimes([column, finer], midnight_s, start_s.round(), numbered=True)
+        if count > 25:
+            column, numbers = finer, parts
+    start_s, remark = seconds_into_day(layout, column, numbers, midnight_s, options)
+    return WallTimes([column], midnight_s, start_s, numbered=True, remark=remark)
 
 
 def _is_clock_in_digits(sample: list[str]) -> bool:
@@ -167,7 +192,7 @@ def _read_undated(layout: Layout, found: TimeColumns, options: ProfileOptions) -
         wraps = np.diff(clock.clock_s, prepend=0) < -DAY_S / 2
         if any(len(values) > 1 for values in labels):  # The clock may start again for each zone.
             wraps[:] = False
-        return replace(clock, midnight_s=np.cumsum(wraps, dtype=float) * DAY_S, dated=False)
+        return replace(clock, midnight_s=(np.cumsum(wraps) * DAY_S).astype(np.float64), dated=False)
     if (column := found.best("hour", "minute", "count", "period")) is not None:
         seconds, remark = elapsed_seconds(layout, column, _numbers(layout, column), options)
         return WallTimes([column], zero, seconds, dated=False, remark=remark)
@@ -179,7 +204,7 @@ def _read_undated(layout: Layout, found: TimeColumns, options: ProfileOptions) -
         )
     step_s = options.step_minutes * 60
     remark = f"a row every {span_text(step_s)}"
-    return WallTimes([], zero, np.arange(len(zero)) * step_s, dated=False, remark=remark)
+    return WallTimes([], zero, (np.arange(len(zero)) * step_s).astype(np.float64), dated=False, remark=remark)
 
 
 def _numbers(layout: Layout, column: int) -> Floats:
