@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.campaign import campaign
 from controller.cli.check import check
 from controller.cli.console import err
 from controller.cli.convert import convert
@@ -40,6 +41,7 @@ app.command()(schema)
 app.command()(report)
 app.command()(export)
 app.command()(plant_sim)
+app.command()(campaign)
 
 
 def _print_version(wanted: bool) -> None:

@@ -136,10 +136,12 @@ class Dispatcher:
         """End the dispatch without a request, taking the one that the nodes have just made by themselves."""
         job, groups = self.job, self.groups()
         assert job is not None
+        if not groups:
+            return self.abandon("No unit's node is heard.", now)
         verdicts = [group.outcome.verdict for group in groups if group.outcome and group.outcome.verdict]
         job.rounds = sum(verdict.rounds for verdict in verdicts)
         verdict = verdicts[0] if verdicts else Verdict(status="feasible", rounds=0)
-        return self._finish(job, verdict, groups[0].units if groups else [], now)
+        return self._finish(job, verdict, groups[0].units, now)
 
     def groups(self) -> list[Group]:
         """The largest first."""

@@ -182,13 +182,9 @@ class Fleet:
             return found
         if report.alarms:
             found["agent"] = f"{unit}: {'; '.join(report.alarms)[:500]}."
-        for other in self.graph[unit] if report.links_down else ():
-            peer = self.nodes[other]
-            if (
-                other in report.links_down
-                and peer.online
-                and (unit < other or unit not in peer.report.links_down)
-            ):
+        for other in report.links_down:
+            peer = self.nodes.get(other)
+            if peer and peer.online and unit < other and unit in peer.report.links_down:
                 found[f"link:{other}"] = f"The link between {unit} and {other} is down."
         return found
 

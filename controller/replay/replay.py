@@ -132,6 +132,8 @@ class Replay:
         if ticked:
             self._schedule.advance()
         self._direct(at_s)
+        if ticked and self.loop.mute:
+            self.director.disarm(at_s)
         for _ in range(MOST_DISPATCHES_AN_INSTANT):
             self._run_until(self.director.has_taken_effect)
             if self.loop.mute:

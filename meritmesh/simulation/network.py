@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import count
 
 from meritmesh.agent.seat import seats_of
@@ -36,7 +36,6 @@ class VirtualNetwork:
         self.now = 0.0
         self.brokers = brokers
         self._overheard = overheard
-        self.on_move: Callable[[str, Plant], None] | None = None
         plants = {unit.id: Plant(first_reading(unit)) for unit in case.units}
         self.bench = Bench(seats_of(case, graph), plants, graph, timing, seed, self)
         self._graph = graph
@@ -84,8 +83,7 @@ class VirtualNetwork:
         return str(next(self._boots))
 
     def plant_moved(self, unit: str, plant: Plant) -> None:
-        if self.on_move:
-            self.on_move(unit, plant)
+        """The bench keeps the plants, and here it outlives every node."""
 
     def change_fired(self, change: Change) -> None:
         self._fired.append(change)

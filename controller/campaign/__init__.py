@@ -1,0 +1,1 @@
+"""The fault campaign: random fleets and faults in the simulator, with the safety rules checked throughout."""

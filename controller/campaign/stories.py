@@ -1,0 +1,112 @@
+"""From a seed to a scenario: a fleet, a topology, a load and a run of faults that all end."""
+
+import random
+from typing import Any
+
+from meritmesh.model.topology import SHAPES, build_graph
+
+Json = dict[str, Any]
+
+STORMY_MINUTES = 15
+"""Faults come and go before this. Then all is mended, and two more dispatches follow."""
+
+
+def story(seed: int) -> Json:
+    """A scenario document that needs no other file."""
+    rng = random.Random(seed)
+    units = [_unit(rng, f"G{index + 1}") for index in range(rng.randint(2, 7))]
+    case: Json = {"name": f"fleet-{seed}", "ramp_minutes": 5, "units": units}
+    if rng.random() < 0.15:
+        case["losses"] = _losses(rng, len(units))
+    ids = [unit["id"] for unit in units]
+    topology = rng.choice([*SHAPES, _tree_with_chords(rng, ids)])
+    links = [[a, b] for a, neighbours in build_graph(ids, topology).items() for b in neighbours]
+    events = [event for _ in range(rng.randint(1, 5)) for event in _fault(rng, ids, links)]
+    low, high = sum(unit["p_min"] for unit in units), sum(unit["p_max"] for unit in units)
+    steps = [
+        {"at": f"{minute}m", "mw": round(low + rng.uniform(0.2, 0.7) * (high - low), 1)}
+        for minute in (0, 5, 10)
+    ]
+    method = "drgf" if rng.random() < 0.15 else "exact"
+    return {
+        "format": 1,
+        "name": f"campaign-{seed}",
+        "case": case,
+        "topology": topology,
+        "method": method,
+        "rounds": 20 if method == "drgf" else None,
+        "seed": seed,
+        "interval": "5m",
+        "duration": f"{STORMY_MINUTES + 10}m",
+        "move_cost": rng.choice([0, 0, 0.5]),
+        "load": {"steps": steps},
+        "events": events,
+    }
+
+
+def _unit(rng: random.Random, name: str) -> Json:
+    p_min = rng.choice([0, rng.randint(10, 60)])
+    p_max = p_min + rng.randint(40, 250)
+    cost = {
+        "quadratic": rng.choice([0, round(rng.uniform(0.001, 0.02), 4)]),
+        "linear": round(rng.uniform(5, 15), 2),
+    }
+    if rng.random() < 0.3:
+        cost |= {
+            "valve_amplitude": rng.randint(20, 150),
+            "valve_frequency": round(rng.uniform(0.03, 0.08), 3),
+        }
+    unit: Json = {"id": name, "p_min": p_min, "p_max": p_max, "cost": cost}
+    if rng.random() < 0.25:
+        start = rng.randint(p_min + 1, p_max - 25)
+        unit["zones"] = [[start, start + rng.randint(5, 20)]]
+    if rng.random() < 0.4:
+        unit |= {
+            "p0": rng.randint(p_min, p_max),
+            "ramp_up": rng.randint(25, 90),
+            "ramp_down": rng.randint(25, 90),
+        }
+    return unit
+
+
+def _losses(rng: random.Random, size: int) -> Json:
+    shared = round(rng.uniform(0, 2e-5), 7)
+    matrix = [
+        [round(rng.uniform(3e-5, 9e-5), 7) if i == j else shared for j in range(size)] for i in range(size)
+    ]
+    return {"B": matrix, "B0": [round(rng.uniform(-1e-3, 1e-3), 5) for _ in range(size)], "B00": 0.3}
+
+
+def _tree_with_chords(rng: random.Random, ids: list[str]) -> list[list[str]]:
+    order = rng.sample(ids, len(ids))
+    tree = [[unit, rng.choice(order[:index])] for index, unit in enumerate(order) if index]
+    return tree + [rng.sample(ids, 2) for _ in range(rng.randint(0, 2))]
+
+
+def _fault(rng: random.Random, ids: list[str], links: list[list[str]]) -> list[Json]:
+    """A fault and its mending. One that strikes during a dispatch is at a tick, so that there is one."""
+    during = rng.choice([None, None, "electing", "solving", "committing", "committing"])
+    start = rng.choice([0, 5, 10]) if during or rng.random() < 0.3 else rng.randrange(STORMY_MINUTES)
+    end = rng.randint(start + 1, STORMY_MINUTES)
+    unit, link, lasts = rng.choice(ids), rng.choice(links), f"{end - start}m"
+    weather = {
+        "loss": rng.choice([0, 0.1, 0.3]),
+        "duplicate": rng.choice([0, 0.3]),
+        "delay": rng.choice(["0s", "20ms"]),
+        "jitter": rng.choice(["0s", "10ms", "10ms", "400ms"]),
+    }
+    pairs: dict[str, tuple[Json, Json | None]] = {
+        "link": ({"link_down": link}, {"link_up": link}),
+        "one_way": ({"link_one_way": link}, {"link_up": link}),
+        "partition": ({"partition": rng.sample(ids, rng.randint(1, len(ids) - 1))}, {"heal": "all"}),
+        "trip": ({"unit_trip": unit}, {"unit_return": unit}),
+        "crash": ({"node_crash": unit}, {"node_restart": unit}),
+        "reboot": ({"node_restart": unit}, None),
+        "freeze": ({"node_freeze": unit}, {"node_thaw": unit}),
+        "network": ({"network": weather}, {"network": {}}),
+        "broker": ({"broker_outage": lasts}, None),
+        "controller": ({"controller_crash": lasts}, None),
+    }
+    strike, mend = rng.choice(list(pairs.values()))
+    events = [{"at": f"{start}m", **strike, **({"during": during} if during else {})}]
+    return events + ([{"at": f"{end}m", **mend}] if mend else [])
