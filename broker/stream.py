@@ -15,6 +15,10 @@ _WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 _PLAIN_PUBLISH = (0x30, 0x31)  # At QoS 0, without and with the retain flag.
 
 
+class Retained(bytes):
+    """A payload that the broker had kept from before we subscribed, and so is of any age."""
+
+
 class Stream:
     """Sorts what arrives: messages go straight to the caller, and the session's packets to paho.
 
@@ -97,7 +101,8 @@ class Stream:
                 break
             elif data[start] in _PLAIN_PUBLISH and end - first >= 2:
                 payload = first + 2 + (data[first] << 8 | data[first + 1])
-                messages.append((data[first + 2 : payload].decode(errors="replace"), data[payload:end]))
+                content = Retained(data[payload:end]) if data[start] & 1 else data[payload:end]
+                messages.append((data[first + 2 : payload].decode(errors="replace"), content))
             else:
                 self.for_paho += data[start:end]
             start = end

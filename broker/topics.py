@@ -55,8 +55,10 @@ class Topics:
         self.site = site
         self.prefix = f"{ROOT}/v{VERSION}/{slug(site)}"
         self.controller = f"{self.prefix}/controller"
+        self.demand = f"{self.prefix}/demand"
+        """Where a site's meter publishes, unless its controller is told otherwise."""
         # Beats and reports are heard in every version, so that a peer with another can be named.
-        self._any_version = f"{ROOT}/+/{slug(site)}"
+        self.any_version = f"{ROOT}/+/{slug(site)}"
 
     def unit(self, unit: str) -> str:
         """The level under which a unit publishes everything."""
@@ -99,7 +101,7 @@ class Topics:
 
     def for_controller(self) -> list[str]:
         """The controller's subscriptions: every unit's reports."""
-        return [f"{self._any_version}/unit/+/report"]
+        return [f"{self.any_version}/unit/+/report"]
 
     @staticmethod
     @lru_cache(maxsize=4096)
@@ -111,4 +113,4 @@ class Topics:
         return Origin(int(found[1]), None if found[2] is None else unslug(found[2]))
 
     def _beats(self, unit: str) -> str:
-        return f"{self._any_version}/unit/{slug(unit)}/beat"
+        return f"{self.any_version}/unit/{slug(unit)}/beat"

@@ -13,8 +13,13 @@ _NO_WRAPPING = 1_000_000
 
 
 def case_as_yaml(case: Case) -> str:
+    return as_yaml(_data(case))
+
+
+def as_yaml(data: dict[str, Any]) -> str:
+    """Keys and values in the same style, for other files that people edit."""
     text: str = yaml.dump(
-        _data(case),
+        _tidied(data),
         Dumper=_Dumper,
         sort_keys=False,
         default_flow_style=None,
@@ -42,7 +47,7 @@ def _tidied(value: Any) -> Any:
     """Lists for tuples, and 100 for 100.0."""
     if isinstance(value, dict):
         return {key: _tidied(item) for key, item in value.items()}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [_tidied(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
