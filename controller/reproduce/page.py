@@ -79,4 +79,5 @@ def _table(table: Table) -> str:
         for tag in ["td" if index else "th"]
     )
     heading = f"<h2>Table {table.number}. {escape(table.title)}</h2>"
-    return f'<section>{heading}<div class="scroll"><table>{rows}</table></div><p>{escape(table.note)}</p></section>'
+    note = f"<p>{escape(table.note)}</p>"
+    return f'<section>{heading}<div class="scroll"><table>{rows}</table></div>{note}</section>'

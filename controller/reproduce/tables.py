@@ -106,7 +106,7 @@ def _outputs(number: int, name: str, trials: Sequence[Trial]) -> Table:
         Quantity("worst_cost", "Worst trial", decimals),
     ]
     note = (
-        f"The optimum is {least:,.{decimals}f} $/h, as exact proved. A measured column is the cheapest trial. "
+        f"The optimum is {least:,.{decimals}f} $/h, as exact proved. Our columns are the cheapest trials. "
         "Recomputed, Over optimum and Imbalance are our model's figures for the outputs above them. "
         + published.MISPRINTS.get(name, "")
     )
@@ -174,7 +174,8 @@ def _entry(
 
 
 def _trials_note(trials: Sequence[Trial]) -> str:
-    return f"Published rows are of 100 trials, measured rows of {_count(len(select(trials, 'sinha40', 'drgf')))}."
+    ours = _count(len(select(trials, "sinha40", "drgf")))
+    return f"Published rows are of 100 trials, measured rows of {ours}."
 
 
 def _count(trials: int) -> str:

@@ -65,10 +65,8 @@ def select(trials: Sequence[Trial], case: str, method: str, rounds: int | None =
 
 
 def optimum(trials: Sequence[Trial], case: str) -> float:
-    """The bound that `exact` proved in this run."""
-    return max(
-        t.result.lower_bound for t in select(trials, case, "exact") if t.result.lower_bound is not None
-    )
+    """The cost that `exact` proved optimal in this run."""
+    return min(t.result.cost for t in select(trials, case, "exact") if t.result.status == "optimal")
 
 
 def evaluate(case: Case, outputs_mw: Sequence[float]) -> tuple[float, float]:

@@ -78,7 +78,7 @@ class Landscape:
         return regrets
 
     def wells(self, price: float) -> Floats:
-        """Where the cost less the power's worth is lowest, among its local minima and the allowed set's edges."""
+        """The lowest of the local minima and edges of the cost less the power's worth at `price`."""
         heights = self._grid_costs - price * self._grid
         walled = np.concatenate(([np.inf], heights, [np.inf]))
         dips = np.flatnonzero((heights <= walled[:-2]) & (heights <= walled[2:]))
@@ -90,4 +90,5 @@ class Landscape:
             wells = probes.reshape(heights.shape)[np.arange(wells.size), heights.argmin(axis=1)]
             radius_mw *= _ZOOM[1] - _ZOOM[0]
         wells = np.unique(np.concatenate((wells, self._lows, self._highs)))
-        return wells[(self.over(wells) - price * wells).argsort(kind="stable")[:MOST_WELLS]]
+        lowest: Floats = wells[(self.over(wells) - price * wells).argsort(kind="stable")[:MOST_WELLS]]
+        return lowest

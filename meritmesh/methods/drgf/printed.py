@@ -13,12 +13,13 @@ from meritmesh.methods.drgf.tally import add_up, share_limits
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Floats
+from meritmesh.model.results import BALANCE_MW
 
 DEFAULT_ROUNDS = 200
 """The paper's fixed number of iterations (section 4.4)."""
 STAGE_ROUNDS = 10
 PRECISION_MW = 1e-5
-"""The iteration ends when a whole stage moves the outputs by less (Algorithm 1, line 20)."""
+"""A balanced iteration ends once a stage moves no output this far (Algorithm 1, lines 20, 25)."""
 
 
 class Projection:
@@ -29,10 +30,15 @@ class Projection:
         self._highs: Floats = np.array([each.high for each in allowed])
         self._zoned = [(unit, each) for unit, each in enumerate(allowed) if len(each.intervals) > 1]
 
-    def __call__(self, outputs: Floats) -> Floats:
+    def __call__(self, outputs: Floats, before: Floats) -> Floats:
+        """An output that falls into a zone stops at the edge that it came from (Algorithm 1, lines 8-11)."""
         outputs = np.minimum(np.maximum(outputs, self._lows), self._highs)
         for unit, allowed in self._zoned:
-            outputs[unit] = allowed.nearest(outputs[unit])
+            if (mw := float(outputs[unit])) not in allowed:
+                falling = mw < before[unit]
+                outputs[unit] = (
+                    allowed.within(mw, math.inf).low if falling else allowed.within(-math.inf, mw).high
+                )
         return outputs
 
 
@@ -40,21 +46,22 @@ def run_printed(task: Task, port: Port) -> Program[Proposal]:
     own, allowed = yield from share_limits(task, port)
     land, project = Landscape(task, port.name), Projection(allowed)
     rounds = task.rounds or DEFAULT_ROUNDS
-    outputs = project(np.full(task.size, task.target_mw / task.size))
+    outputs = np.array([each.nearest(task.target_mw / task.size) for each in allowed], dtype=np.float64)
     done = 0
     while done < rounds:
         (loss_mw,) = yield from add_up(port, [_own_loss(task, outputs)])
-        before = outputs[own]
+        moved_mw = 0.0
         for k in range(done, min(done + STAGE_ROUNDS, rounds)):
             gradient = land.oracle(float(outputs[own]), land.rng.standard_normal())  # eq. 16
-            outputs = yield from _mix(port, k + 1, outputs)  # eq. 17
-            outputs[own] -= gradient / math.sqrt(k + 1)  # eqs. 18 and 19
-            outputs = project(outputs - (outputs.sum() - task.target_mw - loss_mw) / task.size)  # eqs. 8, 9
-            done = k + 1
+            mixed = yield from _mix(port, k + 1, outputs)  # eq. 17
+            mixed[own] -= gradient / math.sqrt(k + 1)  # eqs. 18 and 19
+            mixed -= (mixed.sum() - task.target_mw - loss_mw) / task.size  # eqs. 8 and 9
+            before, outputs, done = outputs, project(mixed, outputs), k + 1
+            moved_mw += abs(outputs[own] - before[own])
             if task.watch is not None:
                 task.watch(done, float(outputs[own]))
-        (moving,) = yield from add_up(port, [abs(outputs[own] - before) >= PRECISION_MW])
-        if not moving and task.rounds is None:
+        moving, total_mw = yield from add_up(port, [moved_mw >= PRECISION_MW, outputs[own]])
+        if task.rounds is None and not moving and abs(total_mw - task.target_mw - loss_mw) <= BALANCE_MW:
             break
     standing = yield from balance(task, port, float(outputs[own]))
     return standing.proposal(port, done, price=None)

@@ -6,15 +6,17 @@ from itertools import accumulate
 import numpy as np
 
 from meritmesh.errors import PeerError
-from meritmesh.methods.contract import Task
+from meritmesh.methods.contract import LossShare, Task
 from meritmesh.methods.drgf.bodies import Quota, Reach
 from meritmesh.methods.drgf.tally import CLOSED_MW, add_up, share_limits
 from meritmesh.methods.port import Port, Program
+from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Floats
 
 MOST_INTERVALS = 4096
 MOST_PAIRS = 2**20
 MOST_BOXES = 1024
+SCATTERED = 2048
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,8 +109,10 @@ def _by_search(task: Task, port: Port, mw: float) -> Program[Placement]:
     boxes = np.array([[[each.low for each in allowed], [each.high for each in allowed]]], dtype=np.float64)
     worst_share = 1 - 2 * (losses.row * boxes[0]).max(axis=0).sum() - losses.linear
     (falling,) = yield from add_up(port, [worst_share < 0 and task.allowed.low < task.allowed.high])
-    proving = not falling
+    if falling:
+        return (yield from _by_probing(task, port, losses, allowed))
 
+    proving = True
     misses: dict[float, float] = {}
     for unit in [None, *(unit for unit, each in enumerate(allowed) if len(each.intervals) > 1)]:
         if unit is not None:
@@ -119,7 +123,7 @@ def _by_search(task: Task, port: Port, mw: float) -> Program[Placement]:
             proving &= len(boxes) <= MOST_BOXES
             boxes = boxes[moves.argsort(kind="stable")[:MOST_BOXES]]
         corners = boxes.reshape(-1, task.size)
-        totals = yield from add_up(port, corners[:, own] * (1 - corners @ losses.row - losses.linear))
+        totals = yield from _delivered(port, losses, corners)
         misses.update(zip(totals.tolist(), corners[:, own].tolist(), strict=True))
         least, most = totals.reshape(-1, 2).T
         boxes = boxes[(least - CLOSED_MW <= task.target_mw) & (task.target_mw <= most + CLOSED_MW)]
@@ -128,7 +132,22 @@ def _by_search(task: Task, port: Port, mw: float) -> Program[Placement]:
     else:
         return Placement(float(np.clip(mw, *boxes[0, :, own])))
     if not proving:
-        return Placement(mw)
+        return (yield from _by_probing(task, port, losses, allowed))
     reached = np.array(list(misses))
     quota = _nearest(reached, reached, task.target_mw)
     return Placement(misses[quota.output_mw], quota.below_mw, quota.above_mw)
+
+
+def _by_probing(task: Task, port: Port, losses: LossShare, allowed: list[AllowedSet]) -> Program[Placement]:
+    """Where the search proves nothing: of many scattered dispatches, the one nearest to the target."""
+    rng = np.random.default_rng(0)  # Every unit must draw the same ones.
+    points = np.empty((SCATTERED, task.size))
+    for unit, each in enumerate(allowed):
+        lows, highs = rng.choice(np.array(each.intervals), SCATTERED).T
+        points[:, unit] = np.clip(lows + (highs - lows) * rng.uniform(-0.25, 1.25, SCATTERED), lows, highs)
+    totals = yield from _delivered(port, losses, points)
+    return Placement(float(points[np.abs(totals - task.target_mw).argmin(), losses.index]))
+
+
+def _delivered(port: Port, losses: LossShare, dispatches: Floats) -> Program[Floats]:
+    return add_up(port, dispatches[:, losses.index] * (1 - dispatches @ losses.row - losses.linear))
