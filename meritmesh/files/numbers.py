@@ -17,10 +17,12 @@ DecimalMark = Literal[".", ","]
 
 _MISSING = {"", "na", "n/a", "n.a.", "n/e", "nd", "n/d", "nan", "null", "none", "#n/a", "#nv", "?"}
 _DASHES = "-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}"
+_TO_FULL_WIDTH = 0xFEE0
 _LOOKALIKES = str.maketrans(
     dict.fromkeys(_DASHES, "-")
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
     | {"\N{RIGHT SINGLE QUOTATION MARK}": "'"}
+    | {chr(ord(narrow) + _TO_FULL_WIDTH): narrow for narrow in "0123456789+-.,"}
 )
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK_TIME = re.compile(r"0\d\.\d\d")
@@ -34,8 +36,9 @@ class ExactNumber(str):
 
 
 def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
-    # Groups of three, or India's 1,23,456.
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    threes = (rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in (thousands, " ", "'"))
+    lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"  # India's 1,23,456.
+    grouped = "|".join([*threes, lakhs])
     return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
 
 
@@ -61,8 +64,10 @@ def evident_mark(columns: Iterable[Sequence[str]]) -> DecimalMark | None:
     shown: set[DecimalMark] = set()
     for column in columns:
         if not any(map(_CLOCK_TIME.fullmatch, column)):
-            written = (_plain_characters(cell) for cell in column if not isinstance(cell, ExactNumber))
-            shown.update(marks[0] for marks in map(_marks_that_fit, written) if len(marks) == 1)
+            texts = [_plain_characters(cell) for cell in _written(column)]
+            shown.update(marks[0] for marks in map(_marks_that_fit, texts) if len(marks) == 1)
+            if _crosses_a_thousand(texts) and any("," in t and _EITHER_WAY.fullmatch(t) for t in texts):
+                shown.add(".")
     return shown.pop() if len(shown) == 1 else None
 
 

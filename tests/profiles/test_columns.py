@@ -21,6 +21,7 @@ def table(headings, *rows):
         "hour,load\n0,1\n1,2\n,3\n1) provisional",
         "Plant,Plant\nhour,load\nh,MW\n0,1\n1,2",
         "# hour,load\n0,1\n1,2",
+        "hour,label,mw\n0,Total,1\n1,Total,2",
         ",hour,value\n0,0,1\n1,1,2",
         '"hour,""load"""\n"0,""1"""\n"1,""2"""',
         "| hour | load |\n|---|---|\n| 0 | 1 |\n| 1 | 2 |",
@@ -103,9 +104,11 @@ def test_naming_a_column(read, name, mw):
 @pytest.mark.parametrize(
     ("heading", "mw"),
     [
-        ("load", 2), ("load_kw", 0.002), ("LOAD (GW)", 2000), ("Power [W]", 2e-6), ("loadKW", 0.002),
-        ("Load in kilowatts", 0.002), ("GrossConsumptionMWh", 8), ("kWh", 0.008), ("Verbrauch (Wh)", 8e-6),
-        ("load MWh/h", 2), ("KWH/hh", 0.008), ("実績(万kW)", 20), ("Нагрузка (кВт)", 0.002), ("load_MWmed", 2),
+        ("load", 2), ("load_kw", 0.002), ("load_k_w", 0.002),
+        ("LOAD (GW)", 2000), ("Power [W]", 2e-6), ("loadKW", 0.002),
+        ("Load in kilowatts", 0.002), ("load MWh/h", 2), ("KWH/hh", 0.008),
+        ("GrossConsumptionMWh", 8), ("kWh", 0.008), ("Verbrauch (Wh)", 8e-6),
+        ("実績(万kW)", 20), ("Нагрузка (кВт)", 0.002), ("load_MWmed", 2),
         ("load kW·h", 0.008), ("PJMW", 2), ("load_kilowatt_hours", 0.008), ("kwh_import", 0.008),
         ("Power in Watts", 2e-6), ("p_w", 2e-6), ("kW 15min", 0.002),
     ],

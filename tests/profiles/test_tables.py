@@ -41,10 +41,18 @@ def test_a_workbook_gives_text_and_its_own_row_numbers(save):
 
 
 @pytest.mark.parametrize(
-    ("text", "value"), [("1.234,5", 1.234), ("1.234;2,5", 1234), ("1.234;2.5", 1.234), ('"1,234",2.5', 1234)]
+    ("text", "value"),
+    [
+        ("1.234,5", 1.234),
+        ("1.234;2,5", 1234),
+        ("1.234;2.5", 1.234),
+        ('"1,234",2.5', 1234),
+        ('"1,234",950\n"1,300","1,010"', 1234),
+    ],
 )
 def test_the_rest_of_the_table_settles_a_doubtful_mark(save, text, value):
-    assert read_table(save(text)).numbers(0, [0]).tolist() == [value]
+    table = read_table(save(text))
+    assert table.numbers(0, range(len(table.rows)))[0] == value
 
 
 @pytest.mark.parametrize("text", ["1.234;5\n2.345;6", '"1,234",5\n"2,345",6', "950,5\n1.036,6"])

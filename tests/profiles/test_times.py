@@ -147,6 +147,10 @@ def test_a_bad_time_is_named_by_its_line(refusal, bad, line):
     assert f"load.csv:{line}: " in refusal("\n".join(rows))
 
 
+def test_a_spreadsheets_error_is_no_comment(refusal):
+    assert "load.csv:3: '#REF!'" in refusal("hour,load\n0,5\n#REF!,5\n2,5")
+
+
 def test_gaps_are_kept_and_told(read):
     profile = read(
         "time,load\n" + "".join(f"2024-01-01 0{n}:00,{'' if n == 3 else 5}\n" for n in (0, 1, 2, 3, 5, 6))

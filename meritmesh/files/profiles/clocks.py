@@ -25,7 +25,7 @@ def to_utc(times: WallTimes, zone: tzinfo, series: Indices) -> Floats:
     if times.numbered:
         as_written[times.clock_s >= DAY_S] = np.nan
     step_s = typical_step(wall_s)
-    if not _flaws(as_written, step_s, series):
+    if not 0 < step_s <= 3600 or not _flaws(as_written, step_s, series):
         return as_written
 
     # Publishers label a change of the clocks in more ways than one. The right way leaves no hole or overlap.
@@ -33,8 +33,11 @@ def to_utc(times: WallTimes, zone: tzinfo, series: Indices) -> Floats:
         other = times.midnight_s - _wall_offsets(times.midnight_s, zone, 0) + times.clock_s
         tomorrow_s = times.midnight_s + DAY_S
         other[other >= tomorrow_s - _wall_offsets(tomorrow_s, zone, 0)] = np.nan
-    else:  # The label is the interval's end, on the clock that ran at its start.
+    elif _flaws(as_written, step_s, series, holes=False):
+        # The label may be the interval's end, on the clock that ran at its start.
         other = _on_the_clock(wall_s - step_s, zone, series) + step_s
+    else:
+        return as_written
     return min(as_written, other, key=lambda utc_s: _flaws(utc_s, step_s, series))
 
 
@@ -48,10 +51,11 @@ def clocks_go_forward(wall_s: float) -> bool:
     return any(np.diff(_wall_offsets(ends_s, ZoneInfo(key), 0))[0] > 0 for key in _CHANGING_CLOCKS)
 
 
-def _flaws(utc_s: Floats, step_s: float, series: Indices) -> int:
+def _flaws(utc_s: Floats, step_s: float, series: Indices, holes: bool = True) -> int:
     """How many times are lost, come twice, or are followed by a hole."""
-    spacing_s = np.diff(utc_s[np.lexsort((utc_s, series))])
-    return int((~(np.abs(spacing_s - step_s) < step_s / 2)).sum())
+    order = np.lexsort((utc_s, series))
+    spacing_s = np.diff(utc_s[order])[np.diff(series[order]) == 0]
+    return int(np.isnan(utc_s).sum() + (spacing_s == 0).sum() + holes * (spacing_s > 1.5 * step_s).sum())
 
 
 def _on_the_clock(wall_s: Floats, zone: tzinfo, series: Indices) -> Floats:

@@ -53,7 +53,7 @@ PLAIN_LOAD = Words(f"{_LOAD} {_MEASURED} *total* system sys electric(al|ity)? po
 POWER_UNIT = Words("[kmg]_wh? wh?")
 ENERGY = Words("energy energie energia *arbeit")
 FORECAST = Words(
-    """*forecast* fcst *prognos* *previs* predict* day_ahead week_ahead programad[ao] scheduled? planned
+    """*forecast* fcst *progno[sz]* *previs* predict* day_ahead week_ahead programad[ao] scheduled? planned
     expected *ennuste* *прогноз* *予測* *予想* *预测*"""
 )
 SUPPLY = Words(
@@ -66,7 +66,7 @@ NOT_POWER = Words(
     *率*"""
 )
 IDENTIFIER = Words(
-    """id ptid code index idx no nr number row version status quality flag unnamed week weekday holiday
+    """id ptid geoid code index idx no nr number row version status quality flag unnamed week weekday holiday
     lat(itude)? lon(gitude)? duration resolution"""
 )
 

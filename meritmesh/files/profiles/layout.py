@@ -16,6 +16,7 @@ from meritmesh.files.tables import Row, Table
 
 _SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 100
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$)")  # Not a spreadsheet's #REF! or ####.
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,8 @@ def _spread(rows: list[int]) -> list[int]:
 def _anchor(table: Table) -> int:
     """The column that tells a data row from the rest: the fullest one of times, or else of numbers."""
     rows = [table.rows[row] for row in _spread(list(range(len(table.rows))))]
-    rows = [row for row in rows if not _is_summary(row)] or rows
+    ordinary = [row for row in rows if not any(map(headings.SUMMARY.only, row))]
+    rows = ordinary if 2 * len(ordinary) > len(rows) else rows
     counts = [Counter(map(kind, column)) for column in zip_longest(*rows, fillvalue="")]
     times, numbers = ([count[wanted] for count in counts] for wanted in ("time", "number"))
     if not any(times) and not any(numbers):
@@ -215,10 +217,6 @@ def _has_number(row: Row) -> bool:
     return any(kind(cell) == "number" for cell in row)
 
 
-def _is_summary(row: Row) -> bool:
-    return any(headings.SUMMARY(cell) for cell in row if len(cell) < 40)
-
-
 def _account_for_strays(table: Table, block: _Block, anchor: int) -> list[str]:
     """Refuse a row of data whose time is unreadable, and say which other rows are passed over."""
     above = {table.rows[row] for row in block.above}
@@ -226,7 +224,8 @@ def _account_for_strays(table: Table, block: _Block, anchor: int) -> list[str]:
     for row in strays:
         cells, (cell,) = table.rows[row], table.cells(anchor, [row])
         is_footer = row > block.rows[-1] and not cell[:1].isdigit()
-        if _has_number(cells) and not (is_footer or _is_summary(cells) or cells[0].startswith("#")):
+        is_summary = headings.SUMMARY(cell) if cell else any(map(headings.SUMMARY.only, cells))
+        if _has_number(cells) and not (is_footer or is_summary or _COMMENT.match(cells[0])):
             found = f"{cell[:80]!r} is not a date, a time or a number" if cell else "its time is missing"
             raise InputError(f"{table.place(row)}: {found}. Correct the row, or remove it.")
     if not strays:

@@ -18,6 +18,7 @@ _SPELLED_OUT = {
     "kilo ?watts?|квт|千瓦": "kW",
     "mega ?watts?|мвт|兆瓦": "MW",
     "giga ?watts?|гвт": "GW",
+    r"(?<![a-z])k[ _](?=wh?(?![a-z]))": "k",  # As tools that split words at capitals leave it.
     r"(?<![a-z])watts?(?![a-z])|(?<![a-z])watt(?=hour)": "(W",
     r"(?<=W)([ _-]?(hours?|stunden?)|[ ·*.]?ч|[時时]|[·.*_ -]h(?![a-z]))": "h",
     r"(?<=W)(med|avg|h ?/ ?h(?![a-z]))": "",
