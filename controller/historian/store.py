@@ -68,12 +68,12 @@ class Store:
         return deleted > 0
 
     def close(self, until_s: float) -> None:
+        # A finished record is one file, which can be read from a read-only folder. A reader can prevent this.
         with suppress(sqlite3.Error):
-            with self._database as database:
-                ending = (time.time(), until_s, self._start)
-                database.execute("UPDATE starts SET ended = ?, until_s = ? WHERE id = ?", ending)
-            # A finished record is one file, which can be read from a read-only folder.
-            database.execute("PRAGMA journal_mode = DELETE")
+            self._database.execute("PRAGMA journal_mode = DELETE")
+        with suppress(sqlite3.Error), self._database as database:
+            ending = (time.time(), until_s, self._start)
+            database.execute("UPDATE starts SET ended = ?, until_s = ? WHERE id = ?", ending)
         self._database.close()
 
     def _insert_measurements(self, when: float, snapshot: Snapshot) -> None:

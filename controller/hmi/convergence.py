@@ -24,6 +24,8 @@ class Convergence:
         elif estimate.request < self._request:
             return
         trace = self._traces.setdefault(estimate.unit, _Trace())
+        if trace.kept and estimate.round <= trace.kept[0].round:
+            trace = self._traces[estimate.unit] = _Trace()  # The dispatch began again, after a fault.
         kept = trace.kept
         if kept and estimate.round <= kept[-1].round:
             return

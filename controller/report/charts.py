@@ -179,7 +179,13 @@ def _trend(run: Run, column: str, axis: _Axis, style: tuple[str, str, str]) -> d
         marker = {"color": colour, "symbol": symbol, "size": 7 if len(y) < 100 else 4}
         return {"x": x[:-1], "y": y, "mode": "markers", "marker": marker}
     line = {"color": colour, "dash": dash, "shape": "hv", "width": 1.6}
-    return {"x": x, "y": [*y, y[-1]], "mode": "lines", "line": line}
+    y.append(y[-1])
+    # A step is drawn only between two values, so the one before a null needs an end of its own.
+    for index in range(len(y) - 1, 0, -1):
+        if y[index] is None and y[index - 1] is not None:
+            x.insert(index, x[index])
+            y.insert(index, y[index - 1])
+    return {"x": x, "y": y, "mode": "lines", "line": line}
 
 
 def keep_extremes(values: Floats, most: int) -> list[int]:

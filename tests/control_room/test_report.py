@@ -104,6 +104,11 @@ def test_thinning_a_trend_keeps_its_spikes():
     assert len(kept) <= 102
 
 
+def test_a_gap_is_drawn_for_as_long_as_it_stood_and_a_missing_one_not_at_all(tmp_path):
+    [gap] = figures_in(write_report(record_an_hour(tmp_path)))[2]["data"]
+    assert list(zip(gap["x"], gap["y"], strict=True)) == [(0, 0.25), (15, 0.25), (15, None), (60, None)]
+
+
 def test_two_runs_are_compared(tmp_path):
     first, second = record_an_hour(tmp_path / "a" / "run"), record_an_hour(tmp_path / "b" / "run", 50.0)
     path = write_report(first, second)

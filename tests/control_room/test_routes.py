@@ -245,3 +245,5 @@ def test_a_long_convergence_is_thinned_evenly_and_keeps_both_ends():
     assert (rounds[0], rounds[-1]) == (0, 9999)
     assert len(rounds) <= MOST_POINTS
     assert max(b - a for a, b in pairwise(rounds)) <= 3 * 10_000 / MOST_POINTS
+    convergence.add(Round(2, "G1", 0, 5.0, 0.0))
+    assert convergence.traces() == [{"unit": "G1", "points": [(0, 5.0, 0.0)]}]
