@@ -3,14 +3,12 @@
 import gc
 import logging
 import os
-import secrets
 import sys
 import time
 from functools import partial
 
 from broker.link import Switchboard
 from broker.topics import Topics
-from broker.wire import Stranger, read
 from meritmesh.errors import PeerError
 from meritmesh.protocol.codec import encode
 from meritmesh.protocol.messages import NeighbourMessage, Report
@@ -18,6 +16,7 @@ from meritmesh.simulation.bench import Bench
 from meritmesh.simulation.conditions import Change, Conditions
 from meritmesh.simulation.plant import Plant
 from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, Notice
+from unit_node.wiring import new_boot, open_link, sift
 
 CONNECT_S = 10.0
 """The agents start when every client has connected, or after this long."""
@@ -36,11 +35,8 @@ class Worker:
             assignment.seats, assignment.plants, assignment.graph, assignment.timing, assignment.seed, self
         )
         self._links = {
-            seat.unit.id: board.open(
-                f"node-{secrets.token_hex(8)}",
-                assignment.brokers,
-                self._topics.for_node(seat.unit.id, seat.neighbours),
-                partial(self._on_message, seat.unit.id),
+            seat.unit.id: open_link(
+                board, assignment.brokers, self._topics, seat, partial(self._on_message, seat.unit.id)
             )
             for seat in assignment.seats
         }
@@ -67,7 +63,7 @@ class Worker:
         self._links[message.sender].publish(self._topics.of(message), encode(message))
 
     def new_boot(self) -> str:
-        return secrets.token_hex(4)
+        return new_boot()
 
     def plant_moved(self, unit: str, plant: Plant) -> None:
         if len(self._links) == 1:
@@ -83,16 +79,7 @@ class Worker:
 
     def _on_message(self, unit: str, topic: str, payload: bytes) -> None:
         agent = self._bench.places[unit].agent
-        if agent is None:
-            return
-        try:
-            message = read(self._topics, topic, payload)
-        except PeerError:
-            agent.count_rubbish()
-            return
-        if isinstance(message, Stranger):
-            agent.note_stranger(message.unit, message.version)
-        else:
+        if agent is not None and (message := sift(agent, self._topics, topic, payload)) is not None:
             self._bench.deliver(unit, message, time.monotonic())
 
     def _on_input(self) -> None:

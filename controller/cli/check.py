@@ -10,9 +10,12 @@ from meritmesh.files.bundled import case_names, find_case, find_scenario, scenar
 from meritmesh.files.cases import LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
 from meritmesh.model.durations import format_duration
+from meritmesh.model.topology import name_some
 
 DOCUMENTS = (".yaml", ".yml", ".json")
 SCENARIO_KEYS = {"case", "events", "load", "interval", "duration", "expect"}
+NODE_KEYS = {"unit", "neighbours", "plant"}
+CONTROLLER_KEYS = {"site", "brokers", "meter"}
 
 Finding = tuple[str, tuple[str, ...]]
 """What the file is, and what its reader assumed."""
@@ -28,10 +31,16 @@ def check(
     Examples:
       meritmesh check plant.yaml
       meritmesh check all-faults
+      meritmesh check site/units/G1/node.yaml
     """
     path = find_scenario(file) if file in scenario_names() and file not in case_names() else find_case(file)
     document = read_document(path) if path.suffix.lower() in DOCUMENTS else None
-    if document is not None and "units" not in document.data and SCENARIO_KEYS & document.data.keys():
+    keys = document.data.keys() if document else set()
+    if document and "units" not in keys and NODE_KEYS & keys:
+        summary, notes = _node(document)
+    elif document and CONTROLLER_KEYS & keys:
+        summary, notes = _controller(document)
+    elif document and "units" not in keys and SCENARIO_KEYS & keys:
         summary, notes = _scenario(document)
     else:
         summary, notes = _case(read_case(path, a_is=a_is))
@@ -55,4 +64,28 @@ def _scenario(document: Document) -> Finding:
     return (
         f"a valid scenario. {len(plan.graph):,} units, {plan.method} {times}, {len(plan.changes)} events.",
         plan.notes,
+    )
+
+
+def _node(document: Document) -> Finding:
+    from unit_node.config import node_setup
+
+    setup = node_setup(document)
+    config = setup.config
+    where = f"Unit {config.unit.id} of site {config.site} at {' and '.join(map(str, setup.brokers))}"
+    neighbours = name_some(config.neighbours, 8) or "none"
+    return f"a valid node. {where}, plant {config.plant.driver}, neighbours {neighbours}.", setup.notes
+
+
+def _controller(document: Document) -> Finding:
+    from controller.site.config import controller_setup
+
+    setup = controller_setup(document)
+    config = setup.config
+    where = f"Site {config.site} at {' and '.join(map(str, setup.brokers))}"
+    source = f"the meter on {config.meter.topic}" if config.meter else "a load"
+    cadence = f"{config.method} every {format_duration(config.interval)}"
+    return (
+        f"a valid controller. {where}, {len(config.units):,} units, {cadence}, following {source}.",
+        setup.notes,
     )

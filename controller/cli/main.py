@@ -9,12 +9,14 @@ import typer
 from controller.cli.campaign import campaign
 from controller.cli.check import check
 from controller.cli.console import err
+from controller.cli.controller import run_controller
 from controller.cli.convert import convert
 from controller.cli.demo import demo
 from controller.cli.export import export
 from controller.cli.listing import list_bundled
 from controller.cli.plant_sim import plant_sim
 from controller.cli.profile import profile
+from controller.cli.provision import provision
 from controller.cli.report import report
 from controller.cli.reproduce import reproduce
 from controller.cli.run import run
@@ -40,6 +42,8 @@ app.command()(convert)
 app.command()(schema)
 app.command()(report)
 app.command()(export)
+app.command()(provision)
+app.command("controller")(run_controller)
 app.command()(plant_sim)
 app.command()(campaign)
 

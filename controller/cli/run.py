@@ -56,6 +56,12 @@ def run(
         list[str] | None,
         typer.Option(metavar="UNIT", help="Leave this unit to a node that someone else runs."),
     ] = None,
+    tls: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="For mqtts://: a folder with ca.crt, client.crt and client.key."
+        ),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Replay a scenario: a node for each unit, over MQTT.
@@ -80,6 +86,8 @@ def run(
         raise InputError(
             "--outside needs the --broker URL and the --site of the outside nodes, and no --simulate."
         )
+    if tls and not any(each.lower().startswith("mqtts://") for each in broker or ()):
+        raise InputError("--tls goes with a --broker whose URL starts with mqtts://.")
     plan = read_scenario(scenario)
     plan = replace(
         plan,
@@ -90,7 +98,7 @@ def run(
     hmi_address = hmi_address or (HMI_ADDRESS if hmi else None)
     options = RunOptions(
         live=LiveOptions(
-            brokers=[parse_broker(text) for text in broker] if broker else [parse_broker(None)],
+            brokers=[parse_broker(text, tls) for text in broker] if broker else [parse_broker(None)],
             site=site or f"run-{secrets.token_hex(4)}",
             processes=processes,
             outside=frozenset(outside or ()),

@@ -10,6 +10,12 @@ from meritmesh.errors import InputError
 
 MODELS = {
     "case": ("meritmesh.model.case", "Case"),
+    "scenario": ("meritmesh.model.scenario", "Scenario"),
+    "node": ("unit_node.config", "NodeConfig"),
+    "controller": ("controller.site.config", "ControllerConfig"),
+    "scenario": ("meritmesh.model.scenario", "Scenario"),
+    "node": ("unit_node.config", "NodeConfig"),
+    "controller": ("controller.site.config", "ControllerConfig"),
 }
 
 

@@ -1,9 +1,11 @@
 """The rig of a live replay: real brokers, and nodes in real processes."""
 
+import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from broker.address import BrokerAddress
 from broker.check import check_broker
@@ -11,6 +13,7 @@ from broker.link import Switchboard
 from broker.private import PrivateBroker
 from broker.topics import Topics
 from controller.core.mqtt import MqttNetwork
+from controller.core.rival import Rival
 from controller.replay.workers import WorkerProcess
 from meritmesh.agent.seat import seats_of
 from meritmesh.errors import InputError, UnreachableError
@@ -33,12 +36,21 @@ class LiveOptions:
     """The units whose nodes someone else runs."""
 
 
-def parse_broker(text: str | None) -> BrokerAddress | PrivateBroker:
-    """A private broker is not yet started. With no text, it is the best that is installed."""
+def parse_broker(text: str | None, tls: Path | None = None) -> BrokerAddress | PrivateBroker:
+    """A private broker is not yet started. With no text, it is the best that is installed.
+
+    `tls` is a provisioned bundle, or any folder with a ca.crt.
+    """
     match text:
         case None | "mosquitto" | "embedded":
             return PrivateBroker(text)
-    return BrokerAddress.parse(text)
+    address = BrokerAddress.parse(text)
+    if tls is None or not address.tls:
+        return address
+    address = replace(address, ca_file=tls / "ca.crt")
+    if os.path.lexists(tls / "client.crt"):
+        return replace(address, cert_file=tls / "client.crt", key_file=tls / "client.key")
+    return address
 
 
 def check_outside(plan: Plan, outside: frozenset[str]) -> None:
@@ -134,6 +146,21 @@ def open_rig(
                 refusals.append(str(error))
         if len(refusals) == len(options.brokers):
             raise UnreachableError("\n".join(refusals))
-        rig = LiveRig(plan, options, timing, overheard, stack.enter_context(Switchboard()))
+        board = stack.enter_context(Switchboard())
+        if options.outside:
+            _refuse_rival(board, options, timing)
+        rig = LiveRig(plan, options, timing, overheard, board)
         stack.callback(rig.close)
         yield rig, refusals + warnings
+
+
+def _refuse_rival(board: Switchboard, options: LiveOptions, timing: Timing) -> None:
+    """Outside nodes may belong to a site that is running."""
+    addresses = [each for each in options.brokers if isinstance(each, BrokerAddress)]
+    rival = Rival(board, addresses, Topics(options.site), timing)
+    give_up_at = time.monotonic() + 10 * timing.dead_s
+    while not rival.is_ruled_out and time.monotonic() < give_up_at:
+        board.poll(0.05)
+        if rival.is_heard:
+            raise InputError(f"A controller is running site {options.site}. Stop it before a replay.")
+    rival.link.close()

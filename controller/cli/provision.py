@@ -1,0 +1,130 @@
+"""meritmesh provision"""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.console import err, print_json
+from controller.cli.console import out as console
+from controller.cli.options import AIs, Json
+from meritmesh.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.provision.bundles import Provisioned
+
+
+def provision(
+    case: Annotated[str, typer.Argument(metavar="CASE", help="A bundled name or a file.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The site's folder: a new one, or one to update.")],
+    broker: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HOST[:PORT]", help="As the nodes will call it. Give two to survive losing either."
+        ),
+    ] = None,
+    site: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The name in the topics. The default is the case's.")
+    ] = None,
+    topology: Annotated[
+        str | None, typer.Option(metavar="T", help="mesh, ring, line, star, complete, or a scenario's.")
+    ] = None,
+    meter_topic: Annotated[
+        str | None, typer.Option(metavar="TOPIC", help="Where the meter publishes.")
+    ] = None,
+    demand: Annotated[
+        float | None, typer.Option(metavar="MW", help="In a new site: the demand until the meter speaks.")
+    ] = None,
+    plant_sim: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=65535, metavar="PORT", help="In new bundles: Modbus plants from this port up."
+        ),
+    ] = None,
+    shut_out: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT", help="Revoke its certificates and drop it from the site."),
+    ] = None,
+    admit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT", help="Let a unit that was shut out back in, with a new key."),
+    ] = None,
+    outside: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT", help="Hardware in the loop: let a replay play every unit but these."),
+    ] = None,
+    no_outside: Annotated[
+        bool, typer.Option("--no-outside", help="Revoke the replay's certificate.")
+    ] = False,
+    a_is: AIs = None,
+    json: Json = False,
+) -> None:
+    """Write a bundle for each unit, the broker and the controller of a secured site.
+
+    Running it again keeps every key and edit, and the options given before.
+
+    \b
+    Examples:
+      meritmesh provision walters3 --out site
+      meritmesh provision plant.yaml --out site --broker broker.local
+      meritmesh provision plant.yaml --out site --shut-out G3
+    """
+    from controller.provision.bundles import provision_site
+    from controller.provision.choices import Wishes
+    from controller.provision.configurations import meter_topic as topic_of
+    from meritmesh.files.cases import read_case
+
+    if outside and no_outside:
+        raise InputError("--outside and --no-outside contradict each other. Give one.")
+    loaded = read_case(case, a_is=a_is)
+    for note in loaded.notes:
+        err.print(note)
+    wishes = Wishes(
+        site=site,
+        brokers=tuple(broker or ()),
+        topology=topology,
+        meter_topic=meter_topic,
+        outside=() if no_outside else tuple(outside) if outside else None,
+        shut_out=tuple(shut_out or ()),
+        admit=tuple(admit or ()),
+        initial_mw=demand,
+        plant_port=plant_sim,
+    )
+    done = provision_site(loaded.case, out, wishes)
+    topic = topic_of(done.choices)
+    if json:
+        choices = done.choices.model_dump(mode="json") | {"meter_topic": topic}
+        print_json({"format": 1, **choices, "units": done.units, "changed": done.changed})
+    else:
+        console.print("\n".join(_summary(done, out, topic)))
+
+
+def _summary(done: "Provisioned", out: Path, topic: str) -> list[str]:
+    from meritmesh.model.topology import name_some
+
+    choices, first = done.choices, next(iter(done.units.values()))
+
+    def path(name: str) -> str:
+        return shlex.quote(str(out / name))
+
+    lines = [f"Site {choices.site}: {len(done.units):,} units, broker {' and '.join(choices.brokers)}."]
+    if choices.shut_out:
+        lines.append(f"Shut out: {name_some(choices.shut_out)}.")
+    if done.is_new:
+        lines += [
+            f"Each folder in {out} is one computer's bundle. Keep {out / 'authority'} to yourself.",
+            f"  broker      cd {path('broker')} && mosquitto -c mosquitto.conf",
+            f"  each node   meritmesh-node {path(f'{first}/node.yaml')}",
+            f"  controller  meritmesh controller {path('controller/controller.yaml')}",
+            f"  meter       publishes MW on {topic}",
+        ]
+    elif done.changed:
+        lines.append(f"Copy these bundles out again, and restart their programs: {', '.join(done.changed)}.")
+    else:
+        lines.append("Nothing has changed.")
+    if choices.outside:
+        words = [word for url in choices.brokers for word in ("--broker", url)] + ["--site", choices.site]
+        words += [word for unit in choices.outside for word in ("--outside", unit)]
+        lines.append(f"  replay      meritmesh run SCENARIO {shlex.join(words)} --tls {path('replay')}")
+    return lines

@@ -1,0 +1,87 @@
+"""Mosquitto's configuration and the systemd units. No user's text goes into either."""
+
+from broker.address import BrokerAddress
+from broker.settings import is_loopback
+from controller.provision.drafts import Draft
+from meritmesh.limits import MAX_MESSAGE_BYTES
+
+PROGRAMS = "/opt/meritmesh/bin"
+BUNDLES = "/etc/meritmesh"
+
+_MOSQUITTO_HEAD = """\
+# Start it from this folder: mosquitto -c mosquitto.conf
+persistence false
+max_packet_size {packet_bytes}
+set_tcp_nodelay true
+log_dest stderr
+allow_anonymous false
+acl_file acl
+
+"""
+_MOSQUITTO_TAIL = """\
+cafile ca.crt
+crlfile ca.crl
+certfile broker.crt
+keyfile broker.key
+tls_version tlsv1.2
+require_certificate true
+use_identity_as_username true
+"""
+_SERVICE = """\
+[Unit]
+Description={description}
+Wants=network-online.target
+After=network-online.target
+StartLimitIntervalSec=0
+
+[Service]
+{own}
+Restart=always
+RestartSec=2
+NoNewPrivileges=yes
+ProtectSystem=strict
+ProtectHome=yes
+PrivateTmp=yes
+
+[Install]
+WantedBy=multi-user.target
+"""
+_OUR_PROGRAM = """\
+User=meritmesh
+ExecStart={programs}/{command} --wait inf
+# Bad input stays bad.
+RestartPreventExitStatus=2
+"""
+
+
+def mosquitto_conf(address: BrokerAddress) -> Draft:
+    """A broker that is named as this computer's own is reachable from no other."""
+    host = "127.0.0.1" if address.host == "localhost" else address.host
+    listener = f"listener {address.port} {host}" if is_loopback(host) else f"listener {address.port}"
+    head = _MOSQUITTO_HEAD.format(packet_bytes=MAX_MESSAGE_BYTES + 4096)
+    return Draft({"listener": f"{listener}\n"}, head, _MOSQUITTO_TAIL)
+
+
+def node_service() -> Draft:
+    start = _OUR_PROGRAM.format(programs=PROGRAMS, command=f"meritmesh-node {BUNDLES}/node/node.yaml")
+    # The GPIO library makes a pipe in the working directory.
+    return _service(
+        "meritmesh node", f"{start}RuntimeDirectory=meritmesh-node\nWorkingDirectory=/run/meritmesh-node"
+    )
+
+
+def controller_service() -> Draft:
+    command = f"meritmesh controller {BUNDLES}/controller/controller.yaml --out /var/lib/meritmesh"
+    start = _OUR_PROGRAM.format(programs=PROGRAMS, command=command)
+    return _service("meritmesh controller", f"{start}StateDirectory=meritmesh")
+
+
+def broker_service() -> Draft:
+    own = (
+        f"User=mosquitto\nWorkingDirectory={BUNDLES}/broker\nExecStart=/usr/sbin/mosquitto -c mosquitto.conf"
+    )
+    return _service("Mosquitto for a meritmesh site", f"{own}\nLimitNOFILE=65536")
+
+
+def _service(description: str, own: str) -> Draft:
+    return Draft({}, _SERVICE.format(description=description, own=own))

@@ -1,0 +1,1 @@
+"""A deployment's controller: its configuration, where its demand comes from, and its loop."""

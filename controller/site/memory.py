@@ -1,0 +1,63 @@
+"""What a restarted controller needs besides its record's last dispatch."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import ValidationError
+
+from controller.historian.folder import replacing
+from meritmesh.model.fields import Megawatts, Model, NonNegative
+from unit_node.service import log
+
+FILE = "resume.json"
+
+
+class Place(Model):
+    """How far a load had come."""
+
+    digest: str
+    """Of the load, as another one starts from its beginning."""
+    at_s: NonNegative
+    time: float
+    """Unix time."""
+
+
+class Memory(Model):
+    format: Literal[1] = 1
+    never_heard: tuple[str, ...] = ()
+    """The units whose outputs in the last dispatch were assumed."""
+    operator_mw: Megawatts | None = None
+    """A demand that the operator has set and not released."""
+    place: Place | None = None
+
+
+class MemoryFile:
+    """Neither a damaged file nor a full disk stops a site."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / FILE
+        self._failing = False
+        self.kept = Memory()
+        try:
+            self.kept = Memory.model_validate_json(self._path.read_bytes())
+        except FileNotFoundError:
+            pass
+        except (OSError, ValidationError):
+            log.warning(
+                "%s cannot be read. A load starts afresh, and a demand set by hand is lost.", self._path
+            )
+
+    def keep(self, memory: Memory) -> None:
+        if memory == self.kept:
+            return
+        try:
+            with replacing(self._path) as file:
+                file.write(memory.model_dump_json())
+        except OSError as error:
+            if not self._failing:
+                log.warning(
+                    "Cannot write %s: %s. A restart would lose its place.", self._path, error.strerror
+                )
+            self._failing = True
+        else:
+            self.kept, self._failing = memory, False

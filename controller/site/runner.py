@@ -1,0 +1,138 @@
+"""A site's controller with all that it needs around it: its brokers, its meter, its control room, its log."""
+
+import secrets
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from broker.link import Link, Switchboard
+from broker.stream import Retained
+from broker.topics import Topics
+from controller.control_room import ControlRoomSettings, open_control_room
+from controller.core.loop import ControlLoop
+from controller.core.mqtt import MqttNetwork, sample
+from controller.core.rival import Rival
+from controller.records import Action, Alarm, Dispatch, Listener, Record, RunInfo, UnitOutline
+from controller.site.config import ControllerSetup
+from controller.site.forecast import Forecast
+from controller.site.memory import MemoryFile
+from controller.site.meter import Meter
+from controller.site.site import DemandSource, Site, site_desk
+from meritmesh.errors import InputError
+from meritmesh.model.durations import format_duration
+from meritmesh.version import __version__
+from unit_node.service import BrokerWatch, Stop, log, start_log
+
+TOKEN_FILE = "hmi-token"
+
+
+def run_site(
+    setup: ControllerSetup, out: Path, hmi: str | None, wait_s: float, listeners: Sequence[Listener] = ()
+) -> None:
+    """Until a signal. A broker has `wait_s` to answer for the first time."""
+    config, topics, desk = setup.config, Topics(setup.config.site), site_desk()
+    start_log("controller")
+    cadence = f"{config.method} every {format_duration(config.interval)}"
+    log.info("meritmesh %s at site %s: %d units, %s.", __version__, config.site, len(config.units), cadence)
+    for note in setup.notes:
+        log.warning("%s", note)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot record in {out}: {error.strerror}. Name another folder.") from None
+    settings = ControlRoomSettings(
+        out=out, hmi=hmi, token_file=out / TOKEN_FILE, retention_days=config.retention_days, resume=True
+    )
+    with Switchboard() as board, open_control_room(settings, _info(setup), desk) as room:
+        stop = Stop(board.wake)
+        if room.url:
+            _announce(room.url, out / TOKEN_FILE)
+        memory, last = MemoryFile(out), room.last_dispatch
+        if last is not None:
+            log.info("Carrying on from a demand of %.6g MW.", last.result.demand_mw)
+        network = MqttNetwork(board, setup.brokers, topics, sample(list(setup.graph)) if hmi else ())
+        brokers = BrokerWatch(network.link)
+        brokers.await_first(board, wait_s, topics.probe(), stop)
+        source, meter_link = _open_source(setup, board, memory, last)
+        rival = Rival(board, setup.brokers, topics, config.timers.timing)
+        site = Site(setup, network, desk, source, memory, last, rival)
+        site.loop.listeners += [room, _Log(), *listeners]
+        listening = False
+        while not stop():
+            site.step()
+            brokers.update()
+            _alarm_lost_brokers(site.loop, network.link)
+            if not site.loop.mute and rival.link.in_use:
+                rival.link.close()
+            if meter_link and config.meter and listening != meter_link.connected:
+                listening = meter_link.connected
+                log.info(
+                    "%s the meter on %s.", "Listening to" if listening else "Cut off from", config.meter.topic
+                )
+        site.remember()
+        site.loop.pass_on_posted()
+    log.info("Stopped.")
+
+
+def _open_source(
+    setup: ControllerSetup, board: Switchboard, memory: MemoryFile, last: Dispatch | None
+) -> tuple[DemandSource, Link | None]:
+    config, now = setup.config, time.monotonic()
+    if setup.load is not None:
+        return Forecast(setup.load, config, memory.kept.place, now), None
+    assert config.meter is not None
+    meter = Meter(config.meter, config.credible_mw, last.result.demand_mw if last else None, now)
+
+    def hear(_topic: str, payload: bytes) -> None:
+        meter.hear(payload, time.monotonic(), retained=isinstance(payload, Retained))
+
+    return meter, board.open(f"meter-{secrets.token_hex(8)}", setup.meter_brokers, [config.meter.topic], hear)
+
+
+def _alarm_lost_brokers(loop: ControlLoop, link: Link) -> None:
+    """The loop's own alarm is for the loss of all of them."""
+    for state in link.states:
+        lost = link.connected and not state.connected and state.failure is not None
+        text = f"The broker at {state.address} cannot be reached. The other one carries the site."
+        loop.alarm(f"broker:{state.address}", text if lost else None)
+
+
+def _announce(url: str, token_file: Path) -> None:
+    """The link ends in the token, so only a terminal is shown it."""
+    log.info("HMI: %s, with the token in %s.", url.partition("#")[0], token_file)
+    if sys.stderr.isatty():
+        print(f"Open {url}", file=sys.stderr)
+
+
+def _info(setup: ControllerSetup) -> RunInfo:
+    config = setup.config
+    return RunInfo(
+        name=config.site,
+        mode="site",
+        units=tuple(UnitOutline(unit.id, unit.p_min, unit.p_max, unit.zones) for unit in config.units),
+        graph=setup.graph,
+        method=config.method,
+        seed=config.seed,
+        interval_s=config.interval,
+    )
+
+
+class _Log:
+    def notify(self, record: Record) -> None:
+        match record:
+            case Dispatch(trigger=trigger, result=result):
+                log.info(
+                    "Dispatch (%s): %.6g MW, %s, %s $/h, imbalance %s MW.",
+                    trigger,
+                    result.demand_mw,
+                    result.status,
+                    f"{result.cost:z,.2f}",
+                    f"{result.imbalance_mw:z,.3f}",
+                )
+            case Alarm(active=True, text=text):
+                log.warning("Alarm: %s", text)
+            case Alarm(text=text):
+                log.info("Ended: %s", text)
+            case Action(text=text):
+                log.info("Operator: %s.", text)
