@@ -85,8 +85,7 @@ def solve_watched(
     assert outcome is not None and outcome.verdict is not None, "the first unit is the root"
     messages = sum(report.messages for report in reports.values())
     effort = Effort(method, outcome.verdict.rounds, messages, seconds)
-    ramp_limited = any(unit.allowed(unit.p0) != unit.allowed() for unit in case.units if unit.p0 is not None)
-    return tally(reports, case.losses, request.demand_mw, outcome.verdict, effort, ramp_limited=ramp_limited)
+    return tally(reports, case.losses, request.demand_mw, outcome.verdict, effort)
 
 
 def _request(

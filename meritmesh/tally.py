@@ -26,7 +26,6 @@ def tally(
     effort: Effort,
     *,
     trouble: str | None = None,
-    ramp_limited: bool = False,
 ) -> Result:
     """`reports` has every unit, in case order. `trouble` says why not all of them took part.
 
@@ -44,6 +43,7 @@ def tally(
         below, above = verdict.nearest_below_mw, verdict.nearest_above_mw
         nearest = (None if below is None else below - base_mw, None if above is None else above - base_mw)
         running = sum(report.plant == "running" for report in reports.values())
+        ramp_limited = any(report.ramp_limited and report.plant == "running" for report in reports.values())
         reason = _why_infeasible(demand_mw, nearest, running, len(reports), ramp_limited, losses is not None)
     bound = verdict.lower_bound if verdict and status in ("optimal", "feasible") else None
     return Result(

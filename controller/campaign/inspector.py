@@ -9,6 +9,7 @@ from meritmesh.model.unit import Unit
 from meritmesh.protocol.messages import AttemptId, Letter, Message, Report
 from meritmesh.protocol.steps import Commit
 from meritmesh.protocol.timing import Timing
+from meritmesh.simulation.conditions import Conditions
 from meritmesh.simulation.network import VirtualNetwork
 from meritmesh.simulation.plan import Plan
 from meritmesh.simulation.plant import Plant
@@ -37,9 +38,9 @@ class Track:
     from_s: float | None = None
     last: tuple[float, float] | None = None
 
-    def note_trip(self) -> None:
-        """It will come back in at its least output."""
-        self.from_mw, self.last = self.unit.p_min, None
+    def note_return(self, at_s: float) -> None:
+        """It comes back in at its least output."""
+        self.from_mw, self.from_s, self.last = self.unit.p_min, at_s, None
 
     def move(self, mw: float, at_s: float) -> None:
         if self.last is not None and self.last[1] != at_s:
@@ -50,7 +51,7 @@ class Track:
         unit = self.unit
         if self.from_mw is None or unit.ramp_up is None or unit.ramp_down is None:
             return unit.p_min, unit.p_max
-        share = 1.0 if self.from_s is None else (at_s - self.from_s) / self.ramp_s
+        share = max(at_s / self.ramp_s, 1.0) if self.from_s is None else (at_s - self.from_s) / self.ramp_s
         return self.from_mw - share * unit.ramp_down, self.from_mw + share * unit.ramp_up
 
 
@@ -73,11 +74,8 @@ class InspectedNetwork(VirtualNetwork):
         require(self.now < LONGEST_RUN_S, "the run hangs")
         if isinstance(message, Letter) and isinstance(message.body, Commit) and message.body.move:
             self._commits.add((message.attempt, message.to))
-        elif isinstance(message, Report):
-            if message.plant == "tripped":
-                self._tracks[message.sender].note_trip()
-            if message.sender in self._just_moved:
-                self._check_cause(message)
+        elif isinstance(message, Report) and message.sender in self._just_moved:
+            self._check_cause(message)
         super().publish(message)
 
     def poll(self, timeout_s: float) -> list[Message]:
@@ -85,9 +83,14 @@ class InspectedNetwork(VirtualNetwork):
         for message in inbox:
             if isinstance(message, Report) and message.output_mw == self._output_mw(message.sender):
                 self._unseen.discard(message.sender)
-        for unit in self.bench.conditions.tripped:
-            self._tracks[unit].note_trip()
         return inbox
+
+    def apply(self, conditions: Conditions) -> None:
+        for unit in self.bench.conditions.tripped - conditions.tripped:
+            self._tracks[unit].note_return(conditions.at_s)
+        if not self.connected:
+            self._unseen |= conditions.tripped
+        super().apply(conditions)
 
     def plant_moved(self, unit: str, plant: Plant) -> None:
         """Rule 1: limits, zones and the ramp window."""
@@ -159,21 +162,14 @@ class InspectedNetwork(VirtualNetwork):
             or conditions.controller_crashes
         ):
             return
-        for name, track in self._tracks.items():
-            unit = track.unit
-            if (
-                conditions.is_silent(name)
-                or name in conditions.tripped
-                or unit.zones
-                or unit.ramp_up is not None
-            ):
-                continue
-            limit_mw = unit.p_max if result.imbalance_mw < 0 else unit.p_min
-            room_mw = abs(limit_mw - result.setpoints[name])
-            require(
-                room_mw <= BALANCE_MW or any(other.zones for other in self._case.units),
-                f"at {dispatch.at_s:g} s {result.imbalance_mw} MW is left over, and {name} has {room_mw} MW of room",
-            )
+        for unit in self._case.units:
+            in_reach = not conditions.is_silent(unit.id) and unit.id not in conditions.tripped
+            if in_reach and not unit.zones and unit.ramp_up is None:
+                room_mw = abs(
+                    (unit.p_max if result.imbalance_mw < 0 else unit.p_min) - result.setpoints[unit.id]
+                )
+                left = f"at {dispatch.at_s:g} s the imbalance is {result.imbalance_mw} MW"
+                require(room_mw <= BALANCE_MW, f"{left}, and {unit.id} has {room_mw} MW of room")
 
     def _output_mw(self, unit: str) -> float:
         return self.bench.places[unit].plant.reading.output_mw

@@ -58,9 +58,7 @@ def run(
     ] = None,
     tls: Annotated[
         Path | None,
-        typer.Option(
-            metavar="DIR", help="For mqtts://: a folder with ca.crt, client.crt and client.key."
-        ),
+        typer.Option(metavar="DIR", help="For mqtts://: a folder with ca.crt, client.crt and client.key."),
     ] = None,
     json: Json = False,
 ) -> None:

@@ -6,6 +6,7 @@ rest. If it lacks the room, the lead passes to the next. The reports are checked
 commit that was cut off half way is simply asked for again.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -72,6 +73,8 @@ class Job:
     pending: set[str] = field(default_factory=set)
     repeat_at: float = 0.0
     led: set[str] = field(default_factory=set)
+    """The units that have had the lead since the imbalance last fell, which it did to `left_mw`."""
+    left_mw: float = math.inf
     verdict: Verdict | None = None
     rounds: int = 0
     spare_requests: int = SPARE_REQUESTS
@@ -175,6 +178,10 @@ class Dispatcher:
         ):
             verdict = None  # Some output has changed since the root gave it.
         if lead is not None and verdict is not None:
+            if abs(imbalance_mw) < job.left_mw - BALANCE_MW:
+                # It may have overshot across a zone, which an island that was at its limit can take back.
+                job.led.clear()
+                job.left_mw = abs(imbalance_mw)
             job.led.update(lead.units)
             job.rounds += verdict.rounds
             if job.verdict is None or verdict.status != "failed":

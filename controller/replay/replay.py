@@ -115,6 +115,8 @@ class Replay:
             self._obey()
             next_s = min(self._schedule.next_s, self.director.next_s, self._plan.duration_s)
             now_s, wait_s = self._now_s(), self._pace.wall_s_until(next_s)
+            if self._asked and now_s < next_s and not loop.mute:
+                return now_s
             # A pause holds the ticks back, but not the operator's own faults.
             if wait_s <= 0 or self.director.next_s <= now_s:
                 return next_s

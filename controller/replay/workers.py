@@ -43,7 +43,9 @@ class WorkerProcess:
                 self.kill()
                 self._lost = False
             if self._process is None:
-                plant = self._assignment.plants[unit].switched(tripped=unit in conditions.tripped)
+                plant = self._assignment.plants[unit].switched(
+                    conditions.at_s, tripped=unit in conditions.tripped
+                )
                 self._assignment = replace(self._assignment, plants={unit: plant})
             if unit in conditions.crashed:
                 return

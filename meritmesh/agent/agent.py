@@ -48,7 +48,7 @@ class Agent:
         self._alone = False
         """Whether the controller has gone quiet, so that the nodes must act on news themselves."""
         self._beat_at = self._receipt_at = math.inf
-        self._elder_at = -math.inf
+        self._elder_at = self._deaf_until = -math.inf
         self._standby = False
         self._serial = self._sent = self._dropped = 0
         self._strangers: dict[str, int] = {}
@@ -61,6 +61,8 @@ class Agent:
         """Raises `PeerError` for a message that is valid in itself but makes no sense here."""
         if now > self._paused_after:
             self._wake_from_pause(now)
+        if now < self._deaf_until:
+            return
         if isinstance(message, Beat) and message.sender == self.name:
             self._on_own_beat(message, now)
         elif self._standby or isinstance(message, Report):
@@ -76,7 +78,7 @@ class Agent:
     def observe(self, reading: Reading, now: float) -> None:
         if now > self._paused_after:
             self._wake_from_pause(now)
-        if self._post.observe(reading):
+        if self._post.observe(reading, self._dispatching.ramp_clock(now)):
             self._dispatching.on_upset(now)
             self._report()
             self._after_input(now)
@@ -134,9 +136,13 @@ class Agent:
         return self._alone and self._dispatching.has_news and self._dispatching.request is not None
 
     def _wake_from_pause(self, now: float) -> None:
-        """The process was frozen. The others have gone on without it, so its attempt must not commit."""
+        """The process was frozen, and the others have gone on without it.
+
+        What queued up meanwhile is stale, so it is let pass unread. Whatever still matters is sent again.
+        """
+        self._deaf_until = now + self._timing.heartbeat_s / 2
         self._paused_after, self._controller_at = now + self._timing.dead_s, now
-        self._dispatching.on_upset(now)
+        self._dispatching.on_pause()
 
     def _on_own_beat(self, beat: Beat, now: float) -> None:
         """The broker shows a node its own beats, and so also those of a twin. The younger stands by."""
@@ -250,6 +256,7 @@ class Agent:
                 cost=post.cost.at(post.output_mw),
                 fuel=post.cost.fuel_at(post.output_mw),
                 move_cost=post.move_cost,
+                ramp_limited=post.ramp_limited,
                 request=dispatching.request.number if dispatching.request else 0,
                 attempt=post.committed,
                 busy=dispatching.busy or self._must_act(),

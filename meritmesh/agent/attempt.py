@@ -94,11 +94,12 @@ class Attempt:
         shares = {port.name: post.share_mw} if post.seat.losses else {}
         for child in below:
             shares |= child.shares
+        stale = post.has_served(self.request) or post.doubted == self.request.number
         return Census(
             committed=post.committed,
             size=1 + sum(child.size for child in below),
             held=(port.name in self.request.held) + sum(child.held for child in below),
-            served=post.has_served(self.request) or any(child.served for child in below),
+            stale=stale or any(child.stale for child in below),
             share_mw=post.share_mw + sum(child.share_mw for child in below),
             owed_mw=abs(post.share_mw - post.output_mw) + sum(child.owed_mw for child in below),
             shares=shares,
@@ -184,7 +185,6 @@ class Attempt:
 def _scope(request: Request, census: Census) -> Scope:
     if census.size == request.fleet:
         return "fleet"
-    # Once a request is served, the outputs that it holds may be out of date. The shares are not.
-    if not census.served and not census.held and census.size + len(request.held) == request.fleet:
+    if not census.stale and not census.held and census.size + len(request.held) == request.fleet:
         return "assigned"
     return "island"

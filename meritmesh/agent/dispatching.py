@@ -65,6 +65,7 @@ class Dispatching:
         self._program: Program[Ending] | None = None
         self._stand_at = math.inf
         self._progress_at = 0.0
+        self._interrupted = False
 
     @property
     def attempt_id(self) -> AttemptId | None:
@@ -78,8 +79,11 @@ class Dispatching:
         if self._replayed:
             self._scenario_s = max(scenario_s, self._scenario_s or 0.0)
 
+    def ramp_clock(self, now: float) -> float:
+        return now if self._scenario_s is None else self._scenario_s
+
     def on_request(self, request: Request, now: float) -> None:
-        if self._adopt(request, fresh=True):
+        if self._adopt(request, fresh=True) or (self._interrupted and request == self.request):
             self.retry(now)
 
     def on_letter(self, letter: Letter[object], now: float) -> None:
@@ -131,9 +135,17 @@ class Dispatching:
         if self._program is not None or self._post.escrow:
             self.retry(now)
 
+    def on_pause(self) -> None:
+        """The request may be out of date, so it is taken up again only if the controller repeats it."""
+        self._interrupted |= self.busy
+        self._post.doubted = self.request.number if self.request else None
+        self.has_news = True
+        self.drop()
+
     def retry(self, now: float, pause_s: float = 0.0) -> None:
         """Drop the attempt, and stand for root unless an invitation comes first."""
         self.drop()
+        self._interrupted = False
         rank = self._post.seat.rank
         self._stand_at = now + pause_s + 2 * self._timing.retry_s * math.log2(1 + rank)
         if self._stand_at <= now:
@@ -189,11 +201,11 @@ class Dispatching:
         if invitation is not None:
             self.mail.take(invitation)
         port = Port(self._name, invitation.sender if invitation else None, self.mail)
-        offer = self._post.offer(self.request, now if self._scenario_s is None else self._scenario_s)
+        offer = self._post.offer(self.request, self.ramp_clock(now))
         self._attempt = Attempt(self.request, self._post, offer, port, self._links, self._watch)
         self._program = self._attempt.run()
         self._stand_at, self._progress_at = math.inf, now
-        self.outcome, self.has_news = None, False
+        self.outcome, self.has_news, self._interrupted = None, False, False
         self._resume(now)
 
     def _take(self, mail: Mail, letter: Letter[object], now: float) -> None:

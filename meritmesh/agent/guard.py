@@ -23,9 +23,9 @@ class Guard:
     def knows_time(self) -> bool:
         return self._since_s is not None
 
-    def restart_from(self, mw: float) -> None:
-        """The plant is running again, at `mw`."""
-        self._from_mw, self._last = mw, None
+    def restart_from(self, mw: float, at_s: float) -> None:
+        """The plant has come to `mw` by itself, and its ramp starts afresh."""
+        self._from_mw, self._since_s, self._last = mw, at_s, None
 
     def window(self, at_s: float, step_s: float | None) -> tuple[AllowedSet, float | None]:
         """The setpoints allowed at `at_s`, and the output that a move is counted from.

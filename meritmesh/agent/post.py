@@ -35,14 +35,17 @@ class Post:
         self.output_mw = reading.output_mw
         self.share_mw = reading.output_mw
         self.committed: AttemptId | None = None
+        self.doubted: int | None = None
+        """A request that was the newest when the node froze."""
         self.move_cost = 0.0
+        self.ramp_limited = False
         self.price: float | None = None
         self.fleet_outputs: dict[str, float] = {}
         """The last outputs heard of, kept only where there are losses."""
         self.escrow: dict[str, float] = {}
         """The shift in shares passed to each child that has not confirmed the commit."""
         self._instant = instant
-        self._curve = seat.unit.curve()
+        self._curve, self._outputs = seat.unit.curve(), seat.unit.allowed()
         from_mw = None if reading.unset else reading.output_mw
         self._guard = Guard(seat.unit, seat.ramp_minutes, from_mw, ramp_since_s)
 
@@ -51,12 +54,12 @@ class Post:
         offline = self.output_mw == 0 and self.seat.unit.p_min > 0
         return free_at(self.output_mw) if self.reading.state == "tripped" or offline else self._curve
 
-    def observe(self, reading: Reading) -> bool:
+    def observe(self, reading: Reading, at_s: float) -> bool:
         """Take a new reading. Returns whether it changes what the unit gives, or can give."""
         before = (self.reading.state, self.output_mw)
         if reading.state != "running" or self.reading.state != "running":
             self.output_mw = 0.0 if reading.state == "tripped" else reading.output_mw
-            self._guard.restart_from(self.output_mw)
+            self._guard.restart_from(self.output_mw, at_s)
         self.reading = reading
         return before != (reading.state, self.output_mw)
 
@@ -72,6 +75,7 @@ class Post:
                 cost = free_at(self.output_mw, self.cost.at(self.output_mw))
             return Offer(cost, AllowedSet.only(self.output_mw), None, 0.0, at_s, step_s)
         allowed, previous_mw = self._guard.window(at_s, step_s)
+        self.ramp_limited = allowed != self._outputs
         own = self.seat.unit.move_cost
         move_cost = 0.0 if previous_mw is None else request.move_cost if own is None else own
         return Offer(self._curve, allowed, previous_mw, move_cost, at_s, step_s)

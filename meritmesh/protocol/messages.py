@@ -145,6 +145,8 @@ class Report:
     cost: float
     fuel: str | None = None
     move_cost: float = 0.0
+    ramp_limited: bool = False
+    """Whether its ramp limits narrowed what it could offer in its last attempt."""
     request: Count = 0
     """The highest request number that it has seen."""
     attempt: AttemptId | None = None

@@ -25,8 +25,9 @@ class Census:
     size: Count
     held: Count
     """How many of them the request holds."""
-    served: bool
-    """Whether any of them has carried out this request already."""
+    stale: bool
+    """Whether any of them has served this request already, or slept through part of it. The outputs that
+    it holds may then be out of date, and the shares count instead."""
     share_mw: Power
     """The output that they answer for."""
     owed_mw: NonNegative

@@ -81,7 +81,7 @@ class Bench:
     def apply(self, conditions: Conditions, now: float) -> None:
         before, self.conditions = self.conditions, conditions
         for unit, place in self.places.items():
-            place.plant = place.plant.switched(tripped=unit in conditions.tripped)
+            place.plant = place.plant.switched(conditions.at_s, tripped=unit in conditions.tripped)
             if unit in conditions.crashed or conditions.restarts.get(unit) != before.restarts.get(unit):
                 place.agent = None
                 place.backlog.clear()

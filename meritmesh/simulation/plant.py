@@ -1,6 +1,6 @@
 """The plant of a replay: it is at its setpoint at once, and at 0 MW from a trip until its next setpoint."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from meritmesh.model.plant import Reading
 from meritmesh.model.unit import Unit
@@ -18,7 +18,7 @@ class Plant:
     reading: Reading
     set_at_s: float | None = None
 
-    def switched(self, *, tripped: bool) -> "Plant":
+    def switched(self, at_s: float, *, tripped: bool) -> "Plant":
         if tripped == (self.reading.state == "tripped"):
             return self
-        return replace(self, reading=Reading(0.0, "tripped" if tripped else "running"))
+        return Plant(Reading(0.0, "tripped" if tripped else "running"), at_s)

@@ -1,0 +1,37 @@
+import pytest
+
+from controller.campaign import trial
+from controller.cli.campaign import _keep
+from meritmesh.agent.guard import Guard
+from meritmesh.agent.post import Post
+from meritmesh.files.scenarios import read_scenario
+from tests.support.replays import command
+
+
+@pytest.mark.parametrize("first", range(0, 120, 30))
+def test_no_story_breaks_a_rule(first):
+    problems = {seed: trial.try_seed(seed) for seed in range(first, first + 30)}
+    assert {seed: problem for seed, problem in problems.items() if problem} == {}
+
+
+def first_failure():
+    return next((seed, problem) for seed in range(100) if (problem := trial.try_seed(seed)))
+
+
+def test_the_campaign_catches_a_guard_that_forgets_the_ramps_and_writes_the_story(monkeypatch, tmp_path):
+    monkeypatch.setattr(Guard, "window", lambda self, at_s, step_s: (self._unit.allowed(), None))
+    seed, problem = first_failure()
+    assert "outside its ramp window" in problem
+    with pytest.raises(trial.BrokenRuleError) as again:
+        trial.inspect(read_scenario(_keep(seed, tmp_path)))
+    assert str(again.value) == problem
+
+
+def test_the_campaign_catches_a_unit_that_hides_its_trip(monkeypatch):
+    monkeypatch.setattr(Post, "observe", lambda self, reading, at_s: False)
+    assert "tripped" in first_failure()[1]
+
+
+def test_the_command_reports_its_count(tmp_path):
+    done = command("campaign", "--runs", 3, "--seed", 7, "--processes", 1, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (0, "3 fault schedules played, 0 broke a rule.\n")
