@@ -100,7 +100,7 @@ def _conditions(pairs: list[str]) -> dict[str, str]:
 
 def _print_samples(load: "Profile") -> None:
     err.print("\n".join(load.notes))
-    samples = [{"time": load.time(i).isoformat(), "mw": mw} for i, mw in enumerate(load.mw.tolist())]
+    samples = [{"time": time, "mw": mw} for time, mw in zip(load.iso_times(), load.mw.tolist(), strict=True)]
     print_json({"column": load.column, "step_s": load.step_s, "notes": load.notes, "samples": samples})
 
 

@@ -24,6 +24,7 @@ _LOOKALIKES = str.maketrans(
     | {"\N{RIGHT SINGLE QUOTATION MARK}": "'"}
     | {chr(ord(narrow) + _TO_FULL_WIDTH): narrow for narrow in "0123456789+-.,"}
 )
+_TO_SHAPE = str.maketrans("12345678", "9" * 8)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK_TIME = re.compile(r"0\d\.\d\d")
 _LONGEST = 64
@@ -39,7 +40,9 @@ def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
     threes = (rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in (thousands, " ", "'"))
     lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"  # India's 1,23,456.
     grouped = "|".join([*threes, lakhs])
-    return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+    return re.compile(
+        rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
+    )
 
 
 _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {".": _spelling(".", ","), ",": _spelling(",", ".")}
@@ -82,20 +85,26 @@ def parse_numbers(
     `place` names a cell, by its index, in an error. `decimal` is the user's choice of mark. `likely` is
     asked, with a cell that reads either way, when the column does not show its mark.
     """
-    texts = {cell: _plain_characters(cell) for cell in dict.fromkeys(_written(cells)) if not is_missing(cell)}
+    if not cells:
+        return np.empty(0)
+    text = _plain_characters("\0".join("" if type(cell) is ExactNumber else cell for cell in cells))
+    # A million cells have a few hundred shapes, such as 90.999,09. Checking each shape once will do.
+    shapes = text.translate(_TO_SHAPE).split("\0")
+    if len(shapes) != len(cells):
+        return parse_numbers([cell.replace("\0", "\N{REPLACEMENT CHARACTER}") for cell in cells], place)
+    first = dict(zip(reversed(shapes), reversed(range(len(cells))), strict=True))
+    present = {shape: first[shape] for shape in sorted(first, key=first.__getitem__) if not is_missing(shape)}
 
-    def locate(cell: str) -> str:
-        return place(next(i for i, c in enumerate(cells) if c == cell and not isinstance(c, ExactNumber)))
-
-    mark = decimal or _settle_mark(texts, locate, likely)
-    fits, to_plain = _SPELLINGS[mark].fullmatch, _TO_PLAIN[mark]
-    by_cell = {}
-    for cell, text in texts.items():
-        if len(text) > _LONGEST or not fits(text):
-            raise InputError(f"{locate(cell)}: {_why_not(cell, mark)}")
-        by_cell[cell] = float(text.translate(to_plain))
-    values = np.array([float(c) if type(c) is ExactNumber else by_cell.get(c, np.nan) for c in cells])
-    for index in np.flatnonzero(np.isinf(values))[:1]:
+    mark = decimal or _settle_mark(cells, present, place, likely)
+    for shape, index in present.items():
+        if mark not in _marks_that_fit(shape):
+            raise InputError(f"{place(index)}: {_why_not(cells[index], mark)}")
+    plain = text.translate(_TO_PLAIN[mark]).split("\0")
+    values = np.array([float(p) if s in present else np.nan for p, s in zip(plain, shapes, strict=True)])
+    for index in np.flatnonzero(np.isnan(values)).tolist():
+        if type(cells[index]) is ExactNumber:
+            values[index] = float(cells[index])
+    for index in np.flatnonzero(np.isinf(values))[:1].tolist():
         raise InputError(f"{place(index)}: {cells[index]!r} is too large. Correct it.")
     return values
 
@@ -115,25 +124,27 @@ def _marks_that_fit(text: str) -> list[DecimalMark]:
 
 
 def _settle_mark(
-    texts: dict[str, str], locate: Callable[[str], str], likely: Callable[[str], DecimalMark | None]
+    cells: Sequence[str],
+    shapes: dict[str, int],
+    place: Callable[[int], str],
+    likely: Callable[[str], DecimalMark | None],
 ) -> DecimalMark:
-    doubtful = None
-    for cell, text in texts.items():
-        if _EITHER_WAY.fullmatch(text):
-            doubtful = doubtful or cell
-        elif ("." in text or "," in text) and len(marks := _marks_that_fit(text)) == 1:
+    for shape in shapes:
+        if len(marks := _marks_that_fit(shape)) == 1:
             return marks[0]
-    if doubtful is None:
+    index = next((index for shape, index in shapes.items() if _EITHER_WAY.fullmatch(shape)), None)
+    if index is None:
         return "."
+    doubtful = _plain_characters(cells[index])
     mark = likely(doubtful)
-    if not _crosses_a_thousand(texts.values()):
+    if not _crosses_a_thousand(_written(cells)):
         if mark:
             return mark
     elif not (mark and mark in doubtful):
         return "," if "." in doubtful else "."
     raise InputError(
-        f"{locate(doubtful)}: {doubtful!r} may be {texts[doubtful].replace(',', '.')} or "
-        f"{re.sub('[.,]', '', texts[doubtful])}, and no other value tells which. "
+        f"{place(index)}: {doubtful!r} may be {doubtful.replace(',', '.')} or "
+        f"{re.sub('[.,]', '', doubtful)}, and no other value tells which. "
         "Name the decimal mark with --decimal . or --decimal , (`decimal` in a scenario)."
     )
 

@@ -20,7 +20,7 @@ from meritmesh.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 Row = tuple[str, ...]
 
 _SEPARATORS = "\t;|,"
-_DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t ]*\n', re.IGNORECASE)
 _VALUE = re.compile(r"[-+.,]?\d[\d .,:/'+eETZ-]*")
 _SAMPLE_ROWS = 300
 _SAMPLE_CHARACTERS = 200_000
@@ -96,6 +96,8 @@ def _split_text(text: str, name: str) -> Table:
         text = "\n" + text[declared.end() :]
     else:
         separator = _find_separator(text[:_SAMPLE_CHARACTERS])
+    if text.count("\n") > MAX_TABLE_ROWS or text.count(separator or "\t") > MAX_TABLE_CELLS:
+        raise _too_large(name)
     table = _collect(name, _records(text, separator or "\t", name), separator=separator)
     return table if separator else _unwrapped(table)
 
@@ -174,12 +176,16 @@ def _collect(
     for line, cells in records:
         cell_count += len(cells)
         if line > MAX_TABLE_ROWS or len(cells) > MAX_TABLE_COLUMNS or cell_count > MAX_TABLE_CELLS:
-            raise InputError(
-                f"{name}:{line}: a table may have {MAX_TABLE_ROWS:,} rows, {MAX_TABLE_COLUMNS:,} columns "
-                f"and {MAX_TABLE_CELLS:,} cells. Cut it down to the part that you need."
-            )
+            raise _too_large(f"{name}:{line}")
         row = tuple(cells if sheet else map(str.strip, cells))
         if any(row):
             table.rows.append(row)
             table.lines.append(line)
     return table
+
+
+def _too_large(place: str) -> InputError:
+    return InputError(
+        f"{place}: a table may have {MAX_TABLE_ROWS:,} rows, {MAX_TABLE_COLUMNS:,} columns "
+        f"and {MAX_TABLE_CELLS:,} cells. Cut it down to the part that you need."
+    )

@@ -3,10 +3,11 @@
 import io
 import re
 import zipfile
-import zlib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
+from itertools import chain
 
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import ExactNumber
@@ -16,6 +17,9 @@ _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _COLUMN_LETTERS = re.compile(rb"""r\s*=\s*["']\$?([A-Za-z]+)\$?\d""")
 _ROW_NUMBER = re.compile(rb"""r\s*=\s*["'][$A-Za-z]*(\d{1,18})""")
+_ROW_START = re.compile(rb"<(?:\w{1,9}:)?row\b")
+_SHARED_TEXT_END = re.compile(rb"</(?:\w{1,9}:)?si>")
+_SHARED_TEXT_USE = re.compile(rb"""t=["']s["'][^<]{0,200}<[\w:]{1,12}>(\d{1,9})""")
 _DRIFT_S = 0.02
 
 
@@ -49,52 +53,58 @@ def read_sheets(data: bytes, name: str, wanted: str | None) -> Iterator[tuple[st
 def _refusing_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except (KeyboardInterrupt, SystemExit):
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in calamine's Rust code is not an Exception.
-        raise _damaged(name, error) from None
-
-
-def _damaged(name: str, error: BaseException) -> InputError:
-    return InputError(f"{name}: the workbook cannot be read ({error}). Save it again as xlsx or CSV.")
+        raise InputError(
+            f"{name}: the workbook cannot be read ({error}). Save it again as xlsx or CSV."
+        ) from None
 
 
 def _check_archive(data: bytes, name: str) -> None:
-    """Refuse a small file that would fill the memory, by unpacking or by one cell far out on a sheet."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = archive.infolist()
-            if not any(member.filename.lower().endswith("workbook.xml") for member in members):
-                raise InputError(
-                    f"{name} is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
-                )
-            if sum(member.file_size for member in members) > MAX_WORKBOOK_UNPACKED_BYTES:
-                raise InputError(
-                    f"{name} unpacks to over {MAX_WORKBOOK_UNPACKED_BYTES // 10**6:,} MB. "
-                    "Save the sheet that you need as CSV."
-                )
-            cell_count = 0
-            for member in members:
-                with archive.open(member) as part:  # One that is larger than it claims fails its checksum.
-                    cell_count += _extent(part.read(member.file_size + 1))
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, ValueError, EOFError, OSError) as error:
-        raise _damaged(name, error) from None
-    if cell_count > MAX_TABLE_CELLS:
+    """Refuse a small file that would fill the memory.
+
+    It may unpack to a huge one, have a cell far out on a sheet, or use one long text in very many cells.
+    """
+    parts = _unpack(data, name)
+    sheets = [part for part in parts if b"sheetData" in part]
+    if (cell_count := sum(map(_extent, sheets))) > MAX_TABLE_CELLS:
         raise InputError(
             f"{name}: its sheets span {cell_count:,} cells, and the limit is {MAX_TABLE_CELLS:,}. "
             "Delete stray cells far from the table, or save the sheet that you need as CSV."
         )
+    uses = Counter(int(index) for sheet in sheets for index in _SHARED_TEXT_USE.findall(sheet))
+    texts = (enumerate(_SHARED_TEXT_END.split(part)[:-1]) for part in parts if b"si>" in part)
+    if sum(uses[i] * len(text) for i, text in chain.from_iterable(texts)) > MAX_WORKBOOK_UNPACKED_BYTES:
+        raise _unpacks_too_far(name)
+
+
+def _unpack(data: bytes, name: str) -> list[bytes]:
+    with _refusing_damage(name), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        if not any(member.filename.lower().endswith("workbook.xml") for member in members):
+            raise InputError(
+                f"{name} is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
+            )
+        if sum(member.file_size for member in members) > MAX_WORKBOOK_UNPACKED_BYTES:
+            raise _unpacks_too_far(name)
+        # A member that is larger than it claims fails its checksum.
+        return [archive.open(member).read(member.file_size + 1) for member in members]
+
+
+def _unpacks_too_far(name: str) -> InputError:
+    limit_mb = MAX_WORKBOOK_UNPACKED_BYTES // 10**6
+    return InputError(f"{name} unpacks to over {limit_mb:,} MB. Save the sheet that you need as CSV.")
 
 
 def _extent(xml: bytes) -> int:
-    """How many cells lie between A1 and the last row and column of a sheet."""
-    if b"sheetData" not in xml:
-        return 0
+    """How many cells lie between A1 and a sheet's last row and column, numbered or not."""
     letters = max(set(_COLUMN_LETTERS.findall(xml)), key=lambda s: (len(s), s.upper()), default=b"A")
     width = sum((letter - ord("A") + 1) * 26**i for i, letter in enumerate(reversed(letters[:8].upper())))
-    return width * max(map(int, set(_ROW_NUMBER.findall(xml))), default=1)
+    height = max(map(int, set(_ROW_NUMBER.findall(xml))), default=1)
+    rows = _ROW_START.split(xml)[1:]
+    longest = max((row.count(b"c>") for row in rows), default=0)
+    return int(max(width, longest // 2) * max(height, len(rows)))
 
 
 def _as_text(value: object) -> str:

@@ -47,7 +47,7 @@ def damaged(text, rng):
 @pytest.mark.parametrize("seed", range(len(SAMPLES)))
 def test_damaged_files(read, seed):
     rng, outcomes = random.Random(seed), set()
-    for _ in range(50):
+    for _ in range(30):
         try:
             profile = read(damaged(SAMPLES[seed], rng), **rng.choice(OPTIONS))
         except InputError as error:

@@ -90,7 +90,15 @@ def test_limits(save, monkeypatch, limit):
         read_table(save("1,2\n" * 11))
 
 
-def test_a_workbook_that_unpacks_too_far_is_refused(save, monkeypatch):
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"a.xml": " " * 2_000_000},
+        {"a.xml": "<sheetData>" + '<c t="s"><v>0</v></c>' * 2000, "b.xml": f"<si><t>{'x' * 1000}</t></si>"},
+    ],
+    ids=["packed tightly", "one text in many cells"],
+)
+def test_a_workbook_that_unpacks_too_far_is_refused(save, monkeypatch, parts):
     monkeypatch.setattr(workbooks, "MAX_WORKBOOK_UNPACKED_BYTES", 10**6)
     with pytest.raises(InputError, match="unpacks to over 1 MB"):
-        read_table(save(zipped({"xl/workbook.xml": " " * 2_000_000})))
+        read_table(save(zipped({"xl/workbook.xml": "", **parts})))

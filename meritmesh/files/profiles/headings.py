@@ -66,8 +66,8 @@ NOT_POWER = Words(
     *率*"""
 )
 IDENTIFIER = Words(
-    """id ptid geoid code index idx no nr number row version status quality flag unnamed week weekday holiday
-    lat(itude)? lon(gitude)? duration resolution"""
+    """id ptid geoid type code index idx no nr number row version status quality flag unnamed week weekday
+    holiday lat(itude)? lon(gitude)? duration resolution"""
 )
 
 YEAR = Words("year yr yyyy jahr annee an+o")

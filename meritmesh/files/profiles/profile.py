@@ -1,7 +1,8 @@
 """A load profile, once read."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, time, timedelta, timezone
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,15 @@ class Profile:
         """A sample's time on the local clock."""
         clock = timezone(timedelta(seconds=self.utc_offsets_s[sample]))
         return (self.start + timedelta(seconds=self.seconds[sample])).astimezone(clock)
+
+    def iso_times(self) -> list[str]:
+        """Every sample's time on the local clock, in ISO 8601 with its offset."""
+        local_ms = np.round((self.start.timestamp() + self.seconds + self.utc_offsets_s) * 1000)
+        unit: Literal["ms", "s"] = "ms" if (local_ms % 1000).any() else "s"
+        clocks = np.datetime_as_string(local_ms.astype(np.int64).astype("datetime64[ms]"), unit).tolist()
+        offsets_s = self.utc_offsets_s.tolist()
+        tails = {s: time(tzinfo=timezone(timedelta(seconds=s))).isoformat()[8:] for s in set(offsets_s)}
+        return [clock + tails[offset_s] for clock, offset_s in zip(clocks, offsets_s, strict=True)]
 
 
 def typical_step(seconds: Floats) -> float:

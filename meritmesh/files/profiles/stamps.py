@@ -126,14 +126,15 @@ def read_stamps(cells: Sequence[str], place: Callable[[int], str]) -> Stamps:
             elif clock["zone"]:
                 zone_names.append((clock["zone"].upper(), rows))
 
+    for index in np.flatnonzero((clock_s > 86_400) | (end_s > 86_400))[:1]:
+        raise _unreadable(cells, index, place)
     # In `2024-01-01 00:00-01:00` the tail is an offset, unless it keeps just ahead of the clock.
     ahead_s = (-offset_s - clock_s) % 86_400
     if ((ahead_s > 0) & (ahead_s <= 3600)).mean() > 0.9 and len(np.unique(offset_s)) > 1:
         end_s, offset_s = -offset_s, np.full(len(cells), np.nan)
-    for index in np.flatnonzero((clock_s > 86_400) | (np.abs(offset_s) > 14 * 3600))[:1]:
+    for index in np.flatnonzero(np.abs(offset_s) > 14 * 3600)[:1]:
         raise _unreadable(cells, index, place)
-    with np.errstate(invalid="ignore"):
-        return Stamps(dates, clock_s, (end_s - clock_s) % 86_400, offset_s, zone_names)
+    return Stamps(dates, clock_s, (end_s - clock_s) % 86_400, offset_s, zone_names)
 
 
 def _tidy(cells: Sequence[str]) -> str:

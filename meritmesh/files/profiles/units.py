@@ -139,8 +139,8 @@ def _places(layout: Layout, column: int) -> dict[str, list[str]]:
 
 def _is_west(layout: Layout, heading: str) -> bool:
     """Beside `load_e`, the w of `load_w` is no watt."""
-    others = {other.lower() for other in layout.headings}
-    return heading[-1] in "wW" and any(heading[:-1].lower() + point in others for point in "nes")
+    points = "nes" if heading.endswith("w") else "NES" if heading.endswith("W") else ""
+    return any(heading[:-1] + point in layout.headings for point in points if not heading[-2:-1].isalpha())
 
 
 def _is_unit_column(layout: Layout, column: int, heading: str) -> bool:
