@@ -13,10 +13,8 @@ MODELS = {
     "scenario": ("meritmesh.model.scenario", "Scenario"),
     "node": ("unit_node.config", "NodeConfig"),
     "controller": ("controller.site.config", "ControllerConfig"),
-    "scenario": ("meritmesh.model.scenario", "Scenario"),
-    "node": ("unit_node.config", "NodeConfig"),
-    "controller": ("controller.site.config", "ControllerConfig"),
 }
+_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
 
 def schema(kind: Annotated[str, typer.Argument(help=f"One of: {', '.join(MODELS)}.")]) -> None:
@@ -34,10 +32,16 @@ def schema(kind: Annotated[str, typer.Argument(help=f"One of: {', '.join(MODELS)
 
 def json_schema(kind: str) -> dict[str, Any]:
     module, name = MODELS[kind]
-    described: dict[str, Any] = getattr(import_module(module), name).model_json_schema()
+    described = getattr(import_module(module), name).model_json_schema()
     described["properties"]["$schema"] = {"type": "string", "description": "The path of this schema."}
-    return (
-        {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-        | described
-        | {"title": f"meritmesh {kind}"}
-    )
+    tidied: dict[str, Any] = json.loads(json.dumps(described), object_hook=_tidied)
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": f"meritmesh {kind}"} | tidied
+
+
+def _tidied(schema: dict[str, Any]) -> dict[str, Any]:
+    """Pydantic's titles only repeat the keys, and it leaves some bounds under its own names."""
+    return {
+        _BOUNDS.get(key, key) if isinstance(value, int | float) else key: value
+        for key, value in schema.items()
+        if not (key == "title" and isinstance(value, str))
+    }

@@ -15,6 +15,8 @@ from meritmesh.limits import MAX_DOCUMENT_BYTES
 
 M = TypeVar("M", bound=BaseModel)
 
+_TOO_MANY_TO_SORT = 100_000
+
 
 def read_document(path: Path) -> "Document":
     """Read a file of keys and values: JSON if its name ends in .json, else YAML."""
@@ -45,6 +47,9 @@ class Document:
             try:
                 return model.model_validate(data)
             except ValidationError as error:
+                if error.error_count() > _TOO_MANY_TO_SORT:
+                    problem = f"{error.error_count():,} values are wrong."
+                    raise InputError(f"{self.path}: {problem} Is this the right kind of file?") from None
                 spellings = self._wanted_as_text(error, data)
                 if not spellings:
                     message, path = explain(error, model, data)

@@ -82,6 +82,9 @@ def _yaml_error(error: yaml.MarkedYAMLError, text: str, name: str) -> InputError
     line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     if re.match(r" *\t", lines[line]):
         return InputError(f"{name}:{line + 1}: this line is indented with a tab. YAML needs spaces.")
+    for near in (max(line - 1, 0), line):
+        if "\N{NO-BREAK SPACE}" in lines[near]:
+            return InputError(f"{name}:{near + 1}: this line holds a no-break space. Type a plain one.")
     began = error.context_mark.line if error.context_mark else line
     context = f" ({error.context} from line {began + 1})" if began < line else ""
     return InputError(

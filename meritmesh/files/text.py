@@ -16,6 +16,7 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman"]
 _CODE_PAGES += ["cp932", "cp949", "gb18030", "big5"]
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SAMPLE_BYTES = 4096
 
 
@@ -57,7 +58,7 @@ def decode(data: bytes, name: str) -> str:
                 f"{name}: the file starts as {encoding.upper()}, but is damaged at byte {error.start:,}. "
                 "Save it again as UTF-8."
             ) from None
-        text = data.decode(_code_page(data), errors="replace")
+        text = _legacy_text(data)
     if "\0" in text:
         raise _not_text(name)
     # DOS programs end a file with Ctrl-Z.
@@ -76,12 +77,22 @@ def _wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32 without a mark, from where the zero bytes of digits and Latin letters fall."""
     sample = data[:_SAMPLE_BYTES]
     zeros = tuple(2 * sample[start::4].count(0) > len(sample[start::4]) for start in range(4))
-    return {
+    encodings: dict[tuple[bool, ...], str] = {
         (False, True, True, True): "utf-32-le",
         (True, True, True, False): "utf-32-be",
         (False, True, False, True): "utf-16-le",
         (True, False, True, False): "utf-16-be",
-    }.get(zeros)  # type: ignore[arg-type]
+    }
+    return encodings.get(zeros)
+
+
+def _legacy_text(data: bytes) -> str:
+    """Text in a code page, or UTF-8 into which a few such characters were pasted."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    sample = re.sub(r"[\x00-\x7f]+", "", text)[:_SAMPLE_BYTES]
+    if 2 * len(_STRAY_BYTE.findall(sample)) >= len(sample):
+        return data.decode(_code_page(data), errors="replace")
+    return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _code_page(data: bytes) -> str:

@@ -57,6 +57,13 @@ def test_the_case_goes_to_standard_output_and_the_notes_do_not(convert, read):
     assert "took 'a' as the quadratic" in err
 
 
+def test_a_doubtful_decimal_mark_is_settled_by_the_option_that_the_error_names(convert):
+    Path("t.csv").write_text("Pmin;Pmax;b\n0;1.200;2")
+    assert "meritmesh convert --decimal ." in convert("t.csv")[2]
+    assert "p_max: 1200\n" in convert("t.csv", "--decimal", ",")[1]
+    assert "p_max: 1.2\n" in convert("t.csv", "--decimal", ".")[1]
+
+
 def test_nothing_is_overwritten_unasked(convert):
     Path("plant.yaml").write_text("mine")
     code, _, err = convert("plant.csv", "--out", "plant.yaml")

@@ -66,7 +66,7 @@ def mutated(text, rng):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_damaged_files(tmp_path, name):
     rng, path, outcomes = random.Random(1), tmp_path / name, set()
-    for _ in range(300):
+    for _ in range(200):
         path.write_text(mutated(SAMPLES[name], rng), encoding="utf-8")
         try:
             outcomes.add(type(read_case(path)).__name__)

@@ -114,6 +114,11 @@ def test_what_cannot_be_followed_is_refused_by_its_line(refusal, statement):
         ("\t2\t0\t0\t1\t7\t0\t0\t0\t0\t0;\n", "", ":17: gencost has 3 rows for 4 generators"),
         ("\t100\t1\t", "\t100\t0\t", ":11: no generator is in service"),
         ("];\nmpc.gencost", "\nmpc.gencost", ":10: this [ is never closed"),
+        (
+            "mpc.baseMVA = 100",
+            "x = " + "(" * 99,
+            ":4: a case may have 20,000 statements, with brackets 32 deep",
+        ),
         ("mpc.baseMVA = 100", "mpc.load3p = [1 2 3]", ":4: three-phase data"),
     ],
 )

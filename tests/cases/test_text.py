@@ -41,6 +41,10 @@ def test_bytes_that_are_not_text(data, cause):
         decode(data, "f")
 
 
+def test_one_pasted_byte_does_not_garble_the_rest():
+    assert decode("Süd, Köln, ".encode() + b"Caf\xe9", "f") == "Süd, Köln, Café"
+
+
 def test_files_that_cannot_be_read(tmp_path):
     (tmp_path / "big").write_bytes(b"x" * 11)
     assert read_text(tmp_path / "big", 11) == "x" * 11

@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 
 import openpyxl
 import pytest
@@ -23,6 +24,11 @@ NAMED = "Unit,Pmin,Pmax,quadratic,linear,constant\n"
         UNIT_TABLE.replace("a,b,c", "alpha,beta,gamma"),
         UNIT_TABLE.replace("a,b,c", "c2,c1,c0"),
         UNIT_TABLE.replace("Unit,", ","),
+        UNIT_TABLE.replace(
+            "a,b,c,e,f,P0,UR,DR,Zones", "Cost coefficients,,,,,P0,Ramps,,Zones\n,,,a,b,c,e,f,,UR,DR"
+        ),
+        "Saved 2024-10-05, 3 x 100 MW\n" + UNIT_TABLE + "Average,77,333,0.0085,8.7,220",
+        re.sub("G[123]", "", UNIT_TABLE),
         UNIT_TABLE.replace("Unit,", "Kraftwerk,"),
         UNIT_TABLE.replace('"', ""),
         "Table 1. Three units\n\n" + UNIT_TABLE + "Total,230,1000\nSource: made up, 2024\n",
@@ -39,7 +45,7 @@ NAMED = "Unit,Pmin,Pmax,quadratic,linear,constant\n"
             "\t".join([*left, "", *right]) for left, right in [ROWS[:1] * 2, ROWS[1::2], (ROWS[2], [])]
         ),
     ],
-    ids=range(16),
+    ids=range(19),
 )
 def test_ways_to_type_the_same_table(read, text):
     assert read("plant.csv", text).case == read("plant.yaml", UNIT_TABLE_AS_YAML).case
@@ -115,6 +121,10 @@ def test_a_row_for_each_fuel(read, text):
     ]
 
 
+def test_a_wrapped_name(read):
+    assert read("t.csv", 'Unit,Pmin,Pmax,b\n"Süd\xa02\nalt",0,9,2').case.ids == ("Süd 2 alt",)
+
+
 def test_what_is_left_out_is_named(read):
     case, notes = read("t.csv", "Unit,Bus,Status,Pmin,Pmax,b,alpha\nA,1,1,0,9,2,4\nB,2,off,0,9,2,4\nC\n")
     assert case.ids == ("A",)
@@ -155,6 +165,9 @@ def test_what_is_left_out_is_named(read):
             ":2: '1,200-1,300' seems to have a mark between thousands",
         ),
         ("Pmin;Pmax;b\n0;1.200;2", ":2: column 'Pmax': '1.200' may be 1.200 or 1200"),
+        ("Pmin;Pmax;b\n0;1,200;2", ":2: column 'Pmax': '1,200' may be 1.200 or 1200"),
+        ("Pmin,Pmax,b\n,,x10^-2\n0,1,2", ":2: this row gives a factor"),
+        ("Pmin,Pmax,b\n0,1,2\nb is in 10⁻² $/MWh", ":3: this row gives a factor"),
         ("Unit,A,B\nPmin,0,0\nPmax,5,5", ": the units stand in columns"),
         ("Pmin,Pmax,b,O&M ($/MWh)\n0,1,2,3", ":1: the column 'O&M ($/MWh)' seems to matter"),
         ("Pmin,Pmax,b,No. of units\n0,1,2,3", ":1: the column 'No. of units' seems to matter"),

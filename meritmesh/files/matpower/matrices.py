@@ -12,7 +12,7 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.matpower.arithmetic import NotArithmeticError, evaluate
 from meritmesh.files.matpower.statements import CONTINUATION
-from meritmesh.limits import MAX_MATPOWER_ROWS
+from meritmesh.limits import MAX_MATPOWER_ROWS, MAX_TABLE_COLUMNS
 from meritmesh.model.curves import Floats
 
 
@@ -80,7 +80,9 @@ def parse_matrix(field: str, body: str, line: int, name: str, scalars: Mapping[s
     for found in _ROW.finditer(body):
         line += body.count("\n", position, found.start()) + body.count(CONTINUATION, position, found.start())
         position = found.start()
-        entries = found[0].replace(",", " ").split()
+        entries = found[0].replace(",", " ").split(maxsplit=MAX_TABLE_COLUMNS)
+        if len(entries) > MAX_TABLE_COLUMNS:
+            raise InputError(f"{name}:{line}: {field} passes the limit of {MAX_TABLE_COLUMNS:,} columns.")
         if rows and len(entries) != len(rows[0]):
             raise InputError(
                 f"{name}:{line}: this row of {field} has {len(entries)} entries, and the one on line "

@@ -21,7 +21,7 @@ from meritmesh.files.matpower.matrices import (
     parse_matrix,
 )
 from meritmesh.files.matpower.statements import Statement, count_lines, split_statements
-from meritmesh.limits import MAX_NESTING
+from meritmesh.limits import MAX_MATPOWER_ARITHMETIC, MAX_NESTING
 from meritmesh.model.curves import Floats
 
 _LONGEST_TARGET = 1_000
@@ -49,6 +49,7 @@ class Workspace:
         self._prefix = "mpc."
         self._scalars: dict[str, Floats] = {}
         self._branches: list[_Branch] = []
+        self._entries_used = 0
         for index, statement in enumerate(split_statements(text, name)):
             word = re.split(r"\W", statement.text[:64], maxsplit=1)[0]
             if word == "function" and index == 0:
@@ -142,7 +143,7 @@ class Workspace:
         values = self.matrices[field].values
         changed = self._indices(columns, values.shape[1])
         try:
-            part = np.ix_(self._indices(rows, len(values)), changed)
+            part = self._part(values, rows, columns)
             value = self._evaluate(source)
             if _Branch.UNCERTAIN in self._branches or not (
                 value.size == 1 or value.shape == values[part].shape
@@ -152,7 +153,17 @@ class Workspace:
         except NotArithmeticError:
             if any(is_read(field, column) for column in changed):
                 raise
-            values[:, changed] = np.nan
+            values[self._part(values, ":", columns)] = np.nan
+
+    def _part(self, values: Floats, rows: str, columns: str) -> tuple[NDArray[np.intp], ...]:
+        part = np.ix_(self._indices(rows, values.shape[0]), self._indices(columns, values.shape[1]))
+        self._entries_used += part[0].size * part[1].size
+        if self._entries_used > MAX_MATPOWER_ARITHMETIC:
+            raise InputError(
+                f"{self.name}: its statements work on more than {MAX_MATPOWER_ARITHMETIC:,} numbers, which "
+                "is the limit. Write the case out with MATPOWER's savecase."
+            )
+        return part
 
     def _indices(self, subscript: str, size: int) -> NDArray[np.intp]:
         """From 0, the indices that `:`, `3`, `2:end` or `[PD, QD]` stands for."""
@@ -173,8 +184,7 @@ class Workspace:
             if found[1] not in self.matrices:
                 raise NotArithmeticError(expression)
             values = self.matrices[found[1]].values
-            indices = map(self._indices, _split_subscripts(found[2]), values.shape)
-            names[key := f"part__{len(names)}"] = values[np.ix_(*indices)]
+            names[key := f"part__{len(names)}"] = values[self._part(values, *_split_subscripts(found[2]))]
             return key
 
         if len(expression) > _LONGEST_TARGET:

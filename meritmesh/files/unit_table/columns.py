@@ -81,7 +81,13 @@ class Columns:
     def written(self, field: str) -> Floats:
         """The numbers as they stand, with NaN for an empty cell."""
         self._read.add(index := self._indices[field])
-        return self.table.numbers(index, range(len(self.table.rows)), self._decimal, self.heading(field).text)
+        rows = range(len(self.table.rows))
+        try:
+            return self.table.numbers(index, rows, self._decimal, self.heading(field).text)
+        except InputError as error:
+            # Of the commands that take a case, only one has the option.
+            advice = "meritmesh convert --decimal . or --decimal ,"
+            raise InputError(re.sub(r"--decimal \. or .*", advice, str(error))) from None
 
     def numbers(self, field: str) -> list[float | None]:
         """The numbers in a case's units, with None for an empty cell or a missing column."""

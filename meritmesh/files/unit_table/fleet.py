@@ -68,13 +68,15 @@ class Fleet:
 
     def _grouped(self) -> list[UnitRows]:
         """An id that is repeated, or left empty below itself, marks a further fuel."""
-        if "id" not in self._columns:
+        # A cell that was pasted or wrapped holds no-break spaces and line breaks.
+        names = [" ".join(cell.split()) for cell in self._columns.texts("id")]
+        if not any(names):
             if self._has_ranges or self._looks_like_fuels():
                 raise self._columns.error("no column says which rows are one unit's. Add one, headed Unit.")
             return [UnitRows(f"G{row + 1}", [row]) for row in range(len(self._fuels))]
         units: dict[str, UnitRows] = {}
         name = ""
-        for row, cell in enumerate(self._columns.texts("id")):
+        for row, cell in enumerate(names):
             if not cell and not (name and self._continues(row)):
                 raise InputError(f"{self._place(row)}: this row names no unit. Fill in its id, or remove it.")
             name = cell or name

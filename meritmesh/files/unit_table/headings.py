@@ -43,6 +43,11 @@ _POWER = re.compile(r"(?<![a-z])([kmg]?)w(?:h|hr)?(?![a-z])(2)?")
 _PREFIX_MW = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _PERIOD = re.compile(r"w/(\d{0,3})(min|h|s)")
 _PERIOD_MINUTES = {"s": 1 / 60, "min": 1.0, "h": 60.0}
+_FACTOR = re.compile(
+    r"10\s?(\^|\*\*|[⁻²³⁴-⁹])|(?<![\d-])10[-−]\d\b"  # noqa: RUF001
+    r"|[x×*·]\s?10+\b(?!\s?[kmg]w)|\de-\d|\b0\.0*1\s?[x×*]",  # noqa: RUF001
+    re.IGNORECASE,
+)
 _LONGEST = 120
 
 
@@ -103,6 +108,11 @@ def read_heading(text: str) -> Heading:
     # "P (min)" has half its name in brackets.
     inside, _, after = bracketed.replace("]", ")").partition(")")
     return Heading(text, _field(name + inside), _measure(after))
+
+
+def names_a_factor(remark: str) -> bool:
+    """Whether a title or a footer holds a power of ten, by which the figures may have to be multiplied."""
+    return bool(_FACTOR.search(remark))
 
 
 def _field(name: str) -> str | None:

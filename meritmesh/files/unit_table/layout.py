@@ -7,11 +7,14 @@ from itertools import zip_longest
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import is_missing, is_number
 from meritmesh.files.tables import Row, Table
-from meritmesh.files.unit_table.headings import Heading, read_heading
+from meritmesh.files.unit_table.headings import Heading, names_a_factor, read_heading
 from meritmesh.limits import MAX_UNIT_TABLE_COLUMNS, MAX_UNITS
 
 _TITLE_ROWS = 50
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|somme|totale)\b(?! ?\d).{0,12}", re.IGNORECASE)
+_MEASURE = re.compile(r"[kmg]w|p\.?u\b|/h", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand )?(total[es]?|sum|summe|suma|somme|gesamt|average|mean)\b(?! ?\d).{0,12}", re.IGNORECASE
+)
 _DEMAND = re.compile(r"(total |system )?(demand|load|load demand|power demand|p_?d)\b.*", re.IGNORECASE)
 
 
@@ -74,6 +77,11 @@ def lay_out(table: Table, top: int) -> Layout:
             )
         else:
             values.append(index)
+    for index in margins:
+        if any(names_a_factor(cell) for cell in table.rows[index] if not is_number(cell)):
+            raise InputError(
+                f"{table.place(index)}: this row gives a factor. Multiply the figures by it instead."
+            )
     rows = [_fitted(table, index, headings) for index in values]
     lines = [table.lines[index] for index in values]
     width = _block_width(headings)
@@ -95,15 +103,22 @@ def lay_out(table: Table, top: int) -> Layout:
 
 
 def _heading_texts(table: Table, top: int) -> tuple[Row, int]:
-    """The headings, with the units of measurement from the row below, and the first row after them."""
-    texts = _trimmed(table.rows[top])
-    below = table.rows[top + 1] if top + 1 < len(table.rows) else ()
-    if any(map(is_number, below)) or not any(re.search(r"(?i)[kmg]w|p\.?u\b|/h", cell) for cell in below):
-        return texts, top + 1
-    pairs = zip_longest(texts, below[: len(texts)], fillvalue="")
-    return tuple(
-        text if is_missing(unit) else f"{text} ({unit.strip('()[]')})" for text, unit in pairs
-    ), top + 2
+    """The headings, and the first row after them. A second row may hold units, or the names in a group."""
+    upper = _trimmed(table.rows[top])
+    lower = _trimmed(table.rows[top + 1]) if top + 1 < len(table.rows) else ()
+    if any(map(is_number, lower)) or len(lower) > MAX_UNIT_TABLE_COLUMNS:
+        return upper, top + 1
+    if not any(read_heading(cell).field or _MEASURE.search(cell) for cell in lower):
+        return upper, top + 1
+    return tuple(_joined(*pair) for pair in zip_longest(upper, lower, fillvalue="")), top + 2
+
+
+def _joined(upper: str, lower: str) -> str:
+    if is_missing(lower):
+        return upper
+    if read_heading(lower).field:
+        return lower + (upper[upper.index("(") :] if "(" in upper and "(" not in lower else "")
+    return f"{upper} ({lower.strip('()[]')})"
 
 
 def _is_margin(row: Row, headings: tuple[Heading, ...]) -> bool:

@@ -11,11 +11,11 @@ from meritmesh.errors import InputError
 from meritmesh.files.numbers import DecimalMark, evident_mark, is_number, parse_numbers
 from meritmesh.files.problems import explain
 from meritmesh.files.tables import Table
+from meritmesh.files.unit_table.headings import names_a_factor
 from meritmesh.limits import MAX_UNITS_WITH_LOSSES
 from meritmesh.model.losses import Losses
 
 _PARTS = {"b0": "B0", "b0i": "B0", "bi0": "B0", "bo": "B0", "boi": "B0", "b00": "B00", "boo": "B00"}
-_FACTOR = re.compile(r"10[\s^*({]*[-\N{MINUS SIGN}]\d|\d[eE]-\d|0\.0*1\b")
 
 
 class _Row(NamedTuple):
@@ -77,7 +77,7 @@ def _rows(table: Table, top: int | None, ids: Sequence[str], decimal: DecimalMar
     above = ""
     for index, row in enumerate(table.rows):
         place, cells = table.place(index), [cell for cell in row if cell]
-        if any(_FACTOR.search(unicodedata.normalize("NFKC", cell)) for cell in cells if not is_number(cell)):
+        if any(names_a_factor(cell) for cell in cells if not is_number(cell)):
             raise InputError(f"{place}: this row gives a common factor. Multiply the entries by it instead.")
         if index == top or not any(map(is_number, cells)):
             above = cells[0] if _part(cells[0], ids) else ""
