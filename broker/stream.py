@@ -41,12 +41,12 @@ class Stream:
         sock = self.sock
         try:
             data = sock.recv(READ_BYTES)
-            while isinstance(sock, ssl.SSLSocket) and sock.pending():
-                data += sock.recv(READ_BYTES)
         except _WOULD_BLOCK:
             return []
         if not data:
             raise ConnectionResetError
+        if isinstance(sock, ssl.SSLSocket):
+            data += _further_records(sock)
         if self._to_skip:
             data, self._to_skip = data[self._to_skip :], max(self._to_skip - len(data), 0)
         return self._split(self._partial + data)
@@ -108,6 +108,15 @@ class Stream:
             start = end
         self._partial = data[start:]
         return messages
+
+
+def _further_records(sock: ssl.SSLSocket) -> bytearray:
+    """TLS gives one message a call. With one a turn, receipts would queue while their letters are resent."""
+    data = bytearray()
+    with suppress(OSError):  # If the socket is broken and not just empty, the next read finds out.
+        while (len(data) < READ_BYTES or sock.pending()) and (more := sock.recv(READ_BYTES)):
+            data += more
+    return data
 
 
 def _body(data: bytes, start: int) -> tuple[int, int] | None:
