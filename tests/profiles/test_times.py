@@ -112,6 +112,13 @@ def test_a_row_for_each_day(read):
     assert hours(profile) == [n / 2 for n in range(96)]
 
 
+@pytest.mark.parametrize(("heading", "time"), [("hour", "{}"), ("time", "2024-01-01 0{}:00")])
+def test_24_buses_are_not_24_hours(read, heading, time):
+    buses = ",".join(map(str, range(1, 25)))
+    rows = [f"{heading},{buses}", *(f"{time.format(hour)},{buses}" for hour in (0, 1))]
+    assert read("\n".join(rows), column="7").mw.tolist() == [7, 7]
+
+
 def test_day_and_month_are_told_apart_by_running_over_midnight(read):
     assert read("t,load\n01/02/2024 23:00,1\n01/03/2024 00:00,2").start.date() == date(2024, 1, 2)
     assert read("t,load\n01/02/2024 23:00,1\n02/02/2024 00:00,2").start.date() == date(2024, 2, 1)

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from meritmesh.errors import InputError
-from meritmesh.files.profiles.headings import SUMMARY, plain
+from meritmesh.files.profiles.headings import HOUR, PERIOD, SUMMARY, plain
 from meritmesh.files.profiles.layout import Layout
 from meritmesh.files.profiles.stamps import has_date, kind
 from meritmesh.limits import MAX_TABLE_ROWS
@@ -24,7 +24,7 @@ def unfold_days(layout: Layout) -> Layout:
         if len(times) not in _COLUMNS_A_DAY or numbers[0] > 1 or numbers[-1] > len(times):
             return layout
     kept = [c for c, h in enumerate(layout.headings) if c not in times and not SUMMARY(h)]
-    if any(":" in cell and "00:00" not in cell for c in kept for cell in layout.samples[c] if has_date(cell)):
+    if any(_tells_time_of_day(layout, c) for c in kept):
         return layout  # Its rows have times of day already, so the numbers are buses or zones.
     if len(times) * len(layout.rows) > MAX_TABLE_ROWS:
         raise InputError(
@@ -48,3 +48,10 @@ def unfold_days(layout: Layout) -> Layout:
         subheadings=[*(layout.subheadings[c] for c in kept), "", layout.subheadings[min(times)]],
         notes=[*layout.notes, f"Layout: a row for each day, with {len(times)} columns of times."],
     )
+
+
+def _tells_time_of_day(layout: Layout, column: int) -> bool:
+    heading, sample = layout.headings[column], layout.samples[column]
+    if layout.kinds[column] == "number":
+        return (HOUR(heading) or PERIOD(heading) or plain(heading) in ("t", "time")) and len(set(sample)) > 1
+    return layout.kinds[column] == "time" and any(re.search(r"[1-9]\d?:|:\d?[1-9]", cell) for cell in sample)
