@@ -5,6 +5,7 @@ import sqlite3
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from html import escape
 from typing import Any
 
@@ -53,16 +54,16 @@ class _Axis:
         name, self._unit_s = ("hours", 3600) if longest_s > 3 * 3600 else ("minutes", 60)
         self.layout = {"type": "date", "title": {"text": "UTC"}} if self._dated else {"title": {"text": name}}
 
-    def place(self, run: Run, time: Any, at_s: Any) -> Any:
-        if self._dated:
-            return 1000 * time
-        return (time - run.figures["time"][0] if run.is_site else at_s) / self._unit_s
+    def place(self, run: Run, time: float, at_s: float) -> float | str:
+        if self._dated:  # As text, because plotly.js would move a number into the browser's time zone.
+            return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3]
+        return round(float(time - run.figures["time"][0] if run.is_site else at_s) / self._unit_s, 6)
 
-    def steps(self, run: Run, indices: Sequence[int]) -> Floats:
+    def steps(self, run: Run, indices: Sequence[int]) -> list[float | str]:
         """Where these dispatches begin, and then where the run's last one ends."""
         time, at_s, last_s = run.figures["time"], run.figures["at_s"], 3600 * run.held_h[-1]
-        ends = np.append(time[indices], time[-1] + last_s), np.append(at_s[indices], at_s[-1] + last_s)
-        return np.asarray(self.place(run, *ends))
+        begins = [self.place(run, time[index], at_s[index]) for index in indices]
+        return [*begins, self.place(run, time[-1] + last_s, at_s[-1] + last_s)]
 
 
 def build_charts(runs: Sequence[Run], labels: Sequence[str]) -> list[Chart]:
@@ -103,7 +104,7 @@ def _busiest_units(runs: Sequence[Run]) -> list[str]:
 
 
 def _stack(run: Run, suffix: str, axis: _Axis, banded: list[str]) -> Chart:
-    x = _listed(axis.steps(run, run.drawn))
+    x = axis.steps(run, run.drawn)
 
     def steps(name: str, mw: Floats, **line: object) -> dict[str, Any]:
         y = _listed(np.append(mw, mw[-1]))
@@ -149,12 +150,12 @@ def _marks(
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """A row of markers for each type of log line, and a rule down the chart at each event and action."""
     traces = []
-    ruled: set[float] = set()
+    ruled: set[float | str] = set()
     for row, (kind, (symbol, colour)) in enumerate(_MARKS.items()):
-        texts: dict[float, list[str]] = {}
+        texts: dict[float | str, list[str]] = {}
         for line in lines:
             if line["type"] == kind:
-                x = float(axis.place(run, line["time"], line["at_s"]))
+                x = axis.place(run, line["time"], line["at_s"])
                 texts.setdefault(x, []).extend(map(_plain, textwrap.wrap(line["text"], 70)))
         if kind != "alarm":
             ruled.update(texts)
@@ -174,7 +175,7 @@ def _trend(run: Run, column: str, axis: _Axis, style: tuple[str, str, str]) -> d
     colour, dash, symbol = style
     values = run.figures[column]
     kept = keep_extremes(values, MOST_DRAWN)
-    x, y = _listed(axis.steps(run, kept)), _listed(values[kept])
+    x, y = axis.steps(run, kept), _listed(values[kept])
     if column in _AT_AN_INSTANT:
         marker = {"color": colour, "symbol": symbol, "size": 7 if len(y) < 100 else 4}
         return {"x": x[:-1], "y": y, "mode": "markers", "marker": marker}

@@ -71,7 +71,9 @@ def test_a_sites_downtime_is_not_counted(tmp_path):
         with control_room(run_info(mode="site"), out=tmp_path, resume=True) as loop:
             loop.feed(dispatch(0), snapshot(1800))
     assert read_run(tmp_path).held_h.tolist() == [0.5, 0.5]
-    assert figures_in(write_report(tmp_path))[0]["layout"]["xaxis"]["type"] == "date"
+    query(tmp_path, "UPDATE dispatches SET time = 3600 * id")
+    times = figures_in(write_report(tmp_path))[0]["data"][0]["x"]
+    assert times == [f"1970-01-01 {time}:00.000" for time in ("01:00", "02:00", "02:30")]
 
 
 def test_the_stack_adds_up_to_the_setpoints_however_units_are_grouped(tmp_path):
