@@ -46,6 +46,8 @@ class Place:
     plant: Plant
     agent: Agent | None = None
     wake_at: float = math.inf
+    missed_trip: Reading | None = None
+    """A frozen node finds out when it thaws, even if the unit has returned by then."""
     backlog: deque[Message] = field(default_factory=lambda: deque(maxlen=FROZEN_BACKLOG))
 
 
@@ -83,13 +85,18 @@ class Bench:
         for unit, place in self.places.items():
             place.plant = place.plant.switched(conditions.at_s, tripped=unit in conditions.tripped)
             if unit in conditions.crashed or conditions.restarts.get(unit) != before.restarts.get(unit):
-                place.agent = None
+                place.agent = place.missed_trip = None
                 place.backlog.clear()
             if conditions.is_silent(unit):
+                if unit in conditions.tripped and place.agent is not None:
+                    place.missed_trip = place.plant.reading
                 continue
             if place.agent is None:
                 place.agent = self._boot(place, now)
             place.agent.keep_time(conditions.at_s)
+            if place.missed_trip is not None:
+                self._step(unit, place, place.missed_trip, now)
+                place.missed_trip = None
             self._step(unit, place, place.plant.reading, now)
             while place.backlog and not self.conditions.is_silent(unit):
                 self._step(unit, place, place.backlog.popleft(), now)

@@ -90,6 +90,13 @@ def test_a_dead_node_holds_its_output_and_the_others_cover(method, unit, stage):
     assert dispatches[-2].result.setpoints[unit] == dispatches[-3].result.setpoints[unit]
 
 
+def test_a_node_that_sleeps_through_a_trip_and_return_ramps_from_where_its_plant_is():
+    changes = ("node_freeze", "unit_trip", "unit_return", "node_thaw")
+    events = [{"at": f"{minute}m", change: "G1"} for minute, change in enumerate(changes, 1)]
+    dispatches = play(case=plain_case(ramp_up=600, ramp_down=600), duration="10m", events=events)
+    assert [each.result.setpoints["G1"] for each in dispatches[-2:]] == pytest.approx([10, 20])
+
+
 def test_a_trip_behind_a_dead_node_is_covered():
     events = [{"at": "1m", "node_crash": "G2"}, {"at": "2m", "unit_trip": "G2"}]
     dispatches = play(duration="5m", events=events)
