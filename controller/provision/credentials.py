@@ -44,7 +44,7 @@ class Credentials:
 
     def _open_authority(self, *, is_new: bool) -> Authority:
         output = self._output
-        if is_new and not output.has(_KEY):
+        if is_new:
             authority = Authority.found(self._now)
             output.put(_CERTIFICATE, pem(authority.certificate))
             output.put(_KEY, pem(authority.key))

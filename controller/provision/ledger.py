@@ -14,6 +14,7 @@ from meritmesh.model.scenario import TopologyField
 AUTHORITY = "authority"
 """The folder of what no bundle may hold: the ledger, and the key that signs certificates."""
 LEDGER = f"{AUTHORITY}/ledger.json"
+FOLDERS = (AUTHORITY, "units", "broker", "broker2", "controller", "meter", "viewer", "replay")
 
 
 class Choices(Model):
@@ -42,6 +43,11 @@ class Ledger(Model):
 def read_ledger(folder: Path) -> Ledger | None:
     path = folder / LEDGER
     if not path.exists():
+        for file in (file for name in FOLDERS for file in (folder / name).rglob("*") if file.is_file()):
+            raise InputError(
+                f"{file} exists, but {path} does not, so nothing is known of it. "
+                "If this is a site's folder, put the ledger back. If not, name a new folder."
+            )
         return None
     try:
         return Ledger.model_validate_json(read_bytes(path, MAX_TABLE_BYTES))

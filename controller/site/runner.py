@@ -4,6 +4,7 @@ import secrets
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from broker.link import Link, Switchboard
@@ -44,8 +45,10 @@ def run_site(
     settings = ControlRoomSettings(
         out=out, hmi=hmi, token_file=out / TOKEN_FILE, retention_days=config.retention_days, resume=True
     )
-    with Switchboard() as board, open_control_room(settings, _info(setup), desk) as room:
+    with ExitStack() as stack:
+        board = stack.enter_context(Switchboard())
         stop = Stop(board.wake)
+        room = stack.enter_context(open_control_room(settings, _info(setup), desk))
         if room.url:
             _announce(room.url, out / TOKEN_FILE)
         memory, last = MemoryFile(out), room.last_dispatch
@@ -54,22 +57,16 @@ def run_site(
         network = MqttNetwork(board, setup.brokers, topics, sample(list(setup.graph)) if hmi else ())
         brokers = BrokerWatch(network.link)
         brokers.await_first(board, wait_s, topics.probe(), stop)
-        source, meter_link = _open_source(setup, board, memory, last)
+        source = _open_source(setup, board, memory, last)
         rival = Rival(board, setup.brokers, topics, config.timers.timing)
         site = Site(setup, network, desk, source, memory, last, rival)
         site.loop.listeners += [room, _Log(), *listeners]
-        listening = False
         while not stop():
             site.step()
             brokers.update()
             _alarm_lost_brokers(site.loop, network.link)
             if not site.loop.mute and rival.link.in_use:
                 rival.link.close()
-            if meter_link and config.meter and listening != meter_link.connected:
-                listening = meter_link.connected
-                log.info(
-                    "%s the meter on %s.", "Listening to" if listening else "Cut off from", config.meter.topic
-                )
         site.remember()
         site.loop.pass_on_posted()
     log.info("Stopped.")
@@ -77,17 +74,30 @@ def run_site(
 
 def _open_source(
     setup: ControllerSetup, board: Switchboard, memory: MemoryFile, last: Dispatch | None
-) -> tuple[DemandSource, Link | None]:
+) -> DemandSource:
     config, now = setup.config, time.monotonic()
     if setup.load is not None:
-        return Forecast(setup.load, config, memory.kept.place, now), None
+        return Forecast(setup.load, config, memory.kept.place, now)
     assert config.meter is not None
     meter = Meter(config.meter, config.credible_mw, last.result.demand_mw if last else None, now)
+    topic = config.meter.topic
+    told: str | None = ""
 
     def hear(_topic: str, payload: bytes) -> None:
         meter.hear(payload, time.monotonic(), retained=isinstance(payload, Retained))
 
-    return meter, board.open(f"meter-{secrets.token_hex(8)}", setup.meter_brokers, [config.meter.topic], hear)
+    def tell() -> None:
+        nonlocal told
+        failure = None if link.connected else next(filter(None, (s.failure for s in link.states)), "")
+        if failure != told:
+            told = failure
+            if link.connected:
+                log.info("Listening to the meter on %s.", topic)
+            elif failure:
+                log.warning("Cannot listen to the meter: %s.", failure)
+
+    link = board.open(f"meter-{secrets.token_hex(8)}", setup.meter_brokers, [topic], hear, tell)
+    return meter
 
 
 def _alarm_lost_brokers(loop: ControlLoop, link: Link) -> None:

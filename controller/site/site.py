@@ -65,10 +65,9 @@ class Site:
         self._source, self._memory, self._rival = source, memory, rival
         self._started_at = network.now
         outputs = last.result.setpoints if last else {}
-        self._known = outputs.keys() - set(memory.kept.never_heard)
-        assumed_mw = {
-            unit.id: outputs[unit.id] if unit.id in self._known else unit.p0 for unit in config.units
-        }
+        known = outputs.keys() - set(memory.kept.never_heard)
+        assumed_mw = {unit.id: outputs[unit.id] if unit.id in known else unit.p0 for unit in config.units}
+        self._unheard = tuple(unit for unit in assumed_mw if unit not in known)
         terms = Terms(
             method=config.method,
             seed=config.seed,
@@ -121,7 +120,8 @@ class Site:
 
     def _never_heard(self) -> tuple[str, ...]:
         nodes = self.loop.fleet.nodes
-        return tuple(unit for unit, node in nodes.items() if not node.lives.boot and unit not in self._known)
+        self._unheard = tuple(unit for unit in self._unheard if nodes[unit].lives.boot is None)
+        return self._unheard
 
     def _trigger(self) -> str | None:
         loop, at_s, demand_mw = self.loop, self._at_s(), self._demand_mw()
