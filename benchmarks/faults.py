@@ -28,7 +28,8 @@ def _campaign(runs: int) -> str:
         problems = pool.map(try_seed, range(FIRST_SEED, FIRST_SEED + runs), chunksize=20)
     failing = [seed for seed, problem in enumerate(problems, FIRST_SEED) if problem]
     return (
-        f"The campaign played {runs:,} fault schedules from seed {FIRST_SEED} in {time.monotonic() - started:.0f} s. "
+        f"The campaign played {runs:,} fault schedules from seed {FIRST_SEED} "
+        f"in {time.monotonic() - started:.0f} s. "
         f"{len(failing)} broke a rule or hung{f': {failing[:20]}' if failing else ''}."
     )
 

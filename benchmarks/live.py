@@ -59,7 +59,7 @@ def _process_memory() -> str:
             resident_mb.extend(worker.memory_info().rss / 1e6 for worker in workers)
 
     play({"case": "chiang10", "method": "drgf", "duration": "15m"}, Watcher(weigh), processes=10)
-    return f"With `--processes` at one for each node, the largest took {max(resident_mb):.1f} MB. The goal is 60 MB."
+    return f"With a process for each node, the largest took {max(resident_mb):.1f} MB. The goal is 60 MB."
 
 
 if __name__ == "__main__":

@@ -60,8 +60,12 @@ class Display:
             err.print(f"{clock_time(record.at_s)}  {record.text}")
         elif isinstance(record, Snapshot):
             self._snapshot = record
-            now = f"{clock_time(int(record.at_s))}  {self._statuses.total()} dispatches"
+            now = f"{clock_time(int(record.at_s))}  {self.dispatches} dispatches"
             self._progress.update(self._task, completed=record.at_s, now=now)
+
+    @property
+    def dispatches(self) -> int:
+        return self._statuses.total()
 
     @property
     def total_cost(self) -> float:
@@ -103,7 +107,7 @@ class Display:
             print("  ".join((*cells, status.ljust(widths[-1]), remarks)).rstrip())
 
     def _summary(self) -> str:
-        count = self._statuses.total()
+        count = self.dispatches
         statuses = ", ".join(f"{number:,} {status}" for status, number in self._statuses.most_common())
         text = (
             f"{count:,} dispatch{'es' * (count != 1)} ({statuses}), "

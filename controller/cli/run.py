@@ -108,15 +108,26 @@ def run(
     for note in plan.notes:
         err.print(note)
     expectations = Expectations(plan.expect)
-    with Display(plan.name, plan.duration_s, json=json) as display:
-        run_plan(plan, options, [display, expectations], err.print)
-    if out is not None:
-        from controller.report import write_report
-
-        err.print(f"Report: {write_report(out)}")
+    display = Display(plan.name, plan.duration_s, json=json)
+    try:
+        with display:
+            run_plan(plan, options, [display, expectations], err.print)
+    finally:
+        if out is not None and display.dispatches:
+            _report(out)
     if failures := expectations.failures():
         err.print("\n".join(["The scenario's expectations were not met.", *failures]))
         raise typer.Exit(1)
+
+
+def _report(folder: Path) -> None:
+    """Also after Ctrl-C. A report that cannot be written does not change how the run ended."""
+    from controller.report import write_report
+
+    try:
+        err.print(f"Report: {write_report(folder)}")
+    except InputError as error:
+        err.print(f"No report was written. {error}")
 
 
 def _parse_speed(text: str) -> float | None:

@@ -19,7 +19,8 @@ class Agent:
     """After each call, the caller carries out what `take` returns, and calls `tick` at `wake_at`.
 
     `boot` must differ from one life of a unit's node to the next. An agent that is `replayed` counts its
-    ramps in scenario time. `ramp_since_s` is when its plant last had a setpoint, if that is known.
+    ramps in scenario time. An `instant` plant is at its setpoint as soon as it has it, and needs no reading
+    to say so. `ramp_since_s` is when the plant last had a setpoint, if that is known.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Agent:
         now: float,
         timing: Timing = Timing(),  # noqa: B008 (it is frozen)
         replayed: bool = False,
+        instant: bool = False,
         ramp_since_s: float | None = None,
         watch: Callable[[int, float], None] | None = None,
     ) -> None:
@@ -38,7 +40,7 @@ class Agent:
         self.wake_at = now
         self._boot, self._timing = boot, timing
         self._effects: list[Effect] = []
-        self._post = Post(seat, reading, ramp_since_s, instant=replayed)
+        self._post = Post(seat, reading, ramp_since_s, instant=instant)
         self._links = Links(seat.neighbours, timing, now)
         self._dispatching = Dispatching(
             self._post, self._links, boot, timing, self._emit, replayed=replayed, watch=watch

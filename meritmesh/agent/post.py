@@ -29,7 +29,6 @@ class Offer:
 
 class Post:
     def __init__(self, seat: Seat, reading: Reading, ramp_since_s: float | None, *, instant: bool) -> None:
-        """An `instant` plant is a replay's, which is at its setpoint as soon as it has it."""
         self.seat = seat
         self.reading = reading
         self.output_mw = reading.output_mw

@@ -129,6 +129,7 @@ class Bench:
             now=now,
             timing=self._timing,
             replayed=True,
+            instant=True,
             ramp_since_s=place.plant.set_at_s,
         )
 
