@@ -5,12 +5,16 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
+from meritmesh.limits import MAX_ID_LENGTH
 from meritmesh.protocol.arrays import Vector
 
-MAX_ARCS = 4_096
-"""In one table, which keeps a message under 550 kB."""
+MAX_ARCS = 3_600
+"""In one table, which keeps a message with two under 1 MB."""
+MAX_FOCUS = 16
 
 Count = Annotated[int, Field(ge=0, lt=2**53)]
+Name = Annotated[str, Field(max_length=MAX_ID_LENGTH)]
+Slope = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 
 
@@ -51,8 +55,11 @@ class Tabulate:
     kind: Literal["exact.tabulate"] = "exact.tabulate"
     price: float
     cap: Positive
-    error: Positive
-    """How far one unit's arcs may lie below its cost."""
+    coarse: Positive
+    """How far a unit's arcs may lie below its cost."""
+    fine: Positive
+    """The same, near the outputs in focus."""
+    focus_mw: Annotated[tuple[float, ...], Field(max_length=MAX_FOCUS)]
     noise: Positive
     """Costs this close count as equal."""
     most: Annotated[int, Field(ge=8, le=MAX_ARCS)]
@@ -68,23 +75,28 @@ class Reach:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Subtotal:
-    """Report: a subtree's table, which counts cost from `base` and supply from `anchor_mw`."""
+    """Report: a subtree's tables, which count cost from `base` and supply from `anchor_mw`."""
 
     kind: Literal["exact.subtotal"] = "exact.subtotal"
     base: float
     anchor_mw: float
-    arcs: Vector
+    tables: tuple[Vector, Vector]
+    """For the units off the margin and those on it, each with its five rows end to end."""
     floor: float
     """Whatever was left out for want of room costs at least this."""
+    ease: tuple[Slope, Slope]
+    """What some unit pays at most for each MW that it falls or rises, up to the cap."""
+    cells: Count
+    """How many cells of its units lay under the cap, before any was halved."""
     work: Count
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Share:
-    """Order: try the cheapest way in your last table to give this much more than its anchor."""
+    """Order: try the cheapest way in your last tables to give this much more than their anchors."""
 
     kind: Literal["exact.share"] = "exact.share"
-    extra_mw: float
+    extras_mw: tuple[float, float]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -96,8 +108,39 @@ class Trial:
     supply_mw: float
     net_cost: float
     """After a blend, the least of `cost - price * supply`."""
+    worst: tuple[float, float] = (0.0, 0.0)
+    """After a share, the most by which a unit's table fell short of its cost, and at what output."""
     outputs_mw: tuple[tuple[Count, float], ...] = ()
     """With losses, each unit's index and output."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Nominate:
+    """Order: name the unit whose output jumped most between the two prices last blended."""
+
+    kind: Literal["exact.nominate"] = "exact.nominate"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Nominee:
+    """Report: that unit of a subtree."""
+
+    kind: Literal["exact.nominee"] = "exact.nominee"
+    jump_mw: float
+    middle_mw: float
+    unit: Name
+    fingerprint: Name
+    """The same for all units that could swap outputs at no cost."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Confine:
+    """Order: keep to these cuts in place of any before, and answer as to a `Quote`."""
+
+    kind: Literal["exact.confine"] = "exact.confine"
+    cuts: tuple[tuple[Nominee, bool], ...]
+    """True keeps the nominee above the middle of its jump. False keeps it and all its twins below."""
+    prices: Vector
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -166,6 +209,19 @@ class Assign:
     outputs_mw: Vector
 
 
-Order = Quote | Blend | Tabulate | Reach | Share | Pause | Finish | Linearise | Tender | Assign
+Order = (
+    Quote
+    | Blend
+    | Tabulate
+    | Reach
+    | Share
+    | Nominate
+    | Confine
+    | Pause
+    | Finish
+    | Linearise
+    | Tender
+    | Assign
+)
 ORDERS: tuple[type[Order], ...] = get_args(Order)
-BODIES = (*ORDERS, Supply, Subtotal, Trial, Rows, Bid)
+BODIES = (*ORDERS, Supply, Subtotal, Trial, Nominee, Rows, Bid)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meritmesh.methods.exact.table import SAME_MW, TINY, Indices, Table, runs
+from meritmesh.methods.exact.table import SAME_MW, TINY, Indices, Table, runs, section
 from meritmesh.model.curves import Floats
 
 CROWDED = 20_000
@@ -49,13 +49,7 @@ def undominated(arcs: Table, noise: float, halve: bool = True) -> tuple[Table, i
     edge[1:-1] = owner[1:] != owner[:-1]
     head, tail = needed_at[edge[:-1]], needed_at[edge[1:]]
     table = arcs.take(arc[head], axis=1)
-    cut, end, bend = np.maximum(near[head], 0.0), np.minimum(far[tail], table[1]), bend[head]
-    table[0] += cut
-    table[2] += cut * (table[3] + bend * cut)
-    table[4] -= 2 * bend * (table[1] - end)
-    table[3] += 2 * bend * cut
-    table[1] = end - cut
-    np.maximum(table[3], table[4], out=table[4])
+    table = section(table, 2 * bend[head], np.maximum(near[head], 0.0), np.minimum(far[tail], table[1]))
 
     if not count.all():
         points = (count == 0).nonzero()[0]

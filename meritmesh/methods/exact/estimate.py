@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritmesh.methods.exact.table import TINY, Table
+from meritmesh.methods.exact.bodies import Tabulate
+from meritmesh.methods.exact.table import OVERHANG, TINY, Table
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import EDGE_MW, Curve, Floats
 
@@ -16,6 +17,21 @@ MAX_CELLS = 20_000
 """A unit with more cells than this is estimated without its ripple."""
 MAX_HALVINGS = 2_000
 """For one unit's table."""
+NEARLY_FREE = 1 / 16
+"""A unit is on the margin if it can cross a third of its table for this share of the cap."""
+
+
+class Window(NamedTuple):
+    """The supplies at which a unit's `cost - price * supply` is within a cap of its least."""
+
+    base: float
+    """That least."""
+    anchor_mw: float
+    """The supply that gives it."""
+    table: Table
+    """It counts cost from the base and supply from the anchor."""
+    on_margin: bool = False
+    cells: int = 0
 
 
 class Stretch(NamedTuple):
@@ -63,6 +79,7 @@ class Estimate:
             parts = [part._replace(amplitude=0.0) for part in parts]
         self._cells = [(part, low, high) for part in parts for low, high in pairwise(_knots(part))]
         self._arcs = [_arc(*cell) for cell in self._cells]
+        self._tabulated: list[Arc] = []
         ends = weight * min(part.low for part in parts), weight * max(part.high for part in parts)
         self.low_mw, self.high_mw = min(ends), max(ends)
         rows = [
@@ -88,13 +105,9 @@ class Estimate:
         paid = price * self.weight
         return min([_lowest(arc, paid) for arc in self._arcs])[0]
 
-    def window(self, price: float, cap: float, error: float) -> tuple[float, float, Table]:
-        """The least of `cost - price * supply`, the supply that gives it, and all within `cap` of it.
-
-        The table counts cost and supply from that least point. Cells are halved until they lie within
-        about `error` of the cost.
-        """
-        paid = price * self.weight
+    def window(self, order: Tabulate) -> Window:
+        """Cells under the cap are halved until they lie as close to the cost as the order asks."""
+        paid, cap = order.price * self.weight, order.cap
         minima = [_lowest(arc, paid) for arc in self._arcs]
         (_, at_mw), (part, _, _) = min(zip(minima, self._cells, strict=True))
         ceiling = _arc(part, at_mw, at_mw)[2] - paid * at_mw + cap
@@ -110,18 +123,38 @@ class Estimate:
             if (part.amplitude or part.quadratic < 0) and len(queue) < len(pending) + 2 * MAX_HALVINGS:
                 middle = (low + high) / 2
                 upper = _arc(part, middle, high)
-                if upper[2] - arc[2] - arc[1] * (3 * arc[3] + arc[4]) / 8 > error:
+                error = upper[2] - arc[2] - arc[1] * (3 * arc[3] + arc[4]) / 8
+                if error > order.coarse or (
+                    error > order.fine and any(abs(mw - middle) < arc[1] for mw in order.focus_mw)
+                ):
                     ceiling = min(ceiling, upper[2] - paid * middle + cap)
                     queue += (part, low, middle, _arc(part, low, middle)), (part, middle, high, upper)
                     continue
             found.append((least, at_mw, arc))
         base, anchor_mw, _ = min(found)
+        self._tabulated = [arc for _, _, arc in found]
         arcs = [
-            self._supplied(_below(arc, paid, base + cap * 1.001), anchor_mw, base)
+            self._supplied(_below(arc, paid, base + cap * OVERHANG), anchor_mw, base)
             for least, _, arc in found
             if least <= base + cap
         ]
-        return base, anchor_mw * self.weight, np.array(sorted(arcs)).T
+        arcs.sort()
+        jump_mw = max(
+            abs(at_mw - anchor_mw) for least, at_mw, _ in found if least <= base + cap * NEARLY_FREE
+        )
+        on_margin = 3 * jump_mw * abs(self.weight) > arcs[-1][0] + arcs[-1][1] - arcs[0][0]
+        return Window(base, anchor_mw * self.weight, np.array(arcs).T, on_margin, len(pending))
+
+    def tabulated_cost(self, mw: float) -> float:
+        """What the last table took an output to cost."""
+        return min(
+            (
+                cost + (mw - start) * (slope + (last - slope) * (mw - start) / (2 * width or 1.0))
+                for start, width, cost, slope, last in self._tabulated
+                if start <= mw <= start + width
+            ),
+            default=math.inf,
+        )
 
     def _supplied(self, arc: Arc, anchor_mw: float, base: float) -> Arc:
         start, width, cost, slope, last = arc

@@ -1,16 +1,18 @@
 """What every unit does in a sweep: pass the order down, add its own part to the reports, pass them up."""
 
-import heapq
+import math
+from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
-
-import numpy as np
 
 from meritmesh.errors import PeerError
 from meritmesh.methods.exact.bodies import (
     MAX_ARCS,
+    MAX_FOCUS,
     Blend,
+    Confine,
+    Nominate,
+    Nominee,
     Pause,
     Quote,
     Reach,
@@ -20,21 +22,17 @@ from meritmesh.methods.exact.bodies import (
     Tabulate,
     Trial,
 )
+from meritmesh.methods.exact.estimate import Window
+from meritmesh.methods.exact.idle import Ease, ease_of, without_idle
+from meritmesh.methods.exact.ledger import Group, Ledger, Owner
 from meritmesh.methods.exact.merge import Merged, convolve, unite
 from meritmesh.methods.exact.source import Source
-from meritmesh.methods.exact.table import HUGE, ORIGIN, SAME_MW, Table, divide, thin
+from meritmesh.methods.exact.table import HUGE, Table, thin
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 
 PAUSE_WORK = 1_000_000
 """The work after which a unit that is merging tables waits for a message, so that heartbeats go out."""
-
-
-class Group(NamedTuple):
-    """A table and whose it is: a child's by name, a source's by index, or that of two groups together."""
-
-    table: Table
-    owner: "str | int | tuple[Group, Group]"
 
 
 class Member:
@@ -43,13 +41,17 @@ class Member:
     def __init__(self, port: Port, sources: list[Source], index: int | None) -> None:
         self.port = port
         self.sources = sources
+        self._unconfined = sources[0]
         """The unit itself. With losses, the root adds one that stands for the error in their estimate."""
         self.index = index
         """With losses, the unit's place in the group's order."""
         self.tried_mw: list[float] = []
+        self.ledger = Ledger([])
+        self.focus_mw: deque[float] = deque(maxlen=MAX_FOCUS)
+        """At the root, the outputs at which tables last fell furthest short of the cost."""
         self._answers: list[Floats] = []
+        self._jump_mw = 0.0, 0.0
         self._anchors_mw: list[float] = []
-        self._top: list[Group] = []
 
     def quote(self, order: Quote) -> Program[Supply]:
         self.port.to_children(order)
@@ -79,79 +81,62 @@ class Member:
         if not self._answers or order.index + 1 >= self._answers[0].size:
             raise PeerError("a neighbour asked for a blend of prices that were not quoted")
         self.port.to_children(order)
-        pairs = (answer[order.index : order.index + 2].tolist() for answer in self._answers)
+        pairs = [answer[order.index : order.index + 2].tolist() for answer in self._answers]
+        self._jump_mw = pairs[0][0], pairs[0][1]
         outputs = [low + order.share * (high - low) for low, high in pairs]
         net = sum(source.estimate.least(order.price) for source in self.sources)
         return self._try(outputs, net)
 
-    def tabulate(self, order: Tabulate | Reach) -> Program[Subtotal]:
-        """The subtree's table. The root stops short of the last merge of costs, and asks `value` instead."""
+    def tabulate(self, order: Tabulate) -> Program[Subtotal]:
+        """The subtree's tables. The root stops short of the last merge, and asks its ledger for a value."""
         self.port.to_children(order)
-        merge: Callable[[Table, Table], Merged]
-        if isinstance(order, Reach):
-            own = [(0.0, *source.reach()) for source in self.sources]
-            merge = partial(unite, most=order.most)
-        else:
-            own = [source.estimate.window(order.price, order.cap, order.error) for source in self.sources]
-            merge = partial(convolve, cap=order.cap, most=order.most, noise=order.noise)
-        self._anchors_mw = [anchor_mw for _, anchor_mw, _ in own]
-        base, anchor_mw, floor, work = sum(part[0] for part in own), sum(self._anchors_mw), HUGE, 0
-        groups = []
-        for index, (_, _, table) in enumerate(own):
-            table, dropped = thin(table, MAX_ARCS)
-            floor = min(floor, dropped)
-            groups.append(Group(table, index))
-        for child in self.port.children:
-            report = yield from self.port.receive(child, Subtotal)
-            base, anchor_mw = base + report.base, anchor_mw + report.anchor_mw
-            floor, work = min(floor, report.floor), work + report.work
-            groups.append(Group(_table_of(child, report), child))
+        own = [source.estimate.window(order) for source in self.sources]
+        eases = [ease_of(window.table, order.cap, order.noise) for window in own]
+        merge = partial(convolve, cap=order.cap, most=order.most, noise=order.noise)
+        return self._subtotal(own, eases, merge, 2 if self.port.is_root else 1)
 
-        # The smallest first, which keeps most merges small however many children there are.
-        heap = [(g.table.shape[1], place, g) for place, g in enumerate(groups) if _has_choice(g.table)]
-        heapq.heapify(heap)
-        stop_at = 2 if self.port.is_root and isinstance(order, Tabulate) else 1
-        rested_at = work
-        while len(heap) > stop_at:
-            if work - rested_at > PAUSE_WORK:
-                rested_at = work
-                yield from self.pause()
-            (_, _, left), (_, place, right) = heapq.heappop(heap), heapq.heappop(heap)
-            table, dropped, spent = merge(left.table, right.table)
-            floor, work = min(floor, dropped), work + spent
-            heapq.heappush(heap, (table.shape[1], place, Group(table, (left, right))))
-        self._top = [group for _, _, group in heap]
-        arcs = (self._top[0].table if len(heap) == 1 else ORIGIN).ravel()
-        return Subtotal(base=base, anchor_mw=anchor_mw, arcs=arcs, floor=floor, work=work)
-
-    def value(self, extra_mw: float, slack_mw: float) -> float | None:
-        """What the last tables say that this much more than the anchor costs, if they hold it."""
-        left, right, *_ = *(group.table for group in self._top), ORIGIN, ORIGIN
-        found = divide(left, right, extra_mw, slack_mw)
-        return None if found is None else found[0]
+    def reach(self, order: Reach) -> Program[Subtotal]:
+        self.port.to_children(order)
+        own = [source.reach() for source in self.sources]
+        return self._subtotal(own, [Ease()] * len(own), partial(unite, most=order.most), 1)
 
     def share(self, order: Share) -> Program[Trial]:
+        return self.hand_out(self.ledger.divide_lanes(order.extras_mw))
+
+    def hand_out(self, parts: dict[Owner, list[float]]) -> Program[Trial]:
+        """Try the dispatch in which each child and source gives its part, and all others their anchors."""
         if len(self._anchors_mw) != len(self.sources):
             raise PeerError("a neighbour asked for a share of a table that was not made")
-        extras: dict[str | int, float] = {}
-        pending = [(tuple(self._top), order.extra_mw)]
-        for groups, extra_mw in pending:
-            # Anchors cost nothing, and nothing costs less.
-            if abs(extra_mw) <= SAME_MW / 100 or not groups:
-                continue
-            parts = _divided(groups[0].table, groups[1].table, extra_mw) if groups[1:] else (extra_mw,)
-            for (_, owner), part_mw in zip(groups, parts, strict=True):
-                if isinstance(owner, tuple):
-                    pending.append((owner, part_mw))
-                else:
-                    extras[owner] = part_mw
         for child in self.port.children:
-            self.port.to_child(child, Share(extra_mw=extras.get(child, 0.0)))
+            steady_mw, marginal_mw = parts.get(child, (0.0, 0.0))
+            self.port.to_child(child, Share(extras_mw=(steady_mw, marginal_mw)))
         outputs = [
-            (self._anchors_mw[index] + extras.get(index, 0.0)) / source.estimate.weight
+            (self._anchors_mw[index] + sum(parts.get(index, ()))) / source.weight
             for index, source in enumerate(self.sources)
         ]
-        return self._try(outputs, 0.0)
+        return self._try(outputs, 0.0, off_anchor=0 in parts)
+
+    def nominate(self, order: Nominate) -> Program[Nominee]:
+        self.port.to_children(order)
+        low, high = sorted(self._jump_mw)
+        fingerprint = self.sources[0].fingerprint()
+        own = Nominee(
+            jump_mw=high - low, middle_mw=(low + high) / 2, unit=self.port.name, fingerprint=fingerprint
+        )
+        others = yield from self.port.from_children(Nominee)
+        return max([own, *others], key=lambda nominee: nominee.jump_mw)
+
+    def confine(self, order: Confine) -> Program[Supply]:
+        """Twins can swap outputs, so either the nominee is above its cut, or none of them need be."""
+        unit = self._unconfined
+        for nominee, above in order.cuts:
+            if above and nominee.unit == self.port.name:
+                unit = unit.within(nominee.middle_mw, math.inf)
+            elif not above and nominee.fingerprint == unit.fingerprint():
+                unit = unit.within(-math.inf, nominee.middle_mw)
+        self.port.to_children(order)
+        self.sources[0] = unit
+        return self.answer(order.prices)
 
     def pause(self) -> Program[None]:
         """Wait for an echo from a child, since a node can do nothing else until its method waits."""
@@ -159,37 +144,65 @@ class Member:
             self.port.to_child(child, Pause())
             yield from self.port.receive(child, Pause)
 
-    def _try(self, outputs_mw: list[float], net_cost: float) -> Program[Trial]:
+    def _subtotal(
+        self, own: list[Window], eases: list[Ease], merge: Callable[[Table, Table], Merged], keep: int
+    ) -> Program[Subtotal]:
+        self._anchors_mw = [window.anchor_mw for window in own]
+        base, anchor_mw, floor, work = sum(window.base for window in own), sum(self._anchors_mw), HUGE, 0
+        groups, cells = [], sum(window.cells for window in own)
+        for index, window in enumerate(own):
+            table, dropped = thin(window.table, MAX_ARCS)
+            floor = min(floor, dropped)
+            groups.append(Group(table, window.on_margin, index))
+        for child in self.port.children:
+            report = yield from self.port.receive(child, Subtotal)
+            base, anchor_mw = base + report.base, anchor_mw + report.anchor_mw
+            floor, cells, work = min(floor, report.floor), cells + report.cells, work + report.work
+            groups += (Group(_table_of(child, arcs), lane, child) for lane, arcs in enumerate(report.tables))
+            eases.append(Ease(*report.ease))
+
+        ease, moving = without_idle(
+            groups, dict(zip((*range(len(own)), *self.port.children), eases, strict=True))
+        )
+        ledger = self.ledger = Ledger(moving)
+        rested_at = 0
+        while ledger.merge_next(merge, keep):
+            if ledger.work - rested_at > PAUSE_WORK:
+                rested_at = ledger.work
+                yield from self.pause()
+        return Subtotal(
+            base=base,
+            anchor_mw=anchor_mw,
+            tables=(ledger.table(0).ravel(), ledger.table(1).ravel()),
+            floor=min(floor, ledger.floor),
+            ease=ease,
+            cells=cells,
+            work=work + ledger.work,
+        )
+
+    def _try(self, outputs_mw: list[float], net_cost: float, off_anchor: bool = False) -> Program[Trial]:
         outputs_mw = [source.settle(mw) for source, mw in zip(self.sources, outputs_mw, strict=True)]
         self.tried_mw.append(outputs_mw[0])
         cost = supply_mw = 0.0
         for source, mw in zip(self.sources, outputs_mw, strict=True):
-            cost, supply_mw = cost + source.cost(mw), supply_mw + source.estimate.weight * mw
-        listed = () if self.index is None else ((self.index, outputs_mw[0]),)
+            cost, supply_mw = cost + source.cost(mw), supply_mw + source.weight * mw
+        unit, mw, worst = self.sources[0], outputs_mw[0], (0.0, 0.0)
+        if off_anchor:
+            worst = max(worst, (unit.cost(mw) - unit.estimate.tabulated_cost(mw), mw))
+        listed = [] if self.index is None else [(self.index, mw)]
         for child in self.port.children:
             report = yield from self.port.receive(child, Trial)
             cost, supply_mw = cost + report.cost, supply_mw + report.supply_mw
-            net_cost, listed = net_cost + report.net_cost, listed + report.outputs_mw
-        return Trial(cost=cost, supply_mw=supply_mw, net_cost=net_cost, outputs_mw=listed)
+            net_cost, worst = net_cost + report.net_cost, max(worst, report.worst)
+            listed += report.outputs_mw
+        return Trial(cost=cost, supply_mw=supply_mw, net_cost=net_cost, worst=worst, outputs_mw=tuple(listed))
 
 
-def _has_choice(table: Table) -> bool:
-    return table.shape[1] > 1 or bool(table[0, 0] or table[1, 0])
-
-
-def _table_of(child: str, report: Subtotal) -> Table:
-    size, rest = divmod(report.arcs.size, 5)
+def _table_of(child: str, arcs: Floats) -> Table:
+    size, rest = divmod(arcs.size, 5)
     if rest or not 0 < size <= MAX_ARCS:
-        raise PeerError(f"{child} sent a table of {report.arcs.size} numbers")
-    table = report.arcs.reshape(5, size)
-    if np.count_nonzero(table[1] < 0):
+        raise PeerError(f"{child} sent a table of {arcs.size} numbers")
+    table = arcs.reshape(5, size)
+    if (table[1, 0] if size == 1 else table[1].min()) < 0:
         raise PeerError(f"{child} sent an arc of negative width")
     return table
-
-
-def _divided(left: Table, right: Table, supply_mw: float) -> tuple[float, float]:
-    """Each table's part of a supply that their merge held, which rounding may have put just out of reach."""
-    for slack_mw in (10 * SAME_MW, 1e-6, 1e-4):
-        if found := divide(left, right, supply_mw, slack_mw):
-            return found[1:]
-    raise PeerError("a neighbour asked for a supply that was not offered")

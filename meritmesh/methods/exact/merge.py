@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from meritmesh.methods.exact.dominance import undominated
-from meritmesh.methods.exact.table import HUGE, SAME_MW, TINY, Table, lowest, thin
+from meritmesh.methods.exact.table import HUGE, OVERHANG, SAME_MW, TINY, Table, lowest, thin, trimmed
 
-MAX_PAIRS = 1_000_000
+MAX_PAIRS = 4_000_000
 """The sizes of two tables, multiplied. Larger ones are thinned first."""
-MAX_CANDIDATES = 30_000
+CANDIDATES_PER_ARC = 24
+MAX_CANDIDATES = 80_000
 CALL_WORK = 2_000
 """What a merge costs however small it is. A unit of work is one arc looked at in one place."""
 
@@ -37,11 +38,12 @@ def convolve(left: Table, right: Table, cap: float, most: int, noise: float) -> 
     meet[left.shape[1] :, right.shape[1] :] = False
     i, j = meet.nonzero()
     j += split
-    if i.size > MAX_CANDIDATES:
+    room = min(CANDIDATES_PER_ARC * most, MAX_CANDIDATES)
+    if i.size > room:
         cheapest = least[i] + least[j]
-        ranked = cheapest.argpartition(MAX_CANDIDATES)
-        floor = min(floor, float(cheapest[ranked[MAX_CANDIDATES]]))
-        i, j = i[ranked[:MAX_CANDIDATES]], j[ranked[:MAX_CANDIDATES]]
+        ranked = cheapest.argpartition(room)
+        floor = min(floor, float(cheapest[ranked[room]]))
+        i, j = i[ranked[:room]], j[ranked[:room]]
 
     start, width, cost, slope, last = both.take((i, j), axis=1)
     low, high = np.maximum(slope[0], slope[1]), np.minimum(last[0], last[1])
@@ -51,8 +53,8 @@ def convolve(left: Table, right: Table, cap: float, most: int, noise: float) -> 
     cost += skipped * (slope + low) * 0.5
     used = width - skipped - (last - high) * give
     sums = np.array((start[0] + start[1], used[0] + used[1], cost[0] + cost[1], low, high))
-    wanted = ((sums[1] > 0) | (width[0] + width[1] == 0)) & (lowest(sums) <= cap)
-    table, work = undominated(sums.compress(wanted, axis=1), noise)
+    wanted = (sums[1] > 0) | (width[0] + width[1] == 0)
+    table, work = undominated(trimmed(sums.compress(wanted, axis=1), cap * OVERHANG), noise)
     table, dropped = thin(table, most)
     return Merged(table, min(floor, dropped), CALL_WORK + work + meet.size // 16)
 

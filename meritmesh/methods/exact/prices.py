@@ -15,7 +15,7 @@ LEAST_PRICE = 1e-3
 _COLD = np.concatenate((-(8.0 ** np.arange(4, -2, -1)), [0, 1 / 64, 1 / 16], 2 ** np.arange(-2, 12.5, 0.5)))
 _STEPS = np.concatenate((2e-4 * 1.45 ** np.arange(20), [0.5, 1, 4, 32]))
 _WARM = np.concatenate((-_STEPS[::-1], [0], _STEPS))
-_EVEN = np.linspace(0, 1, 41)
+_EVEN = np.linspace(0, 1, 49)
 _OUTWARD = np.concatenate(([0], 2.0 ** np.arange(-2, 40)))
 
 

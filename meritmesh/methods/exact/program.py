@@ -6,8 +6,10 @@ from meritmesh.methods.exact.bodies import (
     ORDERS,
     Assign,
     Blend,
+    Confine,
     Finish,
     Linearise,
+    Nominate,
     Pause,
     Quote,
     Reach,
@@ -25,10 +27,11 @@ from meritmesh.methods.exact.source import Source
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Curve
 
-MAX_SWEEPS = 60
-MAX_SWEEPS_WITH_LOSSES = 1_000
-MAX_UNIT_SWEEPS = 30_000
-"""With losses, sweeps times units."""
+AIM = 0.8
+"""The share of the tolerance at which the search stops."""
+SWEEPS = 30, 1_000
+UNIT_SWEEPS = 30_000
+"""A dispatch may take this many sweeps divided by its units, but always a number within `SWEEPS`."""
 MAX_WORK = 50_000_000
 WORK_PER_UNIT = 20_000
 
@@ -48,8 +51,8 @@ def _without_losses(task: Task, member: Member) -> Program[Proposal]:
     if not port.is_root:
         port.to_parent(supply)
         return Proposal((yield from _follow(member)))
-    budget = _budget(task, MAX_SWEEPS)
-    search = Search(member, task.size, task.target_mw, budget)
+    budget = _budget(task)
+    search = Search(member, task.size, task.target_mw, budget, AIM)
     yield from search.run(prices, supply)
     port.to_children(Finish(trial=search.best_number))
     return Proposal(member.tried_mw[search.best_number], search.outcome().verdict(budget.sweeps))
@@ -59,14 +62,15 @@ def _with_losses(task: Task, member: LossyMember) -> Program[Proposal]:
     network = yield from member.survey()
     if network is None:
         return Proposal((yield from _follow(member)))
-    budget = _budget(task, min(MAX_SWEEPS_WITH_LOSSES, MAX_UNIT_SWEEPS // task.size))
+    budget = _budget(task)
     branching = Branching(member, network, task.target_mw, budget)
     outputs_mw, outcome = yield from branching.run(task.last_price)
     return Proposal(member.assign(Assign(outputs_mw=outputs_mw)), outcome.verdict(budget.sweeps))
 
 
-def _budget(task: Task, max_sweeps: int) -> Budget:
-    return Budget(task.rounds or max_sweeps, MAX_WORK + WORK_PER_UNIT * task.size)
+def _budget(task: Task) -> Budget:
+    sweeps = task.rounds or min(max(UNIT_SWEEPS // task.size, SWEEPS[0]), SWEEPS[1])
+    return Budget(sweeps, MAX_WORK + WORK_PER_UNIT * task.size)
 
 
 def _follow(member: Member) -> Program[float]:
@@ -79,10 +83,16 @@ def _follow(member: Member) -> Program[float]:
                 port.to_parent((yield from member.quote(order)))
             case Blend():
                 port.to_parent((yield from member.blend(order)))
-            case Tabulate() | Reach():
+            case Tabulate():
                 port.to_parent((yield from member.tabulate(order)))
+            case Reach():
+                port.to_parent((yield from member.reach(order)))
             case Share():
                 port.to_parent((yield from member.share(order)))
+            case Nominate():
+                port.to_parent((yield from member.nominate(order)))
+            case Confine():
+                port.to_parent((yield from member.confine(order)))
             case Pause():
                 port.to_parent(order)
             case Finish() if order.trial < len(member.tried_mw):

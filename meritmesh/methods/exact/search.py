@@ -1,180 +1,275 @@
 """The root's side of a dispatch without losses: which sweep comes next, and what has been proved so far."""
 
+import heapq
 import math
+from dataclasses import dataclass, field
 
-from meritmesh.methods.exact.bodies import MAX_ARCS, Quote, Reach, Share, Supply, Tabulate, Trial
+from meritmesh.methods.exact.bodies import (
+    MAX_ARCS,
+    Confine,
+    Nominate,
+    Nominee,
+    Quote,
+    Reach,
+    Subtotal,
+    Supply,
+    Tabulate,
+    Trial,
+)
 from meritmesh.methods.exact.member import Member
 from meritmesh.methods.exact.outcome import MET_MW, Budget, Nearest, Outcome, tolerance
-from meritmesh.methods.exact.prices import Bracket, bracket
+from meritmesh.methods.exact.prices import bracket, opening
 from meritmesh.methods.exact.table import HUGE, SAME_MW
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 
 MAX_QUOTES = 12
-FIRST_ARCS = 256
+FIRST_ARCS = 200
+FIRST_CAP = 8
+"""The first cap is the gap after the blend, times this, over the number of units."""
+MAX_CAP = 1e25
+COARSENESS = 200
+"""Away from the outputs in focus, arcs first lie within the cap divided by this."""
+MAX_REFINEMENTS = 12
+DENSE_CELLS = 16
+"""With this many cells a unit under the cap, a cut is cheaper than a larger table."""
+LIGHT_WORK = 300_000
+"""After a table that took more work than this, the cap rises gently."""
+
+
+@dataclass(order=True, slots=True)
+class Branch:
+    """The dispatches that keep to some cuts, with a lower bound on their cost."""
+
+    bound: float = -math.inf
+    cuts: tuple[tuple[Nominee, bool], ...] = field(default=(), compare=False)
+    price: float | None = field(default=None, compare=False)
 
 
 class Search:
-    """Closes the gap between the cheapest dispatch tried and a lower bound on all of them."""
+    """Closes the gap between the cheapest dispatch tried and a lower bound on all of them.
 
-    def __init__(self, member: Member, size: int, target_mw: float, budget: Budget) -> None:
-        self._member, self._size, self._budget = member, size, budget
-        self._asked_mw = self.target_mw = target_mw
+    It stops at `aim` times the tolerance, or when the budget is spent. Given a `cutoff`, it also stops once it
+    has proved that nothing is cheaper than that, or that nothing meets the target.
+    """
+
+    def __init__(
+        self,
+        member: Member,
+        size: int,
+        target_mw: float,
+        budget: Budget,
+        aim: float,
+        cutoff: float | None = None,
+    ) -> None:
+        self._member, self._size, self._budget, self._aim, self._cutoff = member, size, budget, aim, cutoff
+        self._asked_mw = target_mw
+        self._target_mw = target_mw
         """Moved to the nearest that can be met, if it cannot be."""
+        self._slack_mw = 10 * SAME_MW
+        self._nearest_mw: Nearest | None = None
+        self._closest: Trial | None = None
+        self._reached = False
         self.bound = -math.inf
         self.price: float | None = None
         self.best: Trial | None = None
         self.best_number = 0
-        """The number of that trial, or of the closest."""
-        self.closest: Trial | None = None
-        self.nearest_mw: Nearest | None = None
-        """The supplies on either side of the target, once it is proved that none meets it."""
-        self._cutoff = math.inf
-        self._aim = 0.5
-        self._rounding_mw = SAME_MW
+        """Which trial was the best, or while none has met the target, the closest."""
 
-    def run(
-        self, prices: Floats, supply: Supply, *, cutoff: float | None = None, aim: float = 0.5
-    ) -> Program[None]:
-        """Go on from a first quotation until the gap is `aim` times the tolerance, or the budget is spent.
-
-        Given a `cutoff`, stop as soon as it is proved that nothing is cheaper, or that nothing is feasible.
-        """
-        self._cutoff, self._aim = math.inf if cutoff is None else cutoff, aim
-        self._rounding_mw = SAME_MW + 1e-13 * max(abs(supply.low_mw), abs(supply.high_mw))
-        if self.target_mw > supply.high_mw:
+    def run(self, prices: Floats, supply: Supply) -> Program[None]:
+        """Go on from the answer to a first quotation."""
+        self._slack_mw += 1e-12 * max(abs(supply.low_mw), abs(supply.high_mw))
+        if self._target_mw > supply.high_mw:
             self._retarget(supply.high_mw, None)
-        elif self.target_mw < supply.low_mw:
+        elif self._target_mw < supply.low_mw:
             self._retarget(None, supply.low_mw)
-        while not (cutoff is not None and self.nearest_mw):
-            target_mw = self.target_mw
-            prices, supply, cap = yield from self._find_price(prices, supply)
-            yield from self._close_gap(cap)
-            if self.target_mw == target_mw:
+        while self._cutoff is None or not self._nearest_mw:
+            target_mw, whole = self._target_mw, Branch()
+            prices, supply, gap = yield from self._find_price(whole, prices, supply)
+            parts = yield from self._close_gap(whole, gap)
+            if self._target_mw == target_mw:
+                self.price = whole.price
+                self.bound = (yield from self._work_through(parts)) if parts else whole.bound
                 return
         self.bound = math.inf
 
     def outcome(self) -> Outcome:
-        trial = self.best or self.closest
+        trial = self.best or self._closest
         assert trial is not None, "a search with no cutoff tries at least one dispatch"
         return Outcome(
             cost=self.best.cost if self.best else None,
             imbalance_mw=trial.supply_mw - self._asked_mw,
             bound=self.bound,
             price=self.price,
-            nearest_mw=self.nearest_mw,
+            nearest_mw=self._nearest_mw,
         )
 
     @property
     def _ceiling(self) -> float:
-        return self._cutoff if self.best is None else min(self._cutoff, self.best.cost)
+        return min(
+            math.inf if self._cutoff is None else self._cutoff, self.best.cost if self.best else math.inf
+        )
 
-    @property
-    def _goal(self) -> float:
-        return self._aim * tolerance(self.bound if self.best is None else self.best.cost)
+    def _goal(self, branch: Branch) -> float:
+        return self._aim * tolerance(self.best.cost if self.best else branch.bound)
 
-    @property
-    def _closed(self) -> bool:
-        return self._ceiling - self.bound <= self._goal
+    def _closed(self, branch: Branch) -> bool:
+        return self._ceiling - branch.bound <= self._goal(branch)
 
-    def _find_price(self, prices: Floats, supply: Supply) -> Program[tuple[Floats, Supply, float]]:
-        """Narrow the price and try the dispatch that it suggests, which settles any convex fleet.
+    def _work_through(self, branches: list[Branch]) -> Program[float]:
+        """Search the branches, the lowest first, and return the bound on them all."""
+        bound = math.inf
+        while branches and not self._closed(branches[0]) and self._budget.allows(4):
+            branch = heapq.heappop(branches)
+            prices = opening(branch.price)
+            self._budget.sweeps += 1
+            supply = yield from self._member.confine(Confine(cuts=branch.cuts, prices=prices))
+            if supply.low_mw - self._slack_mw <= self._target_mw <= supply.high_mw + self._slack_mw:
+                *_, gap = yield from self._find_price(branch, prices, supply)
+                parts = yield from self._close_gap(branch, gap)
+                for part in parts:
+                    heapq.heappush(branches, part)
+                bound = bound if parts else min(bound, branch.bound)
+        return min([bound, *(branch.bound for branch in branches)])
 
-        Returns the last quotation and the gap that the suggestion left.
+    def _find_price(
+        self, branch: Branch, prices: Floats, supply: Supply
+    ) -> Program[tuple[Floats, Supply, float]]:
+        """Narrow the price and try the blend that it suggests, which settles any convex fleet.
+
+        Returns the last quotation, and the gap that the blend left above the price's own bound.
         """
-        gap = 0.0
+        gap, priced = 0.0, -math.inf
         for quotes_left in range(MAX_QUOTES, -1, -1):
-            found = bracket(prices, supply, self.target_mw, self._rounding_mw)
-            self.bound = max(self.bound, found.bound)
-            self.price = found.blend.price if supply.high_mw - supply.low_mw > MET_MW else None
-            if self._closed and self.best is None:
+            found = bracket(prices, supply, self._target_mw, self._slack_mw / 10)
+            price, priced = found.blend.price, max(priced, found.bound)
+            branch.bound = max(branch.bound, priced)
+            branch.price = price if supply.high_mw - supply.low_mw > MET_MW else None
+            if self._closed(branch) and (branch.cuts or not self.best):
                 break
             last = not quotes_left or not self._budget.allows(2) or found.closer.size < 3
             if found.settled or last:
-                gap = yield from self._blend(found)
-                if last or self._closed or found.headroom < gap / 8:
+                trial = yield from self._try(self._member.blend(found.blend))
+                priced = max(priced, trial.net_cost + price * self._target_mw)
+                branch.bound = max(branch.bound, priced)
+                shortfall = price * (self._target_mw - trial.supply_mw)
+                gap = min(
+                    max(trial.cost + shortfall - priced, 0.0) + abs(shortfall) / 100, self._ceiling - priced
+                )
+                if last or self._closed(branch) or found.headroom < gap / 8:
                     break
             prices = found.closer
             self._budget.sweeps += 1
             supply = yield from self._member.quote(Quote(prices=prices))
         return prices, supply, gap
 
-    def _blend(self, found: Bracket) -> Program[float]:
-        price = found.blend.price
-        trial = yield from self._try(self._member.blend(found.blend))
-        self.bound = max(self.bound, trial.net_cost + price * self.target_mw)
-        short_mw = self.target_mw - trial.supply_mw
-        return max(trial.cost + price * short_mw - self.bound, 0.0) + 0.01 * abs(price * short_mw)
+    def _close_gap(self, branch: Branch, gap: float) -> Program[list[Branch]]:
+        """Tabulate under a rising cap, with more room or finer arcs as each table shows the need.
 
-    def _close_gap(self, gap: float) -> Program[None]:
-        """Tabulate under a rising cap, with more room or finer arcs as the last table showed the need."""
-        cap = max(gap * min(1.0, 8 / self._size), self._goal / 16)
-        error, most, work, reached = self._goal / 2, FIRST_ARCS, 0, False
-        while not self._closed:
-            affordable = self._budget.allows(2, 2 * work)
-            if affordable:
-                price, noise = self.price or 0.0, self._goal / (400 * self._size)
-                order = Tabulate(price=price, cap=cap, error=min(error, cap / 4), noise=noise, most=most)
-                self._budget.sweeps += 1
-                total = yield from self._member.tabulate(order)
-                self._budget.work += (work := total.work)
-                base, extra_mw = total.base + price * self.target_mw, self.target_mw - total.anchor_mw
-                value = self._member.value(extra_mw, 10 * self._rounding_mw)
-                value = math.inf if value is None else value
-                self.bound = max(self.bound, base + min(value, cap, total.floor) - 4 * self._size * noise)
-                if base + value < self._ceiling - self._goal / 100:
-                    yield from self._try(self._member.share(Share(extra_mw=extra_mw)))
-            if self._ceiling == math.inf and not reached:
-                reached, target_mw = True, self.target_mw
-                yield from self._reach()
-                if self.target_mw != target_mw:
-                    return
-            if not affordable:
-                return
-            needed = self._ceiling - base + self._goal / 50
-            if total.floor < min(value, cap):
-                if most == MAX_ARCS:
-                    return
-                most, work = min(4 * most, MAX_ARCS), 3 * work
-            elif value > cap:
-                if cap > HUGE**0.25:
-                    return
-                cap = needed if needed < 8 * cap else 4 * cap
-            elif error < self._goal * 1e-9:
-                return
-            else:
-                error = min(error, cap / 4) / 16
-            cap = max(min(cap, needed), self._goal / 16)
+        Returns the branch's two parts, if its tables grow too large.
+        """
+        target_mw, cap = self._target_mw, gap * min(1.0, FIRST_CAP / self._size)
+        most, refinements, work = FIRST_ARCS, 0, 0
+        while not self._closed(branch) and self._budget.allows(2, work):
+            if refinements > MAX_REFINEMENTS or cap > MAX_CAP:
+                break
+            cap = max(cap, self._goal(branch) / 16)
+            total, base, value = yield from self._tabulate(branch, cap, most, refinements)
+            yield from self._ensure_dispatch()
+            if self._target_mw != target_mw or self._closed(branch):
+                return []
+            needed, work = self._ceiling - base - 0.8 * self._goal(branch), 2 * total.work
+            if total.floor < min(value, cap, needed):
+                if most == MAX_ARCS or total.cells * min(needed / cap, 1.0) > DENSE_CELLS * self._size:
+                    return (yield from self._cut(branch))
+                most = min(5 * most, MAX_ARCS)
+            refinements += value <= min(cap, total.floor)
+            if value > cap and total.floor >= cap / 2:
+                growth = 4.0 if total.work < LIGHT_WORK else 1.8
+                cap = needed if needed < growth**1.5 * cap else growth * cap
+            cap = min(cap, needed)
+        yield from self._ensure_dispatch()
+        return []
 
-    def _reach(self) -> Program[None]:
-        """Set costs aside, and find either a dispatch that meets the target or the gap that it lies in."""
-        most = max(min(MAX_ARCS, 4_000_000 // self._size), 8)
+    def _tabulate(
+        self, branch: Branch, cap: float, most: int, refinements: int
+    ) -> Program[tuple[Subtotal, float, float]]:
+        """Raise the bound with one table, and try its dispatch if that may be the best yet.
+
+        Returns the totals, the cost that the table counts from, and its value at the target.
+        """
+        member, price, goal = self._member, branch.price or 0.0, self._goal(branch)
+        noise = goal / (400 * self._size)
+        fine = min(goal, cap) / 4 ** max(refinements, 1)
+        coarse = max(cap / COARSENESS / 4**refinements, fine)
+        focus_mw = tuple(member.focus_mw)
         self._budget.sweeps += 1
-        total = yield from self._member.tabulate(Reach(most=most))
+        total = yield from member.tabulate(
+            Tabulate(
+                price=price, cap=cap, coarse=coarse, fine=fine, focus_mw=focus_mw, noise=noise, most=most
+            )
+        )
         self._budget.work += total.work
-        starts, widths = total.arcs.reshape(5, -1)[:2]
-        extra_mw = self.target_mw - total.anchor_mw
+        base, extra_mw = total.base + price * self._target_mw, self._target_mw - total.anchor_mw
+        value = member.ledger.value(extra_mw, self._slack_mw)
+        branch.bound = max(branch.bound, base + min(value, cap, total.floor) - 8 * self._size * noise)
+        if base + value < self._ceiling - goal / 100:
+            trial = yield from self._share(extra_mw)
+            if trial.worst[0] > 0:
+                member.focus_mw.append(trial.worst[1])
+        return total, base, value
+
+    def _cut(self, branch: Branch) -> Program[list[Branch]]:
+        """Part the branch at the jump of its marginal unit. Each part then has a price that suits it."""
+        if self._ceiling == math.inf or not self._budget.allows(5):
+            return []
+        self._budget.sweeps += 1
+        nominee = yield from self._member.nominate(Nominate())
+        if nominee.jump_mw <= MET_MW:
+            return []
+        return [
+            Branch(branch.bound, (*branch.cuts, (nominee, above)), branch.price) for above in (False, True)
+        ]
+
+    def _ensure_dispatch(self) -> Program[None]:
+        """If none has met the target, set costs aside and find one, or the gap that the target lies in."""
+        if self._ceiling < math.inf or self._reached:
+            return
+        self._reached = True
+        self._budget.sweeps += 1
+        total = yield from self._member.reach(Reach(most=max(min(MAX_ARCS, 4_000_000 // self._size), 8)))
+        self._budget.work += total.work
+        starts, widths = total.tables[0].reshape(5, -1)[:2]
+        extra_mw = self._target_mw - total.anchor_mw
         offsets = extra_mw - starts - (extra_mw - starts).clip(0, widths)
         miss_mw = float(offsets[abs(offsets).argmin()])
-        if abs(miss_mw) > 10 * self._rounding_mw and total.floor == HUGE:
-            below, above = self.target_mw - offsets[offsets > 0], self.target_mw - offsets[offsets < 0]
+        if abs(miss_mw) > self._slack_mw and total.floor == HUGE:
+            below, above = self._target_mw - offsets[offsets > 0], self._target_mw - offsets[offsets < 0]
+            self._reached = False
             self._retarget(max(below.tolist(), default=None), min(above.tolist(), default=None))
         else:
-            trial = yield from self._try(self._member.share(Share(extra_mw=extra_mw - miss_mw)))
-            if self.best is None:
-                self.closest, self.best_number = trial, len(self._member.tried_mw) - 1
+            yield from self._share(extra_mw - miss_mw)
 
     def _retarget(self, below_mw: float | None, above_mw: float | None) -> None:
-        sides = [mw for mw in (below_mw, above_mw) if mw is not None]
-        nearest_mw = min(sides, key=lambda mw: abs(mw - self.target_mw))
-        if abs(nearest_mw - self.target_mw) > MET_MW + self._rounding_mw:
-            self.nearest_mw = self.nearest_mw or (below_mw, above_mw)
-        self.target_mw, self.bound = nearest_mw, -math.inf
+        misses = [mw - self._target_mw for mw in (below_mw, above_mw) if mw is not None]
+        miss_mw = min(misses, key=abs)
+        if abs(miss_mw) > MET_MW + self._slack_mw:
+            self._nearest_mw = self._nearest_mw or (below_mw, above_mw)
+        self._target_mw = (below_mw if miss_mw < 0 else above_mw) or 0.0
+        self._closest = None
+
+    def _share(self, extra_mw: float) -> Program[Trial]:
+        return self._try(self._member.hand_out(self._member.ledger.divide_total(extra_mw, self._slack_mw)))
 
     def _try(self, sweep: Program[Trial]) -> Program[Trial]:
         self._budget.sweeps += 1
         trial = yield from sweep
-        met = abs(trial.supply_mw - self.target_mw) <= MET_MW / 4 + 100 * self._rounding_mw
-        if met and (self.best is None or trial.cost < self.best.cost):
-            self.best, self.best_number = trial, len(self._member.tried_mw) - 1
+        miss_mw, number = abs(trial.supply_mw - self._target_mw), len(self._member.tried_mw) - 1
+        if miss_mw <= MET_MW / 4 + 10 * self._slack_mw:
+            if not self.best or trial.cost < self.best.cost:
+                self.best, self.best_number = trial, number
+        elif not self.best and (
+            not self._closest or miss_mw < abs(self._closest.supply_mw - self._target_mw)
+        ):
+            self._closest, self.best_number = trial, number
         return trial

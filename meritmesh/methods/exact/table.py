@@ -19,6 +19,10 @@ HUGE = 1e100
 """Stands in for infinity, which no message may hold."""
 SAME_MW = 1e-9
 """Supplies this close differ only by rounding."""
+ANCHOR_MW = 1e-11
+"""A supply this close to a table's anchor is the anchor."""
+OVERHANG = 1.001
+"""Arcs are cut off a little above the cap, so that the cut is never taken for a corner below it."""
 
 ORIGIN: Table = np.zeros((5, 1))
 """The table of a group that has no choice."""
@@ -31,6 +35,29 @@ def lowest(table: Table) -> Floats:
     share = np.minimum(np.maximum(-slope / (turn + TINY), 0.0), 1.0)
     least: Floats = cost + share * width * (slope + 0.5 * share * turn)
     return least
+
+
+def trimmed(arcs: Table, cap: float) -> Table:
+    """The part of each arc that costs no more than `cap`, for the arcs that have one."""
+    arcs = arcs.compress(lowest(arcs) <= cap, axis=1)
+    _, width, cost, slope, last = arcs
+    bend = (last - slope) / (width + TINY)
+    spare = cap - cost
+    steep = np.sqrt(abs(slope * slope + 2 * bend * spare))
+    # Each root of the quadratic is taken in the form that subtracts no two like numbers.
+    cut = np.minimum(np.maximum(-2 * spare, 0.0) / (steep + abs(slope) + TINY), width)
+    end = np.where(
+        slope > 0, 2 * spare / (steep + abs(slope) + TINY), (steep - slope + TINY**0.5) / (bend + TINY)
+    )
+    return section(arcs, bend, cut, np.minimum(np.maximum(end, cut), width))
+
+
+def section(arcs: Table, bend: Floats, cut: Floats, end: Floats) -> Table:
+    """Each arc from `cut` to `end` MW past its start. `bend` is how fast its slope rises."""
+    start, width, cost, slope, last = arcs
+    first = slope + bend * cut
+    last = np.maximum(last - bend * (width - end), first)
+    return np.array((start + cut, end - cut, cost + 0.5 * cut * (slope + first), first, last))
 
 
 def runs(first: Indices, count: Indices) -> tuple[Indices, Indices]:

@@ -95,8 +95,8 @@ class Branching:
         )
         budget.sweeps += 1
         supply = yield from self._member.linearise(order, slack)
-        search = Search(self._member, region.centre.size, target_mw, budget)
-        yield from search.run(order.prices, supply, cutoff=self._cost + allowance, aim=0.2)
+        search = Search(self._member, region.centre.size, target_mw, budget, 0.2, self._cost + allowance)
+        yield from search.run(order.prices, supply)
         region.bound = max(region.bound, search.bound - allowance)
         if self._closes(region.bound):
             return

@@ -1,5 +1,7 @@
 """A unit's part in the sweeps that only losses need."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from meritmesh.errors import PeerError
@@ -49,11 +51,13 @@ class LossyMember(Member):
     def linearise(self, order: Linearise, *slack: Source) -> Program[Supply]:
         terms = order.lows_mw, order.highs_mw, order.weights, order.pulls, order.centres_mw
         low_mw, high_mw, weight, pull, centre_mw = map(self._own, terms)
-        allowed = self._unit.allowed.within(low_mw, high_mw)
-        if not allowed or not weight:
+        if not weight:
             raise PeerError(f"{self.port.parent} left this unit nothing to supply")
         self.port.to_children(order)
-        self.sources = [self._unit.on_terms(allowed, weight, pull, centre_mw), *slack]
+        self._unconfined = replace(
+            self._unit.within(low_mw, high_mw), weight=weight, pull=pull, centre_mw=centre_mw
+        )
+        self.sources = [self._unconfined, *slack]
         return self.answer(order.prices)
 
     def tender(self, order: Tender) -> Program[Bid]:

@@ -33,8 +33,8 @@ class Network:
         self.magnitudes: Floats = abs(matrix)
         self.whole = Box(np.array([a.low for a in allowed]), np.array([a.high for a in allowed]))
         self.under, self.over = np.zeros(linear.size), np.zeros(linear.size)
-        moving = self.whole.highs > self.whole.lows
-        moving = (moving & (self.magnitudes @ moving > 0)).nonzero()[0]
+        free = self.whole.highs > self.whole.lows
+        moving = (free & (self.magnitudes @ free > 0)).nonzero()[0]
         if moving.size:
             block = matrix[np.ix_(moving, moving)]
             scale = np.maximum(block.diagonal(), abs(block).sum(axis=1) / moving.size)

@@ -1,0 +1,1 @@
+"""The same dispatch problems, put to other solvers."""

@@ -1,0 +1,89 @@
+"""A unit's merges in one sweep, kept so that a supply can be divided again among those who offered it.
+
+Tables travel in two lanes that only the root brings together. One has the units on the margin, which can
+jump between outputs at almost no cost, and the other has the rest. Merged, each of their many choices would
+multiply the other's; apart, the root needs only to look along both for the target.
+"""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+from meritmesh.errors import PeerError
+from meritmesh.methods.exact.merge import Merged
+from meritmesh.methods.exact.table import ANCHOR_MW, HUGE, ORIGIN, SAME_MW, Table, divide
+
+Owner = str | int
+"""A child by name, or one of the unit's own sources by index."""
+Lanes = tuple[float, float]
+
+
+class Group(NamedTuple):
+    table: Table
+    lane: int
+    owner: "Owner | tuple[Group, Group]"
+
+
+class Ledger:
+    def __init__(self, groups: list[Group]) -> None:
+        self.floor = HUGE
+        """Whatever a merge left out for want of room costs at least this."""
+        self.work = 0
+        self._lanes: tuple[list[tuple[int, int, Group]], ...] = ([], [])
+        for place, group in enumerate(groups):
+            heapq.heappush(self._lanes[group.lane], (group.table.shape[1], place, group))
+
+    def merge_next(self, merge: Callable[[Table, Table], Merged], keep: int) -> bool:
+        """Merge the two smallest tables of a lane, unless each lane has one or `keep` are left in all."""
+        lane = max(self._lanes, key=len)
+        if len(lane) < 2 or sum(map(len, self._lanes)) <= keep:
+            return False
+        (_, _, left), (_, place, right) = heapq.heappop(lane), heapq.heappop(lane)
+        table, floor, work = merge(left.table, right.table)
+        self.floor, self.work = min(self.floor, floor), self.work + work
+        heapq.heappush(lane, (table.shape[1], place, Group(table, left.lane, (left, right))))
+        return True
+
+    def table(self, lane: int) -> Table:
+        """A lane's one table."""
+        return self._lanes[lane][0][2].table if self._lanes[lane] else ORIGIN
+
+    def value(self, extra_mw: float, slack_mw: float) -> float:
+        """At the root, what this much more than the anchor costs: infinity if the two tables left lack it."""
+        left, right, *_ = *(group.table for lane in self._lanes for _, _, group in lane), ORIGIN, ORIGIN
+        found = divide(left, right, extra_mw, slack_mw)
+        return math.inf if found is None else found[0]
+
+    def divide_total(self, extra_mw: float, slack_mw: float) -> dict[Owner, list[float]]:
+        """At the root, each owner's part in each lane of the supply that `value` priced."""
+        return _parts([(tuple(group for lane in self._lanes for _, _, group in lane), extra_mw)], slack_mw)
+
+    def divide_lanes(self, extras_mw: Lanes) -> dict[Owner, list[float]]:
+        """Each owner's part of what the parent asks of each lane."""
+        asked = zip(self._lanes, extras_mw, strict=True)
+        return _parts([((lane[0][2],), extra_mw) for lane, extra_mw in asked if lane], 10 * SAME_MW)
+
+
+def _parts(pending: list[tuple[tuple[Group, ...], float]], slack_mw: float) -> dict[Owner, list[float]]:
+    parts: dict[Owner, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for groups, extra_mw in pending:
+        # Anchors cost nothing, and nothing costs less.
+        if abs(extra_mw) <= ANCHOR_MW or not groups:
+            continue
+        shares = _divided(groups[0].table, groups[1].table, extra_mw, slack_mw) if groups[1:] else (extra_mw,)
+        for (_, lane, owner), share_mw in zip(groups, shares, strict=True):
+            if isinstance(owner, tuple):
+                pending.append((owner, share_mw))
+            else:
+                parts[owner][lane] = share_mw
+    return parts
+
+
+def _divided(left: Table, right: Table, supply_mw: float, slack_mw: float) -> tuple[float, float]:
+    """Each table's part of a supply that their merge held, which rounding may have put just out of reach."""
+    for widened_mw in (slack_mw, 100 * slack_mw, 10_000 * slack_mw):
+        if found := divide(left, right, supply_mw, widened_mw):
+            return found[1:]
+    raise PeerError("a neighbour asked for a supply that was not offered")
