@@ -1,6 +1,5 @@
 """Reading a node's configuration and a controller's, and what the daemon makes of a bad one."""
 
-import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -107,7 +106,7 @@ def test_the_daemon_signs_in_with_a_password_and_logs_none(tmp_path):
     )
 
 
-def test_the_lean_install_is_the_projects_own_and_is_enough():
+def test_the_lean_install_is_the_projects_own_and_is_enough(tmp_path):
     lines = (ROOT / "unit_node/requirements.txt").read_text().splitlines()
     lean = [line for line in lines if not line.startswith("#")]
     text = (ROOT / "pyproject.toml").read_text()
@@ -119,11 +118,11 @@ before = set(sys.modules)
 import unit_node.node, unit_node.self_test, unit_node.daemon, pymodbus.client
 print(*{name.partition(".")[0] for name in sys.modules.keys() - before} - sys.stdlib_module_names)
 """
-    imported = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, text=True, check=True
-    ).stdout
+    with Programs(tmp_path) as programs:
+        python = programs.start("imports", sys.executable, "-c", program)
+        assert python.finish() == 0, python.log
     ours = {"meritmesh", "broker", "unit_node"}
     theirs = {"numpy", "pydantic", "paho", "yaml", "pymodbus", "serial", "charset_normalizer"}
     pydantics = {"pydantic_core", "annotated_types", "typing_extensions", "typing_inspection"}
-    named = {name for name in imported.split() if not name.startswith(("_", "cython"))}
+    named = {name for name in python.out.split() if not name.startswith(("_", "cython"))}
     assert ours < named <= ours | theirs | pydantics | {"dns", "socks"}

@@ -12,7 +12,8 @@ def test_two_outside_nodes_and_38_simulated_ones_play_a_scenario_over_tls(tmp_pa
     (tmp_path / "steps.yaml").write_text(
         "case: sinha40\ninterval: 5m\nduration: 15m\n"
         "load: {steps: [{at: 0s, mw: 10500}, {at: 5m, mw: 9800}]}\n"
-        "events: [{at: 10m, unit_trip: G20}]\nexpect: {max_imbalance_mw: 0.01, final_status: optimal}\n"
+        "events: [{at: 5m, link_down: [G1, G2]}, {at: 10m, unit_trip: G20}]\n"
+        "expect: {max_imbalance_mw: 0.01, final_status: optimal}\n"
     )
     with LocalSite(tmp_path, "sinha40", outside=("G1", "G7")) as site:
         site.broker()

@@ -72,11 +72,14 @@ def test_twins_and_strangers_are_named_in_the_logs(tmp_path):
         controller.await_dispatch(status="optimal")
 
         twin, rival = site.node("G1"), site.controller()
+        options = ("--site", "walters3", "--outside", "G1", "--tls", site.root / "controller")
+        replay = site.start("run", "meritmesh", "run", "gaing6", "--broker", site.address("meter"), *options)
         twin.await_log("Another node has the id G1 and was there first")
         elder.await_log("A second node has the id G1")
         controller.await_log("A second node has the id G1")
         rival.await_log("Another controller runs this site")
         assert "Cannot reach" not in elder.log and not rival.dispatches
+        assert replay.finish() == 2 and "A controller is running site walters3" in replay.log
         rival.kill()
 
         site.publish(700)
