@@ -8,7 +8,7 @@ VARIED = ("quadratic", "linear", "constant", "valve_amplitude", "valve_frequency
 
 
 def valve_point_fleet(size: int, spread: float = 0.1, seed: int = 0) -> Case:
-    """The units of sinha40 in turn, each coefficient varied by up to `spread`, at the same share of capacity."""
+    """The units of sinha40 in turn, each coefficient varied by up to `spread`, as heavily loaded."""
     model, rng = load_case("sinha40"), random.Random(seed)
     units = []
     for index in range(size):

@@ -1,6 +1,7 @@
 """Seeded random small fleets of every kind that the model allows."""
 
 import random
+from itertools import pairwise
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def _unit(rng, cost, features, digits):
                 "to": end + rng.choice((0, 0, 15)),
                 **_formula(rng, rng.choice(("valve", "quadratic"))),
             }
-            for start, end in zip(cuts, cuts[1:], strict=False)
+            for start, end in pairwise(cuts)
         ]
     else:
         unit["cost"] = _formula(rng, cost)

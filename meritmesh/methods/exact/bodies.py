@@ -36,6 +36,8 @@ class Supply:
     supplies_mw: Vector
     low_mw: float
     high_mw: float
+    cells: Count
+    """How many arcs its units' estimates have."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -86,8 +88,6 @@ class Subtotal:
     """Whatever was left out for want of room costs at least this."""
     ease: tuple[Slope, Slope]
     """What some unit pays at most for each MW that it falls or rises, up to the cap."""
-    cells: Count
-    """How many cells of its units lay under the cap, before any was halved."""
     work: Count
 
 
@@ -145,7 +145,7 @@ class Confine:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Pause:
-    """Order and report, between two neighbours only: a busy parent waits for the echo, to let its node breathe."""
+    """Order and report, over one link: a busy parent waits for the echo, so that its heartbeats go out."""
 
     kind: Literal["exact.pause"] = "exact.pause"
 

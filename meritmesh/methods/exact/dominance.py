@@ -1,10 +1,14 @@
 """Dropping the arcs, and the ends of arcs, that another arc undercuts."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meritmesh.methods.exact.table import SAME_MW, TINY, Indices, Table, runs, section
 from meritmesh.model.curves import Floats
 
+Mask = NDArray[np.bool_]
+
+MAX_SIFTS = 6
 CROWDED = 20_000
 """Arcs that overlap more than this are sifted half at a time."""
 
@@ -13,7 +17,8 @@ def undominated(arcs: Table, noise: float, halve: bool = True) -> tuple[Table, i
     """A table with the same least cost at every supply, to within `noise`, and the work that it took.
 
     The ends of all arcs cut the supplies into cells. In each cell the arc that is lowest in the middle
-    leads, and any arc that is nowhere below the leader is not needed there.
+    leads, and any arc that is nowhere below the leader is not needed there. The arcs that are left are
+    then sifted against each other in the same way.
     """
     size = arcs.shape[1]
     grid, first, stop = _cells(arcs)
@@ -37,11 +42,16 @@ def undominated(arcs: Table, noise: float, halve: bool = True) -> tuple[Table, i
     # Among equals the widest leads, and the same one in every cell, so that ties do not splinter arcs.
     handicap = np.empty(size)
     handicap[width.argsort()] = np.arange(size) * (-noise / size)
-    leader = _least_in_each(cell, at_near + at_far - 0.5 * sag + handicap[arc], grid.size)[cell]
-    over_near, over_far = at_near - at_near[leader] + noise, at_far - at_far[leader] + noise
-    clearance = over_near + over_far + 2 * np.sqrt(abs(over_near * over_far))
-    needed = (np.minimum(over_near, over_far) < 0) | (clearance < sag - sag[leader])
-    needed[leader] = True
+    height = at_near + at_far - 0.5 * sag + handicap[arc]
+    leader, needed, crossing = _sift(cell, height, at_near, at_far, sag, noise)
+    rivals = crossing.nonzero()[0]
+    for _ in range(MAX_SIFTS):
+        if rivals.size < 2 or np.bincount(cell[rivals]).max() < 2:
+            break
+        _, needed[rivals], crossing = _sift(
+            cell[rivals], height[rivals], at_near[rivals], at_far[rivals], sag[rivals], noise
+        )
+        rivals = rivals[crossing]
 
     needed_at = needed.nonzero()[0]
     owner = arc[needed_at]
@@ -62,6 +72,19 @@ def undominated(arcs: Table, noise: float, halve: bool = True) -> tuple[Table, i
         single[1] = single[3] = single[4] = 0.0
         table = np.concatenate((table, single), axis=1)
     return table.take(table[0].argsort(), axis=1), work + 4 * size
+
+
+def _sift(
+    cell: Indices, height: Floats, at_near: Floats, at_far: Floats, sag: Floats, noise: float
+) -> tuple[Indices, Mask, Mask]:
+    """For each arc in each cell: the cell's leader, whether the arc is needed, and whether it dips below."""
+    leader = _least_in_each(cell, height, int(cell.max(initial=0)) + 1)[cell]
+    over_near, over_far = at_near - at_near[leader] + noise, at_far - at_far[leader] + noise
+    clearance = over_near + over_far + 2 * np.sqrt(abs(over_near * over_far))
+    crossing = (np.minimum(over_near, over_far) < 0) | (clearance < sag - sag[leader])
+    needed = crossing.copy()
+    needed[leader] = True
+    return leader, needed, crossing
 
 
 def _cells(arcs: Table) -> tuple[Floats, Indices, Indices]:

@@ -12,7 +12,7 @@ from meritmesh.methods.exact.table import OVERHANG, TINY, Table
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import EDGE_MW, Curve, Floats
 
-CELLS_PER_ARCH = 4
+CELLS_PER_ARCH = 2
 MAX_CELLS = 20_000
 """A unit with more cells than this is estimated without its ripple."""
 MAX_HALVINGS = 2_000
@@ -31,7 +31,6 @@ class Window(NamedTuple):
     table: Table
     """It counts cost from the base and supply from the anchor."""
     on_margin: bool = False
-    cells: int = 0
 
 
 class Stretch(NamedTuple):
@@ -78,6 +77,7 @@ class Estimate:
         if arches * CELLS_PER_ARCH > MAX_CELLS:
             parts = [part._replace(amplitude=0.0) for part in parts]
         self._cells = [(part, low, high) for part in parts for low, high in pairwise(_knots(part))]
+        self.size = len(self._cells)
         self._arcs = [_arc(*cell) for cell in self._cells]
         self._tabulated: list[Arc] = []
         ends = weight * min(part.low for part in parts), weight * max(part.high for part in parts)
@@ -143,7 +143,7 @@ class Estimate:
             abs(at_mw - anchor_mw) for least, at_mw, _ in found if least <= base + cap * NEARLY_FREE
         )
         on_margin = 3 * jump_mw * abs(self.weight) > arcs[-1][0] + arcs[-1][1] - arcs[0][0]
-        return Window(base, anchor_mw * self.weight, np.array(arcs).T, on_margin, len(pending))
+        return Window(base, anchor_mw * self.weight, np.array(arcs).T, on_margin)
 
     def tabulated_cost(self, mw: float) -> float:
         """What the last table took an output to cost."""

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 
 from meritmesh.errors import PeerError
 from meritmesh.methods.exact.bodies import (
@@ -31,7 +31,7 @@ from meritmesh.methods.exact.table import HUGE, Table, thin
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 
-PAUSE_WORK = 1_000_000
+PAUSE_WORK = 400_000
 """The work after which a unit that is merging tables waits for a message, so that heartbeats go out."""
 
 
@@ -59,23 +59,23 @@ class Member:
 
     def answer(self, prices: Floats) -> Program[Supply]:
         """The subtree's answer to prices that the children already know."""
-        answers = [source.estimate.respond(prices) for source in self.sources]
-        self._answers = [outputs for _, outputs in answers]
-        reports = [
-            Supply(net_costs=net, supplies_mw=outputs * own.weight, low_mw=own.low_mw, high_mw=own.high_mw)
-            for (net, outputs), own in zip(answers, (s.estimate for s in self.sources), strict=True)
-        ]
+        self._answers, reports = [], []
+        for source in self.sources:
+            own = source.estimate
+            net, outputs = own.respond(prices)
+            self._answers.append(outputs)
+            supplies = outputs if source.weight == 1.0 else outputs * source.weight
+            reports.append(
+                Supply(
+                    net_costs=net,
+                    supplies_mw=supplies,
+                    low_mw=own.low_mw,
+                    high_mw=own.high_mw,
+                    cells=own.size,
+                )
+            )
         reports += yield from self.port.from_children(Supply)
-        if len(reports) == 1:
-            return reports[0]
-        first = reports[0]
-        net, supplies, low_mw, high_mw = first.net_costs, first.supplies_mw, first.low_mw, first.high_mw
-        for report in reports[1:]:
-            if not report.net_costs.size == report.supplies_mw.size == net.size:
-                raise PeerError("a neighbour did not answer each price once")
-            net, supplies = net + report.net_costs, supplies + report.supplies_mw
-            low_mw, high_mw = low_mw + report.low_mw, high_mw + report.high_mw
-        return Supply(net_costs=net, supplies_mw=supplies, low_mw=low_mw, high_mw=high_mw)
+        return reduce(_together, reports)
 
     def blend(self, order: Blend) -> Program[Trial]:
         if not self._answers or order.index + 1 >= self._answers[0].size:
@@ -149,7 +149,7 @@ class Member:
     ) -> Program[Subtotal]:
         self._anchors_mw = [window.anchor_mw for window in own]
         base, anchor_mw, floor, work = sum(window.base for window in own), sum(self._anchors_mw), HUGE, 0
-        groups, cells = [], sum(window.cells for window in own)
+        groups = []
         for index, window in enumerate(own):
             table, dropped = thin(window.table, MAX_ARCS)
             floor = min(floor, dropped)
@@ -157,7 +157,7 @@ class Member:
         for child in self.port.children:
             report = yield from self.port.receive(child, Subtotal)
             base, anchor_mw = base + report.base, anchor_mw + report.anchor_mw
-            floor, cells, work = min(floor, report.floor), cells + report.cells, work + report.work
+            floor, work = min(floor, report.floor), work + report.work
             groups += (Group(_table_of(child, arcs), lane, child) for lane, arcs in enumerate(report.tables))
             eases.append(Ease(*report.ease))
 
@@ -176,7 +176,6 @@ class Member:
             tables=(ledger.table(0).ravel(), ledger.table(1).ravel()),
             floor=min(floor, ledger.floor),
             ease=ease,
-            cells=cells,
             work=work + ledger.work,
         )
 
@@ -196,6 +195,18 @@ class Member:
             net_cost, worst = net_cost + report.net_cost, max(worst, report.worst)
             listed += report.outputs_mw
         return Trial(cost=cost, supply_mw=supply_mw, net_cost=net_cost, worst=worst, outputs_mw=tuple(listed))
+
+
+def _together(ours: Supply, theirs: Supply) -> Supply:
+    if not theirs.net_costs.size == theirs.supplies_mw.size == ours.net_costs.size:
+        raise PeerError("a neighbour did not answer each price once")
+    return Supply(
+        net_costs=ours.net_costs + theirs.net_costs,
+        supplies_mw=ours.supplies_mw + theirs.supplies_mw,
+        low_mw=ours.low_mw + theirs.low_mw,
+        high_mw=ours.high_mw + theirs.high_mw,
+        cells=ours.cells + theirs.cells,
+    )
 
 
 def _table_of(child: str, arcs: Floats) -> Table:

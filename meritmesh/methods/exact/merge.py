@@ -7,10 +7,10 @@ import numpy as np
 from meritmesh.methods.exact.dominance import undominated
 from meritmesh.methods.exact.table import HUGE, OVERHANG, SAME_MW, TINY, Table, lowest, thin, trimmed
 
-MAX_PAIRS = 4_000_000
+MAX_PAIRS = 2_000_000
 """The sizes of two tables, multiplied. Larger ones are thinned first."""
 CANDIDATES_PER_ARC = 24
-MAX_CANDIDATES = 80_000
+MAX_CANDIDATES = 30_000
 CALL_WORK = 2_000
 """What a merge costs however small it is. A unit of work is one arc looked at in one place."""
 

@@ -69,7 +69,8 @@ def bracket(prices: Floats, supply: Supply, target_mw: float, rounding_mw: float
     price = low + width * (share if even else step)
     headroom = max(at_low + share * jump_mw * step * width - bound, 0.0)
     narrow = width <= NARROW * max(abs(price), LEAST_PRICE)
-    guesses = step - 1e-5, step + 1e-5, step - 3e-3, step + 3e-3, share - 3e-3, share + 3e-3
+    # Lopsided about the step, so that a jump is not then taken for an even rise.
+    guesses = step - 1e-5, step + 2e-5, step - 3e-3, step + 4e-3, share - 3e-3, share + 3e-3
     closer = np.unique(low + width * np.clip(np.concatenate((_EVEN, guesses)), 0, 1))
     closer[-1] = high
     blend = Blend(index=index, share=share, price=price)

@@ -24,15 +24,19 @@ from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 
 MAX_QUOTES = 12
-FIRST_ARCS = 200
+QUOTE_WORK = 4
+"""For each cell."""
+FIRST_ARCS = 300
 FIRST_CAP = 8
 """The first cap is the gap after the blend, times this, over the number of units."""
 MAX_CAP = 1e25
 COARSENESS = 200
 """Away from the outputs in focus, arcs first lie within the cap divided by this."""
 MAX_REFINEMENTS = 12
-DENSE_CELLS = 16
-"""With this many cells a unit under the cap, a cut is cheaper than a larger table."""
+DENSE_CELLS = 64
+"""With this many cells a unit, tables across a long jump are huge, and a cut is cheaper."""
+LONG_JUMP = 12
+"""In cells of the mean width."""
 LIGHT_WORK = 300_000
 """After a table that took more work than this, the cap rises gently."""
 
@@ -49,8 +53,8 @@ class Branch:
 class Search:
     """Closes the gap between the cheapest dispatch tried and a lower bound on all of them.
 
-    It stops at `aim` times the tolerance, or when the budget is spent. Given a `cutoff`, it also stops once it
-    has proved that nothing is cheaper than that, or that nothing meets the target.
+    It stops at `aim` times the tolerance, or when the budget is spent. Given a `cutoff`, it also stops once
+    it has proved that nothing is cheaper than that, or that nothing meets the target.
     """
 
     def __init__(
@@ -85,8 +89,7 @@ class Search:
             self._retarget(None, supply.low_mw)
         while self._cutoff is None or not self._nearest_mw:
             target_mw, whole = self._target_mw, Branch()
-            prices, supply, gap = yield from self._find_price(whole, prices, supply)
-            parts = yield from self._close_gap(whole, gap)
+            parts = yield from self._explore(whole, prices, supply)
             if self._target_mw == target_mw:
                 self.price = whole.price
                 self.bound = (yield from self._work_through(parts)) if parts else whole.bound
@@ -125,22 +128,31 @@ class Search:
             self._budget.sweeps += 1
             supply = yield from self._member.confine(Confine(cuts=branch.cuts, prices=prices))
             if supply.low_mw - self._slack_mw <= self._target_mw <= supply.high_mw + self._slack_mw:
-                *_, gap = yield from self._find_price(branch, prices, supply)
-                parts = yield from self._close_gap(branch, gap)
+                parts = yield from self._explore(branch, prices, supply)
                 for part in parts:
                     heapq.heappush(branches, part)
                 bound = bound if parts else min(bound, branch.bound)
         return min([bound, *(branch.bound for branch in branches)])
 
-    def _find_price(
-        self, branch: Branch, prices: Floats, supply: Supply
-    ) -> Program[tuple[Floats, Supply, float]]:
+    def _explore(self, branch: Branch, prices: Floats, supply: Supply) -> Program[list[Branch]]:
+        """Close a branch's gap, or else return its two parts."""
+        jump_mw, cap = yield from self._find_price(branch, prices, supply)
+        long_mw = LONG_JUMP * (supply.high_mw - supply.low_mw) / max(supply.cells, 1)
+        if not self._closed(branch) and supply.cells > DENSE_CELLS * self._size and jump_mw > long_mw:
+            target_mw = self._target_mw
+            yield from self._ensure_dispatch()
+            if (parts := (yield from self._cut(branch, long_mw))) or self._target_mw != target_mw:
+                return parts
+        return (yield from self._close_gap(branch, cap))
+
+    def _find_price(self, branch: Branch, prices: Floats, supply: Supply) -> Program[tuple[float, float]]:
         """Narrow the price and try the blend that it suggests, which settles any convex fleet.
 
-        Returns the last quotation, and the gap that the blend left above the price's own bound.
+        Returns how far supply jumps at that price, and a first cap for the tables.
         """
         gap, priced = 0.0, -math.inf
         for quotes_left in range(MAX_QUOTES, -1, -1):
+            self._budget.work += QUOTE_WORK * supply.cells
             found = bracket(prices, supply, self._target_mw, self._slack_mw / 10)
             price, priced = found.blend.price, max(priced, found.bound)
             branch.bound = max(branch.bound, priced)
@@ -161,14 +173,14 @@ class Search:
             prices = found.closer
             self._budget.sweeps += 1
             supply = yield from self._member.quote(Quote(prices=prices))
-        return prices, supply, gap
+        return found.jump_mw, max(gap * min(1.0, FIRST_CAP / self._size), 1.5 * (branch.bound - priced))
 
-    def _close_gap(self, branch: Branch, gap: float) -> Program[list[Branch]]:
+    def _close_gap(self, branch: Branch, cap: float) -> Program[list[Branch]]:
         """Tabulate under a rising cap, with more room or finer arcs as each table shows the need.
 
         Returns the branch's two parts, if its tables grow too large.
         """
-        target_mw, cap = self._target_mw, gap * min(1.0, FIRST_CAP / self._size)
+        target_mw = self._target_mw
         most, refinements, work = FIRST_ARCS, 0, 0
         while not self._closed(branch) and self._budget.allows(2, work):
             if refinements > MAX_REFINEMENTS or cap > MAX_CAP:
@@ -180,9 +192,9 @@ class Search:
                 return []
             needed, work = self._ceiling - base - 0.8 * self._goal(branch), 2 * total.work
             if total.floor < min(value, cap, needed):
-                if most == MAX_ARCS or total.cells * min(needed / cap, 1.0) > DENSE_CELLS * self._size:
-                    return (yield from self._cut(branch))
-                most = min(5 * most, MAX_ARCS)
+                if most == MAX_ARCS:
+                    return (yield from self._cut(branch, MET_MW))
+                most = min(4 * most, MAX_ARCS)
             refinements += value <= min(cap, total.floor)
             if value > cap and total.floor >= cap / 2:
                 growth = 4.0 if total.work < LIGHT_WORK else 1.8
@@ -219,13 +231,13 @@ class Search:
                 member.focus_mw.append(trial.worst[1])
         return total, base, value
 
-    def _cut(self, branch: Branch) -> Program[list[Branch]]:
+    def _cut(self, branch: Branch, least_jump_mw: float) -> Program[list[Branch]]:
         """Part the branch at the jump of its marginal unit. Each part then has a price that suits it."""
         if self._ceiling == math.inf or not self._budget.allows(5):
             return []
         self._budget.sweeps += 1
         nominee = yield from self._member.nominate(Nominate())
-        if nominee.jump_mw <= MET_MW:
+        if nominee.jump_mw <= least_jump_mw:
             return []
         return [
             Branch(branch.bound, (*branch.cuts, (nominee, above)), branch.price) for above in (False, True)

@@ -53,7 +53,7 @@ class Source:
         return self.curve.at(mw) + moving + self.pull * (mw - self.centre_mw) ** 2
 
     def settle(self, mw: float) -> float:
-        """The nearest allowed output. One that only rounding parts from an edge or the last setpoint is that."""
+        """The nearest allowed output, snapped to an edge or the last setpoint if only rounding parts them."""
         for low, high in self.allowed.intervals:
             if low - SAME_MW <= mw <= high + SAME_MW:
                 for mark in (low, high, self.previous_mw or 0.0):

@@ -18,6 +18,8 @@ from meritmesh.methods.exact.search import Search
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 
+AIM = 0.25
+"""The share of the tolerance at which the search stops."""
 MARGIN = 0.03
 """How far the slack's prices are set from the marginal cost, as a share of the price."""
 SWEEPS_PER_PASS = 3
@@ -83,11 +85,11 @@ class Branching:
 
     def _closes(self, bound: float) -> bool:
         return bound == math.inf or (
-            self._cost < math.inf and self._cost - bound <= tolerance(self._cost) / 2
+            self._cost < math.inf and self._cost - bound <= AIM * tolerance(self._cost)
         )
 
     def _tighten(self, region: Region) -> Program[None]:
-        """One pass: solve a relaxation for a bound, balance its outputs for a dispatch, and move the centre."""
+        """One pass: solve a relaxation for a bound, balance its outputs, and move the centre."""
         network, budget = self._network, self._budget
         gap = self._cost - region.bound
         order, slack, target_mw, allowance = relax(
@@ -95,7 +97,7 @@ class Branching:
         )
         budget.sweeps += 1
         supply = yield from self._member.linearise(order, slack)
-        search = Search(self._member, region.centre.size, target_mw, budget, 0.2, self._cost + allowance)
+        search = Search(self._member, region.centre.size, target_mw, budget, AIM / 2, self._cost + allowance)
         yield from search.run(order.prices, supply)
         region.bound = max(region.bound, search.bound - allowance)
         if self._closes(region.bound):

@@ -51,7 +51,7 @@ class _Feasibility:
         self.steps = 0
 
     def look_in(self, box: Box) -> list[tuple[Box, bool]]:
-        """The parts of a box still worth a look, the likelier last, and whether each surely misses the target."""
+        """The parts still worth a look, the likelier last, and whether each surely misses the target."""
         network, target_mw = self._network, self._target_mw
         self.steps += BOX_STEPS + box.lows.size
         (bottom, least_mw), (top, most_mw) = self._extreme(box, -1), self._extreme(box, 1)

@@ -2,9 +2,9 @@
 
 Around a centre x, outputs P supply `supply(x) + w (P - x) - s`, where w are the weights at x and
 `s = (P - x) B (P - x)`. So each unit supplies `w_i P_i`, and a made-up unit at the root supplies `-s`, within
-the range that the box allows. It pays `price * s` less than nothing would, and the units are charged
-`pull_i (P_i - x_i) ** 2`, which sums to no more than that. The relaxed cost of a true dispatch is then
-at most its true cost, and equal to it at the centre.
+the range that the box allows. Its cost is `-price * s`, and the units are charged `pull_i (P_i - x_i) ** 2`,
+which sums to no more than `price * s`. The relaxed cost of a true dispatch is then at most its true cost, and
+equal to it at the centre.
 """
 
 from typing import NamedTuple

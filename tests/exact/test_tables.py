@@ -1,0 +1,58 @@
+"""Estimates lie below costs, and a merged table is the min-plus convolution of its parts."""
+
+import numpy as np
+import pytest
+
+from meritmesh.methods.exact.bodies import MAX_ARCS, Tabulate
+from meritmesh.methods.exact.merge import convolve
+from meritmesh.methods.exact.source import Source
+from meritmesh.methods.exact.table import ORIGIN, divide, thin
+from tests.support.fleets import KINDS, fleet
+
+CAP, NOISE = 300.0, 1e-9
+ORDER = Tabulate(price=11.0, cap=CAP, coarse=0.5, fine=0.5, focus_mw=(), noise=NOISE, most=MAX_ARCS)
+
+
+def value(left, supply_mw, right=ORIGIN):
+    found = divide(left, right, supply_mw, 1e-9)
+    return min(found[0], CAP) if found else CAP
+
+
+def sources(seed, kind, size):
+    return [Source(unit.curve(), unit.allowed(unit.p0)) for unit in fleet(seed, kind, size).units]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_window_lies_below_the_cost_and_close_to_it(kind):
+    for source in sources(0, kind, 6):
+        base, anchor_mw, table, _ = source.estimate.window(ORDER)
+        for mw in np.concatenate([np.linspace(low, high, 15) for low, high in source.allowed.intervals]):
+            true = min(source.cost(mw) - ORDER.price * mw - base, CAP)
+            assert true - 1.0 <= value(table, mw - anchor_mw) <= true + 1e-7
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_merge_holds_the_cheapest_share_of_every_supply(kind):
+    merged, *others = (source.estimate.window(ORDER).table for source in sources(1, kind, 4))
+    for other in others:
+        table = convolve(merged, other, CAP, MAX_ARCS, NOISE).table
+        corners = np.add.outer(merged[0, :5], other[0, :5]).ravel()
+        for mw in (*corners, *np.linspace(corners.min() - 1, (table[0] + table[1]).max() + 1, 40)):
+            assert value(table, mw) == pytest.approx(value(merged, mw, other), abs=1e-6)
+        merged = table
+
+
+def test_arcs_that_cross_do_not_pile_up_among_identical_units():
+    tables = [source.estimate.window(ORDER).table for source in sources(3, "zones", 3)]
+    merged = ORIGIN
+    for table in tables * 12:
+        merged = convolve(merged, table, 30.0, MAX_ARCS, 1e-6).table
+    assert merged.shape[1] < 200
+
+
+def test_thinning_reports_the_cheapest_arc_that_it_drops():
+    table = np.zeros((5, 100))
+    table[0], table[2] = np.arange(100), np.random.default_rng(0).permutation(100)
+    kept, floor = thin(table, 20)
+    assert kept.shape[1] == 20
+    assert floor == min(set(table[2]) - set(kept[2]))
