@@ -5,7 +5,7 @@ from meritmesh.methods.drgf.bodies import Bid, Estimate, Limits, Offers, Outputs
 from meritmesh.methods.drgf.closing import close, review
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.printed import run_printed
-from meritmesh.methods.drgf.rounds import DEFAULT_ROUNDS, iterate, survey
+from meritmesh.methods.drgf.rounds import default_rounds, iterate, survey
 from meritmesh.methods.port import Port, Program
 
 __all__ = ["DRGF", "DRGF_PRINTED"]
@@ -13,7 +13,7 @@ __all__ = ["DRGF", "DRGF_PRINTED"]
 
 def _run(task: Task, port: Port) -> Program[Proposal]:
     land = Landscape(task, port.name)
-    rounds = task.rounds or DEFAULT_ROUNDS
+    rounds = task.rounds or default_rounds(task.size)
     scale = yield from survey(task, port, land)
     checkpoints = yield from iterate(task, port, land, scale, rounds)
     best = yield from review(port, land, scale, checkpoints)

@@ -17,8 +17,7 @@ from meritmesh.methods.drgf.tally import Audit, Delivery, add_up, audit
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 
-DEFAULT_ROUNDS = 100
-STAGE_ROUNDS = 10
+STAGE_ROUNDS = 6
 PROBES = 48
 FINEST_PROBE = 1e-4
 """The least mu, as a share of the unit's span. The greatest is the whole span."""
@@ -92,6 +91,11 @@ class Steering:
             self._gain = min(3 * self._gain, MOST_GAIN)
         self._last = imbalance
         return -self._gain * imbalance
+
+
+def default_rounds(size: int) -> int:
+    """From 10 stages to 20: a larger group takes longer to find its price."""
+    return STAGE_ROUNDS * min(max(round(1.5 * math.sqrt(size)), 10), 20)
 
 
 def survey(task: Task, port: Port, land: Landscape) -> Program[Scale]:
