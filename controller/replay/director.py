@@ -66,6 +66,7 @@ class Director:
             else:
                 due.append((change_s, change))
         self._make(due)
+        self._meter_silent_plants()
 
     def arm(self) -> None:
         """A dispatch is about to begin."""
@@ -102,11 +103,7 @@ class Director:
                 self.add(at_s + change.lasts_s, Change(ENDINGS[change.kind], broker=change.broker))
             if change.kind == "node_restart":
                 self._old_boots |= {unit: loop.fleet.nodes[unit].report.boot for unit in change.units}
-            for unit in before.tripped ^ self.conditions.tripped:
-                if self.conditions.is_silent(unit):
-                    loop.fleet.meter(
-                        unit, Reading(0.0, "running" if unit in before.tripped else "tripped"), now
-                    )
+            self._meter_silent_plants()
             # No report shows that a node misses the controller, or that it has its second broker back.
             if change.kind == "controller_crash" or (
                 change.kind == "broker_return" and self._rig.brokers > 1
@@ -118,6 +115,14 @@ class Director:
         loop.alarm(
             "controller", "The controller is down. The nodes serve the last demand." if loop.mute else None
         )
+
+    def _meter_silent_plants(self) -> None:
+        """Tell the controller of trips that no node can, again if a node's last report comes late."""
+        conditions, fleet = self.conditions, self._loop.fleet
+        for unit in sorted(conditions.crashed | conditions.frozen):
+            tripped = unit in conditions.tripped
+            if tripped != (fleet.nodes[unit].report.plant == "tripped"):
+                fleet.meter(unit, Reading(0.0, "tripped" if tripped else "running"), self._loop.network.now)
 
     def _reports_agree(self) -> bool:
         conditions, fleet = self.conditions, self._loop.fleet

@@ -14,6 +14,11 @@ def test_no_story_breaks_a_rule(first):
     assert {seed: problem for seed, problem in problems.items() if problem} == {}
 
 
+@pytest.mark.parametrize("seed", [510, 672, 1480, 2080, 3291])
+def test_stories_that_reach_rare_corners(seed):
+    assert trial.try_seed(seed) is None
+
+
 def first_failure():
     return next((seed, problem) for seed in range(100) if (problem := trial.try_seed(seed)))
 
