@@ -19,7 +19,8 @@ def story(seed: int) -> Json:
     if rng.random() < 0.15:
         case["losses"] = _losses(rng, len(units))
     ids = [unit["id"] for unit in units]
-    topology = rng.choice([*SHAPES, _tree_with_chords(rng, ids)])
+    topologies: list[Any] = [*SHAPES, _tree_with_chords(rng, ids)]
+    topology = rng.choice(topologies)
     links = [[a, b] for a, neighbours in build_graph(ids, topology).items() for b in neighbours]
     events = [event for _ in range(rng.randint(1, 5)) for event in _fault(rng, ids, links)]
     low, high = sum(unit["p_min"] for unit in units), sum(unit["p_max"] for unit in units)

@@ -1,7 +1,7 @@
 """What calls for a dispatch between ticks."""
 
 from controller.core.fleet import Fleet
-from meritmesh.model.results import BALANCE_MW
+from meritmesh.model.results import negligible_mw
 from meritmesh.protocol.timing import Timing
 
 PLANT_TRIGGERS = {
@@ -80,7 +80,8 @@ class Concerns:
         moved_mw = sum(
             abs(nodes[unit].report.output_mw - was.output_mw) for unit, was in self._before.items()
         )
-        return "repair" if moved_mw > BALANCE_MW / 2 or (self._failed and self.have_nodes_acted()) else None
+        slack_mw = negligible_mw(sum(was.output_mw for was in self._before.values()))
+        return "repair" if moved_mw > slack_mw / 2 or (self._failed and self.have_nodes_acted()) else None
 
     def _is_whole(self) -> bool:
         return all(node.online and not node.report.links_down for node in self._fleet.nodes.values())

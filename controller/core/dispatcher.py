@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from controller.core.fleet import Fleet
 from meritmesh.methods.contract import Verdict
 from meritmesh.model.losses import Losses
-from meritmesh.model.results import BALANCE_MW, Result
+from meritmesh.model.results import Result, negligible_mw
 from meritmesh.model.topology import name_some
 from meritmesh.protocol.messages import AttemptId, Outcome, Report, Request
 from meritmesh.protocol.timing import Timing
@@ -169,16 +169,16 @@ class Dispatcher:
         groups = self.groups()
         if not groups:
             return self.abandon("The nodes stopped being heard during the dispatch.", now)
-        imbalance_mw = self.imbalance_mw(job.demand_mw)
+        imbalance_mw, slack_mw = self.imbalance_mw(job.demand_mw), negligible_mw(job.demand_mw)
         lead, verdict = next(((g, g.verdict) for g in groups if g.verdict), (None, None))
         if (
             verdict is not None
             and verdict.status != "failed"
-            and abs(imbalance_mw - verdict.imbalance_mw) > BALANCE_MW
+            and abs(imbalance_mw - verdict.imbalance_mw) > slack_mw
         ):
             verdict = None  # Some output has changed since the root gave it.
         if lead is not None and verdict is not None:
-            if abs(imbalance_mw) < job.left_mw - BALANCE_MW:
+            if abs(imbalance_mw) < job.left_mw - slack_mw:
                 # It may have overshot across a zone, which an island that was at its limit can take back.
                 job.led.clear()
                 job.left_mw = abs(imbalance_mw)
@@ -190,7 +190,7 @@ class Dispatcher:
             job.spare_requests -= 1
         waiting = [group.units for group in groups if not job.led.issuperset(group.units)]
         if verdict is not None and (
-            not waiting or (abs(imbalance_mw) <= BALANCE_MW and verdict.status != "failed")
+            not waiting or (abs(imbalance_mw) <= slack_mw and verdict.status != "failed")
         ):
             return self._finish(job, job.verdict, groups[0].units, now)
         if job.spare_requests < 0:

@@ -11,7 +11,7 @@ from controller.core.desk import Desk
 from controller.core.dispatcher import Dispatcher, Finished, Terms
 from controller.core.fleet import Fleet
 from controller.records import Alarm, Dispatch, Event, Listener, Record, Round, Snapshot
-from meritmesh.model.results import BALANCE_MW
+from meritmesh.model.results import negligible_mw
 from meritmesh.model.topology import Graph
 from meritmesh.protocol.messages import Estimate, Message, Pulse, Report
 from meritmesh.protocol.timing import Timing
@@ -122,7 +122,9 @@ class ControlLoop:
         unbalanced = (
             f"Generation is {result.imbalance_mw:+,.6g} MW from demand. {result.reason or ''}".strip()
         )
-        self.alarm("imbalance", unbalanced if abs(result.imbalance_mw) > BALANCE_MW else None)
+        self.alarm(
+            "imbalance", unbalanced if abs(result.imbalance_mw) > negligible_mw(result.demand_mw) else None
+        )
         self.alarm("dispatch", f"The dispatch failed. {result.reason}" if result.status == "failed" else None)
         self.show()
         return dispatch

@@ -17,7 +17,7 @@ from controller.site.config import ControllerSetup
 from controller.site.forecast import Forecast
 from controller.site.memory import Memory, MemoryFile
 from meritmesh.errors import InputError
-from meritmesh.model.results import BALANCE_MW
+from meritmesh.model.results import negligible_mw
 from meritmesh.model.topology import name_some
 
 DEMAND_GAP_S = 1.0
@@ -174,7 +174,7 @@ class Site:
         if not failed:
             self._finished_s = at_s
         # Once nothing moves, the ramp windows are left to grow, as a wide one may clear a prohibited zone.
-        closing = abs(result.imbalance_mw) > BALANCE_MW and (
+        closing = abs(result.imbalance_mw) > negligible_mw(result.demand_mw) and (
             trigger != "catch_up" or dispatch.moved_mw > MOVED_MW
         )
         self._catch_up_s = now_s + CATCH_UP_S if failed or closing else math.inf

@@ -25,7 +25,7 @@ from meritmesh.methods.port import Port, Program
 from meritmesh.protocol.messages import Outcome, Request, Scope
 from meritmesh.protocol.steps import Census, Commit, Invite, Ready, Start, Total
 
-OWED_MW = 1e-3
+OWED_MW = 1e-5
 """An island whose outputs are this near its shares has nothing to do."""
 
 ANSWERS: tuple[type[Invite | Census], ...] = (Invite, Census)

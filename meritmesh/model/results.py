@@ -12,6 +12,11 @@ PROOF_GAP = 1e-6
 """A dispatch is optimal when its cost is within this share of a proven bound (of 1 $/h, for a lower cost)."""
 
 
+def negligible_mw(demand_mw: float) -> float:
+    """An imbalance that is not worth acting on. On a kW bench it is well under `BALANCE_MW`."""
+    return min(max(1e-3 * abs(demand_mw), 1e-5), BALANCE_MW)
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Result:
     """One dispatch. docs/results.md gives each field's meaning in full."""

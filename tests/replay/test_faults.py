@@ -56,6 +56,13 @@ def test_a_split_counts_no_megawatt_twice_and_forgets_none(method, losses):
     assert dispatches[-1].trigger == "heal"
 
 
+def test_a_kilowatt_bench_is_balanced_to_the_watt():
+    units = [{"id": f"G{i}", "p_min": 0, "p_max": 0.002, "cost": {"linear": 100 * i}} for i in (1, 2, 3)]
+    events = [{"at": "5m", "partition": ["G3"]}]
+    last = play(case={"units": units}, load=steps(0.001, 0.005), events=events)[-1].result
+    assert (last.status, last.imbalance_mw) == ("degraded", pytest.approx(0, abs=1e-6))
+
+
 def test_an_island_takes_back_what_another_overshot_across_a_zone():
     case = plain_case(3)
     case["units"][2] |= {"zones": [[10, 50]]}
