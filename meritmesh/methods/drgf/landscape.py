@@ -4,6 +4,7 @@ import numpy as np
 
 from meritmesh.errors import InputError
 from meritmesh.methods.contract import Task
+from meritmesh.methods.drgf.draws import Draws
 from meritmesh.model.curves import Floats
 
 SMOOTHING_MW = 0.0005
@@ -21,7 +22,7 @@ class Landscape:
     def __init__(self, task: Task, name: str) -> None:
         self.allowed = task.allowed
         self.span_mw = task.allowed.high - task.allowed.low
-        self.rng = np.random.default_rng(task.seed)
+        self.draws = Draws(task.seed)
         self._name = name
         self._cost = task.cost
         self._move_cost = task.move_cost

@@ -52,7 +52,7 @@ def run_printed(task: Task, port: Port) -> Program[Proposal]:
         (loss_mw,) = yield from add_up(port, [_own_loss(task, outputs)])
         moved_mw = 0.0
         for k in range(done, min(done + STAGE_ROUNDS, rounds)):
-            gradient = land.oracle(float(outputs[own]), land.rng.standard_normal())  # eq. 16
+            gradient = land.oracle(float(outputs[own]), land.draws.normal())  # eq. 16
             mixed = yield from _mix(port, k + 1, outputs)  # eq. 17
             mixed[own] -= gradient / math.sqrt(k + 1)  # eqs. 18 and 19
             mixed -= (mixed.sum() - task.target_mw - loss_mw) / task.size  # eqs. 8 and 9

@@ -8,6 +8,7 @@ import numpy as np
 from meritmesh.errors import PeerError
 from meritmesh.methods.contract import LossShare, Task
 from meritmesh.methods.drgf.bodies import Quota, Reach
+from meritmesh.methods.drgf.draws import Draws
 from meritmesh.methods.drgf.tally import CLOSED_MW, add_up, share_limits
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
@@ -140,11 +141,12 @@ def _by_search(task: Task, port: Port, mw: float) -> Program[Placement]:
 
 def _by_probing(task: Task, port: Port, losses: LossShare, allowed: list[AllowedSet]) -> Program[Placement]:
     """Where the search proves nothing: of many scattered dispatches, the one nearest to the target."""
-    rng = np.random.default_rng(0)  # Every unit must draw the same ones.
+    draws = Draws(0)  # Every unit must draw the same ones.
     points = np.empty((SCATTERED, task.size))
     for unit, each in enumerate(allowed):
-        lows, highs = rng.choice(np.array(each.intervals), SCATTERED).T
-        points[:, unit] = np.clip(lows + (highs - lows) * rng.uniform(-0.25, 1.25, SCATTERED), lows, highs)
+        which, where = draws.uniforms(2, SCATTERED)
+        lows, highs = np.array(each.intervals)[(which * len(each.intervals)).astype(int)].T
+        points[:, unit] = np.clip(lows + (highs - lows) * (1.5 * where - 0.25), lows, highs)
     totals = yield from _delivered(port, losses, points)
     return Placement(float(points[np.abs(totals - task.target_mw).argmin(), losses.index]))
 

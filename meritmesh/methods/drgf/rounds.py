@@ -140,8 +140,8 @@ def iterate(task: Task, port: Port, land: Landscape, scale: Scale, rounds: int) 
 
 def _offsets(land: Landscape, rounds: int) -> Floats:
     """A row of mu * tau for each round, with tau Gaussian and mu log-uniform."""
-    mu = land.span_mw * FINEST_PROBE ** land.rng.random((rounds, PROBES))
-    offsets: Floats = mu * land.rng.standard_normal((rounds, PROBES))
+    mu = land.span_mw * FINEST_PROBE ** land.draws.uniforms(rounds, PROBES)
+    offsets: Floats = mu * land.draws.normals(rounds, PROBES)
     return offsets
 
 
@@ -156,7 +156,7 @@ def _best_probe(
     probes = mw + offsets
     probes[0] = mw
     probes[1] = land.home_mw
-    probes[2] = balanced_mw - land.oracle(mw, land.rng.standard_normal(), price) / rho
+    probes[2] = balanced_mw - land.oracle(mw, land.draws.normal(), price) / rho
     probes = land.project(probes)
     away = probes - (balanced_mw + price / rho)
     return float(probes[(land.over(probes) + rho / 2 * away * away).argmin()])
