@@ -125,6 +125,8 @@ class Branching:
         instead = outputs if balanced else self._network.closing_outputs(outputs, short_mw)
         if not balanced and np.array_equal(instead, outputs):
             return None
+        if self._cost < math.inf and not self._budget.allows(1):
+            return None
         self._budget.sweeps += 1
         bid = yield from self._member.tender(Tender(outputs_mw=outputs, instead_mw=instead))
         extra = 0.0
