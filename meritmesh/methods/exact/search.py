@@ -27,11 +27,11 @@ MAX_QUOTES = 12
 QUOTE_WORK = 4
 """For each cell."""
 FIRST_ARCS = 300
-FIRST_CAP = 8
-"""The first cap is the gap after the blend, times this, over the number of units."""
+FIRST_CAP = 10
+"""The first cap is the gap after the blend, times this, over the number of units plus 15."""
 MAX_CAP = 1e25
-COARSENESS = 200
-"""Away from the outputs in focus, arcs first lie within the cap divided by this."""
+COARSENESS = 12
+"""Away from the outputs in focus, arcs first lie within the cap, over this times the units plus 5."""
 MAX_REFINEMENTS = 12
 DENSE_CELLS = 64
 """With this many cells a unit, tables across a long jump are huge, and a cut is cheaper."""
@@ -173,7 +173,7 @@ class Search:
             prices = found.closer
             self._budget.sweeps += 1
             supply = yield from self._member.quote(Quote(prices=prices))
-        return found.jump_mw, max(gap * min(1.0, FIRST_CAP / self._size), 1.5 * (branch.bound - priced))
+        return found.jump_mw, max(gap * FIRST_CAP / (self._size + 15), 1.5 * (branch.bound - priced))
 
     def _close_gap(self, branch: Branch, cap: float) -> Program[list[Branch]]:
         """Tabulate under a rising cap, with more room or finer arcs as each table shows the need.
@@ -213,7 +213,7 @@ class Search:
         member, price, goal = self._member, branch.price or 0.0, self._goal(branch)
         noise = goal / (400 * self._size)
         fine = min(goal, cap) / 4 ** max(refinements, 1)
-        coarse = max(cap / COARSENESS / 4**refinements, fine)
+        coarse = max(cap / (COARSENESS * (self._size + 5) * 4**refinements), fine)
         focus_mw = tuple(member.focus_mw)
         self._budget.sweeps += 1
         total = yield from member.tabulate(
