@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from meritmesh.protocol.messages import VERSION, Beat, Estimate, Letter, Message, Report
+from meritmesh.protocol.messages import VERSION, Beat, Estimate, Letter, Message, Receipt, Report
 
 ROOT = "meritmesh"
 CERTIFICATE_NAME_LENGTH = 64
@@ -84,7 +84,7 @@ class Topics:
         """The topic that a message is published on."""
         if isinstance(message, Estimate):
             return self.estimate(message.sender)
-        if isinstance(message, Letter):
+        if isinstance(message, (Letter, Receipt)):
             return self.letter(message.sender, message.to)
         if isinstance(message, Beat):
             return self.beat(message.sender)

@@ -9,7 +9,17 @@ from meritmesh.agent.post import Post
 from meritmesh.agent.seat import Seat
 from meritmesh.errors import PeerError
 from meritmesh.model.plant import Reading
-from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, NeighbourMessage, Report, Request
+from meritmesh.protocol.messages import (
+    Beat,
+    Correspondence,
+    Estimate,
+    Message,
+    NeighbourMessage,
+    Pulse,
+    Receipt,
+    Report,
+    Request,
+)
 from meritmesh.protocol.timing import Timing
 
 Effect = NeighbourMessage | Report | Setpoint
@@ -49,10 +59,10 @@ class Agent:
         self._paused_after = now + timing.dead_s
         self._alone = False
         """Whether the controller has gone quiet, so that the nodes must act on news themselves."""
-        self._beat_at = self._receipt_at = math.inf
+        self._beat_at = math.inf
         self._elder_at = self._deaf_until = -math.inf
         self._standby = False
-        self._serial = self._sent = self._dropped = 0
+        self._beats = self._reports = self._sent = self._dropped = 0
         self._strangers: dict[str, int] = {}
 
     def take(self) -> list[Effect]:
@@ -69,12 +79,13 @@ class Agent:
             self._on_own_beat(message, now)
         elif self._standby or isinstance(message, Report):
             return
-        elif isinstance(message, Letter | Estimate | Beat):
-            self._on_neighbour(message, now)
-        else:
+        elif isinstance(message, Request):
             self._controller_at = now
-            if isinstance(message, Request):
-                self._dispatching.on_request(message, now)
+            self._dispatching.on_request(message, now)
+        elif isinstance(message, Pulse):
+            self._controller_at = now
+        else:
+            self._on_neighbour(message, now)
         self._after_input(now)
 
     def observe(self, reading: Reading, now: float) -> None:
@@ -127,12 +138,9 @@ class Agent:
         next_at = dispatching.tick(now)
         if lost or dispatching.ended:
             self._report()
-        if now >= self._receipt_at:
-            self._receipt_at = math.inf
-            heartbeat |= dispatching.mail is not None and dispatching.mail.owes_receipts()
         if heartbeat or asked or lost or now >= self._beat_at:
             self._beat(now, asks=tuple(asked))
-        return min(next_at, self._links.probe_at, self._receipt_at)
+        return min(next_at, self._links.probe_at)
 
     def _must_act(self) -> bool:
         return self._alone and self._dispatching.has_news and self._dispatching.request is not None
@@ -168,8 +176,11 @@ class Agent:
             raise PeerError(f"{peer} is no neighbour of {self.name}")
         if message.boot != link.lives.boot and not self._meet_life(link, message, now):
             return
-        if isinstance(message, Beat) and not link.lives.is_news(message.serial):
-            return
+        if isinstance(message, Beat):
+            if link.heard and link.lives.skips(message.serial):
+                self._links.note_loss(now)
+            if not link.lives.is_news(message.serial):
+                return
         was_up, was_heard = link.up, link.heard
         link.note_word(now)
         if isinstance(message, Beat):
@@ -184,8 +195,11 @@ class Agent:
             dispatching.on_estimate(message, now)
         elif isinstance(message, Beat):
             dispatching.on_beat(message, now)
-        elif message.to == self.name and link.up:
-            self._receipt_at = min(self._receipt_at, now + self._timing.retry_s / 2)
+        elif message.to != self.name or not link.up:
+            return
+        elif isinstance(message, Receipt):
+            dispatching.on_receipt(message)
+        else:
             dispatching.on_letter(message, now)
 
     def _meet_life(self, link: Link, message: NeighbourMessage, now: float) -> bool:
@@ -206,27 +220,29 @@ class Agent:
             self._dispatching.on_link_down(peer, now)
         elif link.attempt != self._dispatching.attempt_id:
             self._dispatching.has_news = True
+        self.wake_at = now
         self._report()
 
     def _after_input(self, now: float) -> None:
         if self._dispatching.ended:
-            self._beat_at = now
             self._report()
-        self.wake_at = min(self.wake_at, self._beat_at, now + self._timing.retry_s / 2)
+        self.wake_at = min(self.wake_at, self._beat_at, self._dispatching.stand_at)
+        if self._links.is_lossy(now):
+            self.wake_at = min(self.wake_at, now + self._timing.retry_s)
 
-    def _emit(self, effect: Letter[object] | Estimate[object] | Setpoint) -> None:
-        self._sent += not isinstance(effect, Setpoint)
+    def _emit(self, effect: Correspondence | Setpoint) -> None:
+        self._sent += not isinstance(effect, (Setpoint, Receipt))
         self._effects.append(effect)
 
     def _beat(self, now: float, *, asks: tuple[str, ...] = (), leaving: bool = False) -> None:
         mail = self._dispatching.mail
-        self._serial += 1
+        self._beats += 1
         self._beat_at = math.inf
         self._effects.append(
             Beat(
                 sender=self.name,
                 boot=self._boot,
-                serial=self._serial,
+                serial=self._beats,
                 uptime_s=now - self._born_at,
                 attempt=self._dispatching.attempt_id,
                 busy=self._dispatching.busy,
@@ -240,7 +256,7 @@ class Agent:
     def _report(self) -> None:
         post, dispatching = self._post, self._dispatching
         dispatching.ended = False
-        self._serial += 1
+        self._reports += 1
         alarms = [
             f"its neighbour {peer} speaks protocol version {version}"
             for peer, version in self._strangers.items()
@@ -251,7 +267,7 @@ class Agent:
             Report(
                 sender=self.name,
                 boot=self._boot,
-                serial=self._serial,
+                serial=self._reports,
                 plant=post.reading.state,
                 output_mw=post.output_mw,
                 measured_mw=post.reading.output_mw,

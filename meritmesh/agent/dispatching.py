@@ -21,7 +21,16 @@ from meritmesh.agent.post import Post
 from meritmesh.errors import PeerError
 from meritmesh.methods import METHODS
 from meritmesh.methods.port import Port, Program
-from meritmesh.protocol.messages import AttemptId, Beat, Estimate, Letter, Outcome, Request
+from meritmesh.protocol.messages import (
+    AttemptId,
+    Beat,
+    Correspondence,
+    Estimate,
+    Letter,
+    Outcome,
+    Receipt,
+    Request,
+)
 from meritmesh.protocol.steps import Census, Invite
 from meritmesh.protocol.timing import Timing
 
@@ -42,7 +51,7 @@ class Dispatching:
         links: Links,
         boot: str,
         timing: Timing,
-        emit: Callable[[Letter[object] | Estimate[object] | Setpoint], None],
+        emit: Callable[[Correspondence | Setpoint], None],
         *,
         replayed: bool,
         watch: Callable[[int, float], None] | None,
@@ -63,7 +72,7 @@ class Dispatching:
         self._scenario_s: float | None = None
         self._attempt: Attempt | None = None
         self._program: Program[Ending] | None = None
-        self._stand_at = math.inf
+        self.stand_at = math.inf
         self._progress_at = 0.0
         self._interrupted = False
 
@@ -73,7 +82,7 @@ class Dispatching:
 
     @property
     def busy(self) -> bool:
-        return self._program is not None or self._stand_at < math.inf
+        return self._program is not None or self.stand_at < math.inf
 
     def keep_time(self, scenario_s: float) -> None:
         if self._replayed:
@@ -106,13 +115,15 @@ class Dispatching:
             if estimate.sender == self.awaiting:
                 self._resume(now)
 
+    def on_receipt(self, receipt: Receipt) -> None:
+        if self.mail is not None and receipt.attempt == self.mail.attempt:
+            self._confirm(self.mail, receipt.sender, receipt.received)
+
     def on_beat(self, beat: Beat, now: float) -> None:
         if self.mail is None or beat.attempt is None:
             return
         if beat.attempt == self.mail.attempt:
-            self.mail.confirm(beat.sender, beat.received.get(self._name, 0))
-            if not self.mail.channels[beat.sender].unconfirmed:
-                self._post.confirm(beat.sender, beat.attempt)
+            self._confirm(self.mail, beat.sender, beat.received.get(self._name, 0))
         elif beat.attempt > self.mail.attempt and not beat.busy and beat.sender == self.awaiting:
             # It finished a later attempt without us, and will not answer this one.
             self.retry(now)
@@ -147,27 +158,27 @@ class Dispatching:
         self.drop()
         self._interrupted = False
         rank = self._post.seat.rank
-        self._stand_at = now + pause_s + 2 * self._timing.retry_s * math.log2(1 + rank)
-        if self._stand_at <= now:
+        self.stand_at = now + pause_s + 2 * self._timing.retry_s * math.log2(1 + rank)
+        if self.stand_at <= now:
             self._stand(now)
 
     def drop(self) -> None:
         if self._program is not None and self.mail is not None:
             self.mail.close([])
         self._attempt = self._program = self.awaiting = None
-        self._stand_at = math.inf
+        self.stand_at = math.inf
 
     def tick(self, now: float) -> float:
         """Act on the timers that have run out. Returns when the next does."""
-        if now >= self._stand_at:
+        if now >= self.stand_at:
             self._stand(now)
         elif self._program is not None and now >= self._progress_at + self._timing.stall_s:
             self.alarm = f"gave up waiting for {self.awaiting} after {self._timing.stall_s:g} s"
             self.retry(now)
         if self.mail is None:
-            return self._stand_at
+            return self.stand_at
         self.mail.now = now
-        return min(self._stand_at, self.mail.resend(self._timing.retry_s))
+        return min(self.stand_at, self.mail.resend(self._timing))
 
     def _adopt(self, request: Request, *, fresh: bool) -> bool:
         """Take a request if it is the newest. It is `fresh` if the controller is asking it now."""
@@ -204,7 +215,7 @@ class Dispatching:
         offer = self._post.offer(self.request, self.ramp_clock(now))
         self._attempt = Attempt(self.request, self._post, offer, port, self._links, self._watch)
         self._program = self._attempt.run()
-        self._stand_at, self._progress_at = math.inf, now
+        self.stand_at, self._progress_at = math.inf, now
         self.outcome, self.has_news, self._interrupted = None, False, False
         self._resume(now)
 
@@ -213,7 +224,7 @@ class Dispatching:
         if not bodies:
             return
         if self._attempt is None or peer in self._attempt.passed_over:
-            if isinstance(bodies[0], Census) and self._stand_at == math.inf:
+            if isinstance(bodies[0], Census) and self.stand_at == math.inf:
                 # It takes us for its parent, but we went on without it while its link was down.
                 self.retry(now)
             return
@@ -222,6 +233,11 @@ class Dispatching:
             self._attempt.port.deliver(peer, body)
         if peer == self.awaiting:
             self._resume(now)
+
+    def _confirm(self, mail: Mail, peer: str, received: int) -> None:
+        mail.confirm(peer, received)
+        if mail.attempt == self._post.committed and not mail.channels[peer].unconfirmed:
+            self._post.confirm(peer, mail.attempt)
 
     def _resume(self, now: float) -> None:
         assert self._program is not None and self._attempt is not None and self.mail is not None
@@ -239,6 +255,8 @@ class Dispatching:
         post, commit = self._post, ending.commit
         self._attempt = self._program = self.awaiting = self.alarm = None
         mail.close(attempt.port.children)
+        if attempt.port.parent is not None:
+            mail.acknowledge(attempt.port.parent)
         self.outcome, self.ended = ending.outcome, True
         post.committed, post.move_cost = mail.attempt, 0.0
         post.escrow = dict.fromkeys(attempt.port.children, 0.0)

@@ -41,6 +41,13 @@ class Links(dict[str, Link]):
         super().__init__((name, Link(now)) for name in neighbours)
         self._timing = timing
         self.probe_at = now + timing.quiet_s if self else math.inf
+        self._lossy_until = -math.inf
+
+    def note_loss(self, now: float) -> None:
+        self._lossy_until = now + self._timing.stall_s
+
+    def is_lossy(self, now: float) -> bool:
+        return now < self._lossy_until
 
     def probe(self, now: float) -> tuple[list[str], list[str]]:
         """The quiet neighbours to ask for a beat, and those that have now been asked too often."""

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from meritmesh.agent.links import Links
-from meritmesh.protocol.messages import AttemptId, Estimate, Letter
+from meritmesh.protocol.messages import AttemptId, Correspondence, Estimate, Letter, Receipt
+from meritmesh.protocol.timing import Timing
 
 EARLY_LETTERS = 64
 """How far ahead of its turn a letter is kept. One further ahead will be sent again."""
@@ -21,11 +22,14 @@ class Channel:
     sent_at: float = 0.0
     received: int = 0
     early: dict[int, object] = field(default_factory=dict)
-    owes_receipt: bool = False
 
 
 class Mail:
-    """The `Wire` under a method's port. A reply is a letter's receipt; failing that, a beat is."""
+    """The `Wire` under a method's port.
+
+    A reply or a heartbeat confirms a letter, so a sound network carries nothing extra. Only once a loss has
+    been seen is a letter repeated quickly, and a repeat is answered with a receipt.
+    """
 
     def __init__(
         self,
@@ -33,7 +37,7 @@ class Mail:
         boot: str,
         attempt: AttemptId,
         links: Links,
-        emit: Callable[[Letter[object] | Estimate[object]], None],
+        emit: Callable[[Correspondence], None],
     ) -> None:
         self.attempt = attempt
         self.now = 0.0
@@ -66,25 +70,27 @@ class Mail:
         channel = self.channels[letter.sender]
         self.members[letter.sender] = None
         self.confirm(letter.sender, letter.received)
-        channel.owes_receipt = True
         if channel.received <= letter.number < channel.received + EARLY_LETTERS:
             channel.early[letter.number] = letter.body
         bodies = []
         while channel.received in channel.early:
             bodies.append(channel.early.pop(channel.received))
             channel.received += 1
+        if not bodies:
+            self.acknowledge(letter.sender)
         return bodies
 
     def confirm(self, peer: str, received: int) -> None:
         channel = self.channels[peer]
         del channel.unconfirmed[: max(received - channel.sent + len(channel.unconfirmed), 0)]
 
-    def owes_receipts(self) -> bool:
-        return any(channel.owes_receipt for channel in self.channels.values())
+    def acknowledge(self, peer: str) -> None:
+        received = self.channels[peer].received
+        self._emit(
+            Receipt(sender=self._sender, boot=self._boot, to=peer, attempt=self.attempt, received=received)
+        )
 
     def receipts(self) -> dict[str, int]:
-        for channel in self.channels.values():
-            channel.owes_receipt = False
         return {peer: channel.received for peer, channel in self.channels.items() if channel.received}
 
     def close(self, children: list[str]) -> None:
@@ -94,25 +100,30 @@ class Mail:
             if peer not in children:
                 channel.unconfirmed.clear()
 
-    def resend(self, retry_s: float) -> float:
-        """Repeat whatever has gone unanswered for `retry_s`. Returns when to look again."""
-        oldest = math.inf
+    def resend(self, timing: Timing) -> float:
+        """Repeat whatever has gone unanswered for too long. Returns when to look again."""
+        lossy = self._links.is_lossy(self.now)
+        retry_s = timing.retry_s if lossy else timing.patience_s
+        oldest, repeated = math.inf, False
         for peer, channel in self.channels.items():
             if channel.unconfirmed and self._links[peer].up:
                 if self.now >= channel.sent_at + retry_s:
-                    first = channel.sent - len(channel.unconfirmed)
+                    repeated, first = True, channel.sent - len(channel.unconfirmed)
                     for number, body in enumerate(channel.unconfirmed, first):
                         self._post(peer, channel, number, body)
                 oldest = min(oldest, channel.sent_at)
         if self._estimate is not None:
             if self.now >= self._announced_at + retry_s:
-                self._announced_at = self.now
+                repeated, self._announced_at = True, self.now
                 self._emit(self._estimate)
             oldest = min(oldest, self._announced_at)
+        if repeated and not lossy:
+            self._links.note_loss(self.now)
+            retry_s = timing.retry_s
         return oldest + retry_s
 
     def _post(self, peer: str, channel: Channel, number: int, body: object) -> None:
-        channel.sent_at, channel.owes_receipt = self.now, False
+        channel.sent_at = self.now
         self._emit(
             Letter(
                 sender=self._sender,

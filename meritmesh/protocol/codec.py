@@ -9,7 +9,17 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from meritmesh.errors import PeerError
 from meritmesh.limits import MAX_MESSAGE_BYTES
 from meritmesh.methods import METHODS
-from meritmesh.protocol.messages import VERSION, Beat, Estimate, Letter, Message, Pulse, Report, Request
+from meritmesh.protocol.messages import (
+    VERSION,
+    Beat,
+    Estimate,
+    Letter,
+    Message,
+    Pulse,
+    Receipt,
+    Report,
+    Request,
+)
 from meritmesh.protocol.steps import STEPS
 
 
@@ -38,5 +48,5 @@ def _adapter() -> TypeAdapter[Message]:
     body = _one_of(*STEPS, *(kind for method in METHODS.values() for kind in method.bodies))
     letter: Any = Letter
     estimate: Any = Estimate
-    message = _one_of(Request, Pulse, Report, Beat, letter[body], estimate[body])
+    message = _one_of(Request, Pulse, Report, Beat, Receipt, letter[body], estimate[body])
     return TypeAdapter(message, config=ConfigDict(allow_inf_nan=False))

@@ -22,6 +22,10 @@ class Lives:
             self._earlier.append(self.boot)
         self.boot, self._serial = boot, -1
 
+    def skips(self, serial: int) -> bool:
+        """Whether some of the present life's serials before this one have not come."""
+        return 0 <= self._serial < serial - 1
+
     def is_news(self, serial: int) -> bool:
         """Whether `serial` is the highest yet of the present life, which it then becomes."""
         if serial <= self._serial:

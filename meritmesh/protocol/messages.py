@@ -107,6 +107,19 @@ class Letter(Generic[Body]):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Receipt:
+    """Node to one neighbour: the answer to a commit, or to a letter that has come twice."""
+
+    v: Literal[1] = 1
+    kind: Literal["receipt"] = "receipt"
+    sender: Name
+    boot: Name
+    to: Name
+    attempt: AttemptId
+    received: Count
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Estimate(Generic[Body]):
     """Node to its neighbours: one round of an iterative method."""
 
@@ -165,5 +178,6 @@ class Report:
     """Another node has this id and was there first, so this one takes no part."""
 
 
-NeighbourMessage = Beat | Letter[object] | Estimate[object]
+Correspondence = Letter[object] | Receipt | Estimate[object]
+NeighbourMessage = Beat | Correspondence
 Message = Request | Pulse | Report | NeighbourMessage

@@ -11,12 +11,17 @@ a question or its answer is lost half the time, so a live link is given up about
 class Timing:
     heartbeat_s: float = 0.5
     retry_s: float = 0.04
-    """An unanswered letter is sent again after this long."""
+    """While messages are being lost, an unanswered one is sent again after this long."""
 
     @classmethod
     def for_fleet(cls, units: int) -> "Timing":
         """Slower for a large fleet on one machine, where a message queues behind all the others."""
         return cls(cls().heartbeat_s * max(1.0, units / 200), cls().retry_s * max(1.0, units / 40))
+
+    @property
+    def patience_s(self) -> float:
+        """While none is being lost, it is given time for the next heartbeat to confirm it."""
+        return max(1.2 * self.heartbeat_s, self.retry_s)
 
     @property
     def quiet_s(self) -> float:

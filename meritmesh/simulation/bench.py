@@ -14,7 +14,7 @@ from meritmesh.agent.dispatching import Setpoint
 from meritmesh.agent.seat import Seat
 from meritmesh.model.plant import Reading
 from meritmesh.model.topology import Graph
-from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, NeighbourMessage, Report
+from meritmesh.protocol.messages import Estimate, Letter, Message, NeighbourMessage, Pulse, Report, Request
 from meritmesh.protocol.steps import STEPS, Invite, Ready
 from meritmesh.protocol.timing import Timing
 from meritmesh.simulation.conditions import Change, Conditions, Stage, Weather
@@ -103,7 +103,7 @@ class Bench:
 
     def deliver(self, unit: str, message: Message, now: float) -> None:
         conditions = self.conditions
-        if isinstance(message, Letter | Estimate | Beat) and message.sender != unit:
+        if not isinstance(message, (Request, Pulse)) and message.sender != unit:
             if (message.sender, unit) in conditions.cut:
                 return
             if conditions.weather != CALM:

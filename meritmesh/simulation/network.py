@@ -8,7 +8,7 @@ from itertools import count
 from meritmesh.agent.seat import seats_of
 from meritmesh.model.case import Case
 from meritmesh.model.topology import Graph
-from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, Report
+from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, Receipt, Report
 from meritmesh.protocol.timing import Timing
 from meritmesh.simulation.bench import Bench
 from meritmesh.simulation.conditions import Change, Conditions
@@ -94,7 +94,7 @@ class VirtualNetwork:
 
     def _route(self, message: Message) -> None:
         receivers: Sequence[str] = ()
-        if isinstance(message, Letter):
+        if isinstance(message, Letter | Receipt):
             receivers = (message.to,)
         elif isinstance(message, Estimate | Beat):
             receivers = self._graph[message.sender]

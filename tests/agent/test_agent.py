@@ -75,9 +75,25 @@ def test_each_plant_moves_once_and_only_at_the_commit():
     pair.tell(request())
     assert [name for name, _ in pair.moves] == ["G1"]
     pair.passes = lambda message: True
-    pair.run(0.1)
+    pair.run(Timing().patience_s + 0.1)
     assert [name for name, _ in pair.moves] == ["G1", "G2"]
     assert sum(mw for _, mw in pair.moves) == pytest.approx(100, abs=0.11)
+
+
+def test_a_sound_network_carries_no_repeat_and_a_lossy_one_gets_them_quickly():
+    pair = Pair()
+    pair.tell(request())
+    pair.run(2)
+    letters = [message for message in pair.sent if isinstance(message, Letter)]
+    assert len(letters) == len({(letter.sender, letter.number) for letter in letters})
+    pair.passes = lambda message: False
+    pair.run(0.5)
+    pair.passes = lambda message: not is_commit(message)
+    pair.run(0.5)
+    pair.tell(request(2))
+    pair.passes = lambda message: True
+    pair.run(2 * Timing().retry_s)
+    assert len(pair.moves) == 4
 
 
 def test_messages_of_an_older_dispatch_change_nothing():

@@ -18,7 +18,8 @@ class Draws:
     def uniforms(self, *shape: int) -> Floats:
         """Between 0 and 1, and never either."""
         words = np.frombuffer(self._random.randbytes(4 * math.prod(shape)), dtype="<u4")
-        return (words.reshape(shape) + 0.5) / 2**32
+        uniforms: Floats = (words.reshape(shape) + 0.5) / 2**32
+        return uniforms
 
     def normals(self, *shape: int) -> Floats:
         """By the Box-Muller transform."""
