@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 
 from pyscipopt import Model, quicksum, sin
 
@@ -27,6 +28,8 @@ def solve(case: Case, demand_mw: float, limit_s: float, move_cost: float = 0.0) 
             for piece, on, mw in zip(pieces, chosen, parts, strict=True):
                 model.addCons(mw >= piece.low * on)
                 model.addCons(mw <= piece.high * on)
+        if len({replace(piece, low=0, high=0) for piece in pieces}) == 1:  # Zones, but one formula.
+            pieces, chosen, parts = pieces[:1], [1.0], [output]
         for piece, on, mw in zip(pieces, chosen, parts, strict=True):
             costs.append(piece.linear * mw + piece.constant * on)
             if piece.quadratic:

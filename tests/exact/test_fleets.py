@@ -104,10 +104,10 @@ def test_cutting_twins_loses_no_dispatch(demand_mw, monkeypatch):
     assert verdict.lower_bound <= cheapest(case, demand_mw) + 1e-6
 
 
-def test_a_subset_sum_too_large_to_tabulate_is_never_called_infeasible():
+def test_a_subset_sum_too_large_to_tabulate_is_still_balanced():
     rng = random.Random(0)
     sizes = [rng.uniform(10, 100) for _ in range(26)]
     case = case_of(*(linear(10, p_max=mw, zones=[[0, mw]]) for mw in sizes))
     result = solve(case, demand_mw=sum(sizes[::2]), rounds=12)
-    assert result.status in ("optimal", "feasible", "failed")
-    assert result.status == "failed" or abs(result.imbalance_mw) <= 0.01
+    assert result.status in ("optimal", "feasible")
+    assert abs(result.imbalance_mw) <= 0.01

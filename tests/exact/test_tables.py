@@ -1,8 +1,11 @@
 """Estimates lie below costs, and a merged table is the min-plus convolution of its parts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from meritmesh import load_case
 from meritmesh.methods.exact.bodies import MAX_ARCS, Tabulate
 from meritmesh.methods.exact.merge import convolve
 from meritmesh.methods.exact.source import Source
@@ -16,6 +19,15 @@ ORDER = Tabulate(price=11.0, cap=CAP, coarse=0.5, fine=0.5, focus_mw=(), noise=N
 def value(left, supply_mw, right=ORIGIN):
     found = divide(left, right, supply_mw, 1e-9)
     return min(found[0], CAP) if found else CAP
+
+
+def merge(left, right, cap, noise):
+    steps = convolve(left, right, cap, MAX_ARCS, noise)
+    while True:
+        try:
+            next(steps)
+        except StopIteration as stop:
+            return stop.value.table
 
 
 def sources(seed, kind, size):
@@ -32,10 +44,12 @@ def test_a_window_lies_below_the_cost_and_close_to_it(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_merge_holds_the_cheapest_share_of_every_supply(kind):
+@pytest.mark.parametrize("batch", [20_000, 150])
+def test_a_merge_holds_the_cheapest_share_of_every_supply(kind, batch, monkeypatch):
+    monkeypatch.setattr("meritmesh.methods.exact.merge.BATCH", batch)
     merged, *others = (source.estimate.window(ORDER).table for source in sources(1, kind, 4))
     for other in others:
-        table = convolve(merged, other, CAP, MAX_ARCS, NOISE).table
+        table = merge(merged, other, CAP, NOISE)
         corners = np.add.outer(merged[0, :5], other[0, :5]).ravel()
         for mw in (*corners, *np.linspace(corners.min() - 1, (table[0] + table[1]).max() + 1, 40)):
             assert value(table, mw) == pytest.approx(value(merged, mw, other), abs=1e-6)
@@ -43,11 +57,12 @@ def test_a_merge_holds_the_cheapest_share_of_every_supply(kind):
 
 
 def test_arcs_that_cross_do_not_pile_up_among_identical_units():
-    tables = [source.estimate.window(ORDER).table for source in sources(3, "zones", 3)]
+    order = replace(ORDER, price=14.2534, cap=27.0, noise=1e-5)
+    windows = [Source(u.curve(), u.allowed()).estimate.window(order) for u in load_case("sinha40").units]
     merged = ORIGIN
-    for table in tables * 12:
-        merged = convolve(merged, table, 30.0, MAX_ARCS, 1e-6).table
-    assert merged.shape[1] < 200
+    for window in [window for window in windows if not window.on_margin] * 4:
+        merged = merge(merged, window.table, order.cap, order.noise)
+    assert merged.shape[1] < 400
 
 
 def test_thinning_reports_the_cheapest_arc_that_it_drops():

@@ -8,12 +8,15 @@ multiply the other's; apart, the root needs only to look along both for the targ
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from meritmesh.errors import PeerError
-from meritmesh.methods.exact.merge import Merged
+from meritmesh.methods.exact.merge import Merging
 from meritmesh.methods.exact.table import ANCHOR_MW, HUGE, ORIGIN, SAME_MW, Table, divide
+from meritmesh.model.curves import Floats
 
 Owner = str | int
 """A child by name, or one of the unit's own sources by index."""
@@ -30,21 +33,20 @@ class Ledger:
     def __init__(self, groups: list[Group]) -> None:
         self.floor = HUGE
         """Whatever a merge left out for want of room costs at least this."""
-        self.work = 0
         self._lanes: tuple[list[tuple[int, int, Group]], ...] = ([], [])
         for place, group in enumerate(groups):
             heapq.heappush(self._lanes[group.lane], (group.table.shape[1], place, group))
 
-    def merge_next(self, merge: Callable[[Table, Table], Merged], keep: int) -> bool:
-        """Merge the two smallest tables of a lane, unless each lane has one or `keep` are left in all."""
-        lane = max(self._lanes, key=len)
-        if len(lane) < 2 or sum(map(len, self._lanes)) <= keep:
-            return False
-        (_, _, left), (_, place, right) = heapq.heappop(lane), heapq.heappop(lane)
-        table, floor, work = merge(left.table, right.table)
-        self.floor, self.work = min(self.floor, floor), self.work + work
-        heapq.heappush(lane, (table.shape[1], place, Group(table, left.lane, (left, right))))
-        return True
+    def merge_all(self, merge: Callable[[Table, Table], Merging], keep: int) -> Iterator[int]:
+        """Merge until each lane has one table, or `keep` are left in all. Yields the work of each step.
+
+        The smallest go first, which keeps most merges small however many children there are.
+        """
+        while len(lane := max(self._lanes, key=len)) > 1 and sum(map(len, self._lanes)) > keep:
+            (_, _, left), (_, place, right) = heapq.heappop(lane), heapq.heappop(lane)
+            table, floor = yield from merge(left.table, right.table)
+            self.floor = min(self.floor, floor)
+            heapq.heappush(lane, (table.shape[1], place, Group(table, left.lane, (left, right))))
 
     def table(self, lane: int) -> Table:
         """A lane's one table."""
@@ -52,9 +54,20 @@ class Ledger:
 
     def value(self, extra_mw: float, slack_mw: float) -> float:
         """At the root, what this much more than the anchor costs: infinity if the two tables left lack it."""
-        left, right, *_ = *(group.table for lane in self._lanes for _, _, group in lane), ORIGIN, ORIGIN
-        found = divide(left, right, extra_mw, slack_mw)
+        found = divide(*self._last_two(), extra_mw, slack_mw)
         return math.inf if found is None else found[0]
+
+    def misses(self, extra_mw: float) -> Floats:
+        """At the root, for tables that cost nothing: how far a supply is above the nearest that they hold.
+
+        The nearest on each side are among the figures returned, and a 0 means that they hold the supply.
+        """
+        left, right = self._last_two()
+        rest = extra_mw - left[0]
+        after = right[0].searchsorted(rest, side="right")
+        ends, starts = np.append(-np.inf, right[0] + right[1]), np.append(right[0], np.inf)
+        misses: Floats = np.concatenate((np.maximum(rest - left[1] - ends[after], 0.0), rest - starts[after]))
+        return misses[np.isfinite(misses)]
 
     def divide_total(self, extra_mw: float, slack_mw: float) -> dict[Owner, list[float]]:
         """At the root, each owner's part in each lane of the supply that `value` priced."""
@@ -64,6 +77,10 @@ class Ledger:
         """Each owner's part of what the parent asks of each lane."""
         asked = zip(self._lanes, extras_mw, strict=True)
         return _parts([((lane[0][2],), extra_mw) for lane, extra_mw in asked if lane], 10 * SAME_MW)
+
+    def _last_two(self) -> tuple[Table, Table]:
+        left, right, *_ = *(group.table for lane in self._lanes for _, _, group in lane), ORIGIN, ORIGIN
+        return left, right
 
 
 def _parts(pending: list[tuple[tuple[Group, ...], float]], slack_mw: float) -> dict[Owner, list[float]]:

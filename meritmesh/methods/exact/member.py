@@ -25,7 +25,7 @@ from meritmesh.methods.exact.bodies import (
 from meritmesh.methods.exact.estimate import Window
 from meritmesh.methods.exact.idle import Ease, ease_of, without_idle
 from meritmesh.methods.exact.ledger import Group, Ledger, Owner
-from meritmesh.methods.exact.merge import Merged, convolve, unite
+from meritmesh.methods.exact.merge import Merging, convolve, unite
 from meritmesh.methods.exact.source import Source
 from meritmesh.methods.exact.table import HUGE, Table, thin
 from meritmesh.methods.port import Port, Program
@@ -88,17 +88,16 @@ class Member:
         return self._try(outputs, net)
 
     def tabulate(self, order: Tabulate) -> Program[Subtotal]:
-        """The subtree's tables. The root stops short of the last merge, and asks its ledger for a value."""
         self.port.to_children(order)
         own = [source.estimate.window(order) for source in self.sources]
         eases = [ease_of(window.table, order.cap, order.noise) for window in own]
         merge = partial(convolve, cap=order.cap, most=order.most, noise=order.noise)
-        return self._subtotal(own, eases, merge, 2 if self.port.is_root else 1)
+        return self._subtotal(own, eases, merge)
 
     def reach(self, order: Reach) -> Program[Subtotal]:
         self.port.to_children(order)
         own = [source.reach() for source in self.sources]
-        return self._subtotal(own, [Ease()] * len(own), partial(unite, most=order.most), 1)
+        return self._subtotal(own, [Ease()] * len(own), partial(unite, most=order.most))
 
     def share(self, order: Share) -> Program[Trial]:
         return self.hand_out(self.ledger.divide_lanes(order.extras_mw))
@@ -145,8 +144,9 @@ class Member:
             yield from self.port.receive(child, Pause)
 
     def _subtotal(
-        self, own: list[Window], eases: list[Ease], merge: Callable[[Table, Table], Merged], keep: int
+        self, own: list[Window], eases: list[Ease], merge: Callable[[Table, Table], Merging]
     ) -> Program[Subtotal]:
+        """The subtree's tables. The root stops short of the last merge, and asks its ledger instead."""
         self._anchors_mw = [window.anchor_mw for window in own]
         base, anchor_mw, floor, work = sum(window.base for window in own), sum(self._anchors_mw), HUGE, 0
         groups = []
@@ -165,10 +165,11 @@ class Member:
             groups, dict(zip((*range(len(own)), *self.port.children), eases, strict=True))
         )
         ledger = self.ledger = Ledger(moving)
-        rested_at = 0
-        while ledger.merge_next(merge, keep):
-            if ledger.work - rested_at > PAUSE_WORK:
-                rested_at = ledger.work
+        rested_at = work
+        for spent in ledger.merge_all(merge, keep=2 if self.port.is_root else 1):
+            work += spent
+            if work - rested_at > PAUSE_WORK:
+                rested_at = work
                 yield from self.pause()
         return Subtotal(
             base=base,
@@ -176,7 +177,7 @@ class Member:
             tables=(ledger.table(0).ravel(), ledger.table(1).ravel()),
             floor=min(floor, ledger.floor),
             ease=ease,
-            work=work + ledger.work,
+            work=work,
         )
 
     def _try(self, outputs_mw: list[float], net_cost: float, off_anchor: bool = False) -> Program[Trial]:

@@ -1,16 +1,18 @@
 """The table of two groups together: the min-plus convolution of their tables."""
 
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
 from meritmesh.methods.exact.dominance import undominated
-from meritmesh.methods.exact.table import HUGE, OVERHANG, SAME_MW, TINY, Table, lowest, thin, trimmed
+from meritmesh.methods.exact.table import HUGE, ORIGIN, OVERHANG, SAME_MW, TINY, Table, lowest, thin, trimmed
+from meritmesh.model.curves import Floats
 
 MAX_PAIRS = 2_000_000
 """The sizes of two tables, multiplied. Larger ones are thinned first."""
-CANDIDATES_PER_ARC = 24
-MAX_CANDIDATES = 30_000
+MAX_CANDIDATES = 400_000
+BATCH = 20_000
 CALL_WORK = 2_000
 """What a merge costs however small it is. A unit of work is one arc looked at in one place."""
 
@@ -19,10 +21,13 @@ class Merged(NamedTuple):
     table: Table
     floor: float
     """Whatever was left out for want of room costs at least this."""
-    work: int
 
 
-def convolve(left: Table, right: Table, cap: float, most: int, noise: float) -> Merged:
+Merging = Generator[int, None, Merged]
+"""A merge that stops after each step, to say how much work that was."""
+
+
+def convolve(left: Table, right: Table, cap: float, most: int, noise: float) -> Merging:
     """The cheapest way to share each supply, wherever that costs no more than `cap`.
 
     At the cheapest share both groups have the same marginal cost. So each arc of the result is the sum of
@@ -38,14 +43,44 @@ def convolve(left: Table, right: Table, cap: float, most: int, noise: float) -> 
     meet[left.shape[1] :, right.shape[1] :] = False
     i, j = meet.nonzero()
     j += split
-    room = min(CANDIDATES_PER_ARC * most, MAX_CANDIDATES)
+    yield CALL_WORK + meet.size // 16
+    room = min(most * max(most // 12, 24), MAX_CANDIDATES)
     if i.size > room:
         cheapest = least[i] + least[j]
         ranked = cheapest.argpartition(room)
         floor = min(floor, float(cheapest[ranked[room]]))
         i, j = i[ranked[:room]], j[ranked[:room]]
+    table = both[:, :0]
+    for first in range(0, i.size, BATCH):
+        arcs = _sums(both.take((i[first : first + BATCH], j[first : first + BATCH]), axis=1))
+        arcs = trimmed(arcs, cap * OVERHANG)
+        table, work = undominated(np.concatenate((table, arcs), axis=1) if first else arcs, noise)
+        table, dropped = thin(table, most)
+        floor = min(floor, dropped)
+        yield work
+    # Both groups can always stay at their anchors, even if thinning has lost sight of that.
+    return Merged(table if table.size else ORIGIN, floor)
 
-    start, width, cost, slope, last = both.take((i, j), axis=1)
+
+def unite(left: Table, right: Table, most: int) -> Merging:
+    """Every supply that two groups can give, for tables that cost nothing and do not overlap."""
+    left, right, floor = _fit(left, right)
+    starts = np.add.outer(left[0], right[0]).ravel()
+    order = starts.argsort(kind="stable")
+    ends = np.maximum.accumulate((starts + np.add.outer(left[1], right[1]).ravel())[order])
+    starts = starts[order]
+    yield CALL_WORK // 4 + order.size
+    apart = starts[1:] > ends[:-1] + SAME_MW
+    starts, ends = starts[np.append(True, apart)], ends[np.append(apart, True)]
+    table = np.zeros((5, starts.size))
+    table[0], table[1] = starts, ends - starts
+    table, dropped = thin(table, most)
+    return Merged(table, min(floor, dropped))
+
+
+def _sums(pairs: Floats) -> Table:
+    """For each pair of arcs, their sum over the slopes that they share."""
+    start, width, cost, slope, last = pairs
     low, high = np.maximum(slope[0], slope[1]), np.minimum(last[0], last[1])
     give = width / (last - slope + TINY)
     skipped = (low - slope) * give
@@ -53,25 +88,7 @@ def convolve(left: Table, right: Table, cap: float, most: int, noise: float) -> 
     cost += skipped * (slope + low) * 0.5
     used = width - skipped - (last - high) * give
     sums = np.array((start[0] + start[1], used[0] + used[1], cost[0] + cost[1], low, high))
-    wanted = (sums[1] > 0) | (width[0] + width[1] == 0)
-    table, work = undominated(trimmed(sums.compress(wanted, axis=1), cap * OVERHANG), noise)
-    table, dropped = thin(table, most)
-    return Merged(table, min(floor, dropped), CALL_WORK + work + meet.size // 16)
-
-
-def unite(left: Table, right: Table, most: int) -> Merged:
-    """Every supply that two groups can give, for tables that cost nothing and do not overlap."""
-    left, right, floor = _fit(left, right)
-    starts = np.add.outer(left[0], right[0]).ravel()
-    order = starts.argsort(kind="stable")
-    ends = np.maximum.accumulate((starts + np.add.outer(left[1], right[1]).ravel())[order])
-    starts = starts[order]
-    apart = starts[1:] > ends[:-1] + SAME_MW
-    starts, ends = starts[np.append(True, apart)], ends[np.append(apart, True)]
-    table = np.zeros((5, starts.size))
-    table[0], table[1] = starts, ends - starts
-    table, dropped = thin(table, most)
-    return Merged(table, min(floor, dropped), CALL_WORK // 4 + order.size)
+    return sums.compress((sums[1] > 0) | (width[0] + width[1] == 0), axis=1)
 
 
 def _fit(left: Table, right: Table) -> tuple[Table, Table, float]:

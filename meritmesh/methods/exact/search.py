@@ -34,7 +34,10 @@ COARSENESS = 12
 """Away from the outputs in focus, arcs first lie within the cap, over this times the units plus 5."""
 MAX_REFINEMENTS = 12
 DENSE_CELLS = 64
-"""With this many cells a unit, tables across a long jump are huge, and a cut is cheaper."""
+"""With this many cells a unit, tables across a long jump are huge, and a cut is cheaper.
+
+With no long jump such a fleet can come very close to its bound, so its first cap is small.
+"""
 LONG_JUMP = 12
 """In cells of the mean width."""
 LIGHT_WORK = 300_000
@@ -138,12 +141,13 @@ class Search:
         """Close a branch's gap, or else return its two parts."""
         jump_mw, cap = yield from self._find_price(branch, prices, supply)
         long_mw = LONG_JUMP * (supply.high_mw - supply.low_mw) / max(supply.cells, 1)
-        if not self._closed(branch) and supply.cells > DENSE_CELLS * self._size and jump_mw > long_mw:
+        dense = supply.cells > DENSE_CELLS * self._size
+        if dense and jump_mw > long_mw and not self._closed(branch):
             target_mw = self._target_mw
             yield from self._ensure_dispatch()
             if (parts := (yield from self._cut(branch, long_mw))) or self._target_mw != target_mw:
                 return parts
-        return (yield from self._close_gap(branch, cap))
+        return (yield from self._close_gap(branch, min(cap, 8 * self._goal(branch)) if dense else cap))
 
     def _find_price(self, branch: Branch, prices: Floats, supply: Supply) -> Program[tuple[float, float]]:
         """Narrow the price and try the blend that it suggests, which settles any convex fleet.
@@ -251,9 +255,8 @@ class Search:
         self._budget.sweeps += 1
         total = yield from self._member.reach(Reach(most=max(min(MAX_ARCS, 4_000_000 // self._size), 8)))
         self._budget.work += total.work
-        starts, widths = total.tables[0].reshape(5, -1)[:2]
         extra_mw = self._target_mw - total.anchor_mw
-        offsets = extra_mw - starts - (extra_mw - starts).clip(0, widths)
+        offsets = self._member.ledger.misses(extra_mw)
         miss_mw = float(offsets[abs(offsets).argmin()])
         if abs(miss_mw) > self._slack_mw and total.floor == HUGE:
             below, above = self._target_mw - offsets[offsets > 0], self._target_mw - offsets[offsets < 0]

@@ -77,11 +77,12 @@ def thin(table: Table, most: int) -> tuple[Table, float]:
         return table, HUGE
     least = lowest(table)
     ranked = least.argsort(kind="stable")
-    bands = most // 4 + 1
-    _, leaders = np.unique(ranked * bands // size, return_index=True)
-    others = np.delete(ranked, leaders)
-    kept = np.concatenate((ranked[leaders], others[: most - bands]))
-    return table[:, np.sort(kept)], float(least[others[most - bands]])
+    bands = most // 4 if least.any() else most - 1
+    band = (table[0] - table[0, 0]) * (bands / (table[0, -1] - table[0, 0] + SAME_MW))
+    _, leaders = np.unique(band.astype(np.intp)[ranked], return_index=True)
+    others, room = np.delete(ranked, leaders), most - leaders.size
+    kept = np.concatenate((ranked[leaders], others[:room]))
+    return table[:, np.sort(kept)], float(least[others[room]])
 
 
 def divide(left: Table, right: Table, supply_mw: float, slack_mw: float) -> tuple[float, float, float] | None:
