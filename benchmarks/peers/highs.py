@@ -19,6 +19,13 @@ from meritmesh import Case
 from meritmesh.model.curves import Piece
 from meritmesh.model.results import PROOF_GAP
 
+COSTLY_EXTRAS = (
+    "mip_allow_restart",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_root_reduced_cost",
+)
+"""On these models HiGHS is faster without them."""
 FIRST_TANGENTS = 17
 FIRST_ARCHES = 20
 """A ripple with more arches than this gets knots only where a solution has been."""
@@ -99,6 +106,8 @@ class _Milp:
     def solver(self) -> highspy.Highs:
         highs = highspy.Highs()
         highs.silent()
+        for option in COSTLY_EXTRAS:
+            highs.setOptionValue(option, False)
         low, high, cost, binary = np.array(self.columns).T
         every = np.arange(low.size, dtype=np.int32)
         highs.addVars(low.size, low, high)
@@ -178,17 +187,18 @@ def _formulate(case: Case, demand_mw: float, ranges: list[list[_Range]], tried: 
 def _add_unit(milp: _Milp, output: int, own: list[_Range]) -> None:
     """One segment is chosen, and the output lies between its ends."""
     segments = [list(pairwise(sorted(part.knots))) or [(part.piece.low, part.piece.high)] for part in own]
-    binary = sum(map(len, segments)) > 1
+    choices = []
     choice, total = {}, {output: -1.0}
     for part, spans in zip(own, segments, strict=True):
         mw, on = milp.column(-math.inf, math.inf), milp.column(0.0, 1.0)
         in_mw, in_on = {mw: -1.0}, {on: -1.0}
         for low, high in spans:
             at_low, at_high = part.chord_ends(low, high)
-            chosen, share = milp.column(0.0, 1.0, at_low, binary), milp.column(0.0, 1.0, at_high - at_low)
+            chosen, share = milp.column(0.0, 1.0, at_low), milp.column(0.0, 1.0, at_high - at_low)
             milp.row(0.0, math.inf, {chosen: 1.0, share: -1.0})
             in_mw |= {chosen: low, share: high - low}
             in_on[chosen] = 1.0
+            choices.append(chosen)
         milp.row(0.0, 0.0, in_mw)
         milp.row(0.0, 0.0, in_on)
         choice[on] = total[mw] = 1.0
@@ -196,6 +206,12 @@ def _add_unit(milp: _Milp, output: int, own: list[_Range]) -> None:
             square = milp.column(0.0, math.inf, 1.0)
             for at in part.tangents:
                 milp.row(0.0, math.inf, {square: 1.0, mw: -2 * quadratic * at, on: quadratic * at**2})
+    # A binary for "this segment or a later one" halves the range at each branch.
+    later: dict[int, float] = {}
+    for chosen in reversed(choices[1:]):
+        onward = milp.column(0.0, 1.0, binary=True)
+        milp.row(0.0, 0.0, {onward: -1.0, chosen: 1.0, **later})
+        later = {onward: 1.0}
     milp.row(1.0, 1.0, choice)
     milp.row(0.0, 0.0, total)
 
