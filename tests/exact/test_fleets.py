@@ -104,6 +104,14 @@ def test_cutting_twins_loses_no_dispatch(demand_mw, monkeypatch):
     assert verdict.lower_bound <= cheapest(case, demand_mw) + 1e-6
 
 
+def test_ragged_points_with_many_long_jumps_are_proved_in_few_sweeps():
+    rng = random.Random(0)
+    units = [{"points": [(k / 3, 10 * k + rng.uniform(0, 30)) for k in range(301)]} for _ in range(5)]
+    result = solve(case_of(*units), demand_mw=234.56)
+    assert result.status == "optimal"
+    assert result.rounds < 150
+
+
 def test_a_subset_sum_too_large_to_tabulate_is_still_balanced():
     rng = random.Random(0)
     sizes = [rng.uniform(10, 100) for _ in range(26)]

@@ -24,7 +24,7 @@ from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 
 MAX_QUOTES = 12
-QUOTE_WORK = 4
+QUOTE_WORK = 10
 """For each cell."""
 FIRST_ARCS = 300
 FIRST_CAP = 10
@@ -77,6 +77,8 @@ class Search:
         self._nearest_mw: Nearest | None = None
         self._closest: Trial | None = None
         self._reached = False
+        self._early_cuts = 4 + size // 4
+        """How many more cuts may come before any table. Where long jumps abound, cutting has no end."""
         self.bound = -math.inf
         self.price: float | None = None
         self.best: Trial | None = None
@@ -142,7 +144,8 @@ class Search:
         jump_mw, cap = yield from self._find_price(branch, prices, supply)
         long_mw = LONG_JUMP * (supply.high_mw - supply.low_mw) / max(supply.cells, 1)
         dense = supply.cells > DENSE_CELLS * self._size
-        if dense and jump_mw > long_mw and not self._closed(branch):
+        if dense and jump_mw > long_mw and self._early_cuts and not self._closed(branch):
+            self._early_cuts -= 1
             target_mw = self._target_mw
             yield from self._ensure_dispatch()
             if (parts := (yield from self._cut(branch, long_mw))) or self._target_mw != target_mw:
@@ -172,7 +175,7 @@ class Search:
                 gap = min(
                     max(trial.cost + shortfall - priced, 0.0) + abs(shortfall) / 100, self._ceiling - priced
                 )
-                if last or self._closed(branch) or found.headroom < gap / 8:
+                if last or self._closed(branch) or found.headroom < max(gap, self._goal(branch)) / 8:
                     break
             prices = found.closer
             self._budget.sweeps += 1
