@@ -12,7 +12,8 @@ demo: $(VENV)/.base
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2
 
-# Nodes in network namespaces, and on aarch64 under qemu. It needs root on Debian.
+# Nodes in network namespaces, and on aarch64 under qemu. It needs root on Debian, and
+# apt-get install iproute2 qemu-user-static faketime mosquitto mosquitto-clients
 test-field: $(VENV)/.test
 	$(BIN)/python -m pytest tests/field_rigs
 

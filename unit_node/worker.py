@@ -21,6 +21,9 @@ from unit_node.wiring import new_boot, open_link, sift
 CONNECT_S = 10.0
 """The agents start when every client has connected, or after this long."""
 
+BURST = 128
+"""The most messages that wait to be sent together."""
+
 log = logging.getLogger("meritmesh.node")
 
 
@@ -40,6 +43,7 @@ class Worker:
             )
             for seat in assignment.seats
         }
+        self._outbox: list[NeighbourMessage | Report] = []
         self._suspended: set[int] = set()
         self._lines = LineReader()
         self._running = True
@@ -52,15 +56,21 @@ class Worker:
             waiting = [
                 link for link in waiting if not link.connected and not any(s.failure for s in link.states)
             ]
+        # Messages are many and make no cycles, so the collector would mostly scan the agents in vain.
         gc.freeze()
+        gc.set_threshold(20_000)
         self._tell(Notice(obeyed=True))
         self._board.watch(sys.stdin.fileno(), self._on_input)
         while self._running:
             self._board.poll(min(max(self._bench.wake_at - time.monotonic(), 0.0), 1.0))
             self._bench.tick(time.monotonic())
+            self._send()
 
     def publish(self, message: NeighbourMessage | Report) -> None:
-        self._links[message.sender].publish(self._topics.of(message), encode(message))
+        """Messages leave in bursts, since waking an idle broker for each one costs more than sending it."""
+        self._outbox.append(message)
+        if len(self._outbox) >= BURST:
+            self._send()
 
     def new_boot(self) -> str:
         return new_boot()
@@ -70,12 +80,19 @@ class Worker:
             self._tell(Notice(plant=plant))
 
     def change_fired(self, change: Change) -> None:
+        self._send()
         self._follow_outages(self._bench.conditions)
         self._tell(Notice(fired=change))
 
     def agent_failed(self, unit: str, error: Exception) -> None:
         if not isinstance(error, PeerError):
             log.error("%s dropped an attempt: %r", unit, error)
+
+    def _send(self) -> None:
+        packets = [(self._links[each.sender], self._topics.of(each), encode(each)) for each in self._outbox]
+        self._outbox.clear()
+        for link, topic, payload in packets:
+            link.publish(topic, payload)
 
     def _on_message(self, unit: str, topic: str, payload: bytes) -> None:
         agent = self._bench.places[unit].agent
