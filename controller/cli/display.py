@@ -57,7 +57,7 @@ class Display:
         if isinstance(record, Dispatch):
             self._note(record)
         elif isinstance(record, Alarm) and record.active and not record.key.startswith(QUIET_ALARMS):
-            err.print(f"{clock_time(record.at_s)}  {record.text}")
+            err.print(f"{clock_time(int(record.at_s))}  {record.text}")
         elif isinstance(record, Snapshot):
             self._snapshot = record
             now = f"{clock_time(int(record.at_s))}  {self.dispatches} dispatches"
@@ -87,7 +87,7 @@ class Display:
             return
         remarks = list(dispatch.events)
         if dispatch.missed_ticks:
-            remarks.append(f"{dispatch.missed_ticks:,} ticks missed")
+            remarks.append(f"ticks missed: {dispatch.missed_ticks:,}")
         if result.reason and result.status != "degraded":
             remarks.append(result.reason)
         figures = (
@@ -115,7 +115,7 @@ class Display:
             f"Fuel ${self.total_cost:,.2f}, {self.moved_mw:,.1f} MW moved."
         )
         if self._snapshot and self._snapshot.missed_ticks:
-            text += f" {self._snapshot.missed_ticks:,} ticks came during a dispatch and were missed."
+            text += f" Ticks missed during a dispatch: {self._snapshot.missed_ticks:,}."
         if self._snapshot and self._snapshot.dropped_messages:
-            text += f" {self._snapshot.dropped_messages:,} invalid messages were dropped."
+            text += f" Invalid messages dropped: {self._snapshot.dropped_messages:,}."
         return text

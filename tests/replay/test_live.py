@@ -171,7 +171,7 @@ def test_rubbish_is_counted_and_strangers_and_twins_are_named(mosquitto, tmp_pat
         process.send_signal(signal.SIGINT)
         said = process.stderr.read()
     assert {line["status"] for line in lines} == {"optimal"}
-    assert "2 invalid messages were dropped" in said
+    assert "Invalid messages dropped: 2." in said
     assert "G3 speaks protocol version 2" in said
     assert "A second node has the id G4" in said
 
