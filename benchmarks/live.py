@@ -23,7 +23,7 @@ def measure(quick: bool) -> str:
         rows += [("`sinha40` x 25, varied", valve_point_fleet(1000), "exact", 4)]
     lines = [
         f"Medians of {runs} runs, each a first dispatch and {redispatches} load steps of {STEP:.2%}. "
-        "Every node has its own MQTT client, and all share one process.",
+        "Every node has its own MQTT client, in the default number of processes.",
         "",
         "| Case | Nodes | Method | First, s | Redispatch, s | Goal, s | No broker, s | Rounds | Messages |",
         "|---|--:|---|--:|--:|--:|--:|--:|--:|",

@@ -33,7 +33,7 @@ class Watcher:
 
 
 def play(
-    scenario: dict[str, Any], listener: Any = None, *, processes: int = 1, simulate: bool = False
+    scenario: dict[str, Any], listener: Any = None, *, processes: int | None = None, simulate: bool = False
 ) -> Timeline:
     """As `meritmesh run --broker mosquitto` would. With a listener, the timeline stays empty."""
     plan, timeline = plan_of(Document(Path("benchmark.json"), json.dumps(scenario))), Timeline()

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.console import err, out
-from controller.cli.options import AIs
+from controller.cli.console import err, out, print_json
+from controller.cli.options import AIs, Json
 from meritmesh.files.bundled import case_names, find_case, find_scenario, scenario_names
 from meritmesh.files.cases import LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
@@ -18,12 +18,13 @@ NODE_KEYS = {"unit", "neighbours", "plant"}
 CONTROLLER_KEYS = {"site", "brokers", "meter"}
 
 Finding = tuple[str, tuple[str, ...]]
-"""What the file is, and what its reader assumed."""
+"""What the file holds, and what its reader assumed."""
 
 
 def check(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A case, a scenario or a configuration.")],
     a_is: AIs = None,
+    json: Json = False,
 ) -> None:
     """Validate a file, and say what it holds.
 
@@ -37,23 +38,26 @@ def check(
     document = read_document(path) if path.suffix.lower() in DOCUMENTS else None
     keys = document.data.keys() if document else set()
     if document and "units" not in keys and NODE_KEYS & keys:
-        summary, notes = _node(document)
+        kind, (summary, notes) = "node", _node(document)
     elif document and CONTROLLER_KEYS & keys:
-        summary, notes = _controller(document)
+        kind, (summary, notes) = "controller", _controller(document)
     elif document and "units" not in keys and SCENARIO_KEYS & keys:
-        summary, notes = _scenario(document)
+        kind, (summary, notes) = "scenario", _scenario(document)
     else:
-        summary, notes = _case(read_case(path, a_is=a_is))
+        kind, (summary, notes) = "case", _case(read_case(path, a_is=a_is))
     for note in notes:
         err.print(note)
-    out.print(f"{file}: {summary}")
+    if json:
+        print_json({"format": 1, "kind": kind, "summary": summary, "notes": notes})
+    else:
+        out.print(f"{file}: a valid {kind}. {summary}")
 
 
 def _case(loaded: LoadedCase) -> Finding:
     case = loaded.case
     low, high = sum(unit.p_min for unit in case.units), sum(unit.p_max for unit in case.units)
     demand = "no demand" if case.demand_mw is None else f"demand {case.demand_mw:,.10g} MW"
-    return f"a valid case. {len(case.units):,} units, {low:,.10g} to {high:,.10g} MW, {demand}.", loaded.notes
+    return f"{len(case.units):,} units, {low:,.10g} to {high:,.10g} MW, {demand}.", loaded.notes
 
 
 def _scenario(document: Document) -> Finding:
@@ -62,7 +66,7 @@ def _scenario(document: Document) -> Finding:
     plan = plan_of(document)
     times = f"every {format_duration(plan.interval_s)} for {format_duration(plan.duration_s)}"
     return (
-        f"a valid scenario. {len(plan.graph):,} units, {plan.method} {times}, {len(plan.changes)} events.",
+        f"{len(plan.graph):,} units, {plan.method} {times}, {len(plan.changes)} events.",
         plan.notes,
     )
 
@@ -74,7 +78,7 @@ def _node(document: Document) -> Finding:
     config = setup.config
     where = f"Unit {config.unit.id} of site {config.site} at {' and '.join(map(str, setup.brokers))}"
     neighbours = name_some(config.neighbours, 8) or "none"
-    return f"a valid node. {where}, plant {config.plant.driver}, neighbours {neighbours}.", setup.notes
+    return f"{where}, plant {config.plant.driver}, neighbours {neighbours}.", setup.notes
 
 
 def _controller(document: Document) -> Finding:
@@ -86,6 +90,6 @@ def _controller(document: Document) -> Finding:
     source = f"the meter on {config.meter.topic}" if config.meter else "a load"
     cadence = f"{config.method} every {format_duration(config.interval)}"
     return (
-        f"a valid controller. {where}, {len(config.units):,} units, {cadence}, following {source}.",
+        f"{where}, {len(config.units):,} units, {cadence}, following {source}.",
         setup.notes,
     )

@@ -36,8 +36,9 @@ def run(
         ),
     ] = None,
     processes: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Spread the nodes over N processes.")
-    ] = 1,
+        int | None,
+        typer.Option(min=1, metavar="N", help="Spread the nodes over N processes, up to one each."),
+    ] = None,
     method: Annotated[str | None, typer.Option(metavar="M", help="exact, drgf or drgf-printed.")] = None,
     seed: Seed = None,
     rounds: Rounds = None,

@@ -45,12 +45,16 @@ class Fleet:
         """Counts those changes, and changes of output or alarm."""
         self._timing, self._started_at = timing, now
         self._sweep_at = now
+        self._unknown: tuple[str, float] | None = None
+        """The last unit that reported without being in the graph, and when."""
 
     def receive(self, report: Report, now: float) -> bool:
         """Returns whether the report was news."""
         node = self.nodes.get(report.sender)
         if node is None:
             self.dropped += 1
+            self.revision += self._unknown is None
+            self._unknown = (report.sender, now)
             return False
         if report.standby:
             self.revision += node.twin_at is None
@@ -102,6 +106,8 @@ class Fleet:
             return []
         self._sweep_at = now + self._timing.probe_s
         limit, gone = now - self._timing.dead_s, []
+        if self._unknown is not None and self._unknown[1] < limit:
+            self._unknown, self.revision = None, self.revision + 1
         for unit, node in self.nodes.items():
             if node.online and node.heard_at < limit:
                 node.online = False
@@ -159,6 +165,9 @@ class Fleet:
         for unit, node in self.nodes.items():
             for key, text in self._troubles_of(unit, node, now).items():
                 found[f"{key}:{unit}"] = (text, unit)
+        if self._unknown is not None:
+            advice = "Stop its node, or restart the controller with a configuration that has it."
+            found["unknown"] = (f"{self._unknown[0]!r} reports, but is no unit of this fleet. {advice}", None)
         # A node that has just died is cut off too, but does not say so itself.
         parts = [part for part in self.islands() if any(self.nodes[unit].report.links_down for unit in part)]
         if len(parts) > 1:

@@ -1,6 +1,8 @@
 """The rig of a live replay: real brokers, and nodes in real processes."""
 
 import os
+import math
+import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -23,6 +25,8 @@ from meritmesh.simulation.plan import Plan
 from meritmesh.simulation.plant import Plant, first_reading
 from unit_node.orders import Assignment, Order
 
+NODES_A_PROCESS = 64
+
 OBEY_S = 2.0
 """How long a worker is given to take an order, before the replay goes on without waiting for it."""
 
@@ -31,7 +35,8 @@ OBEY_S = 2.0
 class LiveOptions:
     brokers: Sequence[BrokerAddress | PrivateBroker]
     site: str
-    processes: int = 1
+    processes: int | None = None
+    """By default, one for each `NODES_A_PROCESS`, up to one a core."""
     outside: frozenset[str] = frozenset()
     """The units whose nodes someone else runs."""
 
@@ -86,7 +91,8 @@ class LiveRig:
         self._fired: list[Change] = []
         self._down: set[int] = set()
         seats = [seat for seat in seats_of(plan.case, plan.graph) if seat.unit.id not in options.outside]
-        count = min(options.processes, len(seats))
+        wanted = options.processes or min(math.ceil(len(seats) / NODES_A_PROCESS), os.cpu_count() or 1)
+        count = min(wanted, len(seats))
         self._workers = []
         for index in range(count):
             share = seats[index * len(seats) // count : (index + 1) * len(seats) // count]

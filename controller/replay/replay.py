@@ -18,6 +18,9 @@ from meritmesh.simulation.conditions import Change
 from meritmesh.simulation.plan import Plan
 from meritmesh.simulation.plant import first_reading
 
+RETURN_S = 15.0
+"""How long a replay waits for a broker that has gone of its own accord."""
+
 MOST_DISPATCHES_AN_INSTANT = 4
 """A dispatch may leave a concern behind, such as a fault that struck as it ended. This bounds the chain."""
 
@@ -83,6 +86,7 @@ class Replay:
             self._play_instant(at_s)
             self._pace.depart()
         self._pace.arrive(self._plan.duration_s)
+        self._await_fleet()
         self.loop.pass_on_posted()
         self.loop.show(finished=True)
 
@@ -147,6 +151,23 @@ class Replay:
             # At a pace, a fault may have come since this instant began.
             self._dispatch(at_s if ticked else max(at_s, self.director.conditions.at_s), trigger)
             ticked = False
+            if self._pace.speed is None:
+                self._await_fleet()
+
+    def _await_fleet(self) -> None:
+        """If the broker or every node is gone and the scenario did not say so, wait for them, or give up."""
+        loop, conditions = self.loop, self.director.conditions
+        planned = conditions.broker_outages or all(map(conditions.is_silent, self._plan.graph))
+        if planned or (loop.network.connected and loop.fleet.online()):
+            return
+        give_up_at = loop.network.now + RETURN_S
+        while not (loop.network.connected and loop.fleet.online()):
+            if loop.network.now > give_up_at:
+                lost = "No node has been heard" if loop.network.connected else "The broker has been gone"
+                raise UnreachableError(f"{lost} for {RETURN_S:g} s, so the run ends. The units hold.")
+            loop.step()
+        while loop.concerns.is_regathering(loop.network.now):
+            loop.step()
 
     def _trigger(self, *, patient: bool) -> str | None:
         loop = self.loop

@@ -58,7 +58,7 @@ def run_plan(
             say(f"HMI: {room.url}")
         replay = Replay(plan, network, rig, desk, timing, options.speed, virtual=options.simulate)
         replay.loop.listeners += [room, *listeners]
-        starting_s = START_S + min(live.processes, len(plan.graph))
+        starting_s = START_S + min(live.processes or 1, len(plan.graph))
         replay.play(max(starting_s, OUTSIDE_START_S) if live.outside else starting_s)
 
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from broker.link import Switchboard
+from broker.topics import slug
 from meritmesh.simulation.conditions import Change, Conditions
 from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, Order
 
@@ -74,10 +75,12 @@ class WorkerProcess:
         process.stdin.close()
 
     def _start(self) -> None:
+        seats = self._assignment.seats
+        label = dict.fromkeys((seats[0].unit.id, seats[-1].unit.id))  # Only for whoever reads `ps`.
         # -P keeps a user's own `broker` or `controller` folder out of the way. In a group of its own it is
         # spared Ctrl-C, and if it is frozen when the run is killed, the system ends it.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "unit_node.worker"],
+            [sys.executable, "-P", "-m", "unit_node.worker", *map(slug, label)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,

@@ -183,7 +183,8 @@ class Attempt:
 
 
 def _scope(request: Request, census: Census) -> Scope:
-    if census.size == request.fleet:
+    # The count alone would do, but for a unit that has joined before the controller was told of it.
+    if census.size == request.fleet and census.held == len(request.held):
         return "fleet"
     if not census.stale and not census.held and census.size + len(request.held) == request.fleet:
         return "assigned"

@@ -213,6 +213,12 @@ def test_a_letter_out_of_turn_costs_one_attempt_and_no_more():
     assert sorted(name for name, _ in pair.moves) == ["G1", "G2"]
 
 
+def test_a_newcomer_is_not_mistaken_for_a_unit_that_is_held():
+    pair = Pair()
+    pair.tell(replace(request(), held={"dead": 40.0}))
+    assert (pair.reports["G1"].outcome.scope, pair.moves) == ("island", [])
+
+
 def test_an_unknown_method_is_refused_and_reported():
     node = agent("G1")
     with pytest.raises(PeerError):

@@ -83,7 +83,8 @@ def test_list_and_check_know_what_is_bundled():
     assert len(bundled["cases"]) == 9
     assert "day" in bundled["scenarios"]
     assert "a valid scenario. 40 units, exact every 5m for 24h" in command("check", "day").stdout
-    assert "a valid case. 140 units" in command("check", "korea140").stdout
+    checked = json.loads(command("check", "korea140", "--json").stdout)
+    assert (checked["kind"], checked["summary"][:9]) == ("case", "140 units")
 
 
 def test_the_version():

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 from contextlib import contextmanager
+from dataclasses import replace
 
 import psutil
 import pytest
@@ -130,6 +131,20 @@ def test_two_runs_share_a_broker_without_mixing(mosquitto, tmp_path):
     assert [round(sum(line["setpoints"].values())) for line in lines] == [100, 150, 200]
 
 
+def test_a_run_waits_for_a_broker_that_goes_of_its_own_accord(mosquitto, tmp_path):
+    with running(write_scenario(tmp_path, duration="10000h"), "--broker", mosquitto.address) as process:
+        lines = map(json.loads, process.stdout)
+        mosquitto.stop()
+        failed = next(line for line in lines if line["status"] == "failed")
+        mosquitto.start()
+        after = next(lines)
+        mosquitto.stop()
+        _, said = process.communicate()
+    assert (after["at_s"], after["trigger"], after["status"]) == (failed["at_s"], "broker_return", "optimal")
+    assert process.returncode == 3
+    assert said.endswith("The broker has been gone for 15 s, so the run ends. The units hold.\n")
+
+
 def test_a_tick_during_a_dispatch_is_counted(tmp_path):
     events = [{"at": "0s", "network": {"delay": "30ms"}}]
     lines = run_json(write_scenario(tmp_path, interval="10ms", duration="1s", events=events), "--speed", 1)
@@ -167,12 +182,14 @@ def test_rubbish_is_counted_and_strangers_and_twins_are_named(mosquitto, tmp_pat
         link.publish(topics.report("G1"), b"\xff")
         link.publish("meritmesh/v2/lab/unit/G3/report", b"{}")
         link.publish(topics.report("G4"), encode(twin))
+        link.publish(topics.report("G9"), encode(replace(twin, sender="G9", standby=False)))
         lines = [json.loads(process.stdout.readline()) for _ in range(4)]
         process.send_signal(signal.SIGINT)
         said = process.stderr.read()
     assert {line["status"] for line in lines} == {"optimal"}
-    assert "Invalid messages dropped: 2." in said
+    assert "Invalid messages dropped: 3." in said
     assert "G3 speaks protocol version 2" in said
+    assert "'G9' reports, but is no unit of this fleet" in said
     assert "A second node has the id G4" in said
 
 
