@@ -81,7 +81,7 @@ def with_pandas(path: Path, style: Style) -> float:
     return float(frame["load_mw"].sum())
 
 
-def best_seconds(
+def mean_seconds(
     reader: Callable[[Path, Style], float], path: Path, style: Style, total: float, runs: int
 ) -> float:
     seconds = []
@@ -91,7 +91,7 @@ def best_seconds(
         seconds.append(time.process_time() - started)
         if not np.isclose(found, total, rtol=1e-9):
             raise RuntimeError(f"{reader.__name__} read a sum of {found}, and the file holds {total}.")
-    return min(seconds)
+    return sum(seconds) / runs
 
 
 def measure(quick: bool) -> str:
@@ -100,7 +100,8 @@ def measure(quick: bool) -> str:
         readers["pandas"] = with_pandas
     year, runs = (ROWS_A_YEAR // 50, 2) if quick else (ROWS_A_YEAR, 3)
     lines = [
-        f"Processor seconds to read 5-minute load, the best of {runs} runs.",
+        f"Processor seconds to read 5-minute load: the mean of {10 * runs} reads of the short file and {runs} of "
+        "the long one, so that both are timed over as long a stretch.",
         "",
         f"| File | Reader | {year:,} rows | {10 * year:,} rows | Ratio |",
         "|---|---|---|---|---|",
@@ -111,7 +112,8 @@ def measure(quick: bool) -> str:
             totals = {path: write(path, style, rows) for rows, path in paths.items()}
             for name, reader in readers.items():
                 short, long = (
-                    best_seconds(reader, path, style, total, runs) for path, total in totals.items()
+                    mean_seconds(reader, path, style, total, times * runs)
+                    for times, (path, total) in zip((10, 1), totals.items(), strict=True)
                 )
                 ratio = f"{long / short:.1f}" if short else "-"
                 lines.append(f"| {style.name} | {name} | {short:.3f} | {long:.3f} | {ratio} |")
