@@ -100,8 +100,8 @@ def measure(quick: bool) -> str:
         readers["pandas"] = with_pandas
     year, runs = (ROWS_A_YEAR // 50, 2) if quick else (ROWS_A_YEAR, 3)
     lines = [
-        f"Processor seconds to read 5-minute load: the mean of {10 * runs} reads of the short file and {runs} of "
-        "the long one, so that both are timed over as long a stretch.",
+        f"Processor seconds to read 5-minute load: the mean of {10 * runs} reads of the short file and "
+        f"{runs} of the long one, so that both are timed over as long a stretch.",
         "",
         f"| File | Reader | {year:,} rows | {10 * year:,} rows | Ratio |",
         "|---|---|---|---|---|",

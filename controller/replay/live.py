@@ -1,6 +1,5 @@
 """The rig of a live replay: real brokers, and nodes in real processes."""
 
-import os
 import math
 import os
 import time
