@@ -1,6 +1,10 @@
 """meritmesh demo"""
 
+import os
 import secrets
+import shlex
+import shutil
+import sys
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -50,4 +54,5 @@ def demo(
         f"{verdict}, and only exact has a proof."
     )
     out.print(f"Report: {write_report(folder / 'exact', folder / 'drgf')}")
-    out.print(f"To watch a run live in the browser: meritmesh run {scenario} --hmi")
+    program = "meritmesh" if shutil.which("meritmesh") else os.path.relpath(sys.argv[0])
+    out.print(f"To watch a run live in the browser: {shlex.join([program, 'run', scenario, '--hmi'])}")

@@ -25,7 +25,7 @@ class Display:
         self._spent = 0.0
         """Dollars up to the last dispatch, each cost standing until the next."""
         self.moved_mw = 0.0
-        self._json, self._duration_s = json, duration_s
+        self._json = json
         self._rows: list[tuple[str, ...]] = []
         self._statuses: Counter[str] = Counter()
         self._last: Dispatch | None = None

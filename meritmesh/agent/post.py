@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from meritmesh.agent.guard import Guard
 from meritmesh.agent.seat import Seat
 from meritmesh.model.allowed import AllowedSet
-from meritmesh.model.curves import CostCurve, free_at
+from meritmesh.model.curves import CostCurve, fixed_at
 from meritmesh.model.plant import Reading
 from meritmesh.protocol.messages import AttemptId, Request
 
@@ -51,7 +51,7 @@ class Post:
     @property
     def cost(self) -> CostCurve:
         offline = self.output_mw == 0 and self.seat.unit.p_min > 0
-        return free_at(self.output_mw) if self.reading.state == "tripped" or offline else self._curve
+        return fixed_at(self.output_mw) if self.reading.state == "tripped" or offline else self._curve
 
     def observe(self, reading: Reading, at_s: float) -> bool:
         """Take a new reading. Returns whether it changes what the unit gives, or can give."""
@@ -69,9 +69,7 @@ class Post:
         # The request's step is out of date once it has been served, and the guard's own count takes over.
         step_s = None if self.has_served(request) and self._guard.knows_time else request.step_s
         if self.reading.state != "running":
-            cost = free_at(self.output_mw)
-            if self.reading.state != "tripped":
-                cost = free_at(self.output_mw, self.cost.at(self.output_mw))
+            cost = fixed_at(self.output_mw, self.cost.at(self.output_mw))
             return Offer(cost, AllowedSet.only(self.output_mw), None, 0.0, at_s, step_s)
         allowed, previous_mw = self._guard.window(at_s, step_s)
         self.ramp_limited = allowed != self._outputs

@@ -86,6 +86,6 @@ class BlackBox:
 CostCurve = Curve | BlackBox
 
 
-def free_at(mw: float, constant: float = 0.0) -> Curve:
+def fixed_at(mw: float, constant: float = 0.0) -> Curve:
     """The curve of a unit that is fixed at `mw`. By default it costs nothing, as a tripped one does."""
     return Curve((Piece(mw, mw, constant=constant),))

@@ -68,7 +68,7 @@ def test_a_damaged_message_is_decoded_or_refused_but_never_crashes(payloads):
         except PeerError:
             refused += 1
         else:
-            assert b"NaN," not in encode(message).replace(b'NaN,"', b"")
+            assert encode(decode(encode(message))) == encode(message)
     assert 2500 < refused < 5000
 
 

@@ -87,5 +87,14 @@ def test_list_and_check_know_what_is_bundled():
     assert (checked["kind"], checked["summary"][:9]) == ("case", "140 units")
 
 
+def test_the_demo_compares_both_methods_and_names_its_report(tmp_path):
+    done = command("demo", write_scenario(tmp_path, duration="5m"), "--out", "both", cwd=tmp_path)
+    *_, costs, report, hint = done.stdout.splitlines()
+    assert costs.startswith("Fuel: drgf $205.73, exact $205.73.")
+    assert report == "Report: both/exact/report.html"
+    assert (tmp_path / "both/exact/report.html").exists()
+    assert hint.endswith("--hmi")
+
+
 def test_the_version():
     assert command("--version").stdout == f"meritmesh {__version__}\n"

@@ -7,7 +7,7 @@ import pytest
 from meritmesh import Case, load_case, solve
 from meritmesh.methods.exact import EXACT, search
 from meritmesh.model.allowed import AllowedSet
-from meritmesh.model.curves import free_at
+from meritmesh.model.curves import fixed_at
 from tests.support.brute_force import cheapest
 from tests.support.trees import Tree, tasks_of
 
@@ -75,7 +75,7 @@ def test_a_demand_within_rounding_of_the_limit_is_met(losses, beyond_mw, status)
 
 def test_a_tripped_unit_stays_at_zero():
     tasks = tasks_of(load_case("walters3"), 500)
-    tasks[0] = tasks_of(load_case("walters3"), 500, cost=free_at(0.0), allowed=AllowedSet.only(0.0))[0]
+    tasks[0] = tasks_of(load_case("walters3"), 500, cost=fixed_at(0.0), allowed=AllowedSet.only(0.0))[0]
     outputs, verdict = Tree(EXACT, tasks).run()
     assert (verdict.status, outputs[0], sum(outputs)) == ("optimal", 0, pytest.approx(500))
 
