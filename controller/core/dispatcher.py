@@ -73,7 +73,7 @@ class Job:
     pending: set[str] = field(default_factory=set)
     repeat_at: float = 0.0
     led: set[str] = field(default_factory=set)
-    """The units that have had the lead since the imbalance last fell, which it did to `left_mw`."""
+    """The units that have had the lead since the size of the imbalance last changed, to `left_mw`."""
     left_mw: float = math.inf
     verdict: Verdict | None = None
     rounds: int = 0
@@ -178,8 +178,8 @@ class Dispatcher:
         ):
             verdict = None  # Some output has changed since the root gave it.
         if lead is not None and verdict is not None:
-            if abs(imbalance_mw) < job.left_mw - slack_mw:
-                # It may have overshot across a zone, which an island that was at its limit can take back.
+            if abs(abs(imbalance_mw) - job.left_mw) > slack_mw:
+                # It may have overshot, across a zone or as a unit came in. The others can take that back.
                 job.led.clear()
                 job.left_mw = abs(imbalance_mw)
             job.led.update(lead.units)

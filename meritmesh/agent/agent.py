@@ -136,7 +136,7 @@ class Agent:
         if self._must_act() and not dispatching.busy:
             dispatching.retry(now)
         next_at = dispatching.tick(now)
-        if lost or dispatching.ended:
+        if lost or dispatching.owes_report:
             self._report()
         if heartbeat or asked or lost or now >= self._beat_at:
             self._beat(now, asks=tuple(asked))
@@ -224,7 +224,7 @@ class Agent:
         self._report()
 
     def _after_input(self, now: float) -> None:
-        if self._dispatching.ended:
+        if self._dispatching.owes_report:
             self._report()
         self.wake_at = min(self.wake_at, self._beat_at, self._dispatching.stand_at)
         if self._links.is_lossy(now):
@@ -255,7 +255,7 @@ class Agent:
 
     def _report(self) -> None:
         post, dispatching = self._post, self._dispatching
-        dispatching.ended = False
+        dispatching.owes_report = False
         self._reports += 1
         alarms = [
             f"its neighbour {peer} speaks protocol version {version}"

@@ -64,8 +64,8 @@ class Dispatching:
         self.alarm: str | None = None
         self.has_news = False
         """Whether the plant or the graph has changed since the last attempt began."""
-        self.ended = False
-        """Set when an attempt ends, for the agent to report and clear."""
+        self.owes_report = False
+        """Set when an attempt ends, or one begins that the controller did not ask for."""
         self._name = post.seat.unit.id
         self._post, self._links, self._boot, self._timing, self._emit = post, links, boot, timing, emit
         self._replayed, self._watch = replayed, watch
@@ -217,6 +217,7 @@ class Dispatching:
         self._program = self._attempt.run()
         self.stand_at, self._progress_at = math.inf, now
         self.outcome, self.has_news, self._interrupted = None, False, False
+        self.owes_report |= attempt.turn > 0
         self._resume(now)
 
     def _take(self, mail: Mail, letter: Letter[object], now: float) -> None:
@@ -257,7 +258,7 @@ class Dispatching:
         mail.close(attempt.port.children)
         if attempt.port.parent is not None:
             mail.acknowledge(attempt.port.parent)
-        self.outcome, self.ended = ending.outcome, True
+        self.outcome, self.owes_report = ending.outcome, True
         post.committed, post.move_cost = mail.attempt, 0.0
         post.escrow = dict.fromkeys(attempt.port.children, 0.0)
         if not commit.move:

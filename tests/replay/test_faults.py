@@ -56,6 +56,16 @@ def test_a_split_counts_no_megawatt_twice_and_forgets_none(method, losses):
     assert dispatches[-1].trigger == "heal"
 
 
+def test_an_island_makes_way_for_a_unit_that_returns_in_another():
+    events = [
+        {"at": "1m", "partition": ["G3"]},
+        {"at": "2m", "unit_trip": "G3"},
+        {"at": "3m", "unit_return": "G3"},
+    ]
+    last = play(case=plain_case(3), load=steps(205), duration="5m", events=events)[-1].result
+    assert (last.setpoints["G3"], last.imbalance_mw) == (10, pytest.approx(0, abs=1e-6))
+
+
 def test_a_kilowatt_bench_is_balanced_to_the_watt():
     units = [{"id": f"G{i}", "p_min": 0, "p_max": 0.002, "cost": {"linear": 100 * i}} for i in (1, 2, 3)]
     events = [{"at": "5m", "partition": ["G3"]}]
