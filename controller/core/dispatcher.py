@@ -6,7 +6,6 @@ rest. If it lacks the room, the lead passes to the next. The reports are checked
 commit that was cut off half way is simply asked for again.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -21,7 +20,7 @@ from meritmesh.protocol.timing import Timing
 from meritmesh.tally import Effort, tally
 
 SPARE_REQUESTS = 6
-"""How often one dispatch may ask again because the fleet changed under it."""
+"""How often one dispatch may ask again because the fleet changed under it, or an island overshot."""
 
 LONGEST_DISPATCH_STALLS = 30
 """A dispatch that keeps busy without ending is given up after this many of `Timing.stall_s`."""
@@ -73,8 +72,9 @@ class Job:
     pending: set[str] = field(default_factory=set)
     repeat_at: float = 0.0
     led: set[str] = field(default_factory=set)
-    """The units that have had the lead since the size of the imbalance last changed, to `left_mw`."""
-    left_mw: float = math.inf
+    """The units that have had the lead since the imbalance last changed its sign."""
+    left_mw: float = 0.0
+    """The imbalance that the last lead left."""
     verdict: Verdict | None = None
     rounds: int = 0
     spare_requests: int = SPARE_REQUESTS
@@ -178,10 +178,11 @@ class Dispatcher:
         ):
             verdict = None  # Some output has changed since the root gave it.
         if lead is not None and verdict is not None:
-            if abs(abs(imbalance_mw) - job.left_mw) > slack_mw:
-                # It may have overshot, across a zone or as a unit came in. The others can take that back.
+            if imbalance_mw * job.left_mw < 0 and job.spare_requests > 0:
+                # It has overshot, across a zone or as a unit came in. The others can take that back.
                 job.led.clear()
-                job.left_mw = abs(imbalance_mw)
+                job.spare_requests -= abs(imbalance_mw) > slack_mw
+            job.left_mw = imbalance_mw
             job.led.update(lead.units)
             job.rounds += verdict.rounds
             if job.verdict is None or verdict.status != "failed":

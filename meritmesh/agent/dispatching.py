@@ -188,7 +188,7 @@ class Dispatching:
             self.alarm = f"was asked for the method {request.method!r}, which it does not have"
             raise PeerError(self.alarm)
         self.request = request
-        if request.at_s is None or (fresh and request.step_s is None):
+        if request.at_s is None or (fresh and request.at_s == 0 and request.step_s is None):
             self._scenario_s = None  # A site's controller, or the start of another replay.
         if request.at_s is not None:
             self.keep_time(request.at_s)
