@@ -13,8 +13,8 @@ from controller.campaign.trial import try_seed
 from controller.records import Dispatch, Event, Record
 from meritmesh.model.results import BALANCE_MW
 
-FIRST_SEED = 100_000
-"""The tests use seeds from 0."""
+FIRST_SEED = 300_000
+"""Apart from the seeds that the tests use."""
 
 
 def measure(quick: bool) -> str:
