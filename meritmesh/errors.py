@@ -8,9 +8,13 @@ class MeritmeshError(Exception):
 class InputError(MeritmeshError, ValueError):
     """A file, an option or an argument is wrong. The message says where, what, and what to do."""
 
+    exit_code = 2
+
 
 class UnreachableError(MeritmeshError):
     """A broker or a plant cannot be reached."""
+
+    exit_code = 3
 
 
 class PeerError(MeritmeshError, ValueError):

@@ -8,8 +8,6 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-BAD_INPUT = 2
-UNREACHABLE = 3
 WAIT_S = 30.0
 
 EXAMPLES = """\
@@ -45,10 +43,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for finding in self_test(setup):
             print(f"{finding.grade:<8}{finding.text}", flush=True)
             failed |= finding.grade == "FAILED"
-        return UNREACHABLE if failed else 0
+        return UnreachableError.exit_code if failed else 0
     except (InputError, UnreachableError) as error:
         print(error, file=sys.stderr)
-        return BAD_INPUT if isinstance(error, InputError) else UNREACHABLE
+        return error.exit_code
 
 
 def _parser(version: str) -> argparse.ArgumentParser:

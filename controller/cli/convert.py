@@ -10,15 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.console import err
+from controller.cli.options import AIs
 from meritmesh.errors import InputError
 
 if TYPE_CHECKING:
     from meritmesh.model.case import Case
-
-
-class Term(StrEnum):
-    QUADRATIC = "quadratic"
-    CONSTANT = "constant"
 
 
 class Mark(StrEnum):
@@ -32,7 +28,7 @@ def convert(
         Path | None, typer.Option(help="The .yaml or .json file to write. Default: print.")
     ] = None,
     demand: Annotated[float | None, typer.Option(metavar="MW", help="The case's demand.")] = None,
-    a_is: Annotated[Term | None, typer.Option(help="What a unit table's column a holds.")] = None,
+    a_is: AIs = None,
     losses: Annotated[Path | None, typer.Option(help="A table of loss coefficients: B, B0 and B00.")] = None,
     base_mva: Annotated[float | None, typer.Option(help="The base, if B and B00 are per unit.")] = None,
     decimal: Annotated[Mark | None, typer.Option(help="The tables' decimal mark.")] = None,
@@ -58,7 +54,7 @@ def convert(
     if out and out.suffix.lower() not in (".yaml", ".yml", ".json"):
         raise InputError(f"--out {out}: a case file's name ends in .yaml or .json.")
     mark: DecimalMark | None = decimal.value if decimal else None
-    case, notes = read_case_file(find_case(file), a_is.value if a_is else None, mark, sheet)
+    case, notes = read_case_file(find_case(file), a_is, mark, sheet)
     if losses:
         case = case.model_copy(update={"losses": read_losses(read_table(losses), case.ids, mark)})
     case = _with_options(case, demand, base_mva)

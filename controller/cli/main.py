@@ -25,9 +25,6 @@ from controller.cli.solve import solve
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.version import __version__
 
-BAD_INPUT = 2
-UNREACHABLE = 3
-
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
@@ -80,4 +77,4 @@ def main() -> None:
         app()
     except (InputError, UnreachableError) as error:
         err.print(str(error))
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else UNREACHABLE)
+        sys.exit(error.exit_code)

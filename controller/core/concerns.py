@@ -30,7 +30,7 @@ class Concerns:
 
     def is_regathering(self, now: float) -> bool:
         """Whether the broker has only just come, and nodes or links are yet to follow."""
-        return now < self.regathering_until and not self._is_whole()
+        return now < self.regathering_until and not self._fleet.is_whole()
 
     def have_nodes_acted(self) -> bool:
         nodes = self._fleet.nodes
@@ -52,7 +52,7 @@ class Concerns:
         if trigger is None:
             self._calm_revision = fleet.revision
         more_may_come = now < max(self.regathering_until, fleet.changed_at + self._timing.quiet_s)
-        return None if patient and not urgent and more_may_come and not self._is_whole() else trigger
+        return None if patient and not urgent and more_may_come and not fleet.is_whole() else trigger
 
     def _plant_change(self) -> str | None:
         for unit, node in self._fleet.nodes.items():
@@ -82,6 +82,3 @@ class Concerns:
         )
         slack_mw = negligible_mw(sum(was.output_mw for was in self._before.values()))
         return "repair" if moved_mw > slack_mw / 2 or (self._failed and self.have_nodes_acted()) else None
-
-    def _is_whole(self) -> bool:
-        return all(node.online and not node.report.links_down for node in self._fleet.nodes.values())

@@ -127,6 +127,10 @@ class Fleet:
     def online(self) -> list[str]:
         return [unit for unit, node in self.nodes.items() if node.online]
 
+    def is_whole(self) -> bool:
+        """Whether every node is heard, and every link is up."""
+        return all(node.online and not node.report.links_down for node in self.nodes.values())
+
     def reports(self) -> dict[str, Report]:
         return {unit: node.report for unit, node in self.nodes.items()}
 

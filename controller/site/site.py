@@ -146,12 +146,11 @@ class Site:
     def _has_gathered(self) -> bool:
         """Whether every node is there, or those that are missing have been waited for long enough."""
         loop, at_s = self.loop, self._at_s()
-        nodes, timing = loop.fleet.nodes.values(), loop.timing
-        if not loop.network.connected or not any(node.online for node in nodes):
+        if not loop.network.connected or not loop.fleet.online():
             return False
-        if all(node.online and not node.report.links_down for node in nodes):
+        if loop.fleet.is_whole():
             return True
-        return at_s > max(2 * timing.dead_s, self._config.wait_for_nodes if self._never_heard() else 0.0)
+        return at_s > max(2 * loop.timing.dead_s, self._config.wait_for_nodes if self._never_heard() else 0.0)
 
     def _begin(self, trigger: str) -> None:
         loop, at_s, demand_mw = self.loop, self._at_s(), self._demand_mw()
