@@ -19,7 +19,7 @@ from typing import Any
 import httpx
 
 from controller.historian.recorder import Historian
-from controller.records import Dispatch, Event, RunInfo, UnitOutline
+from meritmesh.control.records import Dispatch, Event, RunInfo, UnitOutline
 from meritmesh.model.results import Result
 from meritmesh.model.topology import build_graph
 from tests.support.browser import chromium, find_chromium

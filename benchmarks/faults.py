@@ -10,7 +10,7 @@ import psutil
 
 from benchmarks.replays import Watcher, play, steps
 from controller.campaign.trial import try_seed
-from controller.records import Dispatch, Event, Record
+from meritmesh.control.records import Dispatch, Event, Record
 from meritmesh.model.results import BALANCE_MW
 
 FIRST_SEED = 300_000

@@ -8,7 +8,7 @@ import psutil
 import meritmesh
 from benchmarks.fleets import valve_point_fleet
 from benchmarks.replays import Watcher, play, steps
-from controller.records import Dispatch, Record
+from meritmesh.control.records import Dispatch, Record
 
 STEP = 0.0005
 """Of the demand: 5 MW on the 40 units."""

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from broker.private import PrivateBroker
-from controller.records import Dispatch, Event, Record
 from controller.replay.live import LiveOptions
-from controller.replay.runner import RunOptions, run_plan
+from controller.replay.runner import RunOptions, run_scenario
+from meritmesh.control.records import Dispatch, Event, Record
 from meritmesh.files.document import Document
-from meritmesh.files.scenarios import plan_of
+from meritmesh.files.scenarios import scenario_of
 
 
 class Timeline(list[tuple[float, Dispatch | Event]]):
@@ -36,9 +36,9 @@ def play(
     scenario: dict[str, Any], listener: Any = None, *, processes: int | None = None, simulate: bool = False
 ) -> Timeline:
     """As `meritmesh run --broker mosquitto` would. With a listener, the timeline stays empty."""
-    plan, timeline = plan_of(Document(Path("benchmark.json"), json.dumps(scenario))), Timeline()
+    plan, timeline = scenario_of(Document(Path("benchmark.json"), json.dumps(scenario))), Timeline()
     live = LiveOptions(brokers=[PrivateBroker("mosquitto")], site=secrets.token_hex(4), processes=processes)
-    run_plan(plan, RunOptions(live=live, simulate=simulate), [listener or timeline], lambda _: None)
+    run_scenario(plan, RunOptions(live=live, simulate=simulate), [listener or timeline], lambda _: None)
     return timeline
 
 

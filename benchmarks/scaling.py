@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.fleets import valve_point_fleet
 from meritmesh import load_case, solve
-from meritmesh.protocol.codec import encode
+from meritmesh.agent.codec import encode
 from meritmesh.solver import solve_watched
 
 FLEETS = ((10, 0.1), (100, 0.1), (1_000, 0.1), (10_000, 0.1), (1_000, 0.0))

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 from broker.address import BrokerAddress
-from broker.link import Switchboard
+from broker.link import MqttReactor
 from meritmesh.errors import UnreachableError
 
 PAIRS = 7
@@ -28,9 +28,9 @@ def check_broker(
         if payload == token.encode():
             arrivals.append(time.monotonic())
 
-    with Switchboard() as board:
-        link = board.open(client_id or f"check-{token}", [address], [topic] if topic else [], note)
-        _wait(board, lambda: link.connected or link.states[0].failure is not None, timeout_s)
+    with MqttReactor() as reactor:
+        link = reactor.open(client_id or f"check-{token}", [address], [topic] if topic else [], note)
+        _wait(reactor, lambda: link.connected or link.states[0].failure is not None, timeout_s)
         if not link.connected:
             cause = link.states[0].failure or f"no answer within {timeout_s:g} s. Check the address and port"
             raise UnreachableError(f"Cannot reach the broker at {address}: {cause}.")
@@ -42,7 +42,7 @@ def check_broker(
             link.hold()  # Sent apart, the second message would acknowledge the first one's echo.
             link.publish(topic, token.encode())
             link.publish(topic, token.encode())
-            if not _wait(board, lambda: len(arrivals) >= 2, timeout_s):
+            if not _wait(reactor, lambda: len(arrivals) >= 2, timeout_s):
                 return [
                     f"The broker at {address} did not pass on a message on {topic}. "
                     "Check that its access rules let this client write and read the site's topics."
@@ -57,8 +57,8 @@ def check_broker(
     ]
 
 
-def _wait(board: Switchboard, done: Callable[[], bool], timeout_s: float) -> bool:
+def _wait(reactor: MqttReactor, done: Callable[[], bool], timeout_s: float) -> bool:
     deadline = time.monotonic() + timeout_s
     while not done() and (left_s := deadline - time.monotonic()) > 0:
-        board.poll(left_s)
+        reactor.poll(left_s)
     return done()

@@ -29,7 +29,7 @@ MAX_BACKLOG_BYTES = 1_000_000
 """With this much waiting for a broker, further messages to it are dropped."""
 NOT_MQTT = "the answer is not MQTT. Check the port, and whether it needs mqtts://"
 
-Stage = Literal["waiting", "dialling", "signing in", "up", "suspended", "closing", "closed"]
+ConnectionState = Literal["waiting", "dialling", "signing in", "up", "suspended", "closing", "closed"]
 
 
 class _Session(Client):
@@ -55,7 +55,7 @@ class Connection:
         on_change: Callable[[], None],
     ) -> None:
         self.address = dialler.address
-        self.stage: Stage = "waiting"
+        self.stage: ConnectionState = "waiting"
         self.failure: str | None = None
         self.dropped = 0
         self._loop, self._dialler, self._keepalive_s = loop, dialler, keepalive_s
@@ -227,7 +227,7 @@ class Connection:
         self.failure = failure
         self._on_change()
 
-    def _hang_up(self, stage: Stage) -> None:
+    def _hang_up(self, stage: ConnectionState) -> None:
         self.stage = stage
         self._timer.cancel()
         self._unwatch()

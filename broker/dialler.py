@@ -24,7 +24,7 @@ Call = Generator[tuple[socket.socket, int], None, socket.socket]
 
 
 class Dialler:
-    """What all of a switchboard's connections to one broker share."""
+    """What all of a reactor's connections to one broker share."""
 
     def __init__(self, address: BrokerAddress) -> None:
         self.address = address

@@ -32,7 +32,7 @@ class BrokerState:
 
 
 class Link:
-    """One client's connections. `Switchboard.open` makes it, and only that thread may use it."""
+    """One client's connections. `MqttReactor.open` makes it, and only that thread may use it."""
 
     def __init__(self, connections: Sequence[Connection]) -> None:
         self._connections = connections
@@ -70,13 +70,13 @@ class Link:
         self._connections[index].resume()
 
     def close(self) -> None:
-        """Hear no more. Any backlog still leaves, as the switchboard polls or closes."""
+        """Hear no more. Any backlog still leaves, as the reactor polls or closes."""
         self.in_use = False
         for connection in self._connections:
             connection.close()
 
 
-class Switchboard:
+class MqttReactor:
     """Runs any number of links. Every callback is made from `poll`, and its exceptions come out there.
 
     A broker that stops answering is given up after one to two times `keepalive_s`.
@@ -105,7 +105,7 @@ class Switchboard:
         on_message: Callable[[str, bytes], None],
         on_change: Callable[[], None] | None = None,
     ) -> Link:
-        """Start a link, which connects as the switchboard polls.
+        """Start a link, which connects as the reactor polls.
 
         Two clients with one id throw each other off a broker, so make it unique to this life of the
         client. `on_change` is called when a broker comes, goes, or fails in a new way.

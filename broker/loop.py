@@ -1,4 +1,4 @@
-"""The event loop under a switchboard: sockets, timers, and a way to wake it from outside."""
+"""The event loop under a reactor: sockets, timers, and a way to wake it from outside."""
 
 import heapq
 import itertools

@@ -4,8 +4,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from broker.topics import Topics
+from meritmesh.agent.codec import decode
 from meritmesh.errors import PeerError
-from meritmesh.protocol.codec import decode
 from meritmesh.protocol.messages import VERSION, Message
 
 SMALL_BYTES = 2048

@@ -5,9 +5,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.commands import Controls
 from controller.historian.recorder import Historian
-from controller.records import Dispatch, Listener, Record, RunInfo
+from meritmesh.control.commands import Controls
+from meritmesh.control.records import Dispatch, Listener, Record, RunInfo
 from meritmesh.model.fields import Model, Positive
 
 

@@ -10,7 +10,7 @@ from functools import partial
 from numbers import Integral, Real
 
 from meritmesh.agent.agent import Agent
-from meritmesh.agent.seat import seats_of
+from meritmesh.agent.config import configs_of
 from meritmesh.errors import InputError
 from meritmesh.limits import MAX_COEFFICIENT, MAX_MW, MAX_ROUNDS, MAX_SEED, MAX_UNITS
 from meritmesh.methods import METHODS, check_method
@@ -69,14 +69,14 @@ def solve_watched(
     graph = build_graph(case.ids, topology)
     with _collector_paused():
         agents = {
-            seat.unit.id: Agent(
-                seat,
-                first_reading(seat.unit),
+            config.unit.id: Agent(
+                config,
+                first_reading(config.unit),
                 boot="0",
                 now=0.0,
-                watch=partial(watch, seat.unit.id) if watch else None,
+                watch=partial(watch, config.unit.id) if watch else None,
             )
-            for seat in seats_of(case, graph)
+            for config in configs_of(case, graph)
         }
         started = time.perf_counter()
         reports = _converse(agents, graph, request, overhear)

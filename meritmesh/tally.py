@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from meritmesh.methods.contract import Verdict
 from meritmesh.model.losses import Losses
 from meritmesh.model.results import BALANCE_MW, PROOF_GAP, Result, Status
-from meritmesh.protocol.messages import Report
+from meritmesh.protocol.messages import Report, Verdict
 
 
 @dataclass(frozen=True, slots=True)

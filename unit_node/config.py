@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from broker.address import BrokerAddress
 from broker.settings import Membership, read_brokers
-from meritmesh.agent.seat import Seat
+from meritmesh.agent.config import AgentConfig
 from meritmesh.errors import FieldError
 from meritmesh.files.document import Document
 from meritmesh.limits import MAX_UNITS
@@ -45,8 +45,8 @@ class NodeConfig(Membership):
         return self
 
     @property
-    def seat(self) -> Seat:
-        return Seat(self.unit, self.neighbours, self.rank, self.ramp_minutes, self.losses)
+    def agent(self) -> AgentConfig:
+        return AgentConfig(self.unit, self.neighbours, self.rank, self.ramp_minutes, self.losses)
 
 
 @dataclass(frozen=True, slots=True)

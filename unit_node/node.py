@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from broker.link import Switchboard
+from broker.link import MqttReactor
 from broker.topics import Topics
 from meritmesh.agent.agent import Agent
-from meritmesh.agent.dispatching import Setpoint
+from meritmesh.agent.attempt_manager import Setpoint
+from meritmesh.agent.codec import encode
 from meritmesh.errors import UnreachableError
-from meritmesh.protocol.codec import encode
 from meritmesh.protocol.messages import Beat, Pulse, Report, Request
 from meritmesh.version import __version__
 from unit_node.config import NodeConfig, NodeSetup
@@ -27,20 +27,20 @@ def run_node(setup: NodeSetup, wait_s: float, alive_file: Path | None = None) ->
     """Until a signal. The plant and then a broker each have `wait_s` to answer for the first time."""
     config = setup.config
     start_log(config.unit.id)
-    with Switchboard() as board:
-        stop = Stop(board.wake)
+    with MqttReactor() as reactor:
+        stop = Stop(reactor.wake)
         neighbours = ", ".join(config.neighbours) or "none"
         log.info("meritmesh %s at site %s. Neighbours: %s.", __version__, config.site, neighbours)
         for note in setup.notes:
             log.warning("%s", note)
-        if plant := _await_plant(config, board, wait_s, stop):
+        if plant := _await_plant(config, reactor, wait_s, stop):
             with closing(plant):
-                Node(setup, board, plant, alive_file).run(wait_s, stop)
+                Node(setup, reactor, plant, alive_file).run(wait_s, stop)
     log.info("Stopped.")
 
 
-def _await_plant(config: NodeConfig, board: Switchboard, wait_s: float, stop: Stop) -> Supervisor | None:
-    plant = Supervisor(config.plant, config.unit, config.ramp_minutes, board.wake)
+def _await_plant(config: NodeConfig, reactor: MqttReactor, wait_s: float, stop: Stop) -> Supervisor | None:
+    plant = Supervisor(config.plant, config.unit, config.ramp_minutes, reactor.wake)
     give_up_at, told = time.monotonic() + wait_s, None
     while not stop():
         try:
@@ -50,7 +50,7 @@ def _await_plant(config: NodeConfig, board: Switchboard, wait_s: float, stop: St
                 raise
             if str(error) != told:
                 log.warning("%s", told := str(error))
-            board.poll(PLANT_RETRY_S)
+            reactor.poll(PLANT_RETRY_S)
         else:
             log.info("The %s plant gives %.6g MW.", config.plant.driver, plant.reading().output_mw)
             return plant
@@ -60,11 +60,11 @@ def _await_plant(config: NodeConfig, board: Switchboard, wait_s: float, stop: St
 class Node:
     """The agent is born once a broker is connected, so that its neighbours get their full time to answer."""
 
-    def __init__(self, setup: NodeSetup, board: Switchboard, plant: Supervisor, alive_file: Path | None):
+    def __init__(self, setup: NodeSetup, reactor: MqttReactor, plant: Supervisor, alive_file: Path | None):
         self._config = config = setup.config
-        self._board, self._plant, self._alive_file = board, plant, alive_file
+        self._reactor, self._plant, self._alive_file = reactor, plant, alive_file
         self._topics, self._timing = Topics(config.site), config.timers.timing
-        self._link = open_link(board, setup.brokers, self._topics, config.seat, self._on_message)
+        self._link = open_link(reactor, setup.brokers, self._topics, config.agent, self._on_message)
         self._journal = Journal(config.unit.id)
         self._agent: Agent | None = None
         self._boot = ""
@@ -73,10 +73,10 @@ class Node:
 
     def run(self, wait_s: float, stop: Callable[[], bool]) -> None:
         brokers = BrokerWatch(self._link)
-        brokers.await_first(self._board, wait_s, self._topics.probe(self._config.unit.id), stop)
+        brokers.await_first(self._reactor, wait_s, self._topics.probe(self._config.unit.id), stop)
         judge_controller_at = time.monotonic() + self._timing.dead_s
         while not stop():
-            self._board.poll(max(self._agent.wake_at - time.monotonic(), 0.0) if self._agent else 0.0)
+            self._reactor.poll(max(self._agent.wake_at - time.monotonic(), 0.0) if self._agent else 0.0)
             agent = self._agent or self._begin_life()
             now, reading = time.monotonic(), self._plant.reading()
             brokers.update()
@@ -94,7 +94,7 @@ class Node:
     def _begin_life(self) -> Agent:
         self._boot = new_boot()
         self._agent = Agent(
-            self._config.seat,
+            self._config.agent,
             self._plant.reading(),
             boot=self._boot,
             now=time.monotonic(),

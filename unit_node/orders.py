@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pydantic import TypeAdapter
 
 from broker.address import BrokerAddress
-from meritmesh.agent.seat import Seat
+from meritmesh.agent.config import AgentConfig
+from meritmesh.model.conditions import Change, Conditions
 from meritmesh.model.topology import Graph
 from meritmesh.protocol.timing import Timing
-from meritmesh.simulation.conditions import Change, Conditions
 from meritmesh.simulation.plant import Plant
 
 
@@ -22,7 +22,7 @@ class Assignment:
 
     site: str
     brokers: list[BrokerAddress]
-    seats: list[Seat]
+    configs: list[AgentConfig]
     plants: dict[str, Plant]
     graph: Graph
     timing: Timing
@@ -30,7 +30,7 @@ class Assignment:
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
+class WorkerOrder:
     """Each later line."""
 
     conditions: Conditions | None = None
@@ -49,7 +49,7 @@ class Notice:
 
 
 ASSIGNMENTS = TypeAdapter(Assignment)
-ORDERS = TypeAdapter(Order)
+ORDERS = TypeAdapter(WorkerOrder)
 NOTICES = TypeAdapter(Notice)
 
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from broker.address import BrokerAddress
 from broker.check import check_broker
-from broker.link import Switchboard
+from broker.link import MqttReactor
 from broker.topics import Topics
 from meritmesh.errors import UnreachableError
 from meritmesh.protocol.messages import VERSION
@@ -84,15 +84,15 @@ def _listen(config: NodeConfig, topics: Topics, address: BrokerAddress) -> tuple
         elif origin := topics.parse(topic):
             versions[origin.unit] = origin.version
 
-    with Switchboard() as board:
+    with MqttReactor() as reactor:
         subscriptions = [probe, *topics.for_node(config.unit.id, config.neighbours)]
-        link = board.open(f"check-{secrets.token_hex(8)}", [address], subscriptions, note)
+        link = reactor.open(f"check-{secrets.token_hex(8)}", [address], subscriptions, note)
         while not link.connected:
             if cause := link.states[0].failure:
                 raise UnreachableError(f"Cannot use the broker at {address}: {cause}.")
-            board.poll(0.1)
+            reactor.poll(0.1)
         link.publish(probe, token.encode())
         until = time.monotonic() + config.timers.timing.dead_s
         while (left_s := until - time.monotonic()) > 0:
-            board.poll(left_s)
+            reactor.poll(left_s)
     return versions, echoed

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 
 from broker.check import check_broker
-from broker.link import Link, Switchboard
+from broker.link import Link, MqttReactor
 from meritmesh.errors import UnreachableError
 
 log = logging.getLogger("meritmesh")
@@ -68,7 +68,7 @@ class BrokerWatch:
                 else:
                     log.info("Connected to %s.", name)
 
-    def await_first(self, board: Switchboard, wait_s: float, probe: str, stop: Callable[[], bool]) -> None:
+    def await_first(self, reactor: MqttReactor, wait_s: float, probe: str, stop: Callable[[], bool]) -> None:
         """Until a broker is connected, and has been tested on the topic `probe`; or until told to stop."""
         give_up_at = time.monotonic() + wait_s
         while not self._link.connected and not stop():
@@ -76,7 +76,7 @@ class BrokerWatch:
             if time.monotonic() > give_up_at and all(state.failure for state in states):
                 causes = (f"at {state.address}: {state.failure}" for state in states)
                 raise UnreachableError(f"Gave up on the broker {'; and '.join(causes)}.")
-            board.poll(0.25)
+            reactor.poll(0.25)
             self.update()
         for state in self._link.states:
             try:

@@ -4,11 +4,11 @@ import secrets
 from collections.abc import Callable, Sequence
 
 from broker.address import BrokerAddress
-from broker.link import Link, Switchboard
+from broker.link import Link, MqttReactor
 from broker.topics import Topics
 from broker.wire import Stranger, read
 from meritmesh.agent.agent import Agent
-from meritmesh.agent.seat import Seat
+from meritmesh.agent.config import AgentConfig
 from meritmesh.errors import PeerError
 from meritmesh.protocol.messages import Message
 
@@ -18,15 +18,15 @@ def new_boot() -> str:
 
 
 def open_link(
-    board: Switchboard,
+    reactor: MqttReactor,
     brokers: Sequence[BrokerAddress],
     topics: Topics,
-    seat: Seat,
+    config: AgentConfig,
     on_message: Callable[[str, bytes], None],
 ) -> Link:
     """Whoever takes a client's id throws it off the broker, so the id is random and is in no message."""
-    subscriptions = topics.for_node(seat.unit.id, seat.neighbours)
-    return board.open(f"node-{secrets.token_hex(8)}", brokers, subscriptions, on_message)
+    subscriptions = topics.for_node(config.unit.id, config.neighbours)
+    return reactor.open(f"node-{secrets.token_hex(8)}", brokers, subscriptions, on_message)
 
 
 def sift(agent: Agent, topics: Topics, topic: str, payload: bytes) -> Message | None:

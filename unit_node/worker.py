@@ -7,13 +7,13 @@ import sys
 import time
 from functools import partial
 
-from broker.link import Switchboard
+from broker.link import MqttReactor
 from broker.topics import Topics
+from meritmesh.agent.codec import encode
 from meritmesh.errors import PeerError
-from meritmesh.protocol.codec import encode
+from meritmesh.model.conditions import Change, Conditions
 from meritmesh.protocol.messages import NeighbourMessage, Report
 from meritmesh.simulation.bench import Bench
-from meritmesh.simulation.conditions import Change, Conditions
 from meritmesh.simulation.plant import Plant
 from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, Notice
 from unit_node.wiring import new_boot, open_link, sift
@@ -30,18 +30,18 @@ log = logging.getLogger("meritmesh.node")
 class Worker:
     """The `Surroundings` of a bench on real brokers."""
 
-    def __init__(self, assignment: Assignment, board: Switchboard) -> None:
-        self._board = board
+    def __init__(self, assignment: Assignment, reactor: MqttReactor) -> None:
+        self._reactor = reactor
         self._topics = Topics(assignment.site)
         self._brokers = len(assignment.brokers)
         self._bench = Bench(
-            assignment.seats, assignment.plants, assignment.graph, assignment.timing, assignment.seed, self
+            assignment.configs, assignment.plants, assignment.graph, assignment.timing, assignment.seed, self
         )
         self._links = {
-            seat.unit.id: open_link(
-                board, assignment.brokers, self._topics, seat, partial(self._on_message, seat.unit.id)
+            config.unit.id: open_link(
+                reactor, assignment.brokers, self._topics, config, partial(self._on_message, config.unit.id)
             )
-            for seat in assignment.seats
+            for config in assignment.configs
         }
         self._outbox: list[NeighbourMessage | Report] = []
         self._suspended: set[int] = set()
@@ -52,7 +52,7 @@ class Worker:
         give_up_at = time.monotonic() + CONNECT_S * max(1.0, len(self._links) / 500)
         waiting = list(self._links.values())
         while waiting and time.monotonic() < give_up_at:
-            self._board.poll(0.05)
+            self._reactor.poll(0.05)
             waiting = [
                 link for link in waiting if not link.connected and not any(s.failure for s in link.states)
             ]
@@ -60,9 +60,9 @@ class Worker:
         gc.freeze()
         gc.set_threshold(20_000)
         self._tell(Notice(obeyed=True))
-        self._board.watch(sys.stdin.fileno(), self._on_input)
+        self._reactor.watch(sys.stdin.fileno(), self._on_input)
         while self._running:
-            self._board.poll(min(max(self._bench.wake_at - time.monotonic(), 0.0), 1.0))
+            self._reactor.poll(min(max(self._bench.wake_at - time.monotonic(), 0.0), 1.0))
             self._bench.tick(time.monotonic())
             self._send()
 
@@ -129,8 +129,8 @@ class Worker:
 def main() -> None:
     """The assignment is the first line, and no order is sent until the answer to it."""
     if line := sys.stdin.buffer.readline():
-        with Switchboard() as board:
-            worker = Worker(ASSIGNMENTS.validate_json(line), board)
+        with MqttReactor() as reactor:
+            worker = Worker(ASSIGNMENTS.validate_json(line), reactor)
             worker.run()
 
 

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass
 
-from controller.records import Dispatch, Record
+from meritmesh.control.records import Dispatch, Record
+from meritmesh.model.conditions import Conditions
 from meritmesh.model.results import BALANCE_MW, PROOF_GAP
+from meritmesh.model.scenario import LoadedScenario
 from meritmesh.model.unit import Unit
 from meritmesh.protocol.messages import AttemptId, Letter, Message, Report
 from meritmesh.protocol.steps import Commit
 from meritmesh.protocol.timing import Timing
-from meritmesh.simulation.conditions import Conditions
 from meritmesh.simulation.network import VirtualNetwork
-from meritmesh.simulation.plan import Plan
 from meritmesh.simulation.plant import Plant
 
 SLACK_MW = 1e-6
@@ -58,11 +58,11 @@ class Track:
 class InspectedNetwork(VirtualNetwork):
     """It sees every message and every move. As a listener, it also sees what the controller says of them."""
 
-    def __init__(self, plan: Plan, timing: Timing) -> None:
-        super().__init__(plan.case, plan.graph, timing, plan.seed)
-        self._case = plan.case
+    def __init__(self, scenario: LoadedScenario, timing: Timing) -> None:
+        super().__init__(scenario.case, scenario.graph, timing, scenario.seed)
+        self._case = scenario.case
         self._tracks = {
-            unit.id: Track(unit, 60 * plan.case.ramp_minutes, unit.p0) for unit in plan.case.units
+            unit.id: Track(unit, 60 * scenario.case.ramp_minutes, unit.p0) for unit in scenario.case.units
         }
         self._commits: set[tuple[AttemptId, str]] = set()
         self._carried_out: dict[str, AttemptId] = {}

@@ -90,7 +90,7 @@ def _fault(rng: random.Random, ids: list[str], links: list[list[str]]) -> list[J
     start = rng.choice([0, 5, 10]) if during or rng.random() < 0.3 else rng.randrange(STORMY_MINUTES)
     end = rng.randint(start + 1, STORMY_MINUTES)
     unit, link, lasts = rng.choice(ids), rng.choice(links), f"{end - start}m"
-    weather = {
+    impairment = {
         "loss": rng.choice([0, 0.1, 0.3]),
         "duplicate": rng.choice([0, 0.3]),
         "delay": rng.choice(["0s", "20ms"]),
@@ -104,7 +104,7 @@ def _fault(rng: random.Random, ids: list[str], links: list[list[str]]) -> list[J
         "crash": ({"node_crash": unit}, {"node_restart": unit}),
         "reboot": ({"node_restart": unit}, None),
         "freeze": ({"node_freeze": unit}, {"node_thaw": unit}),
-        "network": ({"network": weather}, {"network": {}}),
+        "network": ({"network": impairment}, {"network": {}}),
         "broker": ({"broker_outage": lasts}, None),
         "controller": ({"controller_crash": lasts}, None),
     }

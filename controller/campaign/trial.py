@@ -5,13 +5,13 @@ from pathlib import Path
 
 from controller.campaign.inspector import BrokenRuleError, InspectedNetwork, require
 from controller.campaign.stories import story
-from controller.records import Dispatch, Record
-from controller.replay.replay import Replay, desk_for
+from meritmesh.control.records import Dispatch, Record
 from meritmesh.files.document import Document
-from meritmesh.files.scenarios import plan_of
+from meritmesh.files.scenarios import scenario_of
 from meritmesh.model.results import PROOF_GAP
+from meritmesh.model.scenario import LoadedScenario
+from meritmesh.playback.replay import Replay, commands_for
 from meritmesh.protocol.timing import Timing
-from meritmesh.simulation.plan import Plan
 from meritmesh.solver import solve
 
 
@@ -24,7 +24,7 @@ class History(list[Dispatch]):
 def try_seed(seed: int) -> str | None:
     """What went wrong in this seed's story, if anything did."""
     try:
-        inspect(plan_of(Document(Path(f"campaign-{seed}.json"), json.dumps(story(seed)))))
+        inspect(scenario_of(Document(Path(f"campaign-{seed}.json"), json.dumps(story(seed)))))
     except BrokenRuleError as error:
         return str(error)
     except Exception as error:
@@ -32,27 +32,29 @@ def try_seed(seed: int) -> str | None:
     return None
 
 
-def inspect(plan: Plan) -> list[Dispatch]:
+def inspect(scenario: LoadedScenario) -> list[Dispatch]:
     """Play a scenario whose faults all end an interval before its last dispatch. Raises `BrokenRuleError`."""
-    timing, history = Timing.for_fleet(len(plan.graph)), History()
-    network = InspectedNetwork(plan, timing)
-    replay = Replay(plan, network, network, desk_for(plan), timing, None, virtual=True)
+    timing, history = Timing.for_fleet(len(scenario.graph)), History()
+    network = InspectedNetwork(scenario, timing)
+    replay = Replay(scenario, network, network, commands_for(scenario), timing, None, virtual=True)
     replay.loop.listeners += [history, network]
     replay.play()
-    _check_recovery(plan, *history[-2:])
+    _check_recovery(scenario, *history[-2:])
     return history
 
 
-def _check_recovery(plan: Plan, before: Dispatch, last: Dispatch) -> None:
+def _check_recovery(scenario: LoadedScenario, before: Dispatch, last: Dispatch) -> None:
     """Once the faults have stopped, the fleet does as well as one that never had any."""
-    units = [unit.model_copy(update={"p0": before.result.setpoints[unit.id]}) for unit in plan.case.units]
-    share = (last.at_s - before.at_s) / (60 * plan.case.ramp_minutes)
+    units = [unit.model_copy(update={"p0": before.result.setpoints[unit.id]}) for unit in scenario.case.units]
+    share = (last.at_s - before.at_s) / (60 * scenario.case.ramp_minutes)
     require(share == 1, f"the last dispatch came {last.at_s - before.at_s:g} s after the one before")
     result = last.result
     fresh = solve(
-        plan.case.model_copy(update={"units": units}), demand_mw=result.demand_mw, move_cost=plan.move_cost
+        scenario.case.model_copy(update={"units": units}),
+        demand_mw=result.demand_mw,
+        move_cost=scenario.move_cost,
     )
-    expected = "feasible" if fresh.status == "optimal" and plan.method != "exact" else fresh.status
+    expected = "feasible" if fresh.status == "optimal" and scenario.method != "exact" else fresh.status
     require(result.status == expected, f"with all mended the status is {result.status}, not {expected}")
     if expected == "optimal":
         paid, least = result.cost + result.move_cost, fresh.cost + fresh.move_cost

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.console import err, out, print_json
-from controller.cli.options import AIs, Json
+from controller.cli.options import AIsOption, JsonFlag
 from meritmesh.files.bundled import case_names, find_case, find_scenario, scenario_names
 from meritmesh.files.cases import LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
@@ -17,14 +17,14 @@ SCENARIO_KEYS = {"case", "events", "load", "interval", "duration", "expect"}
 NODE_KEYS = {"unit", "neighbours", "plant"}
 CONTROLLER_KEYS = {"site", "brokers", "meter"}
 
-Finding = tuple[str, tuple[str, ...]]
+CheckedFile = tuple[str, tuple[str, ...]]
 """What the file holds, and what its reader assumed."""
 
 
 def check(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A case, a scenario or a configuration.")],
-    a_is: AIs = None,
-    json: Json = False,
+    a_is: AIsOption = None,
+    json: JsonFlag = False,
 ) -> None:
     """Validate a file, and say what it holds.
 
@@ -53,17 +53,17 @@ def check(
         out.print(f"{file}: a valid {kind}. {summary}")
 
 
-def _case(loaded: LoadedCase) -> Finding:
+def _case(loaded: LoadedCase) -> CheckedFile:
     case = loaded.case
     low, high = sum(unit.p_min for unit in case.units), sum(unit.p_max for unit in case.units)
     demand = "no demand" if case.demand_mw is None else f"demand {case.demand_mw:,.10g} MW"
     return f"{len(case.units):,} units, {low:,.10g} to {high:,.10g} MW, {demand}.", loaded.notes
 
 
-def _scenario(document: Document) -> Finding:
-    from meritmesh.files.scenarios import plan_of
+def _scenario(document: Document) -> CheckedFile:
+    from meritmesh.files.scenarios import scenario_of
 
-    plan = plan_of(document)
+    plan = scenario_of(document)
     times = f"every {format_duration(plan.interval_s)} for {format_duration(plan.duration_s)}"
     return (
         f"{len(plan.graph):,} units, {plan.method} {times}, {len(plan.changes)} events.",
@@ -71,7 +71,7 @@ def _scenario(document: Document) -> Finding:
     )
 
 
-def _node(document: Document) -> Finding:
+def _node(document: Document) -> CheckedFile:
     from unit_node.config import node_setup
 
     setup = node_setup(document)
@@ -81,7 +81,7 @@ def _node(document: Document) -> Finding:
     return f"{where}, plant {config.plant.driver}, neighbours {neighbours}.", setup.notes
 
 
-def _controller(document: Document) -> Finding:
+def _controller(document: Document) -> CheckedFile:
     from controller.site.config import controller_setup
 
     setup = controller_setup(document)

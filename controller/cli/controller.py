@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from controller.cli.console import print_json
-from controller.cli.options import Json
-from controller.records import Dispatch, Record
+from controller.cli.options import JsonFlag
+from meritmesh.control.records import Dispatch, Record
 from meritmesh.errors import InputError
 from unit_node.daemon import WAIT_S
 
@@ -30,7 +30,7 @@ def run_controller(
         float,
         typer.Option(metavar="SECONDS", help="How long a broker may take to answer at the start, or inf."),
     ] = WAIT_S,
-    json: Json = False,
+    json: JsonFlag = False,
 ) -> None:
     """Run a site's scheduler, historian and HMI, until SIGTERM or Ctrl-C.
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.console import err
-from controller.cli.options import AIs
+from controller.cli.options import AIsOption
 from meritmesh.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def convert(
         Path | None, typer.Option(help="The .yaml or .json file to write. Default: print.")
     ] = None,
     demand: Annotated[float | None, typer.Option(metavar="MW", help="The case's demand.")] = None,
-    a_is: AIs = None,
+    a_is: AIsOption = None,
     losses: Annotated[Path | None, typer.Option(help="A table of loss coefficients: B, B0 and B00.")] = None,
     base_mva: Annotated[float | None, typer.Option(help="The base, if B and B00 are per unit.")] = None,
     decimal: Annotated[Mark | None, typer.Option(help="The tables' decimal mark.")] = None,

@@ -33,7 +33,7 @@ def demo(
     from controller.cli.display import Display
     from controller.control_room import ControlRoomSettings
     from controller.replay.live import LiveOptions, parse_broker
-    from controller.replay.runner import RunOptions, run_plan
+    from controller.replay.runner import RunOptions, run_scenario
     from controller.report import write_report
     from meritmesh.files.scenarios import read_scenario
 
@@ -45,7 +45,7 @@ def demo(
         live = LiveOptions(brokers=[parse_broker(None)], site=f"demo-{secrets.token_hex(4)}")
         options = RunOptions(live=live, room=ControlRoomSettings(out=folder / method))
         with Display(method, plan.duration_s) as display:
-            run_plan(replace(plan, method=method), options, [display], err.print)
+            run_scenario(replace(plan, method=method), options, [display], err.print)
         costs[method] = display.total_cost
     difference = costs["drgf"] - costs["exact"]
     verdict = f"drgf cost ${abs(difference):,.2f} {'less' if difference < -0.005 else 'more'}"

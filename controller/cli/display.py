@@ -6,7 +6,7 @@ from typing import Self
 from rich.progress import BarColumn, Progress, TextColumn
 
 from controller.cli.console import err, out, print_json
-from controller.records import Alarm, Dispatch, Record, Snapshot
+from meritmesh.control.records import Alarm, Dispatch, Record, Snapshot
 
 HEADINGS = ("time", "demand MW", "cost $/h", "imbalance MW", "rounds", "status", "events")
 QUIET_ALARMS = ("link:", "imbalance", "dispatch")

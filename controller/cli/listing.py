@@ -1,11 +1,11 @@
 """meritmesh list"""
 
 from controller.cli.console import out, print_json
-from controller.cli.options import Json
+from controller.cli.options import JsonFlag
 from meritmesh.files.bundled import CASES, PROFILES, SCENARIOS, case_names, scenario_names
 
 
-def list_bundled(json: Json = False) -> None:
+def list_bundled(json: JsonFlag = False) -> None:
     """List the bundled cases, scenarios and load profiles.
 
     \b

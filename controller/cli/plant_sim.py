@@ -13,7 +13,7 @@ from meritmesh.errors import InputError
 from meritmesh.limits import MAX_MW
 
 
-class Action(StrEnum):
+class PlantAction(StrEnum):
     SERVE = "serve"
     READ = "read"
     TRIP = "trip"
@@ -23,8 +23,9 @@ class Action(StrEnum):
 
 def plant_sim(
     action: Annotated[
-        Action, typer.Argument(help="Serve a plant; or read, trip, stick or clear one that is being served.")
-    ] = Action.SERVE,
+        PlantAction,
+        typer.Argument(help="Serve a plant; or read, trip, stick or clear one that is being served."),
+    ] = PlantAction.SERVE,
     host: Annotated[
         str, typer.Option(help="Modbus has no password, so think before leaving loopback.")
     ] = "127.0.0.1",
@@ -47,7 +48,7 @@ def plant_sim(
     """
     if not host:
         raise InputError("--host is empty. Give an address, such as 127.0.0.1.")
-    if action is Action.SERVE:
+    if action is PlantAction.SERVE:
         _serve(host, port, device, initial, ramp, lag, json)
     else:
         _act(action, host, port, device, json)
@@ -78,7 +79,7 @@ def _serve(
             pass
 
 
-def _act(action: Action, host: str, port: int, device: str | None, json: bool) -> None:
+def _act(action: PlantAction, host: str, port: int, device: str | None, json: bool) -> None:
     from unit_node.plants.modbus import ModbusRtuSettings, ModbusSettings, ModbusTcpSettings
     from unit_node.plants.simulator import STICK, TRIP, read_registers
 
@@ -89,7 +90,11 @@ def _act(action: Action, host: str, port: int, device: str | None, json: bool) -
         settings = ModbusTcpSettings(host=host, port=port, timeout_s=3)
     else:
         raise InputError("--port is 0. Give the port that the plant is served on.")
-    writes = {Action.TRIP: {TRIP: 1}, Action.STICK: {STICK: 1}, Action.CLEAR: {TRIP: 0, STICK: 0}}
+    writes = {
+        PlantAction.TRIP: {TRIP: 1},
+        PlantAction.STICK: {STICK: 1},
+        PlantAction.CLEAR: {TRIP: 0, STICK: 0},
+    }
     registers = read_registers(settings, writes.get(action))
     if json:
         print_json(registers)

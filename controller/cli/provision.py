@@ -8,7 +8,7 @@ import typer
 
 from controller.cli.console import err, print_json
 from controller.cli.console import out as console
-from controller.cli.options import AIs, Json
+from controller.cli.options import AIsOption, JsonFlag
 from meritmesh.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,8 +57,8 @@ def provision(
     no_outside: Annotated[
         bool, typer.Option("--no-outside", help="Revoke the replay's certificate.")
     ] = False,
-    a_is: AIs = None,
-    json: Json = False,
+    a_is: AIsOption = None,
+    json: JsonFlag = False,
 ) -> None:
     """Write a bundle for each unit, the broker and the controller of a secured site.
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from controller.cli import console
-from controller.cli.options import Json, Seed
+from controller.cli.options import JsonFlag, Seed
 from meritmesh.errors import InputError
 from meritmesh.limits import MAX_SEED, MAX_TRIALS
 
@@ -25,7 +25,7 @@ def reproduce(
     processes: Annotated[
         int | None, typer.Option(min=1, max=60, metavar="N", help="By default, one for each core.")
     ] = None,
-    json: Json = False,
+    json: JsonFlag = False,
 ) -> None:
     """Print the paper's Tables 1 to 6 beside today's results, and plot the convergence.
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.console import err
-from controller.cli.options import Json, Rounds, Seed
+from controller.cli.options import JsonFlag, Rounds, Seed
 from meritmesh.errors import InputError
 from meritmesh.methods import check_method
 
@@ -61,7 +61,7 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="For mqtts://: a folder with ca.crt, client.crt and client.key."),
     ] = None,
-    json: Json = False,
+    json: JsonFlag = False,
 ) -> None:
     """Replay a scenario: a node for each unit, over MQTT.
 
@@ -74,10 +74,10 @@ def run(
     """
     from controller.cli.display import Display
     from controller.control_room import ControlRoomSettings
-    from controller.replay.expectations import Expectations
     from controller.replay.live import LiveOptions, parse_broker
-    from controller.replay.runner import RunOptions, run_plan
+    from controller.replay.runner import RunOptions, run_scenario
     from meritmesh.files.scenarios import read_scenario
+    from meritmesh.playback.expectations import Expectations
 
     if broker and len(broker) > 2:
         raise InputError("--broker can be given twice at most.")
@@ -112,7 +112,7 @@ def run(
     display = Display(plan.name, plan.duration_s, json=json)
     try:
         with display:
-            run_plan(plan, options, [display, expectations], err.print)
+            run_scenario(plan, options, [display, expectations], err.print)
     finally:
         if out is not None and display.dispatches:
             _report(out)

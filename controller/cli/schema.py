@@ -10,7 +10,7 @@ from meritmesh.errors import InputError
 
 MODELS = {
     "case": ("meritmesh.model.case", "Case"),
-    "scenario": ("meritmesh.model.scenario", "Scenario"),
+    "scenario": ("meritmesh.files.scenario_format", "Scenario"),
     "node": ("unit_node.config", "NodeConfig"),
     "controller": ("controller.site.config", "ControllerConfig"),
 }

@@ -6,7 +6,7 @@ import typer
 from rich.table import Table
 
 from controller.cli.console import err, out, print_json
-from controller.cli.options import AIs, Json, Rounds, Seed
+from controller.cli.options import AIsOption, JsonFlag, Rounds, Seed
 from meritmesh.files.cases import read_case
 from meritmesh.model.case import Case
 from meritmesh.model.results import Result
@@ -25,8 +25,8 @@ def solve(
     seed: Seed = 0,
     rounds: Rounds = None,
     move_cost: Annotated[float, typer.Option(metavar="COST", help="$/h for each MW moved from p0.")] = 0.0,
-    a_is: AIs = None,
-    json: Json = False,
+    a_is: AIsOption = None,
+    json: JsonFlag = False,
 ) -> None:
     """Find one dispatch, with every unit's agent in this process.
 

@@ -12,7 +12,7 @@ from controller.historian.folder import claim, write_scenario
 from controller.historian.sampler import Sampler
 from controller.historian.schema import DATABASE, SCENARIO
 from controller.historian.store import Store, Stored
-from controller.records import Alarm, Dispatch, Event, Record, Round, RunInfo, Snapshot
+from meritmesh.control.records import Alarm, Dispatch, Event, Record, Round, RunInfo, Snapshot
 from meritmesh.errors import InputError
 
 ALARM_KEY = "historian"

@@ -5,7 +5,7 @@ import sqlite3
 from dataclasses import asdict, fields
 from typing import Any
 
-from controller.records import Action, Alarm, Dispatch, Event, RunInfo
+from meritmesh.control.records import Action, Alarm, Dispatch, Event, RunInfo
 from meritmesh.model.results import Result
 from meritmesh.version import __version__
 

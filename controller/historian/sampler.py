@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from controller.records import Snapshot, UnitOutline, UnitView
+from meritmesh.control.records import Snapshot, UnitOutline, UnitView
 
 DEADBAND = 0.001
 """The share of its range that an output must move to be stored again."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from controller.historian import rows
 from controller.historian.schema import DATABASE, create_tables, has_tables
-from controller.records import Action, Alarm, Dispatch, Event, RunInfo, Snapshot
+from meritmesh.control.records import Action, Alarm, Dispatch, Event, RunInfo, Snapshot
 from meritmesh.errors import InputError
 
 Stored = Dispatch | Event | Alarm | Action | Snapshot

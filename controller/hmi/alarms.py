@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from controller.records import Alarm
+from meritmesh.control.records import Alarm
 from meritmesh.errors import InputError
 
 

@@ -15,7 +15,7 @@ from controller.historian.rows import log_entry
 from controller.hmi import views
 from controller.hmi.alarms import AlarmList, Listed
 from controller.hmi.convergence import Convergence
-from controller.records import Action, Alarm, Dispatch, Record, Round, RunInfo, Snapshot
+from meritmesh.control.records import Action, Alarm, Dispatch, Record, Round, RunInfo, Snapshot
 
 KEPT = {"trend": 300, "balance": 1200, "log": 200}
 """How many dispatches, measured totals and log lines a new viewer is given."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from controller.records import Round
+from meritmesh.control.records import Round
 
 MOST_POINTS = 200
 

@@ -6,7 +6,16 @@ from functools import cache
 
 from pydantic import TypeAdapter, ValidationError
 
-from controller.commands import Command, Pause, Redispatch, SetDemand, SetLink, SetMethod, SetSpeed, SetUnit
+from meritmesh.control.commands import (
+    Command,
+    Pause,
+    Redispatch,
+    SetDemand,
+    SetLink,
+    SetMethod,
+    SetSpeed,
+    SetUnit,
+)
 from meritmesh.errors import InputError
 
 
@@ -17,9 +26,9 @@ class Acknowledge:
     key: str | None
 
 
-Order = Command | Acknowledge
+OperatorOrder = Command | Acknowledge
 
-ORDERS: dict[str, type[Order]] = {
+ORDERS: dict[str, type[OperatorOrder]] = {
     "set_demand": SetDemand,
     "redispatch": Redispatch,
     "set_method": SetMethod,
@@ -31,7 +40,7 @@ ORDERS: dict[str, type[Order]] = {
 }
 
 
-def parse_order(body: bytes) -> Order:
+def parse_order(body: bytes) -> OperatorOrder:
     """Check an order's form. Whether it can be obeyed is for the control loop to say."""
     try:
         given = json.loads(body)
@@ -55,5 +64,5 @@ def parse_order(body: bytes) -> Order:
 
 
 @cache
-def _adapter(name: str) -> TypeAdapter[Order]:
+def _adapter(name: str) -> TypeAdapter[OperatorOrder]:
     return TypeAdapter(ORDERS[name])

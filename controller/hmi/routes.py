@@ -13,11 +13,11 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response, StreamingResponse
 from starlette.routing import Route
 
-from controller.commands import Controls
 from controller.hmi import metrics, views
 from controller.hmi.access import Access, is_from_another_site
 from controller.hmi.board import Board
 from controller.hmi.orders import Acknowledge, parse_order
+from meritmesh.control.commands import Controls
 from meritmesh.errors import InputError
 
 FRAME_S = 0.1

@@ -13,11 +13,11 @@ from urllib.parse import quote
 
 import uvicorn
 
-from controller.commands import Controls
 from controller.hmi.access import Access, load_token
 from controller.hmi.board import Board
 from controller.hmi.routes import build_app
-from controller.records import RunInfo
+from meritmesh.control.commands import Controls
+from meritmesh.control.records import RunInfo
 from meritmesh.errors import InputError
 
 MAX_CONNECTIONS = 256

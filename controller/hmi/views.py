@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.records import Dispatch, RunInfo, Snapshot
+from meritmesh.control.records import Dispatch, RunInfo, Snapshot
 from meritmesh.methods import METHODS
 from meritmesh.model.topology import Graph, islands
 from meritmesh.model.unit import Unit

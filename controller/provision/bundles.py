@@ -15,7 +15,7 @@ from controller.provision.credentials import Credentials
 from controller.provision.drafts import Draft
 from controller.provision.ledger import LEDGER, Choices, Ledger, read_ledger
 from controller.provision.output import Output
-from meritmesh.agent.seat import seats_of
+from meritmesh.agent.config import configs_of
 from meritmesh.errors import FieldError, InputError
 from meritmesh.model.case import Case
 from meritmesh.model.topology import build_graph
@@ -58,7 +58,7 @@ def _provision(case: Case, folder: Path, wishes: Wishes, now: datetime) -> Provi
     credentials.keep_only({*rules, *(f"site.{bundle}" for bundle in brokers)})
 
     folders = _folders(graph, ledger.folders if ledger else {})
-    for seat in seats_of(case, graph):
+    for seat in configs_of(case, graph):
         bundle = folders[seat.unit.id]
         port = None if wishes.plant_port is None else wishes.plant_port + seat.rank
         credentials.grant(bundle, unit_user(seat.unit.id))

@@ -12,11 +12,11 @@ from controller.site.config import check_topic
 from meritmesh.errors import FieldError, InputError
 from meritmesh.files.bundled import find_scenario, scenario_names
 from meritmesh.files.document import read_document
+from meritmesh.files.scenario_format import TopologyField
 from meritmesh.limits import MAX_ID_LENGTH
 from meritmesh.model.case import Case
 from meritmesh.model.fields import Model, UnitId
 from meritmesh.model.losses import Losses
-from meritmesh.model.scenario import TopologyField
 from meritmesh.model.topology import SHAPES, name_some
 
 DEFAULT_BROKER = "mqtts://localhost:8883"

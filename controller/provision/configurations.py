@@ -5,7 +5,7 @@ from typing import Any
 from broker.topics import Topics
 from controller.provision.drafts import Draft
 from controller.provision.ledger import Choices
-from meritmesh.agent.seat import Seat
+from meritmesh.agent.config import AgentConfig
 from meritmesh.files.case_writer import as_yaml
 from meritmesh.model.case import Case
 from meritmesh.model.durations import format_duration
@@ -29,7 +29,7 @@ def meter_topic(choices: Choices) -> str:
     return choices.meter_topic or Topics(choices.site).demand
 
 
-def node_yaml(seat: Seat, choices: Choices, fleet: int, plant_port: int | None) -> Draft:
+def node_yaml(seat: AgentConfig, choices: Choices, fleet: int, plant_port: int | None) -> Draft:
     """It holds this unit's costs and no other's. With a `plant_port`, its plant is a local Modbus one."""
     keys = _membership(choices, fleet) | {
         "unit": seat.unit.model_dump(by_alias=True, exclude_defaults=True),

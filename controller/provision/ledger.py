@@ -6,10 +6,10 @@ from typing import Literal
 from pydantic import ValidationError
 
 from meritmesh.errors import InputError
+from meritmesh.files.scenario_format import TopologyField
 from meritmesh.files.text import read_bytes
 from meritmesh.limits import MAX_TABLE_BYTES
 from meritmesh.model.fields import Model, UnitId
-from meritmesh.model.scenario import TopologyField
 
 AUTHORITY = "authority"
 """The folder of what no bundle may hold: the ledger, and the key that signs certificates."""

@@ -10,19 +10,19 @@ from pathlib import Path
 
 from broker.address import BrokerAddress
 from broker.check import check_broker
-from broker.link import Switchboard
+from broker.link import MqttReactor
 from broker.private import PrivateBroker
 from broker.topics import Topics
-from controller.core.mqtt import MqttNetwork
-from controller.core.rival import Rival
+from controller.controller_watch import ControllerWatch
+from controller.network import MqttNetwork
 from controller.replay.workers import WorkerProcess
-from meritmesh.agent.seat import seats_of
+from meritmesh.agent.config import configs_of
 from meritmesh.errors import InputError, UnreachableError
+from meritmesh.model.conditions import Change, Conditions
+from meritmesh.model.scenario import LoadedScenario
 from meritmesh.protocol.timing import Timing
-from meritmesh.simulation.conditions import Change, Conditions
-from meritmesh.simulation.plan import Plan
 from meritmesh.simulation.plant import Plant, first_reading
-from unit_node.orders import Assignment, Order
+from unit_node.orders import Assignment, WorkerOrder
 
 NODES_A_PROCESS = 64
 
@@ -57,17 +57,19 @@ def parse_broker(text: str | None, tls: Path | None = None) -> BrokerAddress | P
     return address
 
 
-def check_outside(plan: Plan, outside: frozenset[str]) -> None:
+def check_outside(scenario: LoadedScenario, outside: frozenset[str]) -> None:
     """Refuse the events that would have to be carried out on someone else's node."""
-    for unit in sorted(outside.difference(plan.graph)):
+    for unit in sorted(outside.difference(scenario.graph)):
         raise InputError(f"--outside {unit}: the case has no such unit.")
-    for _, change in plan.changes:
+    for _, change in scenario.changes:
         if change.kind.startswith(("unit", "node")):
             beyond_reach = outside.issuperset(change.units)
         else:
             # A link is cut where it is received, and cutting either direction takes it down.
             cut = (
-                Conditions().after(change, plan.graph).cut if change.kind.startswith(("link", "part")) else ()
+                Conditions().after(change, scenario.graph).cut
+                if change.kind.startswith(("link", "part"))
+                else ()
             )
             beyond_reach = any(b in outside and (a in outside or (b, a) not in cut) for a, b in cut)
         if beyond_reach:
@@ -79,27 +81,36 @@ def check_outside(plan: Plan, outside: frozenset[str]) -> None:
 
 class LiveRig:
     def __init__(
-        self, plan: Plan, options: LiveOptions, timing: Timing, overheard: Sequence[str], board: Switchboard
+        self,
+        scenario: LoadedScenario,
+        options: LiveOptions,
+        timing: Timing,
+        overheard: Sequence[str],
+        reactor: MqttReactor,
     ):
         self.brokers = len(options.brokers)
         self.addresses = [
             each.address if isinstance(each, PrivateBroker) else each for each in options.brokers
         ]
-        self.network = MqttNetwork(board, self.addresses, Topics(options.site), overheard)
-        self._options, self._board = options, board
+        self.network = MqttNetwork(reactor, self.addresses, Topics(options.site), overheard)
+        self._options, self._reactor = options, reactor
         self._fired: list[Change] = []
         self._down: set[int] = set()
-        seats = [seat for seat in seats_of(plan.case, plan.graph) if seat.unit.id not in options.outside]
-        wanted = options.processes or min(math.ceil(len(seats) / NODES_A_PROCESS), os.cpu_count() or 1)
-        count = min(wanted, len(seats))
+        configs = [
+            config
+            for config in configs_of(scenario.case, scenario.graph)
+            if config.unit.id not in options.outside
+        ]
+        wanted = options.processes or min(math.ceil(len(configs) / NODES_A_PROCESS), os.cpu_count() or 1)
+        count = min(wanted, len(configs))
         self._workers = []
         for index in range(count):
-            share = seats[index * len(seats) // count : (index + 1) * len(seats) // count]
-            plants = {seat.unit.id: Plant(first_reading(seat.unit)) for seat in share}
+            share = configs[index * len(configs) // count : (index + 1) * len(configs) // count]
+            plants = {config.unit.id: Plant(first_reading(config.unit)) for config in share}
             assignment = Assignment(
-                options.site, self.addresses, share, plants, plan.graph, timing, plan.seed
+                options.site, self.addresses, share, plants, scenario.graph, timing, scenario.seed
             )
-            self._workers.append(WorkerProcess(assignment, board, self._fired.append))
+            self._workers.append(WorkerProcess(assignment, reactor, self._fired.append))
 
     def apply(self, conditions: Conditions) -> None:
         down = {index for index in conditions.broker_outages if index < self.brokers}
@@ -115,7 +126,7 @@ class LiveRig:
 
     def arm(self, changes: Sequence[Change]) -> None:
         for worker in self._workers:
-            worker.order(Order(armed=list(changes)))
+            worker.order(WorkerOrder(armed=list(changes)))
         self._await_workers()
 
     def take_fired(self) -> list[Change]:
@@ -131,12 +142,12 @@ class LiveRig:
         """So that an order cannot be overtaken by the request that follows it."""
         give_up_at = time.monotonic() + OBEY_S
         while any(worker.is_behind for worker in self._workers) and time.monotonic() < give_up_at:
-            self._board.poll(0.05)
+            self._reactor.poll(0.05)
 
 
 @contextmanager
 def open_rig(
-    plan: Plan, options: LiveOptions, timing: Timing, overheard: Sequence[str] = ()
+    scenario: LoadedScenario, options: LiveOptions, timing: Timing, overheard: Sequence[str] = ()
 ) -> Iterator[tuple[LiveRig, list[str]]]:
     """The rig, and warnings about its brokers. Of two brokers, one is enough to start with."""
     with ExitStack() as stack:
@@ -151,21 +162,21 @@ def open_rig(
                 refusals.append(str(error))
         if len(refusals) == len(options.brokers):
             raise UnreachableError("\n".join(refusals))
-        board = stack.enter_context(Switchboard())
+        reactor = stack.enter_context(MqttReactor())
         if options.outside:
-            _refuse_rival(board, options, timing)
-        rig = LiveRig(plan, options, timing, overheard, board)
+            _refuse_rival(reactor, options, timing)
+        rig = LiveRig(scenario, options, timing, overheard, reactor)
         stack.callback(rig.close)
         yield rig, refusals + warnings
 
 
-def _refuse_rival(board: Switchboard, options: LiveOptions, timing: Timing) -> None:
+def _refuse_rival(reactor: MqttReactor, options: LiveOptions, timing: Timing) -> None:
     """Outside nodes may belong to a site that is running."""
     addresses = [each for each in options.brokers if isinstance(each, BrokerAddress)]
-    rival = Rival(board, addresses, Topics(options.site), timing)
+    rival = ControllerWatch(reactor, addresses, Topics(options.site), timing)
     give_up_at = time.monotonic() + 10 * timing.dead_s
     while not rival.is_ruled_out and time.monotonic() < give_up_at:
-        board.poll(0.05)
+        reactor.poll(0.05)
         if rival.is_heard:
             raise InputError(f"A controller is running site {options.site}. Stop it before a replay.")
     rival.link.close()

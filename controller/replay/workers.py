@@ -8,10 +8,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from broker.link import Switchboard
+from broker.link import MqttReactor
 from broker.topics import slug
-from meritmesh.simulation.conditions import Change, Conditions
-from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, Order
+from meritmesh.model.conditions import Change, Conditions
+from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, WorkerOrder
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -20,14 +20,14 @@ class WorkerProcess:
     """A worker that has a single node is that node: it is really killed, frozen and started again."""
 
     def __init__(
-        self, assignment: Assignment, board: Switchboard, on_fired: Callable[[Change], None]
+        self, assignment: Assignment, reactor: MqttReactor, on_fired: Callable[[Change], None]
     ) -> None:
-        self._assignment, self._board, self._on_fired = assignment, board, on_fired
-        self._sole = assignment.seats[0].unit.id if len(assignment.seats) == 1 else None
+        self._assignment, self._reactor, self._on_fired = assignment, reactor, on_fired
+        self._sole = assignment.configs[0].unit.id if len(assignment.configs) == 1 else None
         self._conditions = Conditions()
         self._process: subprocess.Popen[bytes] | None = None
         self._unanswered = 0
-        self._held_back: list[Order] | None = None
+        self._held_back: list[WorkerOrder] | None = None
         """Orders for a worker that is starting or frozen, and cannot read them yet."""
         self._frozen = self._lost = False
         self._lines = LineReader()
@@ -54,9 +54,9 @@ class WorkerProcess:
             self._start()
         if unit is not None:
             self._set_frozen(unit in conditions.frozen)
-        self.order(Order(conditions))
+        self.order(WorkerOrder(conditions))
 
-    def order(self, order: Order) -> None:
+    def order(self, order: WorkerOrder) -> None:
         if self._held_back is not None:
             self._held_back.append(order)
         else:
@@ -67,7 +67,7 @@ class WorkerProcess:
         if process is None:
             return
         assert process.stdin and process.stdout
-        self._board.unwatch(process.stdout)
+        self._reactor.unwatch(process.stdout)
         process.kill()
         process.wait()
         self._hear(process.stdout.read())
@@ -75,8 +75,8 @@ class WorkerProcess:
         process.stdin.close()
 
     def _start(self) -> None:
-        seats = self._assignment.seats
-        label = dict.fromkeys((seats[0].unit.id, seats[-1].unit.id))  # Only for whoever reads `ps`.
+        configs = self._assignment.configs
+        label = dict.fromkeys((configs[0].unit.id, configs[-1].unit.id))  # Only for whoever reads `ps`.
         # -P keeps a user's own `broker` or `controller` folder out of the way. In a group of its own it is
         # spared Ctrl-C, and if it is frozen when the run is killed, the system ends it.
         self._process = subprocess.Popen(
@@ -88,7 +88,7 @@ class WorkerProcess:
             process_group=0,
         )
         assert self._process.stdout
-        self._board.watch(self._process.stdout, self._on_output)
+        self._reactor.watch(self._process.stdout, self._on_output)
         self._unanswered, self._held_back, self._frozen, self._lines = 0, [], False, LineReader()
         self._write(ASSIGNMENTS.dump_json(self._assignment))
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from controller.reproduce.published import DISPATCHES
-from controller.reproduce.trials import ITERATIVE, Trial, optimum, select
+from controller.reproduce.trials import ITERATIVE, SeededRun, optimum, select
 
 _COLOURS = {"drgf-printed": "#d55e00", "drgf": "#0072b2"}
 
 
-def convergence(trials: Sequence[Trial], case: str) -> dict[str, Any]:
+def convergence(trials: Sequence[SeededRun], case: str) -> dict[str, Any]:
     """A plotly.js figure: the first trial's cost by round, over its imbalance."""
     traces: list[dict[str, Any]] = []
     last_round = 1

@@ -13,8 +13,8 @@ from plotly.offline import get_plotlyjs
 from controller.historian.folder import replacing
 from controller.reproduce.figures import convergence
 from controller.reproduce.published import CREDIT, DISPATCHES
-from controller.reproduce.tables import Table
-from controller.reproduce.trials import Trial, system
+from controller.reproduce.tables import PaperTable
+from controller.reproduce.trials import SeededRun, system
 from meritmesh.errors import InputError
 
 PAGE = "reproduce.html"
@@ -40,7 +40,7 @@ def page_path(out: Path) -> Path:
     return path
 
 
-def write_page(path: Path, tables: Sequence[Table], trials: Sequence[Trial]) -> None:
+def write_page(path: Path, tables: Sequence[PaperTable], trials: Sequence[SeededRun]) -> None:
     figures = [
         f"<section><h2>Figure {number}. Convergence on the {len(system(case).units)} units ({case})</h2>"
         '<div class="plot"></div></section>'
@@ -72,7 +72,7 @@ def _unwritable(path: Path, cause: str | None) -> InputError:
     return InputError(f"cannot write {path}: {cause}. Name another place with --out.")
 
 
-def _table(table: Table) -> str:
+def _table(table: PaperTable) -> str:
     rows = "".join(
         "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
         for index, row in enumerate(table.grid())

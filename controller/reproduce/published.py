@@ -1,7 +1,7 @@
 """The figures of Tables 1 to 6, as printed, misprints included.
 
 From J. Xie, Q. Yu and C. Cao, "A Distributed Randomized Gradient-Free Algorithm for the Non-Convex Economic
-Dispatch Problem", Energies 11, 244 (2018), CC BY 4.0.
+PublishedDispatch Problem", Energies 11, 244 (2018), CC BY 4.0.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ CREDIT = "Published figures: Xie, Yu and Cao, Energies 11, 244 (2018), CC BY 4.0
 
 
 @dataclass(frozen=True, slots=True)
-class Dispatch:
+class PublishedDispatch:
     outputs_mw: tuple[float, ...]
     generation_mw: float
     cost: float
@@ -22,28 +22,28 @@ class Dispatch:
 # fmt: off
 DISPATCHES = {
     "gaing6": {
-        "PSO-LRS": Dispatch(
+        "PSO-LRS": PublishedDispatch(
             (447.4440, 173.3430, 263.3646, 139.1279, 165.5076, 87.1698), 1275.95, 15_450, loss_mw=12.9571),
-        "NPSO": Dispatch(
+        "NPSO": PublishedDispatch(
             (447.4734, 173.1012, 262.6804, 139.4156, 165.3002, 87.9761), 1275.95, 15_450, loss_mw=12.9470),
-        "NPSO-LRS": Dispatch(
+        "NPSO-LRS": PublishedDispatch(
             (446.9600, 173.3944, 263.3436, 139.5120, 164.7089, 89.0162), 1275.94, 15_450, loss_mw=12.9361),
-        "DRGF": Dispatch(
+        "DRGF": PublishedDispatch(
             (447.4859, 173.3303, 263.3798, 139.1003, 165.4978, 87.13306), 1275.95, 15_450, loss_mw=12.9584),
     },
     "chiang10": {
-        "NPSO-LRS": Dispatch(
+        "NPSO-LRS": PublishedDispatch(
             (223.3352, 212.1957, 276.2167, 239.4187, 274.6470, 239.7974, 285.5388, 240.6323, 429.2637,
              278.9541), 2700, 624.13, fuels="2113131331"),
-        "AA": Dispatch(
+        "AA": PublishedDispatch(
             (219.1314, 212.6569, 278.6388, 237.4048, 279.9248, 238.9899, 290.0868, 237.4048, 429.9043,
              275.8573), 2700, 623.95, fuels="2113313331"),
-        "DRGF": Dispatch(
+        "DRGF": PublishedDispatch(
             (219.1312, 212.6579, 278.6388, 237.4046, 279.9239, 238.9899, 290.0877, 237.4060, 429.9043,
              275.8575), 2700, 623.95, fuels="2113313331"),
     },
     "sinha40": {
-        "DRGF": Dispatch(
+        "DRGF": PublishedDispatch(
             (110.9751, 110.9751, 97.88472, 180.0803, 88.1956, 106.1117, 260.2433, 285.1205, 285.1205,
              204.9651, 168.9643, 168.9643, 215.0420, 304.2920, 394.5920, 394.5920, 489.5454, 489.5454,
              511.7249, 511.7249, 523.4980, 523.4980, 523.4980, 523.4980, 523.4980, 523.4980, 10.8977,

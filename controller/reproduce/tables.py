@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from controller.reproduce import published
-from controller.reproduce.trials import METHODS, TIMED_CASES, Trial, evaluate, optimum, select, system
+from controller.reproduce.trials import METHODS, TIMED_CASES, SeededRun, evaluate, optimum, select, system
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +37,7 @@ class Quantity:
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class PaperTable:
     number: int
     title: str
     quantities: list[Quantity]
@@ -66,12 +66,12 @@ class Table:
         return "\n".join([f"Table {self.number}. {self.title}", *body, textwrap.fill(self.note, 100)])
 
 
-def build_tables(trials: Sequence[Trial]) -> list[Table]:
+def build_tables(trials: Sequence[SeededRun]) -> list[PaperTable]:
     outputs = [_outputs(number, name, trials) for number, name in enumerate(published.DISPATCHES, 1)]
     return [*outputs, _costs(trials), _frequencies(trials), _times(trials)]
 
 
-def _outputs(number: int, name: str, trials: Sequence[Trial]) -> Table:
+def _outputs(number: int, name: str, trials: Sequence[SeededRun]) -> PaperTable:
     case, least = system(name), optimum(trials, name)
     entries = []
     for algorithm, printed in published.DISPATCHES[name].items():
@@ -112,20 +112,20 @@ def _outputs(number: int, name: str, trials: Sequence[Trial]) -> Table:
     )
     fuel = ", with each unit's fuel" if any(entry.fuels for entry in entries) else ""
     title = f"Outputs of the {len(case.units)} units ({name}) at {case.demand_mw:,.0f} MW{fuel}"
-    return Table(number, title, quantities, entries, note.strip())
+    return PaperTable(number, title, quantities, entries, note.strip())
 
 
-def _costs(trials: Sequence[Trial]) -> Table:
+def _costs(trials: Sequence[SeededRun]) -> PaperTable:
     quantities = [Quantity("least", "Minimum"), Quantity("greatest", "Maximum"), Quantity("mean", "Average")]
     entries = [_entry(name, "published", quantities, costs) for name, costs in published.COSTS.items()]
     for method in METHODS:
         costs = [trial.result.cost for trial in select(trials, "sinha40", method)]
         entries.append(_entry(method, "measured", quantities, (min(costs), max(costs), fmean(costs))))
     entries.append(Entry("optimum", "proved", {"least": optimum(trials, "sinha40")}))
-    return Table(4, "Costs of the 40 units, $/h", quantities, entries, _trials_note(trials))
+    return PaperTable(4, "Costs of the 40 units, $/h", quantities, entries, _trials_note(trials))
 
 
-def _frequencies(trials: Sequence[Trial]) -> Table:
+def _frequencies(trials: Sequence[SeededRun]) -> PaperTable:
     edges = published.BAND_EDGES
     quantities = [
         Quantity(f"under_{edges[0]}", f"under\n{edges[0]:,}", 0),
@@ -138,10 +138,10 @@ def _frequencies(trials: Sequence[Trial]) -> Table:
         entries.append(
             _entry(method, "measured", quantities, np.bincount(bands, minlength=len(edges) + 1).tolist())
         )
-    return Table(5, "Trials of the 40 units by cost, $/h", quantities, entries, _trials_note(trials))
+    return PaperTable(5, "Trials of the 40 units by cost, $/h", quantities, entries, _trials_note(trials))
 
 
-def _times(trials: Sequence[Trial]) -> Table:
+def _times(trials: Sequence[SeededRun]) -> PaperTable:
     fixed = published.FIXED_ROUNDS
     runs = [(case, rounds) for rounds in (fixed, None) for case in TIMED_CASES]
     quantities = [
@@ -164,7 +164,7 @@ def _times(trials: Sequence[Trial]) -> Table:
         f"messages on this machine, so the two do not compare. The {fixed}-round times are means of "
         f"{_count(len(select(trials, 'sinha40', 'drgf', fixed)))}; exact has no such setting."
     )
-    return Table(6, "Mean CPU time, s", quantities, entries, note)
+    return PaperTable(6, "Mean CPU time, s", quantities, entries, note)
 
 
 def _entry(
@@ -173,7 +173,7 @@ def _entry(
     return Entry(name, source, {q.key: value for q, value in zip(quantities, values, strict=True)})
 
 
-def _trials_note(trials: Sequence[Trial]) -> str:
+def _trials_note(trials: Sequence[SeededRun]) -> str:
     ours = _count(len(select(trials, "sinha40", "drgf")))
     return f"Published rows are of 100 trials, measured rows of {ours}."
 

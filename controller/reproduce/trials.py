@@ -26,7 +26,7 @@ TIMED_TRIALS = 10
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
+class TrialJob:
     case: str
     method: str
     seed: int
@@ -35,8 +35,8 @@ class Job:
 
 
 @dataclass(frozen=True, slots=True)
-class Trial:
-    job: Job
+class SeededRun:
+    job: TrialJob
     result: Result
     cpu_seconds: float
     costs: list[float]
@@ -50,21 +50,23 @@ def system(name: str) -> Case:
     return load_case(CASES / f"{name}.json")
 
 
-def plan(trials: int, first_seed: int) -> list[Job]:
+def plan(trials: int, first_seed: int) -> list[TrialJob]:
     """Seed after seed, so that the work is even and a progress bar's forecast holds."""
     jobs = []
     for index, seed in enumerate(range(first_seed, first_seed + trials)):
-        jobs += [Job(case, method, seed, traced=not index) for case in DISPATCHES for method in METHODS]
+        jobs += [TrialJob(case, method, seed, traced=not index) for case in DISPATCHES for method in METHODS]
         if index < TIMED_TRIALS:
-            jobs += [Job(case, method, seed, FIXED_ROUNDS) for case in TIMED_CASES for method in ITERATIVE]
+            jobs += [
+                TrialJob(case, method, seed, FIXED_ROUNDS) for case in TIMED_CASES for method in ITERATIVE
+            ]
     return jobs
 
 
-def select(trials: Sequence[Trial], case: str, method: str, rounds: int | None = None) -> list[Trial]:
+def select(trials: Sequence[SeededRun], case: str, method: str, rounds: int | None = None) -> list[SeededRun]:
     return [t for t in trials if (t.job.case, t.job.method, t.job.rounds) == (case, method, rounds)]
 
 
-def optimum(trials: Sequence[Trial], case: str) -> float:
+def optimum(trials: Sequence[SeededRun], case: str) -> float:
     """The cost that `exact` proved optimal in this run."""
     return min(t.result.cost for t in select(trials, case, "exact") if t.result.status == "optimal")
 
@@ -77,7 +79,7 @@ def evaluate(case: Case, outputs_mw: Sequence[float]) -> tuple[float, float]:
     return cost, sum(outputs_mw) - case.demand_mw - loss_mw
 
 
-def run_trial(job: Job) -> Trial:
+def run_trial(job: TrialJob) -> SeededRun:
     case = system(job.case)
     iterates: defaultdict[int, dict[str, float]] = defaultdict(dict)
 
@@ -91,10 +93,10 @@ def run_trial(job: Job) -> Trial:
     cpu_seconds = time.process_time() - started
     curve = [evaluate(case, [outputs[unit] for unit in case.ids]) for _, outputs in sorted(iterates.items())]
     costs, imbalances_mw = np.reshape(curve, (-1, 2)).T.tolist()
-    return Trial(job, result, cpu_seconds, costs, imbalances_mw)
+    return SeededRun(job, result, cpu_seconds, costs, imbalances_mw)
 
 
-def run_trials(jobs: Sequence[Job], processes: int | None = None) -> Generator[Trial, None, None]:
+def run_trials(jobs: Sequence[TrialJob], processes: int | None = None) -> Generator[SeededRun, None, None]:
     """The trials in the jobs' order. By default there is a process for each core."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     processes = min(processes or cores, len(jobs))

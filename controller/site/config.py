@@ -10,12 +10,12 @@ from broker.settings import Brokers, FilePath, Membership, read_brokers
 from meritmesh.errors import FieldError
 from meritmesh.files.document import Document
 from meritmesh.files.loads import read_load
+from meritmesh.files.scenario_format import Load, MethodName, Period, TopologyField
 from meritmesh.limits import MAX_ROUNDS, MAX_SEED, MAX_UNITS
 from meritmesh.model.durations import Seconds
 from meritmesh.model.fields import Megawatts, Model, NonNegative, Positive, Text, UnitId
 from meritmesh.model.load import LoadCurve
 from meritmesh.model.losses import Losses
-from meritmesh.model.scenario import Load, MethodName, Period, TopologyField
 from meritmesh.model.topology import Graph, build_graph
 
 MAX_TOPIC_LENGTH = 1000

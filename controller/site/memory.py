@@ -12,7 +12,7 @@ from unit_node.service import log
 FILE = "resume.json"
 
 
-class Place(Model):
+class ProfilePosition(Model):
     """How far a load had come."""
 
     digest: str
@@ -28,7 +28,7 @@ class Memory(Model):
     """The units whose outputs in the last dispatch were assumed."""
     operator_mw: Megawatts | None = None
     """A demand that the operator has set and not released."""
-    place: Place | None = None
+    place: ProfilePosition | None = None
 
 
 class MemoryFile:

@@ -7,19 +7,19 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from broker.link import Link, Switchboard
+from broker.link import Link, MqttReactor
 from broker.stream import Retained
 from broker.topics import Topics
 from controller.control_room import ControlRoomSettings, open_control_room
-from controller.core.loop import ControlLoop
-from controller.core.mqtt import MqttNetwork, sample
-from controller.core.rival import Rival
-from controller.records import Action, Alarm, Dispatch, Listener, Record, RunInfo, UnitOutline
+from controller.controller_watch import ControllerWatch
+from controller.network import MqttNetwork, sample
 from controller.site.config import ControllerSetup
-from controller.site.forecast import Forecast
 from controller.site.memory import MemoryFile
 from controller.site.meter import Meter
-from controller.site.site import DemandSource, Site, site_desk
+from controller.site.profile_demand import ProfileDemand
+from controller.site.site import DemandSource, Site, site_commands
+from meritmesh.control.loop import ControlLoop
+from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Record, RunInfo, UnitOutline
 from meritmesh.errors import InputError
 from meritmesh.model.durations import format_duration
 from meritmesh.version import __version__
@@ -32,7 +32,7 @@ def run_site(
     setup: ControllerSetup, out: Path, hmi: str | None, wait_s: float, listeners: Sequence[Listener] = ()
 ) -> None:
     """Until a signal. A broker has `wait_s` to answer for the first time."""
-    config, topics, desk = setup.config, Topics(setup.config.site), site_desk()
+    config, topics, commands = setup.config, Topics(setup.config.site), site_commands()
     start_log("controller")
     cadence = f"{config.method} every {format_duration(config.interval)}"
     log.info("meritmesh %s at site %s: %d units, %s.", __version__, config.site, len(config.units), cadence)
@@ -46,20 +46,20 @@ def run_site(
         out=out, hmi=hmi, token_file=out / TOKEN_FILE, retention_days=config.retention_days, resume=True
     )
     with ExitStack() as stack:
-        board = stack.enter_context(Switchboard())
-        stop = Stop(board.wake)
-        room = stack.enter_context(open_control_room(settings, _info(setup), desk))
+        reactor = stack.enter_context(MqttReactor())
+        stop = Stop(reactor.wake)
+        room = stack.enter_context(open_control_room(settings, _info(setup), commands))
         if room.url:
             _announce(room.url, out / TOKEN_FILE)
         memory, last = MemoryFile(out), room.last_dispatch
         if last is not None:
             log.info("Carrying on from a demand of %.6g MW.", last.result.demand_mw)
-        network = MqttNetwork(board, setup.brokers, topics, sample(list(setup.graph)) if hmi else ())
+        network = MqttNetwork(reactor, setup.brokers, topics, sample(list(setup.graph)) if hmi else ())
         brokers = BrokerWatch(network.link)
-        brokers.await_first(board, wait_s, topics.probe(), stop)
-        source = _open_source(setup, board, memory, last)
-        rival = Rival(board, setup.brokers, topics, config.timers.timing)
-        site = Site(setup, network, desk, source, memory, last, rival)
+        brokers.await_first(reactor, wait_s, topics.probe(), stop)
+        source = _open_source(setup, reactor, memory, last)
+        rival = ControllerWatch(reactor, setup.brokers, topics, config.timers.timing)
+        site = Site(setup, network, commands, source, memory, last, rival)
         site.loop.listeners += [room, _Log(), *listeners]
         while not stop():
             site.step()
@@ -73,11 +73,11 @@ def run_site(
 
 
 def _open_source(
-    setup: ControllerSetup, board: Switchboard, memory: MemoryFile, last: Dispatch | None
+    setup: ControllerSetup, reactor: MqttReactor, memory: MemoryFile, last: Dispatch | None
 ) -> DemandSource:
     config, now = setup.config, time.monotonic()
     if setup.load is not None:
-        return Forecast(setup.load, config, memory.kept.place, now)
+        return ProfileDemand(setup.load, config, memory.kept.place, now)
     assert config.meter is not None
     meter = Meter(config.meter, config.credible_mw, last.result.demand_mw if last else None, now)
     topic = config.meter.topic
@@ -96,7 +96,7 @@ def _open_source(
             elif failure:
                 log.warning("Cannot listen to the meter: %s.", failure)
 
-    link = board.open(f"meter-{secrets.token_hex(8)}", setup.meter_brokers, [topic], hear, tell)
+    link = reactor.open(f"meter-{secrets.token_hex(8)}", setup.meter_brokers, [topic], hear, tell)
     return meter
 
 

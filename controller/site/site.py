@@ -6,16 +6,16 @@ All of its times are the network's, which is the monotonic clock, so a step of t
 import math
 from typing import Protocol
 
-from controller.commands import Command, Redispatch, SetDemand, SetMethod
-from controller.core.desk import Desk, describe
-from controller.core.dispatcher import Finished, Terms
-from controller.core.loop import ControlLoop, Network
-from controller.core.rival import Rival
-from controller.core.schedule import Schedule
-from controller.records import Action, Dispatch
+from controller.command_queue import CommandQueue, describe
+from controller.controller_watch import ControllerWatch
 from controller.site.config import ControllerSetup
-from controller.site.forecast import Forecast
 from controller.site.memory import Memory, MemoryFile
+from controller.site.profile_demand import ProfileDemand
+from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod
+from meritmesh.control.dispatcher import DispatchOptions, Finished
+from meritmesh.control.loop import ControlLoop, Network
+from meritmesh.control.records import Action, Dispatch
+from meritmesh.control.schedule import Schedule
 from meritmesh.errors import InputError
 from meritmesh.model.results import negligible_mw
 from meritmesh.model.topology import name_some
@@ -36,12 +36,12 @@ class DemandSource(Protocol):
     def trouble(self, now: float) -> str | None: ...
 
 
-def site_desk() -> Desk:
+def site_commands() -> CommandQueue:
     def check(command: Command) -> None:
         if not isinstance(command, SetDemand | SetMethod | Redispatch):
             raise InputError("That command is for replays. A site takes a demand, a method or a redispatch.")
 
-    return Desk(check)
+    return CommandQueue(check)
 
 
 class Site:
@@ -55,11 +55,11 @@ class Site:
         self,
         setup: ControllerSetup,
         network: Network,
-        desk: Desk,
+        commands: CommandQueue,
         source: DemandSource,
         memory: MemoryFile,
         last: Dispatch | None,
-        rival: Rival | None = None,
+        rival: ControllerWatch | None = None,
     ) -> None:
         self._config = config = setup.config
         self._source, self._memory, self._rival = source, memory, rival
@@ -68,7 +68,7 @@ class Site:
         known = outputs.keys() - set(memory.kept.never_heard)
         assumed_mw = {unit.id: outputs[unit.id] if unit.id in known else unit.p0 for unit in config.units}
         self._unheard = tuple(unit for unit in assumed_mw if unit not in known)
-        terms = Terms(
+        options = DispatchOptions(
             method=config.method,
             seed=config.seed,
             rounds=config.rounds,
@@ -76,10 +76,10 @@ class Site:
             losses=config.losses,
         )
         self.loop = ControlLoop(
-            network, setup.graph, terms, config.timers.timing, self._at_s, desk, assumed_mw
+            network, setup.graph, options, config.timers.timing, self._at_s, commands, assumed_mw
         )
         self.loop.mute = True
-        self.loop.concerns.regathering_until = network.now + min(config.wait_for_nodes, ALARMS_AFTER_S)
+        self.loop.triggers.regathering_until = network.now + min(config.wait_for_nodes, ALARMS_AFTER_S)
         self._band_mw = config.band_mw
         self._schedule = Schedule(config.interval)
         self._last_mw = last.result.demand_mw if last else None
@@ -104,7 +104,7 @@ class Site:
 
     def remember(self) -> None:
         source, now = self._source, self.loop.network.now
-        place = source.place(now) if isinstance(source, Forecast) else None
+        place = source.place(now) if isinstance(source, ProfileDemand) else None
         self._memory.keep(Memory(never_heard=self._never_heard(), operator_mw=self._operator_mw, place=place))
 
     def _at_s(self) -> float:
@@ -134,7 +134,7 @@ class Site:
             return "schedule"
         if self._asked:
             return "operator"
-        if concern := loop.concerns.trigger(loop.network.now):
+        if concern := loop.triggers.trigger(loop.network.now):
             return concern
         if not loop.network.connected or not loop.fleet.online():
             return None
@@ -156,7 +156,7 @@ class Site:
         loop, at_s, demand_mw = self.loop, self._at_s(), self._demand_mw()
         assert demand_mw is not None
         if loop.mute:
-            loop.mute, loop.concerns.regathering_until, self._first_s = False, loop.network.now, at_s
+            loop.mute, loop.triggers.regathering_until, self._first_s = False, loop.network.now, at_s
         if trigger == "schedule":
             self._schedule.advance()
         elif trigger == "demand":
@@ -180,7 +180,7 @@ class Site:
         self.remember()
 
     def _obey(self) -> None:
-        for command in self.loop.desk.take():
+        for command in self.loop.commands.take():
             self.loop.tell(Action(self._at_s(), describe(command)))
             self._asked = True
             match command:
@@ -188,7 +188,7 @@ class Site:
                     self._operator_mw = mw
                     self.remember()
                 case SetMethod(method):
-                    self.loop.terms.method = method
+                    self.loop.options.method = method
 
     def _raise_alarms(self) -> None:
         loop, by_hand = self.loop, self._operator_mw

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from meritmesh.agent.dispatching import Dispatching, Setpoint
-from meritmesh.agent.links import Link, Links
+from meritmesh.agent.attempt_manager import AttemptManager, Setpoint
+from meritmesh.agent.config import AgentConfig
+from meritmesh.agent.links import Neighbour, Neighbours
 from meritmesh.agent.post import Post
-from meritmesh.agent.seat import Seat
 from meritmesh.errors import PeerError
 from meritmesh.model.plant import Reading
 from meritmesh.protocol.messages import (
@@ -35,7 +35,7 @@ class Agent:
 
     def __init__(
         self,
-        seat: Seat,
+        config: AgentConfig,
         reading: Reading,
         *,
         boot: str,
@@ -46,13 +46,13 @@ class Agent:
         ramp_since_s: float | None = None,
         watch: Callable[[int, float], None] | None = None,
     ) -> None:
-        self.name = seat.unit.id
+        self.name = config.unit.id
         self.wake_at = now
         self._boot, self._timing = boot, timing
         self._effects: list[Effect] = []
-        self._post = Post(seat, reading, ramp_since_s, instant=instant)
-        self._links = Links(seat.neighbours, timing, now)
-        self._dispatching = Dispatching(
+        self._post = Post(config, reading, ramp_since_s, instant=instant)
+        self._links = Neighbours(config.neighbours, timing, now)
+        self._attempts = AttemptManager(
             self._post, self._links, boot, timing, self._emit, replayed=replayed, watch=watch
         )
         self._born_at = self._controller_at = self._heartbeat_at = now
@@ -81,7 +81,7 @@ class Agent:
             return
         elif isinstance(message, Request):
             self._controller_at = now
-            self._dispatching.on_request(message, now)
+            self._attempts.on_request(message, now)
         elif isinstance(message, Pulse):
             self._controller_at = now
         else:
@@ -91,15 +91,15 @@ class Agent:
     def observe(self, reading: Reading, now: float) -> None:
         if now > self._paused_after:
             self._wake_from_pause(now)
-        if self._post.observe(reading, self._dispatching.ramp_clock(now)):
-            self._dispatching.on_upset(now)
+        if self._post.observe(reading, self._attempts.ramp_clock(now)):
+            self._attempts.on_upset(now)
             self._report()
             self._after_input(now)
             self.wake_at = now
 
     def keep_time(self, scenario_s: float) -> None:
         """Scenario time has reached `scenario_s`, with or without a controller to say so."""
-        self._dispatching.keep_time(scenario_s)
+        self._attempts.keep_time(scenario_s)
 
     def count_rubbish(self) -> None:
         self._dropped += 1
@@ -111,7 +111,7 @@ class Agent:
 
     def leave(self, now: float) -> None:
         """Tell the neighbours, so that they need not wait to find out."""
-        self._dispatching.drop()
+        self._attempts.drop()
         self._beat(now, leaving=True)
 
     def tick(self, now: float) -> None:
@@ -128,22 +128,22 @@ class Agent:
         self.wake_at = min(next_at, self._heartbeat_at)
 
     def _tick_links(self, now: float, heartbeat: bool) -> float:
-        dispatching = self._dispatching
+        attempts = self._attempts
         asked, lost = self._links.probe(now) if now >= self._links.probe_at else ([], [])
         for peer in lost:
-            dispatching.on_link_down(peer, now)
+            attempts.on_link_down(peer, now)
         self._alone = now > self._controller_at + self._timing.dead_s
-        if self._must_act() and not dispatching.busy:
-            dispatching.retry(now)
-        next_at = dispatching.tick(now)
-        if lost or dispatching.owes_report:
+        if self._must_act() and not attempts.busy:
+            attempts.retry(now)
+        next_at = attempts.tick(now)
+        if lost or attempts.owes_report:
             self._report()
         if heartbeat or asked or lost or now >= self._beat_at:
             self._beat(now, asks=tuple(asked))
         return min(next_at, self._links.probe_at)
 
     def _must_act(self) -> bool:
-        return self._alone and self._dispatching.has_news and self._dispatching.request is not None
+        return self._alone and self._attempts.has_news and self._attempts.request is not None
 
     def _wake_from_pause(self, now: float) -> None:
         """The process was frozen, and the others have gone on without it.
@@ -152,7 +152,7 @@ class Agent:
         """
         self._deaf_until = now + self._timing.heartbeat_s / 2
         self._paused_after, self._controller_at = now + self._timing.dead_s, now
-        self._dispatching.on_pause()
+        self._attempts.on_pause()
 
     def _on_own_beat(self, beat: Beat, now: float) -> None:
         """The broker shows a node its own beats, and so also those of a twin. The younger stands by."""
@@ -170,7 +170,7 @@ class Agent:
             self._beat_at = now
 
     def _on_neighbour(self, message: NeighbourMessage, now: float) -> None:
-        peer, dispatching = message.sender, self._dispatching
+        peer, attempts = message.sender, self._attempts
         link = self._links.get(peer)
         if link is None:
             raise PeerError(f"{peer} is no neighbour of {self.name}")
@@ -192,17 +192,17 @@ class Agent:
         if link.up != was_up:
             self._on_link_change(peer, link, now)
         if isinstance(message, Estimate):
-            dispatching.on_estimate(message, now)
+            attempts.on_estimate(message, now)
         elif isinstance(message, Beat):
-            dispatching.on_beat(message, now)
+            attempts.on_beat(message, now)
         elif message.to != self.name or not link.up:
             return
         elif isinstance(message, Receipt):
-            dispatching.on_receipt(message)
+            attempts.on_receipt(message)
         else:
-            dispatching.on_letter(message, now)
+            attempts.on_letter(message, now)
 
-    def _meet_life(self, link: Link, message: NeighbourMessage, now: float) -> bool:
+    def _meet_life(self, link: Neighbour, message: NeighbourMessage, now: float) -> bool:
         """Whether to believe a life of the neighbour other than the present one."""
         # An earlier life that still beats when the later has gone was its twin, not its past.
         if link.lives.is_earlier(message.boot) and (link.heard or not isinstance(message, Beat)):
@@ -212,21 +212,21 @@ class Agent:
         self._strangers.pop(message.sender, None)
         if restarted:
             self._beat_at = now
-            self._dispatching.on_upset(now)
+            self._attempts.on_upset(now)
         return True
 
-    def _on_link_change(self, peer: str, link: Link, now: float) -> None:
+    def _on_link_change(self, peer: str, link: Neighbour, now: float) -> None:
         if not link.up:
-            self._dispatching.on_link_down(peer, now)
-        elif link.attempt != self._dispatching.attempt_id:
-            self._dispatching.has_news = True
+            self._attempts.on_link_down(peer, now)
+        elif link.attempt != self._attempts.attempt_id:
+            self._attempts.has_news = True
         self.wake_at = now
         self._report()
 
     def _after_input(self, now: float) -> None:
-        if self._dispatching.owes_report:
+        if self._attempts.owes_report:
             self._report()
-        self.wake_at = min(self.wake_at, self._beat_at, self._dispatching.stand_at)
+        self.wake_at = min(self.wake_at, self._beat_at, self._attempts.stand_at)
         if self._links.is_lossy(now):
             self.wake_at = min(self.wake_at, now + self._timing.retry_s)
 
@@ -235,7 +235,7 @@ class Agent:
         self._effects.append(effect)
 
     def _beat(self, now: float, *, asks: tuple[str, ...] = (), leaving: bool = False) -> None:
-        mail = self._dispatching.mail
+        channels = self._attempts.channels
         self._beats += 1
         self._beat_at = math.inf
         self._effects.append(
@@ -244,9 +244,9 @@ class Agent:
                 boot=self._boot,
                 serial=self._beats,
                 uptime_s=now - self._born_at,
-                attempt=self._dispatching.attempt_id,
-                busy=self._dispatching.busy,
-                received=mail.receipts() if mail else {},
+                attempt=self._attempts.attempt_id,
+                busy=self._attempts.busy,
+                received=channels.receipts() if channels else {},
                 unheard=self._links.unheard(),
                 asks=asks,
                 leaving=leaving,
@@ -254,15 +254,15 @@ class Agent:
         )
 
     def _report(self) -> None:
-        post, dispatching = self._post, self._dispatching
-        dispatching.owes_report = False
+        post, attempts = self._post, self._attempts
+        attempts.owes_report = False
         self._reports += 1
         alarms = [
             f"its neighbour {peer} speaks protocol version {version}"
             for peer, version in self._strangers.items()
         ]
-        if dispatching.alarm:
-            alarms.append(dispatching.alarm)
+        if attempts.alarm:
+            alarms.append(attempts.alarm)
         self._effects.append(
             Report(
                 sender=self.name,
@@ -275,11 +275,11 @@ class Agent:
                 fuel=post.cost.fuel_at(post.output_mw),
                 move_cost=post.move_cost,
                 ramp_limited=post.ramp_limited,
-                request=dispatching.request.number if dispatching.request else 0,
+                request=attempts.request.number if attempts.request else 0,
                 attempt=post.committed,
-                busy=dispatching.busy or self._must_act(),
-                awaiting=dispatching.awaiting,
-                outcome=dispatching.outcome,
+                busy=attempts.busy or self._must_act(),
+                awaiting=attempts.awaiting,
+                outcome=attempts.outcome,
                 messages=self._sent,
                 dropped=self._dropped,
                 links_down=self._links.down(),

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from meritmesh.agent.links import Links
+from meritmesh.agent.links import Neighbours
 from meritmesh.agent.post import Offer, Post
 from meritmesh.errors import PeerError
 from meritmesh.methods import METHODS
@@ -49,7 +49,7 @@ class Attempt:
     post: Post
     offer: Offer
     port: Port
-    links: Links
+    links: Neighbours
     watch: Callable[[int, float], None] | None = None
     passed_over: set[str] = field(default_factory=set)
     """The neighbours whose answer was not waited for, because their link was down."""
@@ -91,7 +91,7 @@ class Attempt:
                 port.children.append(peer)
                 below.append(answer)
         post.settle_escrow()
-        shares = {port.name: post.share_mw} if post.seat.losses else {}
+        shares = {port.name: post.share_mw} if post.config.losses else {}
         for child in below:
             shares |= child.shares
         stale = post.has_served(self.request) or post.doubted == self.request.number
@@ -107,7 +107,7 @@ class Attempt:
 
     def _open(self, census: Census, scope: Scope) -> Start | Commit:
         """The root's decision: what, if anything, this group must generate."""
-        request, lossy = self.request, self.post.seat.losses is not None
+        request, lossy = self.request, self.post.config.losses is not None
         target_mw: float | None = request.demand_mw + request.base_loss_mw
         outside: dict[str, float] = {}
         if scope == "assigned":
@@ -151,7 +151,7 @@ class Attempt:
 
     def _loss_share(self, start: Start) -> LossShare | None:
         """The unit's row, cut down to the group. Outputs outside the group only shift its linear term."""
-        row = self.post.seat.losses
+        row = self.post.config.losses
         if row is None:
             return None
         group = sorted(start.shares)
@@ -165,7 +165,7 @@ class Attempt:
         port, post, mw = self.port, self.post, float(proposal.setpoint_mw)
         below = yield from port.from_children(Ready)
         shifts_mw = {child: ready.shift_mw for child, ready in zip(port.children, below, strict=True)}
-        outputs = {port.name: mw} if post.seat.losses else {}
+        outputs = {port.name: mw} if post.config.losses else {}
         for ready in below:
             outputs |= ready.outputs
         if not port.is_root:

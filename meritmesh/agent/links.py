@@ -8,7 +8,7 @@ from meritmesh.protocol.messages import AttemptId, Beat
 from meritmesh.protocol.timing import PROBES, Timing
 
 
-class Link:
+class Neighbour:
     """One neighbour. It starts as up, so that a neighbour that starts a little later is waited for."""
 
     __slots__ = ("attempt", "heard", "heard_at", "hears_us", "lives", "probes")
@@ -34,11 +34,11 @@ class Link:
         self.attempt = beat.attempt
 
 
-class Links(dict[str, Link]):
+class Neighbours(dict[str, Neighbour]):
     """Silence is counted in unanswered probes, not in seconds, so a node's own pause condemns no one."""
 
     def __init__(self, neighbours: Iterable[str], timing: Timing, now: float) -> None:
-        super().__init__((name, Link(now)) for name in neighbours)
+        super().__init__((name, Neighbour(now)) for name in neighbours)
         self._timing = timing
         self.probe_at = now + timing.quiet_s if self else math.inf
         self._lossy_until = -math.inf

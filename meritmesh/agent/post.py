@@ -7,8 +7,8 @@ that hears no controller still knows what to generate: the sum of its shares.
 
 from dataclasses import dataclass
 
+from meritmesh.agent.config import AgentConfig
 from meritmesh.agent.guard import Guard
-from meritmesh.agent.seat import Seat
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import CostCurve, fixed_at
 from meritmesh.model.plant import Reading
@@ -28,8 +28,10 @@ class Offer:
 
 
 class Post:
-    def __init__(self, seat: Seat, reading: Reading, ramp_since_s: float | None, *, instant: bool) -> None:
-        self.seat = seat
+    def __init__(
+        self, config: AgentConfig, reading: Reading, ramp_since_s: float | None, *, instant: bool
+    ) -> None:
+        self.config = config
         self.reading = reading
         self.output_mw = reading.output_mw
         self.share_mw = reading.output_mw
@@ -44,13 +46,13 @@ class Post:
         self.escrow: dict[str, float] = {}
         """The shift in shares passed to each child that has not confirmed the commit."""
         self._instant = instant
-        self._curve, self._outputs = seat.unit.curve(), seat.unit.allowed()
+        self._curve, self._outputs = config.unit.curve(), config.unit.allowed()
         from_mw = None if reading.unset else reading.output_mw
-        self._guard = Guard(seat.unit, seat.ramp_minutes, from_mw, ramp_since_s)
+        self._guard = Guard(config.unit, config.ramp_minutes, from_mw, ramp_since_s)
 
     @property
     def cost(self) -> CostCurve:
-        offline = self.output_mw == 0 and self.seat.unit.p_min > 0
+        offline = self.output_mw == 0 and self.config.unit.p_min > 0
         return fixed_at(self.output_mw) if self.reading.state == "tripped" or offline else self._curve
 
     def observe(self, reading: Reading, at_s: float) -> bool:
@@ -73,7 +75,7 @@ class Post:
             return Offer(cost, AllowedSet.only(self.output_mw), None, 0.0, at_s, step_s)
         allowed, previous_mw = self._guard.window(at_s, step_s)
         self.ramp_limited = allowed != self._outputs
-        own = self.seat.unit.move_cost
+        own = self.config.unit.move_cost
         move_cost = 0.0 if previous_mw is None else request.move_cost if own is None else own
         return Offer(self._curve, allowed, previous_mw, move_cost, at_s, step_s)
 

@@ -7,9 +7,9 @@ import numpy as np
 from meritmesh.files.bundled import PROFILES
 from meritmesh.files.document import Document
 from meritmesh.files.profiles import read_profile
+from meritmesh.files.scenario_format import Load, ProfileSource
 from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
-from meritmesh.model.scenario import Load, ProfileSource
 
 
 def read_load(load: Load, document: Document, first_mw: float | None) -> tuple[LoadCurve, tuple[str, ...]]:

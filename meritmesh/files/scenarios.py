@@ -11,21 +11,21 @@ from meritmesh.files.cases import LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
 from meritmesh.files.loads import read_load
 from meritmesh.files.problems import nearest
+from meritmesh.files.scenario_format import NetworkFault, Scenario, ScenarioEvent
 from meritmesh.limits import MAX_DISPATCHES
 from meritmesh.model.case import Case
+from meritmesh.model.conditions import Change, NetworkImpairment
 from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
-from meritmesh.model.scenario import Event, Network, Scenario
+from meritmesh.model.scenario import LoadedScenario
 from meritmesh.model.topology import Graph, build_graph, name_some
-from meritmesh.simulation.conditions import Change, Weather
-from meritmesh.simulation.plan import Plan
 
 
-def read_scenario(source: str | os.PathLike[str]) -> Plan:
-    return plan_of(read_document(find_scenario(source)))
+def read_scenario(source: str | os.PathLike[str]) -> LoadedScenario:
+    return scenario_of(read_document(find_scenario(source)))
 
 
-def plan_of(document: Document) -> Plan:
+def scenario_of(document: Document) -> LoadedScenario:
     if "units" in document.data and "case" not in document.data:
         raise document.error("this is a case, not a scenario. Solve it, or name it in a scenario's `case`.")
     scenario = document.validate(Scenario)
@@ -48,7 +48,7 @@ def plan_of(document: Document) -> Plan:
         for at_s, change in changes
         if at_s >= duration_s
     ]
-    return Plan(
+    return LoadedScenario(
         name=scenario.name or document.path.stem,
         description=scenario.description,
         case=case,
@@ -100,11 +100,11 @@ def _duration(scenario: Scenario, load: LoadCurve, document: Document) -> float:
     return duration_s
 
 
-def _change(event: Event, index: int, graph: Graph, document: Document) -> Change:
+def _change(event: ScenarioEvent, index: int, graph: Graph, document: Document) -> Change:
     ((kind, value),) = event.actions().items()
-    if isinstance(value, Network):
-        weather = Weather(value.loss, value.duplicate, value.delay, value.jitter)
-        return Change(kind, weather=weather, during=event.during)
+    if isinstance(value, NetworkFault):
+        impairment = NetworkImpairment(value.loss, value.duplicate, value.delay, value.jitter)
+        return Change(kind, impairment=impairment, during=event.during)
     if isinstance(value, float):
         return Change(kind, broker=event.broker - 1, lasts_s=value, during=event.during)
     units: tuple[str, ...] = (value,) if isinstance(value, str) else value

@@ -10,11 +10,13 @@ Together the units minimise the sum of `cost(P) + move_cost * |P - previous_mw|`
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
 
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import CostCurve, Floats
+from meritmesh.protocol.messages import Verdict
+
+__all__ = ["LossShare", "Method", "Proposal", "Task", "Verdict"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,23 +54,6 @@ class Task:
     """The price of the last dispatch, the same at every unit."""
     watch: Callable[[int, float], None] | None = None
     """For studies: an iterative method calls it with each round's number and the unit's iterate in MW."""
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Verdict:
-    """What the root can say of the whole group's proposals."""
-
-    status: Literal["optimal", "feasible", "infeasible", "failed"]
-    """`infeasible` needs a proof, and its proposals come as near to the target as they can.
-    `failed` is neither balanced nor proved infeasible, and moves no plant."""
-    rounds: int
-    imbalance_mw: float = 0.0
-    """The sum of `P - own loss`, less the target."""
-    lower_bound: float | None = None
-    price: float | None = None
-    nearest_below_mw: float | None = None
-    """When infeasible: the nearest target below that can be met, if there is one."""
-    nearest_above_mw: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

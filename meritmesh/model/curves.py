@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 EDGE_MW = 1e-6
 """An output this close to a fuel's range is in it, so that rounding cannot flip a jump in cost."""

@@ -1,179 +1,50 @@
-"""A scenario file: a case, its load over time, the faults that befall it, and what is expected."""
+"""A scenario made ready to play: its files read, and its names checked."""
 
-from typing import Annotated, Any, Literal, Self
+from dataclasses import dataclass
+from typing import Any
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
-
-from meritmesh.errors import FieldError
-from meritmesh.files.profiles import ProfileOptions
-from meritmesh.limits import MAX_ROUNDS, MAX_SEED, MIN_INTERVAL_S
-from meritmesh.methods import check_method
 from meritmesh.model.case import Case
-from meritmesh.model.durations import Seconds
-from meritmesh.model.fields import Coefficient, Megawatts, Model, NonNegative, Positive, Text, UnitId
-from meritmesh.model.results import Status
-from meritmesh.simulation.conditions import Stage
-
-Pair = tuple[UnitId, UnitId]
-Share = Annotated[float, Field(ge=0, le=1)]
+from meritmesh.model.conditions import Change
+from meritmesh.model.durations import format_duration
+from meritmesh.model.expect import Expect
+from meritmesh.model.load import LoadCurve
+from meritmesh.model.topology import Graph
 
 
-def _text_or(tag: str) -> Discriminator:
-    return Discriminator(lambda value: tag if isinstance(value, dict | list | tuple | Model) else "text")
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LoadedScenario:
+    name: str
+    description: str | None
+    case: Case
+    graph: Graph
+    method: str
+    rounds: int | None
+    seed: int
+    interval_s: float
+    duration_s: float
+    move_cost: float
+    load: LoadCurve
+    changes: tuple[tuple[float, Change], ...]
+    """Each with its time, in order."""
+    expect: Expect
+    notes: tuple[str, ...]
+    """What the readers assumed or left out, for the user."""
+    written: dict[str, Any]
+    """The scenario file's own keys."""
 
-
-MethodName = Annotated[str, AfterValidator(check_method)]
-TopologyField = Annotated[
-    Annotated[str, Tag("text")] | Annotated[tuple[Pair, ...], Tag("pairs")], _text_or("pairs")
-]
-
-
-def _long_enough(seconds: float) -> float:
-    if seconds < MIN_INTERVAL_S:
-        raise ValueError("it must be 1ms or longer.")
-    return seconds
-
-
-Period = Annotated[Seconds, AfterValidator(_long_enough)]
-
-
-class Step(Model):
-    at: Seconds
-    mw: Megawatts
-
-
-class ProfileSource(ProfileOptions):
-    """A load profile, and how to read it."""
-
-    file: Text
-    """A path relative to the file that names it, or a bundled profile's name."""
-    scale_peak_to: Positive | None = None
-    """Scale the whole profile so that its highest sample is this many MW."""
-
-
-class Load(Model):
-    """The demand over time: steps, or a profile."""
-
-    steps: tuple[Step, ...] = ()
-    profile: ProfileSource | None = None
-    interpolate: bool = False
-    """Join the values with straight lines, where the default holds each until the next."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if bool(self.steps) == (self.profile is not None):
-            raise FieldError("give either steps or a profile.")
-        return self
-
-
-class Network(Model):
-    """What befalls each message between neighbours from now on. An empty mapping ends it."""
-
-    loss: Share = 0.0
-    duplicate: Share = 0.0
-    delay: Seconds = 0.0
-    jitter: Seconds = 0.0
-
-
-class Event(Model):
-    """One thing that happens, and when."""
-
-    at: Seconds
-    during: Stage | None = None
-    """Wait for the next dispatch from `at` on, and strike at this stage of it."""
-    link_down: Pair | None = None
-    link_one_way: Pair | None = None
-    """[A, B]: B still hears A, but A no longer hears B."""
-    link_up: Pair | None = None
-    partition: Annotated[tuple[UnitId, ...], Field(min_length=1)] | None = None
-    """These units lose every link to the rest."""
-    heal: (
-        Annotated[
-            Annotated[Literal["all"], Tag("text")]
-            | Annotated[tuple[UnitId, ...], Field(min_length=1), Tag("units")],
-            _text_or("units"),
-        ]
-        | None
-    ) = None
-    """Restore all links, or those of these units."""
-    unit_trip: UnitId | None = None
-    """The plant falls to 0 MW and costs nothing."""
-    unit_return: UnitId | None = None
-    node_crash: UnitId | None = None
-    """The node dies, and its plant holds its output."""
-    node_restart: UnitId | None = None
-    node_freeze: UnitId | None = None
-    """The node stops without dying, and its messages queue."""
-    node_thaw: UnitId | None = None
-    network: Network | None = None
-    broker_outage: Period | None = None
-    """The broker is gone for this long."""
-    broker: Literal[1, 2] = 1
-    """Which broker the outage takes, in a run with two."""
-    controller_crash: Period | None = None
-    """The controller is gone for this long."""
-
-    def actions(self) -> dict[Any, Any]:
-        return {key: value for key, value in self if key not in _QUALIFIERS and value is not None}
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        actions = list(self.actions())
-        if not actions:
-            known = ", ".join(key for key in type(self).model_fields if key not in _QUALIFIERS)
-            raise FieldError(f"the event does nothing. Add one of {known}.")
-        if len(actions) > 1:
-            raise FieldError(f"both {actions[0]} and {actions[1]} are given. Make each its own event.")
-        if self.broker != 1 and self.broker_outage is None:
-            raise FieldError("broker goes only with broker_outage.", "broker")
-        return self
-
-
-_QUALIFIERS = ("at", "during", "broker")
-
-
-class ExpectedDispatch(Model):
-    """What must hold of the last dispatch at one time."""
-
-    at: Seconds
-    status: Status | None = None
-    unreachable: tuple[UnitId, ...] | None = None
-    max_imbalance_mw: NonNegative | None = None
-    max_cost: Coefficient | None = None
-
-
-class Expect(Model):
-    """What must hold of a run, or it exits with 1."""
-
-    max_imbalance_mw: NonNegative | None = None
-    """Of every dispatch."""
-    final_status: Status | None = None
-    dispatches: tuple[ExpectedDispatch, ...] = ()
-
-
-class Scenario(Model):
-    """A run to replay."""
-
-    format: Literal[1] = 1
-    """The version of this file format."""
-    name: Text | None = None
-    description: Text | None = None
-    case: Annotated[Annotated[Text, Tag("text")] | Annotated[Case, Tag("inline")], _text_or("inline")]
-    """A bundled name, a path relative to this file, or the case itself."""
-    a_is: Literal["quadratic", "constant"] | None = None
-    """Where the case is a unit table: which coefficient its column `a` holds."""
-    topology: TopologyField = "mesh"
-    """mesh, ring, line, star, complete, or a list of pairs."""
-    method: MethodName = "exact"
-    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
-    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
-    interval: Period = 300.0
-    """Dispatches are at 0, interval, ... up to but not including duration."""
-    duration: Period | None = None
-    """The default is a profile's length, or else one interval past the last step or event."""
-    move_cost: NonNegative = 0.0
-    """$/h for each MW that a unit moves from its last setpoint."""
-    load: Load | None = None
-    """The default is the case's demand."""
-    events: tuple[Event, ...] = ()
-    expect: Expect = Expect()
+    def to_document(self) -> dict[str, Any]:
+        """A scenario that plays the same, and needs no other file."""
+        end = int(self.load.seconds.searchsorted(self.duration_s)) + 1
+        samples = zip(self.load.seconds[:end].tolist(), self.load.mw[:end].tolist(), strict=True)
+        steps = [{"at": format_duration(at_s), "mw": mw} for at_s, mw in samples]
+        return {
+            "format": 1,
+            **{key: value for key, value in self.written.items() if key != "a_is"},
+            "name": self.name,
+            "case": self.case.model_dump(mode="json", by_alias=True, exclude_defaults=True),
+            "method": self.method,
+            "seed": self.seed,
+            "rounds": self.rounds,
+            "duration": format_duration(self.duration_s),
+            "load": {"steps": steps, "interpolate": self.load.interpolate},
+        }

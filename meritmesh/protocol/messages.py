@@ -10,7 +10,6 @@ from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
 from pydantic import Field
 
 from meritmesh.limits import MAX_ID_LENGTH, MAX_MW, MAX_ROUNDS, MAX_UNITS
-from meritmesh.methods.contract import Verdict
 from meritmesh.model.plant import PlantState
 
 VERSION = 1
@@ -19,7 +18,7 @@ Body = TypeVar("Body")
 Name = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
 Count = Annotated[int, Field(ge=0, lt=2**53)]
 Power = Annotated[float, Field(ge=-MAX_MW * MAX_UNITS, le=MAX_MW * MAX_UNITS)]
-NonNegative = Annotated[float, Field(ge=0)]
+Magnitude = Annotated[float, Field(ge=0)]
 
 Scope = Literal["fleet", "assigned", "island"]
 """Who took part: every unit; just the units that the request did not hold; or some other group."""
@@ -47,10 +46,10 @@ class Request:
     method: Name
     seed: Count = 0
     rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
-    move_cost: NonNegative = 0.0
-    at_s: NonNegative | None = None
+    move_cost: Magnitude = 0.0
+    at_s: Magnitude | None = None
     """Scenario time, in a replay."""
-    step_s: NonNegative | None = None
+    step_s: Magnitude | None = None
     """The time since the last finished dispatch, which caps the ramp window."""
     base_loss_mw: Power = 0.0
     """The loss with every unit at 0 MW."""
@@ -78,7 +77,7 @@ class Beat:
     boot: Name
     """Names this life of the sender."""
     serial: Count
-    uptime_s: NonNegative
+    uptime_s: Magnitude
     attempt: AttemptId | None = None
     busy: bool = False
     received: dict[Name, Count] = field(default_factory=dict)
@@ -130,6 +129,23 @@ class Estimate(Generic[Body]):
     attempt: AttemptId
     round: Count
     body: Body
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Verdict:
+    """What the root can say of the whole group's proposals."""
+
+    status: Literal["optimal", "feasible", "infeasible", "failed"]
+    """`infeasible` needs a proof, and its proposals come as near to the target as they can.
+    `failed` is neither balanced nor proved infeasible, and moves no plant."""
+    rounds: int
+    imbalance_mw: float = 0.0
+    """The sum of `P - own loss`, less the target."""
+    lower_bound: float | None = None
+    price: float | None = None
+    nearest_below_mw: float | None = None
+    """When infeasible: the nearest target below that can be met, if there is one."""
+    nearest_above_mw: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from meritmesh.protocol.messages import AttemptId, Count, Name, NonNegative, Power, Request
+from meritmesh.protocol.messages import AttemptId, Count, Magnitude, Name, Power, Request
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -30,7 +30,7 @@ class Census:
     it holds may then be out of date, and the shares count instead."""
     share_mw: Power
     """The output that they answer for."""
-    owed_mw: NonNegative
+    owed_mw: Magnitude
     """How far their outputs are from their shares, summed without sign."""
     shares: dict[Name, Power] = field(default_factory=dict)
     """Each one's share, where there are losses."""

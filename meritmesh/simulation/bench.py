@@ -10,20 +10,20 @@ from itertools import count
 from typing import Protocol
 
 from meritmesh.agent.agent import Agent
-from meritmesh.agent.dispatching import Setpoint
-from meritmesh.agent.seat import Seat
+from meritmesh.agent.attempt_manager import Setpoint
+from meritmesh.agent.config import AgentConfig
+from meritmesh.model.conditions import Change, Conditions, NetworkImpairment, Stage
 from meritmesh.model.plant import Reading
 from meritmesh.model.topology import Graph
 from meritmesh.protocol.messages import Estimate, Letter, Message, NeighbourMessage, Pulse, Report, Request
 from meritmesh.protocol.steps import STEPS, Invite, Ready
 from meritmesh.protocol.timing import Timing
-from meritmesh.simulation.conditions import Change, Conditions, Stage, Weather
 from meritmesh.simulation.plant import Plant
 
 FROZEN_BACKLOG = 1000
 """The messages kept for a frozen node, as a broker would keep them."""
 
-CALM = Weather()
+UNIMPAIRED = NetworkImpairment()
 
 
 class Surroundings(Protocol):
@@ -41,8 +41,8 @@ class Surroundings(Protocol):
 
 
 @dataclass(slots=True)
-class Place:
-    seat: Seat
+class BenchUnit:
+    config: AgentConfig
     plant: Plant
     agent: Agent | None = None
     wake_at: float = math.inf
@@ -56,17 +56,17 @@ class Bench:
 
     def __init__(
         self,
-        seats: Sequence[Seat],
+        configs: Sequence[AgentConfig],
         plants: Mapping[str, Plant],
         graph: Graph,
         timing: Timing,
         seed: int,
         surroundings: Surroundings,
     ) -> None:
-        self.places = {seat.unit.id: Place(seat, plants[seat.unit.id]) for seat in seats}
+        self.places = {config.unit.id: BenchUnit(config, plants[config.unit.id]) for config in configs}
         self.conditions = Conditions()
         self._graph, self._timing, self._around = graph, timing, surroundings
-        self._random = random.Random(f"{seed} {seats[0].unit.id}")
+        self._random = random.Random(f"{seed} {configs[0].unit.id}")
         self._due: list[tuple[float, int, str, Message | None]] = []
         self._order = count()
         self._armed: list[Change] = []
@@ -106,8 +106,8 @@ class Bench:
         if not isinstance(message, (Request, Pulse)) and message.sender != unit:
             if (message.sender, unit) in conditions.cut:
                 return
-            if conditions.weather != CALM:
-                self._weather(unit, message, conditions.weather, now)
+            if conditions.impairment != UNIMPAIRED:
+                self._impairment(unit, message, conditions.impairment, now)
                 return
         self._step(unit, self.places[unit], message, now)
 
@@ -121,9 +121,9 @@ class Bench:
                 place.wake_at = math.inf
                 self._step(unit, place, None, now)
 
-    def _boot(self, place: Place, now: float) -> Agent:
+    def _boot(self, place: BenchUnit, now: float) -> Agent:
         return Agent(
-            place.seat,
+            place.config,
             place.plant.reading,
             boot=self._around.new_boot(),
             now=now,
@@ -133,14 +133,14 @@ class Bench:
             ramp_since_s=place.plant.set_at_s,
         )
 
-    def _weather(self, unit: str, message: Message, weather: Weather, now: float) -> None:
-        if self._random.random() < weather.loss:
+    def _impairment(self, unit: str, message: Message, impairment: NetworkImpairment, now: float) -> None:
+        if self._random.random() < impairment.loss:
             return
-        for _ in range(1 + (self._random.random() < weather.duplicate)):
-            delay_s = max(weather.delay_s + self._random.uniform(-1, 1) * weather.jitter_s, 0.0)
+        for _ in range(1 + (self._random.random() < impairment.duplicate)):
+            delay_s = max(impairment.delay_s + self._random.uniform(-1, 1) * impairment.jitter_s, 0.0)
             heapq.heappush(self._due, (now + delay_s, next(self._order), unit, message))
 
-    def _step(self, unit: str, place: Place, news: Message | Reading | None, now: float) -> None:
+    def _step(self, unit: str, place: BenchUnit, news: Message | Reading | None, now: float) -> None:
         """Give an agent a message, a reading or a tick, and carry out what it does."""
         agent = place.agent
         if agent is None or unit in self.conditions.frozen:

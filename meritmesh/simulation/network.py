@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Sequence
 from itertools import count
 
-from meritmesh.agent.seat import seats_of
+from meritmesh.agent.config import configs_of
 from meritmesh.model.case import Case
+from meritmesh.model.conditions import Change, Conditions
 from meritmesh.model.topology import Graph
 from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, Receipt, Report
 from meritmesh.protocol.timing import Timing
 from meritmesh.simulation.bench import Bench
-from meritmesh.simulation.conditions import Change, Conditions
 from meritmesh.simulation.plant import Plant, first_reading
 
 HOP_S = 0.0005
@@ -37,7 +37,7 @@ class VirtualNetwork:
         self.brokers = brokers
         self._overheard = overheard
         plants = {unit.id: Plant(first_reading(unit)) for unit in case.units}
-        self.bench = Bench(seats_of(case, graph), plants, graph, timing, seed, self)
+        self.bench = Bench(configs_of(case, graph), plants, graph, timing, seed, self)
         self._graph = graph
         self._in_transit: deque[tuple[float, Message]] = deque()
         self._inbox: list[Message] = []

@@ -18,7 +18,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 
 from broker.address import BrokerAddress
 from broker.check import check_broker
-from broker.link import Switchboard
+from broker.link import MqttReactor
 from broker.private import free_port
 from meritmesh.errors import InputError, UnreachableError
 from tests.support.brokers import ConfiguredMosquitto, wait_until
@@ -161,13 +161,13 @@ def test_what_can_be_wrong_with_the_brokers_certificate(tmp_path, server, expect
 
 def test_a_backlog_of_large_messages_passes_through_tls(tmp_path):
     payloads, inbox = [bytes([number]) * 300_000 for number in range(3)], []
-    with secured(tmp_path) as address, Switchboard() as board:
-        link = board.open("a", [address], ["t"], lambda _, payload: inbox.append(payload))
-        wait_until(lambda: link.connected, "the connection", poll=board.poll)
+    with secured(tmp_path) as address, MqttReactor() as reactor:
+        link = reactor.open("a", [address], ["t"], lambda _, payload: inbox.append(payload))
+        wait_until(lambda: link.connected, "the connection", poll=reactor.poll)
         link.hold()
         for payload in payloads:
             link.publish("t", payload)
-        wait_until(lambda: len(inbox) == 3, "all three", poll=board.poll)
+        wait_until(lambda: len(inbox) == 3, "all three", poll=reactor.poll)
     assert inbox == payloads
 
 

@@ -6,10 +6,10 @@ import sys
 from pathlib import Path
 
 from controller.campaign.inspector import InspectedNetwork
-from controller.records import Alarm, Dispatch
-from controller.replay.replay import Replay, desk_for
+from meritmesh.control.records import Alarm, Dispatch
 from meritmesh.files.document import Document
-from meritmesh.files.scenarios import plan_of
+from meritmesh.files.scenarios import scenario_of
+from meritmesh.playback.replay import Replay, commands_for
 from meritmesh.protocol.timing import Timing
 
 MERITMESH = str(Path(sys.executable).with_name("meritmesh"))
@@ -30,7 +30,7 @@ def steps(*demands_mw):
 
 
 def plan(**scenario):
-    return plan_of(Document(Path("story.json"), json.dumps({"case": plain_case(), **scenario})))
+    return scenario_of(Document(Path("story.json"), json.dumps({"case": plain_case(), **scenario})))
 
 
 class Records(list):
@@ -49,7 +49,7 @@ def rehearse(plan, speed=None):
     """A replay in virtual time that is ready to play, with the safety rules checked, and its records."""
     timing, records = Timing.for_fleet(len(plan.graph)), Records()
     network = InspectedNetwork(plan, timing)
-    replay = Replay(plan, network, network, desk_for(plan), timing, speed, virtual=True)
+    replay = Replay(plan, network, network, commands_for(plan), timing, speed, virtual=True)
     replay.loop.listeners += [records, network]
     return replay, records
 

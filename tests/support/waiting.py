@@ -4,7 +4,7 @@ import time
 
 
 def wait_until(condition, what, timeout_s=20.0, poll=time.sleep):
-    """Return the condition's first true value. Pass a switchboard's `poll` to keep it turning."""
+    """Return the condition's first true value. Pass a reactor's `poll` to keep it turning."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):
         if time.monotonic() > deadline:

@@ -10,7 +10,7 @@ from meritmesh.errors import FieldError, UnreachableError
 from meritmesh.model.fields import Model, Positive
 from meritmesh.model.unit import Unit
 
-Seconds = Annotated[Positive, Field(le=3600)]
+Timeout = Annotated[Positive, Field(le=3600)]
 
 
 class PlantError(UnreachableError):
@@ -52,15 +52,15 @@ class DriverSettings(Model):
     """A node's `plant:` mapping. Each driver's subclass adds its own keys."""
 
     driver: str
-    poll_s: Annotated[Seconds, Field(ge=0.005)] = 0.1
+    poll_s: Annotated[Timeout, Field(ge=0.005)] = 0.1
     """The time from one reading of the plant to the next."""
-    silent_after_s: Seconds = 2.0
+    silent_after_s: Timeout = 2.0
     """A plant that gives no answer for this long is silent."""
     tolerance_mw: Positive | None = None
     """How far the output may be from the setpoint. By default, 2% of the unit's rating."""
-    stuck_after_s: Seconds = 10.0
+    stuck_after_s: Timeout = 10.0
     """A plant that stays out of tolerance for this long, beyond the time for its ramp, is stuck."""
-    recover_after_s: Seconds = 1.0
+    recover_after_s: Timeout = 1.0
     """How long a plant must behave before it counts as running again. A relapse doubles it."""
     ramp_mw_per_s: Positive | None = None
     """How fast the plant moves. By default, as fast as the unit's ramp figures say."""

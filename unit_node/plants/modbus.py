@@ -13,8 +13,8 @@ from meritmesh.errors import InputError
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.fields import Text
 from meritmesh.model.unit import Unit
-from unit_node.plants.driver import Driver, DriverSettings, Measurement, PlantError, Ramp, Seconds
-from unit_node.plants.registers import ANYWHERE, RegisterMap, Table
+from unit_node.plants.driver import Driver, DriverSettings, Measurement, PlantError, Ramp, Timeout
+from unit_node.plants.registers import ANYWHERE, RegisterMap, RegisterTable
 
 if TYPE_CHECKING:
     from pymodbus.client import ModbusBaseSyncClient
@@ -33,7 +33,7 @@ REFUSALS = {
 
 class ModbusSettings(DriverSettings):
     device_id: Annotated[int, Field(ge=0, le=255)] = 1
-    timeout_s: Seconds = 0.5
+    timeout_s: Timeout = 0.5
     """How long to wait for each answer."""
     registers: RegisterMap = Field(default_factory=RegisterMap)
 
@@ -132,7 +132,7 @@ class ModbusPlant:
         if client:
             client.close()  # type: ignore[no-untyped-call]
 
-    def read_words(self, table: Table, address: int, count: int) -> list[int]:
+    def read_words(self, table: RegisterTable, address: int, count: int) -> list[int]:
         def request(client: "ModbusBaseSyncClient") -> "ModbusPDU":
             read = {
                 "holding": client.read_holding_registers,

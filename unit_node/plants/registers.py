@@ -14,7 +14,7 @@ from meritmesh.model.fields import Coefficient, Model
 from unit_node.plants.driver import PlantError
 
 Word = Annotated[int, Field(ge=0, le=0xFFFF, strict=True)]
-Table = Literal["holding", "input", "coil", "discrete"]
+RegisterTable = Literal["holding", "input", "coil", "discrete"]
 
 ANYWHERE = AllowedSet.of(-math.inf, math.inf)
 _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f", "float64": ">d"}
@@ -86,7 +86,7 @@ class Flag(Model):
     """Where a plant says that it runs: by default, any value but 0 means so."""
 
     address: Word
-    table: Table = "holding"
+    table: RegisterTable = "holding"
     bit: Annotated[int, Field(ge=0, le=15)] | None = None
     """Look at this bit of the register alone, 0 being the lowest."""
     values: Annotated[tuple[Word, ...], Field(min_length=1)] | None = None

@@ -10,7 +10,7 @@ from meritmesh.errors import InputError, MeritmeshError, UnreachableError
 from meritmesh.model.plant import Reading
 from meritmesh.model.unit import Unit
 from unit_node.plants.driver import Driver, DriverSettings, Measurement, PlantError, rating_mw
-from unit_node.plants.judge import Judge
+from unit_node.plants.monitor import PlantMonitor
 
 TOLERANCE_SHARE = 0.02
 CREDIBLE_RATINGS = 2
@@ -22,11 +22,11 @@ class Supervisor:
     """Once `start` has returned, no method but `close` waits for the plant.
 
     `on_change` is called, from any thread, when the state changes or the output of a plant that is not
-    running does. `Switchboard.wake` suits it.
+    running does. `MqttReactor.wake` suits it.
     """
 
     _driver: Driver
-    _judge: Judge
+    _monitor: PlantMonitor
 
     def __init__(
         self,
@@ -64,23 +64,23 @@ class Supervisor:
             raise UnreachableError(
                 f"Cannot reach the plant of unit {self._unit.id}: {self._cause(error)}."
             ) from error
-        self._judge = Judge(self._settings, self._ramp, self._tolerance_mw, first, time.monotonic())
+        self._monitor = PlantMonitor(self._settings, self._ramp, self._tolerance_mw, first, time.monotonic())
         for job in (self._poll, self._watch):
             self._threads.append(threading.Thread(target=job, name=f"plant {self._unit.id}", daemon=True))
             self._threads[-1].start()
 
     def command(self, setpoint_mw: float) -> None:
         """Have a setpoint written soon, in place of any that waits. A plant that is not running gets none."""
-        with self._judging() as (judge, now):
-            judge.command(setpoint_mw, now)
+        with self._monitoring() as (monitor, now):
+            monitor.command(setpoint_mw, now)
         self._hurry.set()
 
     def reading(self) -> Reading:
-        return self._judge.reading
+        return self._monitor.reading
 
     def alarm(self) -> str | None:
         """Why the plant is not running, in words for the operator."""
-        return self._judge.alarm
+        return self._monitor.alarm
 
     def close(self) -> None:
         """Write any setpoint that is still due, and let go of the plant."""
@@ -96,7 +96,7 @@ class Supervisor:
                 self._exchange()
                 self._hurry.wait(next_s - time.monotonic())
                 self._hurry.clear()
-            if self._judge.due_mw is not None:
+            if self._monitor.due_mw is not None:
                 self._exchange()
         finally:
             self._close_driver()
@@ -106,29 +106,29 @@ class Supervisor:
         try:
             measurement = self._read()
         except Exception as error:
-            with self._judging() as (judge, now):
-                judge.read_failed(self._cause(error), now)
+            with self._monitoring() as (monitor, now):
+                monitor.read_failed(self._cause(error), now)
             return
-        with self._judging() as (judge, now):
-            judge.answered(measurement, now)
-        if (due_mw := judge.due_mw) is None:
+        with self._monitoring() as (monitor, now):
+            monitor.answered(measurement, now)
+        if (due_mw := monitor.due_mw) is None:
             return
         try:
             self._driver.write(due_mw)
         except Exception as error:
-            with self._judging() as (judge, now):
-                judge.write_failed(self._cause(error), now)
+            with self._monitoring() as (monitor, now):
+                monitor.write_failed(self._cause(error), now)
         else:
-            with self._judging() as (judge, now):
-                judge.written(due_mw, now)
+            with self._monitoring() as (monitor, now):
+                monitor.written(due_mw, now)
 
     def _watch(self) -> None:
         """Notice silence on time, even while the driver hangs."""
         wait_s = self._settings.silent_after_s
         while not self._closing.wait(wait_s):
-            with self._judging() as (judge, now):
-                judge.tick(now)
-                wait_s = max(judge.silent_at_s - now, self._settings.poll_s)
+            with self._monitoring() as (monitor, now):
+                monitor.tick(now)
+                wait_s = max(monitor.silent_at_s - now, self._settings.poll_s)
 
     def _read(self) -> Measurement:
         measurement = self._driver.read()
@@ -141,11 +141,11 @@ class Supervisor:
         return Measurement(output_mw, running, measurement.unset)
 
     @contextmanager
-    def _judging(self) -> Iterator[tuple[Judge, float]]:
+    def _monitoring(self) -> Iterator[tuple[PlantMonitor, float]]:
         with self._lock:
-            before = self._judge.reading
-            yield self._judge, time.monotonic()
-            after = self._judge.reading
+            before = self._monitor.reading
+            yield self._monitor, time.monotonic()
+            after = self._monitor.reading
         if after != before and not after.state == before.state == "running":
             self._on_change()
 

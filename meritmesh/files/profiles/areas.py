@@ -10,10 +10,10 @@ import numpy as np
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
-from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions, option
-from meritmesh.files.profiles.profile import Floats, Indices
 from meritmesh.limits import MAX_TABLE_CELLS
+from meritmesh.model.curves import Floats, Indices
 
 _ROUNDING = 0.002
 _LOSSES = 0.03
@@ -41,7 +41,9 @@ def is_sum(total: Floats, parts: Floats, tolerance: float = _ROUNDING) -> bool:
     return bool(close.mean() >= 0.9 and total.any())
 
 
-def find_areas(layout: Layout, taken: set[int], when_s: Floats, options: ProfileOptions) -> Areas | None:
+def find_areas(
+    layout: ProfileLayout, taken: set[int], when_s: Floats, options: ProfileOptions
+) -> Areas | None:
     """The column that tells rows of the same time apart, if there are such rows."""
     if options.sum_over:
         return _areas(layout, layout.find(options.sum_over, "sum_over"))
@@ -95,7 +97,7 @@ def add_up(
     return rows[first[complete]], grid[complete].sum(axis=1), note
 
 
-def _may_name_areas(layout: Layout, column: int) -> bool:
+def _may_name_areas(layout: ProfileLayout, column: int) -> bool:
     heading = layout.headings[column]
     if headings.CLOCK_FLAG(heading):
         return False
@@ -104,7 +106,7 @@ def _may_name_areas(layout: Layout, column: int) -> bool:
     return layout.kinds[column] == "text" or (is_code and named)
 
 
-def _areas(layout: Layout, column: int) -> Areas:
+def _areas(layout: ProfileLayout, column: int) -> Areas:
     cells = layout.cells(column)
     spellings = {cell.casefold(): cell for cell in dict.fromkeys(cells)}
     numbers = {key: number for number, key in enumerate(spellings)}
@@ -119,7 +121,7 @@ def _are_parts(areas: Areas) -> bool:
     return headings.AREA(areas.heading) and not any(words(name) for name in names for words in quantities)
 
 
-def _refuse_interleaved(layout: Layout, columns: list[int]) -> None:
+def _refuse_interleaved(layout: ProfileLayout, columns: list[int]) -> None:
     """Meters that report in turn share no time, yet they are not one series."""
     for column in columns:
         if headings.AREA(layout.headings[column]) and len(set(layout.samples[column])) > 1:

@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from meritmesh.files.profiles.profile import Floats, Indices, typical_step
+from meritmesh.files.profiles.profile import typical_step
 from meritmesh.files.profiles.wall_times import DAY_S, WallTimes
+from meritmesh.model.curves import Floats, Indices
 
 EPOCH = datetime(1970, 1, 1)
 _CHANGING_CLOCKS = ("America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland")

@@ -8,7 +8,7 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles.headings import plain
 from meritmesh.files.profiles.options import DateOrder, option
-from meritmesh.files.profiles.profile import Floats, Indices
+from meritmesh.model.curves import Floats, Indices
 
 _MONTHS = (
     "january januar janner janvier enero gennaio janeiro januari",

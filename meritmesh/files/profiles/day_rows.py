@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles.headings import HOUR, PERIOD, SUMMARY, plain
-from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.stamps import has_date, kind
 from meritmesh.limits import MAX_TABLE_ROWS
 
@@ -13,7 +13,7 @@ _NUMBERED = re.compile(r"(?:(h|he|hr|hour|hour ending|p|sp|tp|hh|period) )?(\d{1
 _COLUMNS_A_DAY = {24, 25, 48, 50, 96, 100, 288}
 
 
-def unfold_days(layout: Layout) -> Layout:
+def unfold_days(layout: ProfileLayout) -> ProfileLayout:
     """The layout itself, unless its columns are the times of a day."""
     times = {c: h for c, h in enumerate(layout.headings) if kind(h) == "time" and not has_date(h)}
     heading = "time"
@@ -50,7 +50,7 @@ def unfold_days(layout: Layout) -> Layout:
     )
 
 
-def _tells_time_of_day(layout: Layout, column: int) -> bool:
+def _tells_time_of_day(layout: ProfileLayout, column: int) -> bool:
     heading, sample = layout.headings[column], layout.samples[column]
     if layout.kinds[column] == "number":
         return (HOUR(heading) or PERIOD(heading) or plain(heading) in ("t", "time")) and len(set(sample)) > 1

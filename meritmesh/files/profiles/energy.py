@@ -5,9 +5,10 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.options import ProfileOptions, option
-from meritmesh.files.profiles.profile import Floats, Indices, span_text, typical_step
+from meritmesh.files.profiles.profile import span_text, typical_step
 from meritmesh.files.profiles.timeline import Timeline
 from meritmesh.files.profiles.wall_times import DAY_S
+from meritmesh.model.curves import Floats, Indices
 
 _JITTER = 0.1
 

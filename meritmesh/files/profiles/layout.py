@@ -10,9 +10,9 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.headings import listed, plain
 from meritmesh.files.profiles.options import option
-from meritmesh.files.profiles.profile import Indices
-from meritmesh.files.profiles.stamps import Kind, kind, kind_of_shape, shapes
+from meritmesh.files.profiles.stamps import CellKind, kind, kind_of_shape, shapes
 from meritmesh.files.tables import Row, Table
+from meritmesh.model.curves import Indices
 
 _SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 100
@@ -20,7 +20,7 @@ _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$)")  # Not a spreadsheet's #REF! o
 
 
 @dataclass(frozen=True)
-class Layout:
+class ProfileLayout:
     """The data rows of a table under their headings. A row's index counts among the data rows."""
 
     table: Table
@@ -52,7 +52,7 @@ class Layout:
         return [[cell for cell in column[1:] if kind(cell) != "empty"] for column in columns]
 
     @cached_property
-    def kinds(self) -> list[Kind]:
+    def kinds(self) -> list[CellKind]:
         """What each column mostly holds."""
         counts = (Counter(map(kind, sample)) for sample in self.samples[: len(self.headings)])
         return [count.most_common(1)[0][0] if count else "empty" for count in counts]
@@ -77,7 +77,7 @@ class Layout:
         whole = any(names.casefold() in heading.casefold() for heading in self.headings)
         return list(dict.fromkeys(self.find(name, key) for name in ([names] if whole else names.split("+"))))
 
-    def where(self, name: str, value: str) -> "Layout":
+    def where(self, name: str, value: str) -> "ProfileLayout":
         column = self.find(name, "where")
         cells = self.cells(column)
         wanted = {cell for cell in set(cells) if cell.casefold() == value.strip().casefold()}
@@ -116,7 +116,7 @@ class _Block:
     strays: list[int]
 
 
-def find_layout(table: Table) -> Layout:
+def find_layout(table: Table) -> ProfileLayout:
     anchor = _anchor(table)
     blocks = _blocks(table, anchor)
     block = max(reversed(blocks), key=lambda each: len(each.rows))
@@ -136,7 +136,7 @@ def find_layout(table: Table) -> Layout:
     before = range(block.rows[0]) if block is blocks[0] or block.rows[0] < _MOST_TITLE_ROWS else block.above
     titles = [" ".join(table.rows[row]) for row in before[:_MOST_TITLE_ROWS]]
     titles = [title for title in titles if title != " ".join(block.heading)]
-    return Layout(table, block.rows, names, subheadings, titles, notes)
+    return ProfileLayout(table, block.rows, names, subheadings, titles, notes)
 
 
 def _spread(rows: list[int]) -> list[int]:

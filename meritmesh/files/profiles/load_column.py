@@ -7,14 +7,14 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.areas import is_sum
-from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions, option
 from meritmesh.files.profiles.units import has_units_in_cells, names_unit
 
 _ROWS_TO_CHECK = 500
 
 
-def find_load_columns(layout: Layout, times: set[int], options: ProfileOptions) -> list[int]:
+def find_load_columns(layout: ProfileLayout, times: set[int], options: ProfileOptions) -> list[int]:
     """The load's column, or the columns that the user wants added up."""
     if options.column:
         columns = layout.find_all(options.column, "column")
@@ -38,7 +38,7 @@ def find_load_columns(layout: Layout, times: set[int], options: ProfileOptions) 
     )
 
 
-def _may_hold_load(layout: Layout, column: int) -> bool:
+def _may_hold_load(layout: ProfileLayout, column: int) -> bool:
     """An empty or spoilt column of load counts, so that its neighbour is not taken in its place."""
     heading = layout.headings[column]
     if layout.kinds[column] == "number":
@@ -48,7 +48,7 @@ def _may_hold_load(layout: Layout, column: int) -> bool:
     return (starts_as_number and is_load) or has_units_in_cells(layout, column)
 
 
-def _evident(layout: Layout, numeric: list[int], options: ProfileOptions) -> int | None:
+def _evident(layout: ProfileLayout, numeric: list[int], options: ProfileOptions) -> int | None:
     names = {c: layout.headings[c] for c in numeric if not _is_other_quantity(layout, c)}
     if len(numeric) == 1 and (
         layout.headings[numeric[0]] == "column 1" or headings.LOAD(layout.headings[numeric[0]])
@@ -77,11 +77,11 @@ def _evident(layout: Layout, numeric: list[int], options: ProfileOptions) -> int
     return _total(layout, list(names), options)
 
 
-def _is_forecast(layout: Layout, column: int) -> bool:
+def _is_forecast(layout: ProfileLayout, column: int) -> bool:
     return headings.FORECAST(layout.headings[column]) or headings.FORECAST.only(layout.subheadings[column])
 
 
-def _is_other_quantity(layout: Layout, column: int) -> bool:
+def _is_other_quantity(layout: ProfileLayout, column: int) -> bool:
     heading = layout.headings[column]
     if re.search(r"[%°$€£]", heading) or headings.NOT_POWER(heading):
         return True
@@ -95,7 +95,7 @@ def _is_other_quantity(layout: Layout, column: int) -> bool:
     return is_row_number or headings.IDENTIFIER(heading) or any(words(heading) for words in calendar)
 
 
-def _total(layout: Layout, columns: list[int], options: ProfileOptions) -> int | None:
+def _total(layout: ProfileLayout, columns: list[int], options: ProfileOptions) -> int | None:
     """The column that is the sum of all the others, as in a table with a column for each zone."""
     if len(columns) < 3:
         return None

@@ -4,16 +4,17 @@ import numpy as np
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
-from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions, option
-from meritmesh.files.profiles.profile import Floats, span_text
+from meritmesh.files.profiles.profile import span_text
+from meritmesh.model.curves import Floats
 
 _PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 _HOURS_IN_DAY_WEEK_OR_YEAR = (24, 168, 8760, 8784)
 
 
 def seconds_into_day(
-    layout: Layout, column: int, numbers: Floats, midnight_s: Floats, options: ProfileOptions
+    layout: ProfileLayout, column: int, numbers: Floats, midnight_s: Floats, options: ProfileOptions
 ) -> tuple[Floats, str]:
     """When each numbered period starts, and a remark on how it was read."""
     heading = layout.headings[column]
@@ -44,7 +45,7 @@ def seconds_into_day(
 
 
 def elapsed_seconds(
-    layout: Layout, column: int, numbers: Floats, options: ProfileOptions
+    layout: ProfileLayout, column: int, numbers: Floats, options: ProfileOptions
 ) -> tuple[Floats, str]:
     """Numbers that count on with no date, and a remark on how they were read."""
     step_s = _stated_step_s(layout.headings[column], options)
@@ -85,7 +86,7 @@ def _repeated_hour_in_place(numbers: Floats) -> Floats:
     return numbers
 
 
-def _unknown_length(layout: Layout, column: int) -> InputError:
+def _unknown_length(layout: ProfileLayout, column: int) -> InputError:
     return InputError(
         f"{layout.table.name}: the column {layout.headings[column]!r} counts steps, but not how long "
         f"one is. Give {option('step_minutes', '60')} if they are hours."

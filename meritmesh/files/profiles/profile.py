@@ -5,10 +5,8 @@ from datetime import datetime, time, timedelta, timezone
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from meritmesh.model.curves import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,16 +12,17 @@ from meritmesh.files.profiles.clocks import EPOCH
 from meritmesh.files.profiles.day_rows import unfold_days
 from meritmesh.files.profiles.energy import as_power
 from meritmesh.files.profiles.headings import listed
-from meritmesh.files.profiles.layout import Layout, find_layout
+from meritmesh.files.profiles.layout import ProfileLayout, find_layout
 from meritmesh.files.profiles.load_column import find_load_columns
 from meritmesh.files.profiles.options import ProfileOptions, option
-from meritmesh.files.profiles.profile import Floats, Indices, Profile, span_text, typical_step
+from meritmesh.files.profiles.profile import Profile, span_text, typical_step
 from meritmesh.files.profiles.time_columns import find_time_columns
 from meritmesh.files.profiles.timeline import ASK_FOR_ZONE, Timeline, find_timeline
-from meritmesh.files.profiles.units import Unit, read_quantity
+from meritmesh.files.profiles.units import LoadUnit, read_quantity
 from meritmesh.files.profiles.wall_times import read_wall_times
 from meritmesh.files.tables import read_tables
 from meritmesh.limits import MAX_MW
+from meritmesh.model.curves import Floats, Indices
 
 _GAPS_LISTED = 5
 
@@ -61,12 +62,12 @@ def read_profile(path: Path, options: ProfileOptions | None = None) -> Profile:
     return replace(profile, notes=(*notes, *_doubtful_samples(profile), _gaps(profile)))
 
 
-def _open(path: Path, options: ProfileOptions) -> Layout:
+def _open(path: Path, options: ProfileOptions) -> ProfileLayout:
     """The file's table; of a workbook, the one sheet that has times."""
     tables = read_tables(path, options.sheet)
     if len(tables) == 1:
         return unfold_days(find_layout(tables[0]))
-    layouts: list[Layout] = []
+    layouts: list[ProfileLayout] = []
     for table in tables:
         try:
             layout = unfold_days(find_layout(table))
@@ -83,7 +84,9 @@ def _open(path: Path, options: ProfileOptions) -> Layout:
     return layouts[0]
 
 
-def _read_values(layout: Layout, columns: list[int], options: ProfileOptions) -> tuple[Floats, Unit, str]:
+def _read_values(
+    layout: ProfileLayout, columns: list[int], options: ProfileOptions
+) -> tuple[Floats, LoadUnit, str]:
     """Each row's value in MW or MWh, the unit that the file has, and a note on it."""
     total, units = np.zeros(len(layout.rows)), {}
     for column in columns:

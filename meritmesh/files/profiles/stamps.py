@@ -17,9 +17,9 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import is_missing, is_number
 from meritmesh.files.profiles.dates import WrittenDates, month_number
-from meritmesh.files.profiles.profile import Floats, Indices
+from meritmesh.model.curves import Floats, Indices
 
-Kind = Literal["time", "number", "text", "empty"]
+CellKind = Literal["time", "number", "text", "empty"]
 
 _NINES = str.maketrans("012345678", "9" * 9)
 _LONGEST = 90
@@ -74,12 +74,12 @@ def shapes(cells: Sequence[str]) -> list[str]:
     return _tidy(cells).translate(_NINES).split("\0") if cells else []
 
 
-def kind(cell: str) -> Kind:
+def kind(cell: str) -> CellKind:
     return kind_of_shape(shapes([cell[: _LONGEST + 1]])[0])
 
 
 @lru_cache(maxsize=4096)
-def kind_of_shape(shape: str) -> Kind:
+def kind_of_shape(shape: str) -> CellKind:
     if is_missing(shape):
         return "empty"
     if is_number(shape):

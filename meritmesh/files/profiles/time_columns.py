@@ -8,7 +8,7 @@ import numpy as np
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
-from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions, option
 from meritmesh.files.profiles.stamps import Stamps, has_date, kind, read_stamps
 from meritmesh.files.profiles.timezones import is_abbreviation, zone_in_heading
@@ -39,7 +39,7 @@ class TimeColumns:
         return next((self.roles[role][0] for role in roles if role in self.roles), None)
 
 
-def find_time_columns(layout: Layout, options: ProfileOptions) -> TimeColumns:
+def find_time_columns(layout: ProfileLayout, options: ProfileOptions) -> TimeColumns:
     named = layout.find_all(options.time_column, "time_column") if options.time_column else []
     load = layout.find_all(options.column, "column") if options.column else []
     roles = {c: role for c in range(len(layout.headings)) if (role := _role(layout, c, c in named))}
@@ -63,7 +63,7 @@ def find_time_columns(layout: Layout, options: ProfileOptions) -> TimeColumns:
     return found
 
 
-def _role(layout: Layout, column: int, named: bool) -> Role | None:
+def _role(layout: ProfileLayout, column: int, named: bool) -> Role | None:
     heading, sample = layout.headings[column], layout.samples[column]
     if layout.kinds[column] == "time":
         return None if headings.BOOKKEEPING(heading) and not named else _role_of_times(sample)
@@ -117,7 +117,7 @@ def _role_of_serials(sample: list[str], heading: str) -> Role | None:
     return None
 
 
-def _rank(layout: Layout, column: int, role: Role) -> tuple[bool, bool, bool, int]:
+def _rank(layout: ProfileLayout, column: int, role: Role) -> tuple[bool, bool, bool, int]:
     """Best is a column that varies, needs no time zone, and marks the start of each interval."""
     heading, sample = layout.headings[column], layout.samples[column]
     stamps = _sampled_stamps(sample) if layout.kinds[column] == "time" else None

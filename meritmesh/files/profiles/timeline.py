@@ -9,9 +9,9 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.clocks import EPOCH, clocks_go_forward, to_utc, utc_offsets
-from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions, option
-from meritmesh.files.profiles.profile import Floats, Indices, typical_step
+from meritmesh.files.profiles.profile import typical_step
 from meritmesh.files.profiles.time_columns import TimeColumns
 from meritmesh.files.profiles.timezones import (
     find_zone,
@@ -21,13 +21,14 @@ from meritmesh.files.profiles.timezones import (
     zone_in_titles,
 )
 from meritmesh.files.profiles.wall_times import DAY_S, WallTimes
+from meritmesh.model.curves import Floats, Indices
 
 ASK_FOR_ZONE = f"If the clocks changed then, give {option('timezone', 'with a name such as Europe/Berlin')}."
 
 
 @dataclass(frozen=True)
 class Timeline:
-    layout: Layout
+    layout: ProfileLayout
     times: WallTimes
     zone: tzinfo
     """The zone of the rows that have no offset of their own."""
@@ -105,7 +106,9 @@ class Timeline:
         return InputError(f"{self.layout.place(int(row))}: {self.written(int(row))} {complaint}")
 
 
-def find_timeline(layout: Layout, found: TimeColumns, times: WallTimes, options: ProfileOptions) -> Timeline:
+def find_timeline(
+    layout: ProfileLayout, found: TimeColumns, times: WallTimes, options: ProfileOptions
+) -> Timeline:
     """What the rows say comes first, then the heading, the option and the titles. Failing all, UTC."""
     chosen = parse_zone(options.timezone) if options.timezone else None
     if not times.dated:
@@ -148,7 +151,7 @@ def find_timeline(layout: Layout, found: TimeColumns, times: WallTimes, options:
 
 
 def _own_offsets(
-    layout: Layout, zone_column: int | None, times: WallTimes, chosen: tzinfo | None
+    layout: ProfileLayout, zone_column: int | None, times: WallTimes, chosen: tzinfo | None
 ) -> tuple[Floats, tzinfo | None]:
     """Each row's offset where it gives one; and the zone with summer time, if the rows name one."""
     offsets_s = np.full(len(layout.rows), np.nan) if times.offset_s is None else times.offset_s.copy()

@@ -9,9 +9,9 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import parse_numbers
 from meritmesh.files.profiles import headings
-from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions, option
-from meritmesh.files.profiles.profile import Floats
+from meritmesh.model.curves import Floats
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6, "万k": 10.0}
 _SPELLED_OUT = {
@@ -45,7 +45,7 @@ _CHOICES = "W, kW, MW or GW, or Wh, kWh, MWh or GWh for the energy in each inter
 
 
 @dataclass(frozen=True)
-class Unit:
+class LoadUnit:
     prefix: str = "M"
     is_energy: bool = False
 
@@ -62,12 +62,14 @@ def names_unit(text: str) -> bool:
     return bool(_units_in(text))
 
 
-def has_units_in_cells(layout: Layout, column: int) -> bool:
+def has_units_in_cells(layout: ProfileLayout, column: int) -> bool:
     sample = layout.samples[column]
     return layout.kinds[column] == "text" and all(len(c) < 40 and _WITH_UNIT.fullmatch(c) for c in sample)
 
 
-def read_quantity(layout: Layout, column: int, options: ProfileOptions) -> tuple[Floats, Unit, str]:
+def read_quantity(
+    layout: ProfileLayout, column: int, options: ProfileOptions
+) -> tuple[Floats, LoadUnit, str]:
     """A column in MW or MWh, with NaN for no reading; the file's unit; and where that was found."""
     if has_units_in_cells(layout, column):
         return *_read_cells_with_units(layout, column, options), "or whichever multiple each cell names"
@@ -79,7 +81,9 @@ def read_quantity(layout: Layout, column: int, options: ProfileOptions) -> tuple
     return unit.to_mega(values), unit, source
 
 
-def _read_cells_with_units(layout: Layout, column: int, options: ProfileOptions) -> tuple[Floats, Unit]:
+def _read_cells_with_units(
+    layout: ProfileLayout, column: int, options: ProfileOptions
+) -> tuple[Floats, LoadUnit]:
     """Dashboards export 850 W in one row and 1.2 kW in the next."""
     parts = [m.groups() if (m := _WITH_UNIT.fullmatch(c[:80])) else (c, "") for c in layout.cells(column)]
     values = parse_numbers([number for number, _ in parts], layout.place, options.decimal)
@@ -94,7 +98,7 @@ def _read_cells_with_units(layout: Layout, column: int, options: ProfileOptions)
     return values, first
 
 
-def _find_unit(layout: Layout, column: int, options: ProfileOptions) -> tuple[Unit, str]:
+def _find_unit(layout: ProfileLayout, column: int, options: ProfileOptions) -> tuple[LoadUnit, str]:
     heading = layout.headings[column]
     if options.unit:
         if len(units := _units_in(options.unit)) != 1 or re.search(r"\d", options.unit):
@@ -119,12 +123,12 @@ def _find_unit(layout: Layout, column: int, options: ProfileOptions) -> tuple[Un
     if headings.ENERGY(heading):
         raise doubt("it is energy, of no stated size")
     for other in layout.headings:
-        if _units_in(other) - {Unit()} and not headings.NOT_POWER(other) and not _is_west(layout, other):
+        if _units_in(other) - {LoadUnit()} and not headings.NOT_POWER(other) and not _is_west(layout, other):
             raise doubt(f"it names none, and {other!r} is not in MW")
-    return Unit(), f"assumed, as the file names none. Set it with {option('unit')}"
+    return LoadUnit(), f"assumed, as the file names none. Set it with {option('unit')}"
 
 
-def _places(layout: Layout, column: int) -> dict[str, list[str]]:
+def _places(layout: ProfileLayout, column: int) -> dict[str, list[str]]:
     """Where a unit may be stated, the nearest first. A rating, as in `a 50 kW plant`, is not the unit."""
     heading = layout.headings[column]
     places = {
@@ -137,13 +141,13 @@ def _places(layout: Layout, column: int) -> dict[str, list[str]]:
     return places | {"from the lines above the table": [_RATING.sub("", t[:300]) for t in layout.titles]}
 
 
-def _is_west(layout: Layout, heading: str) -> bool:
+def _is_west(layout: ProfileLayout, heading: str) -> bool:
     """Beside `load_e`, the w of `load_w` is no watt."""
     points = "nes" if heading.endswith("w") else "NES" if heading.endswith("W") else ""
     return any(heading[:-1] + point in layout.headings for point in points if not heading[-2:-1].isalpha())
 
 
-def _is_unit_column(layout: Layout, column: int, heading: str) -> bool:
+def _is_unit_column(layout: ProfileLayout, column: int, heading: str) -> bool:
     sample = layout.samples[column]
     bare = all(len(cell) > 1 and _UNIT.fullmatch(cell) for cell in sample)
     return layout.kinds[column] == "text" and (
@@ -151,10 +155,10 @@ def _is_unit_column(layout: Layout, column: int, heading: str) -> bool:
     )
 
 
-def _units_in(text: str) -> set[Unit]:
+def _units_in(text: str) -> set[LoadUnit]:
     text = unicodedata.normalize("NFKC", text[:300]).strip()
     for spelling, symbol in _SPELLED_OUT.items():
         text = re.sub(spelling, symbol, text, flags=re.IGNORECASE)
     text = re.sub(r"(?<=[kMG]W)(h?)(?=[A-Z][a-z])", r"\1 ", text)
     prefixes = {prefix.lower(): prefix for prefix in _PREFIXES}
-    return {Unit(prefixes[p.casefold().replace(" ", "")], bool(h)) for p, h in _UNIT.findall(text)}
+    return {LoadUnit(prefixes[p.casefold().replace(" ", "")], bool(h)) for p, h in _UNIT.findall(text)}

@@ -9,12 +9,13 @@ from meritmesh.errors import InputError
 from meritmesh.files.numbers import DecimalMark, ExactNumber, parse_numbers
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.dates import calendar_days, month_number
-from meritmesh.files.profiles.layout import Layout
+from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions, option
 from meritmesh.files.profiles.periods import elapsed_seconds, seconds_into_day
-from meritmesh.files.profiles.profile import Floats, Indices, span_text
+from meritmesh.files.profiles.profile import span_text
 from meritmesh.files.profiles.stamps import read_stamps
 from meritmesh.files.profiles.time_columns import TimeColumns
+from meritmesh.model.curves import Floats, Indices
 
 DAY_S = 86_400
 _EXCEL_1970 = 25_569
@@ -44,7 +45,7 @@ class WallTimes:
         return self.midnight_s + self.clock_s
 
 
-def read_wall_times(layout: Layout, found: TimeColumns, options: ProfileOptions) -> WallTimes:
+def read_wall_times(layout: ProfileLayout, found: TimeColumns, options: ProfileOptions) -> WallTimes:
     if (column := found.best("stamp")) is not None:
         times = _with_ends(layout, _read_column(layout, column, options, True), found.roles["stamp"], options)
     elif dates := _read_dates(layout, found, options):
@@ -68,7 +69,7 @@ def _with_closing_midnights(times: WallTimes) -> WallTimes:
     return replace(times, clock_s=np.where(is_zero, DAY_S, times.clock_s), numbered=False)
 
 
-def _read_column(layout: Layout, column: int, options: ProfileOptions, within_day: bool) -> WallTimes:
+def _read_column(layout: ProfileLayout, column: int, options: ProfileOptions, within_day: bool) -> WallTimes:
     """A column of dates, with or without times of day."""
     cells = _filled_down(layout.cells(column))
     if layout.kinds[column] == "number" and not all(map(_COMPACT.fullmatch, layout.samples[column])):
@@ -95,7 +96,9 @@ def _read_serials(numbers: Floats, column: int) -> WallTimes:
     return WallTimes([column], zero, seconds, offset_s=zero, remark="counted from 1970")
 
 
-def _with_ends(layout: Layout, times: WallTimes, columns: list[int], options: ProfileOptions) -> WallTimes:
+def _with_ends(
+    layout: ProfileLayout, times: WallTimes, columns: list[int], options: ProfileOptions
+) -> WallTimes:
     """Take each interval's length from a second column that holds its end."""
     start = layout.headings[columns[0]]
     for column in columns[1:] if not headings.END(start) else ():
@@ -108,7 +111,7 @@ def _with_ends(layout: Layout, times: WallTimes, columns: list[int], options: Pr
     return times
 
 
-def _read_dates(layout: Layout, found: TimeColumns, options: ProfileOptions) -> WallTimes | None:
+def _read_dates(layout: ProfileLayout, found: TimeColumns, options: ProfileOptions) -> WallTimes | None:
     within_day = found.best("clock", "hour", "period", "count", "minute") is not None
     if (column := found.best("date")) is not None:
         return _read_column(layout, column, options, within_day)
@@ -126,7 +129,7 @@ def _read_dates(layout: Layout, found: TimeColumns, options: ProfileOptions) -> 
 
 
 def _add_time_of_day(
-    layout: Layout, found: TimeColumns, dates: WallTimes, options: ProfileOptions
+    layout: ProfileLayout, found: TimeColumns, dates: WallTimes, options: ProfileOptions
 ) -> WallTimes:
     column = found.best("clock", "hour", "period", "count", "minute")
     if column is None:
@@ -141,7 +144,7 @@ def _add_time_of_day(
 
 
 def _read_numbered(
-    layout: Layout, found: TimeColumns, column: int, midnight_s: Floats, options: ProfileOptions
+    layout: ProfileLayout, found: TimeColumns, column: int, midnight_s: Floats, options: ProfileOptions
 ) -> WallTimes:
     """Periods of the day; or hours, which a second column may cut into minutes or intervals."""
     numbers = _numbers(layout, column)
@@ -171,7 +174,7 @@ def _is_clock_in_digits(sample: list[str]) -> bool:
     return fits and any(len(cell) > 2 for cell in sample) and not any(c.endswith("60") for c in sample)
 
 
-def _read_clock(layout: Layout, column: int) -> WallTimes:
+def _read_clock(layout: ProfileLayout, column: int) -> WallTimes:
     cells = layout.cells(column)
     if layout.kinds[column] == "number":
         cells = [cell.zfill(4) if cell else cell for cell in cells]
@@ -182,7 +185,7 @@ def _read_clock(layout: Layout, column: int) -> WallTimes:
     return WallTimes([column], zero, stamps.clock_s, stamps.offset_s, stamps.zone_names, stamps.length_s)
 
 
-def _read_undated(layout: Layout, found: TimeColumns, options: ProfileOptions) -> WallTimes:
+def _read_undated(layout: ProfileLayout, found: TimeColumns, options: ProfileOptions) -> WallTimes:
     zero = np.zeros(len(layout.rows))
     if (column := found.best("clock")) is not None:
         clock = _read_clock(layout, column)
@@ -207,7 +210,7 @@ def _read_undated(layout: Layout, found: TimeColumns, options: ProfileOptions) -
     return WallTimes([], zero, (np.arange(len(zero)) * step_s).astype(np.float64), dated=False, remark=remark)
 
 
-def _numbers(layout: Layout, column: int) -> Floats:
+def _numbers(layout: ProfileLayout, column: int) -> Floats:
     """A column of hours or periods, without the marks of the hour that comes twice: 2*, 02X, 2A."""
     cells = layout.cells(column)
     bare = {cell: re.sub(r"(?<=\d) ?[*abxABX]$", "", cell) for cell in set(cells)}
@@ -217,7 +220,7 @@ def _numbers(layout: Layout, column: int) -> Floats:
     return numbers
 
 
-def _whole_numbers(layout: Layout, column: int) -> Floats:
+def _whole_numbers(layout: ProfileLayout, column: int) -> Floats:
     """A column of years, months, days or minutes."""
     cells = _filled_down(layout.cells(column))
     named = {cell: str(month_number(cell) or cell) if cell.isalpha() else cell for cell in set(cells)}

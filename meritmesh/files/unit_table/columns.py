@@ -7,7 +7,7 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import DecimalMark, is_missing, is_number
 from meritmesh.files.unit_table.headings import Heading
-from meritmesh.files.unit_table.layout import Layout
+from meritmesh.files.unit_table.layout import UnitLayout
 from meritmesh.model.curves import Floats
 
 # The power of MW that divides each coefficient. Every other figure is in MW.
@@ -32,7 +32,7 @@ _SCALED_TITLE = re.compile(r"\b(kW|GW|p\.u|pu|per.unit)\b", re.IGNORECASE)
 class Columns:
     """Remembers which columns were read, so that the rest can be named to the user."""
 
-    def __init__(self, layout: Layout, decimal: DecimalMark | None) -> None:
+    def __init__(self, layout: UnitLayout, decimal: DecimalMark | None) -> None:
         self.table = layout.table
         self._layout = layout
         self._decimal = decimal

@@ -26,7 +26,7 @@ class UnitRows:
     data: dict[str, Any] = field(default_factory=dict)
 
 
-class Fleet:
+class TableFleet:
     """The units of a table whose lettered columns have been named."""
 
     def __init__(self, columns: Columns) -> None:

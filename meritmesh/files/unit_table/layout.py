@@ -19,7 +19,7 @@ _DEMAND = re.compile(r"(total |system )?(demand|load|load demand|power demand|p_
 
 
 @dataclass(frozen=True)
-class Layout:
+class UnitLayout:
     """`table` holds the rows of values alone, and `margins` the titles and footers around them."""
 
     table: Table
@@ -52,7 +52,7 @@ def no_headings(table: Table) -> InputError:
     )
 
 
-def lay_out(table: Table, top: int) -> Layout:
+def lay_out(table: Table, top: int) -> UnitLayout:
     """The layout below the headings in row `top`."""
     if len(table.rows) > 2 * MAX_UNITS or len(_trimmed(table.rows[top])) > MAX_UNIT_TABLE_COLUMNS:
         raise InputError(
@@ -94,7 +94,7 @@ def lay_out(table: Table, top: int) -> Layout:
     ]
     if not stacked:
         raise InputError(f"{table.place(top)}: no row of numbers follows the headings. Add the units.")
-    return Layout(
+    return UnitLayout(
         replace(table, rows=[row for row, _ in stacked], lines=[line for _, line in stacked]),
         headings[:width],
         table.place(top),

@@ -12,9 +12,9 @@ from meritmesh.files.problems import explain
 from meritmesh.files.tables import Table, read_tables
 from meritmesh.files.unit_table import AIs
 from meritmesh.files.unit_table.columns import Columns
-from meritmesh.files.unit_table.fleet import Fleet
+from meritmesh.files.unit_table.fleet import TableFleet
 from meritmesh.files.unit_table.headings import Measure
-from meritmesh.files.unit_table.layout import Layout, find_headings, lay_out, no_headings
+from meritmesh.files.unit_table.layout import UnitLayout, find_headings, lay_out, no_headings
 from meritmesh.files.unit_table.letters import name_letters
 from meritmesh.files.unit_table.loss_table import read_losses
 from meritmesh.model.case import Case
@@ -31,7 +31,7 @@ def read_unit_table(
     columns = Columns(layout, decimal)
     notes = name_letters(columns, a_is)
     columns.check_currency()
-    fleet = Fleet(columns)
+    fleet = TableFleet(columns)
     if not fleet.units:
         raise columns.error("no unit is in service. Set a status to 1.")
     data: dict[str, Any] = {
@@ -59,7 +59,7 @@ def read_unit_table(
     return case, [f"{layout.table.name}: {note}" for note in notes]
 
 
-def _find_units(tables: list[Table], path: Path) -> Layout:
+def _find_units(tables: list[Table], path: Path) -> UnitLayout:
     found = [(table, top) for table in tables if (top := find_headings(table)) is not None]
     if not found:
         raise no_headings(tables[0])
@@ -81,7 +81,7 @@ def _demand_mw(margins: Table, row: int, columns: Columns, decimal: DecimalMark 
     return float(f"{value * (measure.power_mw or columns.limits_mw()):.15g}")
 
 
-def _validated(data: dict[str, Any], fleet: Fleet, layout: Layout) -> Case:
+def _validated(data: dict[str, Any], fleet: TableFleet, layout: UnitLayout) -> Case:
     try:
         return Case.model_validate(data)
     except ValidationError as error:

@@ -1,7 +1,16 @@
 """The distributed randomized gradient-free method of Xie, Yu and Cao (Energies 11, 244). See docs/drgf.md."""
 
 from meritmesh.methods.contract import Method, Proposal, Task
-from meritmesh.methods.drgf.bodies import Bid, Estimate, Limits, Offers, Outputs, Quota, Reach, Sums
+from meritmesh.methods.drgf.bodies import (
+    Limits,
+    Offers,
+    Outputs,
+    PriceEstimate,
+    Quota,
+    ReachableTotals,
+    Sums,
+    TradeBid,
+)
 from meritmesh.methods.drgf.closing import close, review
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.printed import run_printed
@@ -21,5 +30,5 @@ def _run(task: Task, port: Port) -> Program[Proposal]:
     return standing.proposal(port, rounds, best.price)
 
 
-DRGF = Method(_run, (Estimate, Sums, Offers, Bid, Reach, Quota, Limits))
-DRGF_PRINTED = Method(run_printed, (Outputs, Sums, Reach, Quota, Limits))
+DRGF = Method(_run, (PriceEstimate, Sums, Offers, TradeBid, ReachableTotals, Quota, Limits))
+DRGF_PRINTED = Method(run_printed, (Outputs, Sums, ReachableTotals, Quota, Limits))

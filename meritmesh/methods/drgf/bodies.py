@@ -7,11 +7,11 @@ from pydantic import Field, FiniteFloat
 
 from meritmesh.protocol.arrays import Vector
 
-Count = Annotated[int, Field(ge=0, le=2**31)]
+SmallCount = Annotated[int, Field(ge=0, le=2**31)]
 
 
 @dataclass(frozen=True, slots=True)
-class Estimate:
+class PriceEstimate:
     """A round of `drgf`, to every neighbour."""
 
     price: FiniteFloat
@@ -19,7 +19,7 @@ class Estimate:
     """The sender's share of generation - demand - loss (eq. 8)."""
     total_mw: FiniteFloat
     """The sum of its `imbalance_mw` over the rounds of this stage, which makes up for lost estimates."""
-    degree: Count
+    degree: SmallCount
     kind: Literal["drgf.estimate"] = "drgf.estimate"
 
 
@@ -28,7 +28,7 @@ class Outputs:
     """A round of `drgf-printed`: the sender's estimate of every unit's output."""
 
     outputs_mw: Vector
-    degree: Count
+    degree: SmallCount
     kind: Literal["drgf.outputs"] = "drgf.outputs"
 
 
@@ -41,7 +41,7 @@ class Sums:
 
 
 @dataclass(frozen=True, slots=True, order=True)
-class Offer:
+class TradeOffer:
     """A move that a unit could make."""
 
     regret: FiniteFloat
@@ -55,22 +55,22 @@ class Offer:
 class Offers:
     """The offers of least regret."""
 
-    offers: tuple[Offer, ...]
+    offers: tuple[TradeOffer, ...]
     kind: Literal["drgf.offers"] = "drgf.offers"
 
 
 @dataclass(frozen=True, slots=True)
-class Bid:
+class TradeBid:
     """The best trade: some offers, and the unit that restores the balance after them, if any can."""
 
     regret: FiniteFloat = 0.0
     unit: str | None = None
-    offers: tuple[Count, ...] = ()
+    offers: tuple[SmallCount, ...] = ()
     kind: Literal["drgf.bid"] = "drgf.bid"
 
 
 @dataclass(frozen=True, slots=True)
-class Reach:
+class ReachableTotals:
     """The totals that a subtree can give, as intervals, and the total that it gives now."""
 
     lows_mw: Vector
@@ -94,6 +94,6 @@ class Limits:
     """Allowed outputs by unit, as intervals."""
 
     allowed_mw: dict[str, tuple[tuple[FiniteFloat, FiniteFloat], ...]]
-    places: dict[str, Count]
+    places: dict[str, SmallCount]
     """Each unit's row of the loss matrix. Empty without losses."""
     kind: Literal["drgf.limits"] = "drgf.limits"

@@ -7,7 +7,7 @@ import numpy as np
 
 from meritmesh.errors import PeerError
 from meritmesh.methods.contract import LossShare, Task
-from meritmesh.methods.drgf.bodies import Quota, Reach
+from meritmesh.methods.drgf.bodies import Quota, ReachableTotals
 from meritmesh.methods.drgf.draws import Draws
 from meritmesh.methods.drgf.tally import CLOSED_MW, add_up, share_limits
 from meritmesh.methods.port import Port, Program
@@ -41,10 +41,10 @@ def place(task: Task, port: Port, mw: float) -> Program[Placement]:
 def _by_sums(task: Task, port: Port, mw: float) -> Program[Placement]:
     """Add the allowed sets up the tree, and divide the target on the way down."""
     lows, highs = np.array(task.allowed.intervals, dtype=np.float64).T
-    branches = yield from port.from_children(Reach)
+    branches = yield from port.from_children(ReachableTotals)
     if any(not 0 < branch.lows_mw.size == branch.highs_mw.size for branch in branches):
         raise PeerError("a neighbour sent intervals whose ends do not pair up")
-    *partial, whole = accumulate(branches, _add, initial=Reach(lows, highs, mw))
+    *partial, whole = accumulate(branches, _add, initial=ReachableTotals(lows, highs, mw))
     if port.is_root:
         quota = _nearest(whole.lows_mw, whole.highs_mw, task.target_mw)
     else:
@@ -58,20 +58,20 @@ def _by_sums(task: Task, port: Port, mw: float) -> Program[Placement]:
     return Placement(task.allowed.nearest(left_mw), quota.below_mw, quota.above_mw)
 
 
-def _add(a: Reach, b: Reach) -> Reach:
+def _add(a: ReachableTotals, b: ReachableTotals) -> ReachableTotals:
     b = _joined(b.lows_mw, b.highs_mw, b.output_mw, MOST_PAIRS // a.lows_mw.size)
     lows, highs = np.add.outer(a.lows_mw, b.lows_mw), np.add.outer(a.highs_mw, b.highs_mw)
     return _joined(lows.ravel(), highs.ravel(), a.output_mw + b.output_mw, MOST_INTERVALS)
 
 
-def _joined(lows: Floats, highs: Floats, output_mw: float, most: int) -> Reach:
+def _joined(lows: Floats, highs: Floats, output_mw: float, most: int) -> ReachableTotals:
     """The union. Past `most` intervals the narrowest gaps are filled, so a gap that remains is a true one."""
     order = lows.argsort()
     lows, highs = lows[order], np.maximum.accumulate(highs[order])
     widths = lows[1:] - highs[:-1]
     widest = np.argsort(-widths)[: most - 1]
     gaps = np.sort(widest[widths[widest] > CLOSED_MW])
-    return Reach(lows[np.append(0, gaps + 1)], highs[np.append(gaps, -1)], output_mw)
+    return ReachableTotals(lows[np.append(0, gaps + 1)], highs[np.append(gaps, -1)], output_mw)
 
 
 def _nearest(lows: Floats, highs: Floats, target_mw: float) -> Quota:
@@ -83,7 +83,7 @@ def _nearest(lows: Floats, highs: Floats, target_mw: float) -> Quota:
     return Quota(total, below, min(totals[totals > target_mw].tolist(), default=None))
 
 
-def _divide(total_mw: float, branch: Reach, rest: Reach) -> float:
+def _divide(total_mw: float, branch: ReachableTotals, rest: ReachableTotals) -> float:
     """The branch's part of a total, such that the rest can give the remainder, with the least change."""
     ends = (total_mw - rest.lows_mw, total_mw - rest.highs_mw, branch.lows_mw, branch.highs_mw)
     shares = np.concatenate(([branch.output_mw], *ends))
@@ -92,7 +92,7 @@ def _divide(total_mw: float, branch: Reach, rest: Reach) -> float:
     return float(fitting[np.abs(fitting - branch.output_mw).argmin()])
 
 
-def _distance(mw: Floats, reach: Reach) -> Floats:
+def _distance(mw: Floats, reach: ReachableTotals) -> Floats:
     part = ((reach.highs_mw[:-1] + reach.lows_mw[1:]) / 2).searchsorted(mw)
     return np.abs(mw - np.clip(mw, reach.lows_mw[part], reach.highs_mw[part]))
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from meritmesh.methods.contract import Task
-from meritmesh.methods.drgf.bodies import Estimate
+from meritmesh.methods.drgf.bodies import PriceEstimate
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.tally import Audit, Delivery, add_up, audit
 from meritmesh.methods.port import Port, Program
@@ -62,7 +62,7 @@ class Mixer:
     def mix(self, port: Port, round_number: int) -> Program[None]:
         """What has crossed a link follows from its ends' running totals, so a lost estimate loses no MW."""
         self._total_mw += self.imbalance_mw
-        own = Estimate(self.price, self.imbalance_mw, self._total_mw, len(port.wire.partners()))
+        own = PriceEstimate(self.price, self.imbalance_mw, self._total_mw, len(port.wire.partners()))
         heard = yield from port.exchange(round_number, own)
         degree = max(own.degree, len(heard))
         for peer, theirs in sorted(heard.items()):

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from meritmesh.errors import PeerError
-from meritmesh.methods.drgf.bodies import Bid, Offer, Offers
+from meritmesh.methods.drgf.bodies import Offers, TradeBid, TradeOffer
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.tally import CLOSED_MW, Audit
 from meritmesh.methods.port import Port, Program
@@ -34,7 +34,7 @@ def trade(
     steps = truth.delivery.of(wells - mw)
     regrets = land.over(wells) - land.at(mw) - price * steps
     mine = {
-        Offer(regret, port.name, step): well
+        TradeOffer(regret, port.name, step): well
         for regret, step, well in zip(regrets.tolist(), steps.tolist(), wells.tolist(), strict=True)
     }
     offers = (yield from port.agree(_best(*mine), lambda a, b: _best(*a.offers, *b.offers))).offers
@@ -51,17 +51,17 @@ def trade(
     return next((mine[offers[index]] for index in bid.offers if offers[index] in mine), mw)
 
 
-def _best(*offers: Offer) -> Offers:
+def _best(*offers: TradeOffer) -> Offers:
     return Offers(tuple(sorted(offers)[:MOST_OFFERS]))
 
 
-def _rank(bid: Bid) -> tuple[bool, float, str]:
+def _rank(bid: TradeBid) -> tuple[bool, float, str]:
     return bid.unit is None, bid.regret, bid.unit or ""
 
 
 def _bid(
-    name: str, land: Landscape, mw: float, offers: tuple[Offer, ...], price: float, truth: Audit
-) -> tuple[Bid, float]:
+    name: str, land: Landscape, mw: float, offers: tuple[TradeOffer, ...], price: float, truth: Audit
+) -> tuple[TradeBid, float]:
     """This unit's cheapest way to balance a combination of the others' offers, and its output then."""
     plans = _plans(offers)
     columns = [(offer.regret, offer.step_mw, offer.unit == name) for offer in offers]
@@ -71,16 +71,16 @@ def _bid(
     outputs = land.project(wanted)
     able = np.flatnonzero((np.abs(outputs - wanted) <= CLOSED_MW / 2) & (own == 0))
     if not able.size:
-        return Bid(), mw
+        return TradeBid(), mw
     regrets = regrets[able] + land.over(outputs[able]) - land.at(mw) - price * needed[able]
     best = int(regrets.argmin())
     if truth.closed and regrets[best] >= -LEAST_GAIN * (abs(price) + land.slopes()[1]) * land.span_mw:
-        return Bid(), mw
+        return TradeBid(), mw
     chosen = tuple(np.flatnonzero(plans[able[best]]).tolist())
-    return Bid(float(regrets[best]), name, chosen), float(outputs[able[best]])
+    return TradeBid(float(regrets[best]), name, chosen), float(outputs[able[best]])
 
 
-def _plans(offers: tuple[Offer, ...]) -> Floats:
+def _plans(offers: tuple[TradeOffer, ...]) -> Floats:
     """A row of ones and zeros for each combination of offers in which no unit moves twice."""
     plans = _subsets(len(offers))
     clashing = np.zeros(len(plans))

@@ -7,15 +7,15 @@ from pydantic import Field
 
 from meritmesh.limits import MAX_ID_LENGTH
 from meritmesh.protocol.arrays import Vector
+from meritmesh.protocol.messages import Count
 
 MAX_ARCS = 3_600
 """In one table, which keeps a message with two under 1 MB."""
 MAX_FOCUS = 16
 
-Count = Annotated[int, Field(ge=0, lt=2**53)]
-Name = Annotated[str, Field(max_length=MAX_ID_LENGTH)]
+NomineeId = Annotated[str, Field(max_length=MAX_ID_LENGTH)]
 Slope = Annotated[float, Field(ge=0)]
-Positive = Annotated[float, Field(gt=0)]
+AboveZero = Annotated[float, Field(gt=0)]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,13 +56,13 @@ class Tabulate:
 
     kind: Literal["exact.tabulate"] = "exact.tabulate"
     price: float
-    cap: Positive
-    coarse: Positive
+    cap: AboveZero
+    coarse: AboveZero
     """How far a unit's arcs may lie below its cost."""
-    fine: Positive
+    fine: AboveZero
     """The same, near the outputs in focus."""
     focus_mw: Annotated[tuple[float, ...], Field(max_length=MAX_FOCUS)]
-    noise: Positive
+    noise: AboveZero
     """Costs this close count as equal."""
     most: Annotated[int, Field(ge=8, le=MAX_ARCS)]
 
@@ -92,7 +92,7 @@ class Subtotal:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Share:
+class Apportion:
     """Order: try the cheapest way in your last tables to give this much more than their anchors."""
 
     kind: Literal["exact.share"] = "exact.share"
@@ -128,8 +128,8 @@ class Nominee:
     kind: Literal["exact.nominee"] = "exact.nominee"
     jump_mw: float
     middle_mw: float
-    unit: Name
-    fingerprint: Name
+    unit: NomineeId
+    fingerprint: NomineeId
     """The same for all units that could swap outputs at no cost."""
 
 
@@ -144,7 +144,7 @@ class Confine:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Pause:
+class Breather:
     """Order and report, over one link: a busy parent waits for the echo, so that its heartbeats go out."""
 
     kind: Literal["exact.pause"] = "exact.pause"
@@ -209,19 +209,19 @@ class Assign:
     outputs_mw: Vector
 
 
-Order = (
+SweepOrder = (
     Quote
     | Blend
     | Tabulate
     | Reach
-    | Share
+    | Apportion
     | Nominate
     | Confine
-    | Pause
+    | Breather
     | Finish
     | Linearise
     | Tender
     | Assign
 )
-ORDERS: tuple[type[Order], ...] = get_args(Order)
+ORDERS: tuple[type[SweepOrder], ...] = get_args(SweepOrder)
 BODIES = (*ORDERS, Supply, Subtotal, Trial, Nominee, Rows, Bid)

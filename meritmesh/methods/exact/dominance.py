@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from meritmesh.methods.exact.table import SAME_MW, TINY, Indices, Table, runs, section
-from meritmesh.model.curves import Floats
+from meritmesh.methods.exact.table import SAME_MW, TINY, CostTable, runs, section
+from meritmesh.model.curves import Floats, Indices
 
 Mask = NDArray[np.bool_]
 
@@ -13,7 +13,7 @@ CROWDED = 20_000
 """Arcs that overlap more than this are sifted half at a time."""
 
 
-def undominated(arcs: Table, noise: float, halve: bool = True) -> tuple[Table, int]:
+def undominated(arcs: CostTable, noise: float, halve: bool = True) -> tuple[CostTable, int]:
     """A table with the same least cost at every supply, to within `noise`, and the work that it took.
 
     The ends of all arcs cut the supplies into cells. In each cell the arc that is lowest in the middle
@@ -87,7 +87,7 @@ def _sift(
     return leader, needed, crossing
 
 
-def _cells(arcs: Table) -> tuple[Floats, Indices, Indices]:
+def _cells(arcs: CostTable) -> tuple[Floats, Indices, Indices]:
     """The distinct ends of the arcs in order, and where among them each arc starts and stops."""
     ends = np.concatenate((arcs[0], arcs[0] + arcs[1]))
     order = ends.argsort()

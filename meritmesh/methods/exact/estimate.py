@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meritmesh.methods.exact.bodies import Tabulate
-from meritmesh.methods.exact.table import OVERHANG, TINY, Table
+from meritmesh.methods.exact.table import OVERHANG, TINY, CostTable
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import EDGE_MW, Curve, Floats
 
@@ -28,7 +28,7 @@ class Window(NamedTuple):
     """That least."""
     anchor_mw: float
     """The supply that gives it."""
-    table: Table
+    table: CostTable
     """It counts cost from the base and supply from the anchor."""
     on_margin: bool = False
 
@@ -68,7 +68,7 @@ def stretches(curve: Curve, allowed: AllowedSet, previous_mw: float, move_cost: 
                 yield Stretch(left, right, piece.quadratic, piece.linear + charge, constant, *ripple)
 
 
-class Estimate:
+class Underestimate:
     """A unit as the search sees it. Each MW of its output supplies `weight` MW of the target."""
 
     def __init__(self, parts: Sequence[Stretch], weight: float = 1.0) -> None:

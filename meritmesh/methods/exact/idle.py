@@ -7,8 +7,8 @@ do it instead. The same holds for falling.
 
 from typing import NamedTuple
 
-from meritmesh.methods.exact.ledger import Group, Owner
-from meritmesh.methods.exact.table import ANCHOR_MW, HUGE, SAME_MW, Table
+from meritmesh.methods.exact.ledger import MergedTables, Owner
+from meritmesh.methods.exact.table import ANCHOR_MW, HUGE, SAME_MW, CostTable
 
 SMALL = 12
 """Larger tables are seldom idle, and are not looked into."""
@@ -21,7 +21,7 @@ class Ease(NamedTuple):
     up: float = HUGE
 
 
-def ease_of(table: Table, cap: float, noise: float) -> Ease:
+def ease_of(table: CostTable, cap: float, noise: float) -> Ease:
     """For one unit's table. Only one without gaps or jumps has any."""
     if table.shape[1] > SMALL:
         return Ease()
@@ -36,7 +36,7 @@ def ease_of(table: Table, cap: float, noise: float) -> Ease:
     return Ease(down if first_cost >= cap else HUGE, up if at_cost >= cap else HUGE)
 
 
-def without_idle(groups: list[Group], eases: dict[Owner, Ease]) -> tuple[Ease, list[Group]]:
+def without_idle(groups: list[MergedTables], eases: dict[Owner, Ease]) -> tuple[Ease, list[MergedTables]]:
     """The ease of all the owners together, and the groups that may need to move."""
     down = up = HUGE
     faller = riser = None
@@ -49,7 +49,7 @@ def without_idle(groups: list[Group], eases: dict[Owner, Ease]) -> tuple[Ease, l
     return ease, [g for g in groups if not _is_idle(g.table, fixed if g.owner in (faller, riser) else ease)]
 
 
-def _is_idle(table: Table, ease: Ease) -> bool:
+def _is_idle(table: CostTable, ease: Ease) -> bool:
     """Whether every move in the table costs at least what `ease` offers."""
     if table.shape[1] > SMALL:
         return False

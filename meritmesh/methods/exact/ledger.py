@@ -15,7 +15,7 @@ import numpy as np
 
 from meritmesh.errors import PeerError
 from meritmesh.methods.exact.merge import Merging
-from meritmesh.methods.exact.table import ANCHOR_MW, HUGE, ORIGIN, SAME_MW, Table, divide
+from meritmesh.methods.exact.table import ANCHOR_MW, HUGE, ORIGIN, SAME_MW, CostTable, divide
 from meritmesh.model.curves import Floats
 
 Owner = str | int
@@ -23,21 +23,21 @@ Owner = str | int
 Lanes = tuple[float, float]
 
 
-class Group(NamedTuple):
-    table: Table
+class MergedTables(NamedTuple):
+    table: CostTable
     lane: int
-    owner: "Owner | tuple[Group, Group]"
+    owner: "Owner | tuple[MergedTables, MergedTables]"
 
 
-class Ledger:
-    def __init__(self, groups: list[Group]) -> None:
+class TableTree:
+    def __init__(self, groups: list[MergedTables]) -> None:
         self.floor = HUGE
         """Whatever a merge left out for want of room costs at least this."""
-        self._lanes: tuple[list[tuple[int, int, Group]], ...] = ([], [])
+        self._lanes: tuple[list[tuple[int, int, MergedTables]], ...] = ([], [])
         for place, group in enumerate(groups):
             heapq.heappush(self._lanes[group.lane], (group.table.shape[1], place, group))
 
-    def merge_all(self, merge: Callable[[Table, Table], Merging], keep: int) -> Iterator[int]:
+    def merge_all(self, merge: Callable[[CostTable, CostTable], Merging], keep: int) -> Iterator[int]:
         """Merge until each lane has one table, or `keep` are left in all. Yields the work of each step.
 
         The smallest go first, which keeps most merges small however many children there are.
@@ -46,9 +46,9 @@ class Ledger:
             (_, _, left), (_, place, right) = heapq.heappop(lane), heapq.heappop(lane)
             table, floor = yield from merge(left.table, right.table)
             self.floor = min(self.floor, floor)
-            heapq.heappush(lane, (table.shape[1], place, Group(table, left.lane, (left, right))))
+            heapq.heappush(lane, (table.shape[1], place, MergedTables(table, left.lane, (left, right))))
 
-    def table(self, lane: int) -> Table:
+    def table(self, lane: int) -> CostTable:
         """A lane's one table."""
         return self._lanes[lane][0][2].table if self._lanes[lane] else ORIGIN
 
@@ -78,12 +78,14 @@ class Ledger:
         asked = zip(self._lanes, extras_mw, strict=True)
         return _parts([((lane[0][2],), extra_mw) for lane, extra_mw in asked if lane], 10 * SAME_MW)
 
-    def _last_two(self) -> tuple[Table, Table]:
+    def _last_two(self) -> tuple[CostTable, CostTable]:
         left, right, *_ = *(group.table for lane in self._lanes for _, _, group in lane), ORIGIN, ORIGIN
         return left, right
 
 
-def _parts(pending: list[tuple[tuple[Group, ...], float]], slack_mw: float) -> dict[Owner, list[float]]:
+def _parts(
+    pending: list[tuple[tuple[MergedTables, ...], float]], slack_mw: float
+) -> dict[Owner, list[float]]:
     parts: dict[Owner, list[float]] = defaultdict(lambda: [0.0, 0.0])
     for groups, extra_mw in pending:
         # Anchors cost nothing, and nothing costs less.
@@ -98,7 +100,7 @@ def _parts(pending: list[tuple[tuple[Group, ...], float]], slack_mw: float) -> d
     return parts
 
 
-def _divided(left: Table, right: Table, supply_mw: float, slack_mw: float) -> tuple[float, float]:
+def _divided(left: CostTable, right: CostTable, supply_mw: float, slack_mw: float) -> tuple[float, float]:
     """Each table's part of a supply that their merge held, which rounding may have put just out of reach."""
     for widened_mw in (slack_mw, 100 * slack_mw, 10_000 * slack_mw):
         if found := divide(left, right, supply_mw, widened_mw):

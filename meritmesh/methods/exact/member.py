@@ -9,14 +9,14 @@ from meritmesh.errors import PeerError
 from meritmesh.methods.exact.bodies import (
     MAX_ARCS,
     MAX_FOCUS,
+    Apportion,
     Blend,
+    Breather,
     Confine,
     Nominate,
     Nominee,
-    Pause,
     Quote,
     Reach,
-    Share,
     Subtotal,
     Supply,
     Tabulate,
@@ -24,10 +24,10 @@ from meritmesh.methods.exact.bodies import (
 )
 from meritmesh.methods.exact.estimate import Window
 from meritmesh.methods.exact.idle import Ease, ease_of, without_idle
-from meritmesh.methods.exact.ledger import Group, Ledger, Owner
+from meritmesh.methods.exact.ledger import MergedTables, Owner, TableTree
 from meritmesh.methods.exact.merge import Merging, convolve, unite
 from meritmesh.methods.exact.source import Source
-from meritmesh.methods.exact.table import HUGE, Table, thin
+from meritmesh.methods.exact.table import HUGE, CostTable, thin
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 
@@ -46,7 +46,7 @@ class Member:
         self.index = index
         """With losses, the unit's place in the group's order."""
         self.tried_mw: list[float] = []
-        self.ledger = Ledger([])
+        self.ledger = TableTree([])
         self.focus_mw: deque[float] = deque(maxlen=MAX_FOCUS)
         """At the root, the outputs at which tables last fell furthest short of the cost."""
         self._answers: list[Floats] = []
@@ -99,7 +99,7 @@ class Member:
         own = [source.reach() for source in self.sources]
         return self._subtotal(own, [Ease()] * len(own), partial(unite, most=order.most))
 
-    def share(self, order: Share) -> Program[Trial]:
+    def share(self, order: Apportion) -> Program[Trial]:
         return self.hand_out(self.ledger.divide_lanes(order.extras_mw))
 
     def hand_out(self, parts: dict[Owner, list[float]]) -> Program[Trial]:
@@ -108,7 +108,7 @@ class Member:
             raise PeerError("a neighbour asked for a share of a table that was not made")
         for child in self.port.children:
             steady_mw, marginal_mw = parts.get(child, (0.0, 0.0))
-            self.port.to_child(child, Share(extras_mw=(steady_mw, marginal_mw)))
+            self.port.to_child(child, Apportion(extras_mw=(steady_mw, marginal_mw)))
         outputs = [
             (self._anchors_mw[index] + sum(parts.get(index, ()))) / source.weight
             for index, source in enumerate(self.sources)
@@ -140,11 +140,11 @@ class Member:
     def pause(self) -> Program[None]:
         """Wait for an echo from a child, since a node can do nothing else until its method waits."""
         for child in self.port.children[:1]:
-            self.port.to_child(child, Pause())
-            yield from self.port.receive(child, Pause)
+            self.port.to_child(child, Breather())
+            yield from self.port.receive(child, Breather)
 
     def _subtotal(
-        self, own: list[Window], eases: list[Ease], merge: Callable[[Table, Table], Merging]
+        self, own: list[Window], eases: list[Ease], merge: Callable[[CostTable, CostTable], Merging]
     ) -> Program[Subtotal]:
         """The subtree's tables. The root stops short of the last merge, and asks its ledger instead."""
         self._anchors_mw = [window.anchor_mw for window in own]
@@ -153,18 +153,20 @@ class Member:
         for index, window in enumerate(own):
             table, dropped = thin(window.table, MAX_ARCS)
             floor = min(floor, dropped)
-            groups.append(Group(table, window.on_margin, index))
+            groups.append(MergedTables(table, window.on_margin, index))
         for child in self.port.children:
             report = yield from self.port.receive(child, Subtotal)
             base, anchor_mw = base + report.base, anchor_mw + report.anchor_mw
             floor, work = min(floor, report.floor), work + report.work
-            groups += (Group(_table_of(child, arcs), lane, child) for lane, arcs in enumerate(report.tables))
+            groups += (
+                MergedTables(_table_of(child, arcs), lane, child) for lane, arcs in enumerate(report.tables)
+            )
             eases.append(Ease(*report.ease))
 
         ease, moving = without_idle(
             groups, dict(zip((*range(len(own)), *self.port.children), eases, strict=True))
         )
-        ledger = self.ledger = Ledger(moving)
+        ledger = self.ledger = TableTree(moving)
         rested_at = work
         for spent in ledger.merge_all(merge, keep=2 if self.port.is_root else 1):
             work += spent
@@ -210,7 +212,7 @@ def _together(ours: Supply, theirs: Supply) -> Supply:
     )
 
 
-def _table_of(child: str, arcs: Floats) -> Table:
+def _table_of(child: str, arcs: Floats) -> CostTable:
     size, rest = divmod(arcs.size, 5)
     if rest or not 0 < size <= MAX_ARCS:
         raise PeerError(f"{child} sent a table of {arcs.size} numbers")

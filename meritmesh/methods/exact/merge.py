@@ -6,7 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from meritmesh.methods.exact.dominance import undominated
-from meritmesh.methods.exact.table import HUGE, ORIGIN, OVERHANG, SAME_MW, TINY, Table, lowest, thin, trimmed
+from meritmesh.methods.exact.table import (
+    HUGE,
+    ORIGIN,
+    OVERHANG,
+    SAME_MW,
+    TINY,
+    CostTable,
+    lowest,
+    thin,
+    trimmed,
+)
 from meritmesh.model.curves import Floats
 
 MAX_PAIRS = 2_000_000
@@ -18,7 +28,7 @@ CALL_WORK = 2_000
 
 
 class Merged(NamedTuple):
-    table: Table
+    table: CostTable
     floor: float
     """Whatever was left out for want of room costs at least this."""
 
@@ -27,7 +37,7 @@ Merging = Generator[int, None, Merged]
 """A merge that stops after each step, to say how much work that was."""
 
 
-def convolve(left: Table, right: Table, cap: float, most: int, noise: float) -> Merging:
+def convolve(left: CostTable, right: CostTable, cap: float, most: int, noise: float) -> Merging:
     """The cheapest way to share each supply, wherever that costs no more than `cap`.
 
     At the cheapest share both groups have the same marginal cost. So each arc of the result is the sum of
@@ -62,7 +72,7 @@ def convolve(left: Table, right: Table, cap: float, most: int, noise: float) -> 
     return Merged(table if table.size else ORIGIN, floor)
 
 
-def unite(left: Table, right: Table, most: int) -> Merging:
+def unite(left: CostTable, right: CostTable, most: int) -> Merging:
     """Every supply that two groups can give, for tables that cost nothing and do not overlap."""
     left, right, floor = _fit(left, right)
     starts = np.add.outer(left[0], right[0]).ravel()
@@ -78,7 +88,7 @@ def unite(left: Table, right: Table, most: int) -> Merging:
     return Merged(table, min(floor, dropped))
 
 
-def _sums(pairs: Floats) -> Table:
+def _sums(pairs: Floats) -> CostTable:
     """For each pair of arcs, their sum over the slopes that they share."""
     start, width, cost, slope, last = pairs
     low, high = np.maximum(slope[0], slope[1]), np.minimum(last[0], last[1])
@@ -91,7 +101,7 @@ def _sums(pairs: Floats) -> Table:
     return sums.compress((sums[1] > 0) | (width[0] + width[1] == 0), axis=1)
 
 
-def _fit(left: Table, right: Table) -> tuple[Table, Table, float]:
+def _fit(left: CostTable, right: CostTable) -> tuple[CostTable, CostTable, float]:
     sizes = left.shape[1], right.shape[1]
     if sizes[0] * sizes[1] <= MAX_PAIRS:
         return left, right, HUGE
@@ -100,7 +110,7 @@ def _fit(left: Table, right: Table) -> tuple[Table, Table, float]:
     return left, right, min(floor, other_floor)
 
 
-def _with_corners(table: Table, cap: float, noise: float) -> Table:
+def _with_corners(table: CostTable, cap: float, noise: float) -> CostTable:
     """The arcs, then each end or convex joint as an arc of no width that turns through its slopes."""
     start, width, cost, slope, last = table
     size = start.size

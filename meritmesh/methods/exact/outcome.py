@@ -32,7 +32,7 @@ class Budget:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Outcome:
+class SearchResult:
     cost: float | None
     """None if no dispatch was found that meets the target exactly."""
     imbalance_mw: float

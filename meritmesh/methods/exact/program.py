@@ -4,16 +4,16 @@ from meritmesh.errors import InputError, PeerError
 from meritmesh.methods.contract import Proposal, Task
 from meritmesh.methods.exact.bodies import (
     ORDERS,
+    Apportion,
     Assign,
     Blend,
+    Breather,
     Confine,
     Finish,
     Linearise,
     Nominate,
-    Pause,
     Quote,
     Reach,
-    Share,
     Tabulate,
     Tender,
 )
@@ -87,13 +87,13 @@ def _follow(member: Member) -> Program[float]:
                 port.to_parent((yield from member.tabulate(order)))
             case Reach():
                 port.to_parent((yield from member.reach(order)))
-            case Share():
+            case Apportion():
                 port.to_parent((yield from member.share(order)))
             case Nominate():
                 port.to_parent((yield from member.nominate(order)))
             case Confine():
                 port.to_parent((yield from member.confine(order)))
-            case Pause():
+            case Breather():
                 port.to_parent(order)
             case Finish() if order.trial < len(member.tried_mw):
                 port.to_children(order)

@@ -17,7 +17,7 @@ from meritmesh.methods.exact.bodies import (
     Trial,
 )
 from meritmesh.methods.exact.member import Member
-from meritmesh.methods.exact.outcome import MET_MW, Budget, Nearest, Outcome, tolerance
+from meritmesh.methods.exact.outcome import MET_MW, Budget, Nearest, SearchResult, tolerance
 from meritmesh.methods.exact.prices import bracket, opening
 from meritmesh.methods.exact.table import HUGE, SAME_MW
 from meritmesh.methods.port import Program
@@ -101,10 +101,10 @@ class Search:
                 return
         self.bound = math.inf
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> SearchResult:
         trial = self.best or self._closest
         assert trial is not None, "a search with no cutoff tries at least one dispatch"
-        return Outcome(
+        return SearchResult(
             cost=self.best.cost if self.best else None,
             imbalance_mw=trial.supply_mw - self._asked_mw,
             bound=self.bound,

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from meritmesh.errors import PeerError
-from meritmesh.methods.exact.estimate import Estimate, Stretch, Window, stretches
+from meritmesh.methods.exact.estimate import Stretch, Underestimate, Window, stretches
 from meritmesh.methods.exact.table import SAME_MW
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Curve
@@ -27,7 +27,7 @@ class Source:
     centre_mw: float = 0.0
 
     @cached_property
-    def estimate(self) -> Estimate:
+    def estimate(self) -> Underestimate:
         parts = list(stretches(self.curve, self.allowed, self.previous_mw or 0.0, self.move_cost))
         if pull := self.pull:
             slope, constant = -2 * pull * self.centre_mw, pull * self.centre_mw**2
@@ -35,7 +35,7 @@ class Source:
                 Stretch(p.low, p.high, p.quadratic + pull, p.linear + slope, p.constant + constant, *p[5:])
                 for p in parts
             ]
-        return Estimate(parts, self.weight)
+        return Underestimate(parts, self.weight)
 
     def within(self, low_mw: float, high_mw: float) -> "Source":
         allowed = self.allowed.within(low_mw, high_mw)

@@ -6,12 +6,10 @@ point. Arcs may leave gaps and may overlap; where they overlap the cheaper count
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from meritmesh.model.curves import Floats
+from meritmesh.model.curves import Floats, Indices
 
-Table = Floats
-Indices = NDArray[np.intp]
+CostTable = Floats
 
 TINY = 1e-150
 """Stands in for a divisor of zero."""
@@ -24,11 +22,11 @@ ANCHOR_MW = 1e-11
 OVERHANG = 1.001
 """Arcs are cut off a little above the cap, so that the cut is never taken for a corner below it."""
 
-ORIGIN: Table = np.zeros((5, 1))
+ORIGIN: CostTable = np.zeros((5, 1))
 """The table of a group that has no choice."""
 
 
-def lowest(table: Table) -> Floats:
+def lowest(table: CostTable) -> Floats:
     """Each arc's least cost."""
     _, width, cost, slope, last = table
     turn = last - slope
@@ -37,7 +35,7 @@ def lowest(table: Table) -> Floats:
     return least
 
 
-def trimmed(arcs: Table, cap: float) -> Table:
+def trimmed(arcs: CostTable, cap: float) -> CostTable:
     """The part of each arc that costs no more than `cap`, for the arcs that have one."""
     arcs = arcs.compress(lowest(arcs) <= cap, axis=1)
     _, width, cost, slope, last = arcs
@@ -52,7 +50,7 @@ def trimmed(arcs: Table, cap: float) -> Table:
     return section(arcs, bend, cut, np.minimum(np.maximum(end, cut), width))
 
 
-def section(arcs: Table, bend: Floats, cut: Floats, end: Floats) -> Table:
+def section(arcs: CostTable, bend: Floats, cut: Floats, end: Floats) -> CostTable:
     """Each arc from `cut` to `end` MW past its start. `bend` is how fast its slope rises."""
     start, width, cost, slope, last = arcs
     first = slope + bend * cut
@@ -66,7 +64,7 @@ def runs(first: Indices, count: Indices) -> tuple[Indices, Indices]:
     return owner, np.arange(owner.size) + (first + count - count.cumsum())[owner]
 
 
-def thin(table: Table, most: int) -> tuple[Table, float]:
+def thin(table: CostTable, most: int) -> tuple[CostTable, float]:
     """At most `most` arcs, and the least cost of any that had to go.
 
     The cheapest stay, since the bound can be no higher than what goes. So does the cheapest in each band
@@ -85,7 +83,9 @@ def thin(table: Table, most: int) -> tuple[Table, float]:
     return table[:, np.sort(kept)], float(least[others[room]])
 
 
-def divide(left: Table, right: Table, supply_mw: float, slack_mw: float) -> tuple[float, float, float] | None:
+def divide(
+    left: CostTable, right: CostTable, supply_mw: float, slack_mw: float
+) -> tuple[float, float, float] | None:
     """The least cost of a supply from two tables and what each gives, if they come within `slack_mw`."""
     rest = supply_mw - left[0]
     first = np.maximum.accumulate(right[0] + right[1]).searchsorted(rest - left[1] - slack_mw)

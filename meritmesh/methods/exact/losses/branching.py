@@ -9,11 +9,11 @@ import numpy as np
 from meritmesh.errors import PeerError
 from meritmesh.methods.exact.bodies import Tender, Trial
 from meritmesh.methods.exact.losses.centring import Answer, next_centre
-from meritmesh.methods.exact.losses.feasibility import Finding, nearest_outputs
+from meritmesh.methods.exact.losses.feasibility import Feasibility, nearest_outputs
 from meritmesh.methods.exact.losses.member import LossyMember
-from meritmesh.methods.exact.losses.network import Box, Network
+from meritmesh.methods.exact.losses.network import Box, LossModel
 from meritmesh.methods.exact.losses.relaxation import relax
-from meritmesh.methods.exact.outcome import MET_MW, Budget, Outcome, tolerance
+from meritmesh.methods.exact.outcome import MET_MW, Budget, SearchResult, tolerance
 from meritmesh.methods.exact.search import Search
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
@@ -42,14 +42,14 @@ class Region:
 
 
 class Branching:
-    def __init__(self, member: LossyMember, network: Network, target_mw: float, budget: Budget) -> None:
+    def __init__(self, member: LossyMember, network: LossModel, target_mw: float, budget: Budget) -> None:
         self._member, self._network, self._budget = member, network, budget
         self._asked_mw = self._target_mw = target_mw
         self._cost = math.inf
         self._outputs_mw = network.whole.lows
         self._price: float | None = None
 
-    def run(self, last_price: float | None) -> Program[tuple[Floats, Outcome]]:
+    def run(self, last_price: float | None) -> Program[tuple[Floats, SearchResult]]:
         """Work on the region with the lowest bound, until that is as high as the best dispatch's cost."""
         network = self._network
         regions = [self._whole(last_price)]
@@ -72,7 +72,7 @@ class Branching:
             else:
                 yield from self._tighten(region)
                 heapq.heappush(regions, region)
-        return self._outputs_mw, self._outcome(Finding(self._outputs_mw, None), regions[0].bound)
+        return self._outputs_mw, self._outcome(Feasibility(self._outputs_mw, None), regions[0].bound)
 
     def _whole(self, price: float | None) -> Region:
         """Every output, centred where the units are now, all moved alike toward the target."""
@@ -158,8 +158,8 @@ class Branching:
             raise PeerError("the outputs reported are not one for each unit")
         return np.array([own.nearest(mw) for own, (_, mw) in zip(self._network.allowed, listed, strict=True)])
 
-    def _outcome(self, found: Finding, bound: float) -> Outcome:
-        return Outcome(
+    def _outcome(self, found: Feasibility, bound: float) -> SearchResult:
+        return SearchResult(
             cost=self._cost if self._cost < math.inf else None,
             imbalance_mw=self._network.supply(found.outputs_mw) - self._asked_mw,
             bound=bound,

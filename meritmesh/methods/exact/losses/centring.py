@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritmesh.methods.exact.losses.network import Box, Network
+from meritmesh.methods.exact.losses.network import Box, LossModel
 from meritmesh.model.curves import Floats
 
 MOVED_MW = 1e-7
@@ -19,7 +19,7 @@ class Answer(NamedTuple):
 
 
 def next_centre(
-    network: Network, box: Box, target_mw: float, price: float, last: Answer, earlier: Answer
+    network: LossModel, box: Box, target_mw: float, price: float, last: Answer, earlier: Answer
 ) -> Floats:
     """A secant step toward equal marginal costs after losses.
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritmesh.methods.exact.losses.network import Box, Network
+from meritmesh.methods.exact.losses.network import Box, LossModel
 from meritmesh.methods.exact.outcome import MET_MW, Nearest
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
@@ -19,7 +19,7 @@ BOX_STEPS = 30
 CLIMBS = 30
 
 
-class Finding(NamedTuple):
+class Feasibility(NamedTuple):
     outputs_mw: Floats
     """The allowed outputs that came nearest to the target."""
     nearest_mw: Nearest | None
@@ -27,8 +27,8 @@ class Finding(NamedTuple):
 
 
 def nearest_outputs(
-    network: Network, target_mw: float, pause: Callable[[], Program[None]]
-) -> Program[Finding]:
+    network: LossModel, target_mw: float, pause: Callable[[], Program[None]]
+) -> Program[Feasibility]:
     """Search boxes depth first, until one meets the target or none could come nearer on either side."""
     search = _Feasibility(network, target_mw)
     boxes, rested_at = [(network.whole, False)], 0
@@ -38,13 +38,13 @@ def nearest_outputs(
             yield from pause()
         boxes += search.look_in(boxes.pop()[0])
     if search.miss_mw <= MET_MW or not all(misses for _, misses in boxes):
-        return Finding(search.outputs_mw, None)
+        return Feasibility(search.outputs_mw, None)
     below_mw, above_mw = (mw if math.isfinite(mw) else None for mw in (search.below_mw, search.above_mw))
-    return Finding(search.outputs_mw, (below_mw, above_mw))
+    return Feasibility(search.outputs_mw, (below_mw, above_mw))
 
 
 class _Feasibility:
-    def __init__(self, network: Network, target_mw: float) -> None:
+    def __init__(self, network: LossModel, target_mw: float) -> None:
         self._network, self._target_mw = network, target_mw
         self.outputs_mw, self.miss_mw = network.whole.lows, math.inf
         self.below_mw, self.above_mw = -math.inf, math.inf

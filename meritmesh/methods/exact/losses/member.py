@@ -7,7 +7,7 @@ import numpy as np
 from meritmesh.errors import PeerError
 from meritmesh.methods.contract import LossShare
 from meritmesh.methods.exact.bodies import Assign, Bid, Linearise, Rows, Supply, Tender
-from meritmesh.methods.exact.losses.network import Network
+from meritmesh.methods.exact.losses.network import LossModel
 from meritmesh.methods.exact.member import Member
 from meritmesh.methods.exact.source import Source
 from meritmesh.methods.port import Port, Program
@@ -20,7 +20,7 @@ class LossyMember(Member):
         super().__init__(port, [unit], share.index)
         self._unit, self._share = unit, share
 
-    def survey(self) -> Program[Network | None]:
+    def survey(self) -> Program[LossModel | None]:
         """Gather the loss matrix and the allowed outputs at the root, which alone gets them back.
 
         Each unit sends its row from the diagonal on, and the outputs follow apart, to keep messages small.
@@ -46,7 +46,7 @@ class LossyMember(Member):
             if not ends or len(ends) % 2 or ends != sorted(ends):
                 raise PeerError("a unit's allowed outputs are not intervals in order")
             sets[index] = AllowedSet(tuple(zip(ends[::2], ends[1::2], strict=True)))
-        return Network(matrix, linear, [sets[index] for index in range(size)], starts_mw)
+        return LossModel(matrix, linear, [sets[index] for index in range(size)], starts_mw)
 
     def linearise(self, order: Linearise, *slack: Source) -> Program[Supply]:
         terms = order.lows_mw, order.highs_mw, order.weights, order.pulls, order.centres_mw

@@ -22,7 +22,7 @@ class Box(NamedTuple):
         return np.maximum(self.highs - centre, centre - self.lows)
 
 
-class Network:
+class LossModel:
     """Outputs P supply `sum(P) - P B P - linear P`.
 
     For any step v in the outputs that can move, `sum(under * v**2) <= v B v <= sum(over * v**2)`.

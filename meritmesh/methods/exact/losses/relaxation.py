@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meritmesh.methods.exact.bodies import Linearise
-from meritmesh.methods.exact.losses.network import Box, Network
+from meritmesh.methods.exact.losses.network import Box, LossModel
 from meritmesh.methods.exact.prices import opening
 from meritmesh.methods.exact.source import Source
 from meritmesh.model.allowed import AllowedSet
@@ -31,7 +31,7 @@ class Relaxation(NamedTuple):
 
 
 def relax(
-    network: Network,
+    network: LossModel,
     box: Box,
     centre: Floats,
     target_mw: float,

@@ -1,0 +1,146 @@
+"""Setting a scenario's faults on the rig, at their times, and telling when they have taken effect."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
+from typing import Protocol
+
+from meritmesh.control.loop import ControlLoop
+from meritmesh.model.conditions import Change, ChangeKind, Conditions
+from meritmesh.model.plant import Reading
+from meritmesh.model.scenario import LoadedScenario
+
+ENDINGS: dict[ChangeKind, ChangeKind] = {
+    "broker_outage": "broker_return",
+    "controller_crash": "controller_restart",
+}
+
+START_S = 30.0
+"""How long a node's process may take to start."""
+
+
+class Rig(Protocol):
+    """The nodes, plants and brokers that a replay plays with."""
+
+    @property
+    def brokers(self) -> int: ...
+
+    def apply(self, conditions: Conditions) -> None: ...
+
+    def arm(self, changes: Sequence[Change]) -> None:
+        """Strike with these when a dispatch reaches their stages."""
+
+    def take_fired(self) -> list[Change]:
+        """The armed changes that have struck since the last call."""
+
+
+class FaultInjector:
+    def __init__(self, scenario: LoadedScenario, rig: Rig, loop: ControlLoop) -> None:
+        self.conditions = Conditions()
+        self._graph, self._rig, self._loop = scenario.graph, rig, loop
+        self._order = count()
+        self._queue = [
+            (at_s, next(self._order), change)
+            for at_s, change in scenario.changes
+            if at_s < scenario.duration_s
+        ]
+        self._waiting: list[Change] = []
+        """Those that are due, and wait for their stage of a dispatch."""
+        self._old_boots: dict[str, str] = {}
+        self._not_before = self._give_up_at = -math.inf
+
+    @property
+    def next_s(self) -> float:
+        return self._queue[0][0] if self._queue else math.inf
+
+    def add(self, at_s: float, change: Change) -> None:
+        heapq.heappush(self._queue, (at_s, next(self._order), change))
+
+    def play_until(self, at_s: float) -> None:
+        """Make the changes that are due, and those that have struck during a dispatch."""
+        due = [(at_s, change) for change in self._rig.take_fired() if change in self._waiting]
+        for _, change in due:
+            if change in self._waiting:
+                self._waiting.remove(change)
+        while self.next_s <= at_s:
+            change_s, _, change = heapq.heappop(self._queue)
+            if change.during:
+                self._waiting.append(change)
+            else:
+                due.append((change_s, change))
+        self._make(due)
+        self._meter_silent_plants()
+
+    def arm(self) -> None:
+        """A dispatch is about to begin."""
+        if self._waiting:
+            self._rig.arm(self._waiting)
+
+    def disarm(self, at_s: float) -> None:
+        """The dispatch has ended. What it gave no occasion to happens now."""
+        if self._waiting:
+            self._rig.arm(())
+            waiting, self._waiting = self._waiting, []
+            self._make([(at_s, change) for change in waiting])
+
+    def has_taken_effect(self) -> bool:
+        """Whether the nodes have noticed the conditions, or have had all the time that they should need."""
+        now = self._loop.network.now
+        if now >= self._give_up_at:
+            return True
+        if now < self._not_before or not self._reports_agree():
+            return False
+        self._give_up_at = -math.inf
+        return True
+
+    def _make(self, due: Sequence[tuple[float, Change]]) -> None:
+        if not due:
+            return
+        loop, now, dead_s = self._loop, self._loop.network.now, self._loop.timing.dead_s
+        for at_s, change in due:
+            before = self.conditions
+            self.conditions = replace(before.after(change, self._graph), at_s=max(at_s, before.at_s))
+            self._rig.apply(self.conditions)
+            loop.event(at_s, change.kind, change.describe())
+            if change.kind in ENDINGS:
+                self.add(at_s + change.lasts_s, Change(ENDINGS[change.kind], broker=change.broker))
+            if change.kind == "node_restart":
+                self._old_boots |= {unit: loop.fleet.nodes[unit].report.boot for unit in change.units}
+            self._meter_silent_plants()
+            # No report shows that a node misses the controller, or that it has its second broker back.
+            if change.kind == "controller_crash" or (
+                change.kind == "broker_return" and self._rig.brokers > 1
+            ):
+                self._not_before = now + dead_s + 2 * loop.timing.heartbeat_s
+            patience_s = START_S if change.kind == "node_restart" else 4 * dead_s
+            self._give_up_at = max(self._give_up_at, now + patience_s)
+        loop.mute = self.conditions.controller_crashes > 0
+        loop.alarm(
+            "controller", "The controller is down. The nodes serve the last demand." if loop.mute else None
+        )
+
+    def _meter_silent_plants(self) -> None:
+        """Tell the controller of trips that no node can, again if a node's last report comes late."""
+        conditions, fleet = self.conditions, self._loop.fleet
+        for unit in sorted(conditions.crashed | conditions.frozen):
+            tripped = unit in conditions.tripped
+            if tripped != (fleet.nodes[unit].report.plant == "tripped"):
+                fleet.meter(unit, Reading(0.0, "tripped" if tripped else "running"), self._loop.network.now)
+
+    def _reports_agree(self) -> bool:
+        conditions, fleet = self.conditions, self._loop.fleet
+        if len(set(conditions.broker_outages)) >= self._rig.brokers:
+            return not self._loop.network.connected and not fleet.online()
+        for unit, node in fleet.nodes.items():
+            if node.online == conditions.is_silent(unit):
+                return False
+            if node.online and (
+                node.report.boot == self._old_boots.get(unit)
+                or (node.report.plant == "tripped") != (unit in conditions.tripped)
+                or node.report.links_down
+                != tuple(p for p in self._graph[unit] if conditions.is_down(unit, p))
+            ):
+                return False
+        return self._loop.network.connected

@@ -1,0 +1,161 @@
+"""The HMI and the report in the system's Chromium."""
+
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+from controller.hmi import board
+from tests.support.browser import chromium, find_chromium
+from tests.support.control_room import (
+    IDS,
+    MARKUP,
+    client_of,
+    control_room,
+    dispatch,
+    query,
+    run_info,
+    snapshot,
+)
+from tests.support.running import running, write_scenario
+
+pytestmark = pytest.mark.skipif(find_chromium() is None, reason="Chromium is not on PATH")
+expect.set_options(timeout=20_000)
+
+HMI = ("--hmi", "--hmi-address", "127.0.0.1:0", "--speed", "1")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    """`page.complaints` holds its console errors, and `page.hosts` whatever it fetched from."""
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.complaints, page.hosts = [], set()
+    page.on("console", lambda message: message.type == "error" and page.complaints.append(message.text))
+    page.on("pageerror", lambda error: page.complaints.append(f"exception: {error}"))
+    page.on("request", lambda request: page.hosts.add(urlsplit(request.url).netloc))
+    yield page
+    page.close()
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def test_an_operator_cuts_a_link_trips_a_unit_sees_the_recovery_and_opens_the_report(page, tmp_path):
+    folder = tmp_path / "run"
+    with running(write_scenario(tmp_path, IDS, duration="15m"), *HMI, "--out", folder) as run:
+        url = run.url()
+        page.goto(url)
+        expect(page.locator("#status")).to_have_text("Last dispatch: optimal")
+        assert "token" not in page.url
+        expect(page.locator("#units .id")).to_have_text(list(IDS))
+
+        page.locator("#graph .node").last.click()
+        expect(page.locator("#unit-name")).to_have_text(f"Unit {MARKUP}: running")
+        expect(page.locator("#curve .dot")).to_be_visible()
+        press(page, "Cut 1")
+        expect(page.locator("#graph .link.down")).to_have_count(1)
+        cost = page.locator("#cost").inner_text()
+
+        press(page, "Trip unit")
+        alarm = page.locator("#alarms li", has_text=f"{MARKUP} has tripped")
+        expect(alarm).to_contain_text("Active")
+        expect(page.locator("#units .unit").last).to_contain_text("tripped")
+        expect(page.locator("#cost")).not_to_have_text(cost)
+        expect(page.locator("#figures")).to_contain_text("generating 300.00")
+        expect(page.locator("#imbalance_mw")).to_have_text("0.00")
+
+        alarm.get_by_role("button").click()
+        expect(alarm).to_contain_text("acknowledged")
+        press(page, "Return unit")
+        expect(alarm).to_have_count(0)
+        expect(page.locator("#cost")).to_have_text(cost)
+        press(page, "Restore 1")
+        expect(page.locator("#graph .link.down")).to_have_count(0)
+        assert page.locator("img[src=x]").count() == 0
+
+        page.get_by_label("Speed").select_option("max")
+        expect(page.locator("#connection")).to_have_text("Finished")
+        expect(page.get_by_role("button", name="Redispatch now")).to_be_disabled()
+        assert run.process.wait(30) == 0
+
+    actions = [text for (text,) in query(folder, "SELECT text FROM log WHERE type = 'action' ORDER BY id")]
+    assert [text.split()[0] for text in actions] == [
+        "Cut",
+        "Tripped",
+        "Acknowledged:",
+        "Returned",
+        "Restored",
+        "Set",
+    ]
+    page.goto((folder / "report.html").as_uri())
+    expect(page.locator(".js-plotly-plot")).to_have_count(7)
+    expect(page.locator(".wide .legendtext").filter(has_text="img")).to_have_text(MARKUP)
+    expect(page.locator(".log")).to_contain_text(f"Tripped {MARKUP}")
+    assert page.locator("img").count() == 0
+    assert (page.complaints, page.hosts - {""}) == ([], {urlsplit(url).netloc})
+
+
+def test_the_other_controls_a_split_and_a_drgf_dispatch(page, tmp_path):
+    scenario = write_scenario(tmp_path, ["A", "B", "C"], topology="line")
+    with running(scenario, *HMI, "--simulate") as run:
+        base, token = run.url().split("#token=")
+        page.goto(base)
+        expect(page.locator("#status")).to_have_text("Last dispatch: optimal")
+        expect(page.get_by_role("button", name="Trip unit")).to_be_disabled()
+        page.get_by_label("Token").fill(token)
+        press(page, "Unlock")
+
+        press(page, "Pause")
+        expect(page.locator("#connection")).to_have_text("Paused")
+        page.get_by_label("Demand", exact=True).fill("700")
+        press(page, "Set")
+        expect(page.locator("#status")).to_have_text("Last dispatch: infeasible")
+        expect(page.locator(".figure.abnormal")).to_contain_text("short")
+        press(page, "Release")
+        expect(page.locator("#demand_mw")).to_have_text("300.00")
+
+        page.get_by_label("Method").select_option("drgf")
+        expect(page.locator("#rounds-price .trace").first).to_be_attached()
+        expect(page.locator("#status")).to_have_text("Last dispatch: feasible")
+        press(page, "Redispatch now")
+        expect(page.locator("#log")).to_contain_text("redispatch")
+        press(page, "Cut B")
+        expect(page.locator("#islands")).to_have_text("Split into 2 islands. A: B, C · B: A")
+        assert page.complaints == []
+
+        page.get_by_label("Demand", exact=True).fill("1e12")
+        press(page, "Set")
+        expect(page.locator("#refusal")).to_contain_text("Refused")
+        with client_of(run.url()) as client:
+            body = b'{"command": "set_demand", "demand_mw": NaN}'
+            assert client.post("/api/commands", content=body).status_code == 400
+
+
+def test_a_sites_page_says_when_it_is_stale_and_reconnects_by_itself(page, tmp_path, monkeypatch):
+    site, token_file = run_info(mode="site", case=None), tmp_path / "token"
+    monkeypatch.setattr(board, "STALE_S", 60.0)
+    with control_room(site, hmi="127.0.0.1:0", token_file=token_file) as loop:
+        loop.feed(dispatch(), snapshot())
+        page.goto(loop.room.url)
+        expect(page.locator("#connection")).to_have_text("Live")
+        expect(page.locator("#name")).to_have_text(MARKUP)
+        expect(page.get_by_role("button", name="Trip unit")).to_have_count(0)
+        monkeypatch.setattr(board, "STALE_S", 0.0)
+        expect(page.locator("#banner")).to_contain_text("control loop has stopped")
+        monkeypatch.setattr(board, "STALE_S", 60.0)
+    expect(page.locator("#banner")).to_contain_text("Reconnecting")
+    expect(page.get_by_role("button", name="Redispatch now")).to_be_disabled()
+
+    with control_room(site, hmi=urlsplit(loop.room.url).netloc, token_file=token_file) as loop:
+        loop.feed(dispatch(mw=60.0), snapshot())
+        expect(page.locator("#cost")).to_have_text("720.00")
+        expect(page.locator("#banner")).to_be_hidden()
+        expect(page.get_by_role("button", name="Redispatch now")).to_be_enabled()
+    assert not [complaint for complaint in page.complaints if complaint.startswith("exception")]
