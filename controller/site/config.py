@@ -10,10 +10,18 @@ from broker.settings import Brokers, FilePath, Membership, read_brokers
 from meritmesh.errors import FieldError
 from meritmesh.files.document import Document
 from meritmesh.files.loads import read_load
-from meritmesh.files.scenario_format import Load, MethodName, Period, TopologyField
+from meritmesh.files.scenario_format import Load, MethodName, TopologyField
 from meritmesh.limits import MAX_ROUNDS, MAX_SEED, MAX_UNITS
-from meritmesh.model.durations import Seconds
-from meritmesh.model.fields import Megawatts, Model, NonNegative, Positive, Text, UnitId
+from meritmesh.model.durations import Period, Seconds
+from meritmesh.model.fields import (
+    Megawatts,
+    Model,
+    NonNegativeMegawatts,
+    NonNegativePrice,
+    Positive,
+    Text,
+    UnitId,
+)
 from meritmesh.model.load import LoadCurve
 from meritmesh.model.losses import Losses
 from meritmesh.model.topology import Graph, build_graph
@@ -80,10 +88,10 @@ class ControllerConfig(Membership):
     method: MethodName = "exact"
     rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
-    move_cost: NonNegative = 0.0
+    move_cost: NonNegativePrice = 0.0
     """$/h for each MW that a unit moves from its last setpoint."""
     interval: Period = 300.0
-    dead_band_mw: NonNegative | None = None
+    dead_band_mw: NonNegativeMegawatts | None = None
     """A greater change of demand is dispatched at once. The default is 0.5% of the fleet's capacity."""
     wait_for_nodes: Seconds = 30.0
     """At the start, how long to wait for a node that has never been heard."""

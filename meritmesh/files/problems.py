@@ -142,7 +142,7 @@ def _sentence(detail: ErrorDetails, path: KeyPath) -> str:
         return f"expected {expected} {'entry' if one else 'entries'}, found {len(value):,}."
     if any(_SECRET.search(str(part)) for part in path):
         return f"expected {expected}."
-    advice = " Write a plain number like 1200.5, with no unit." if kind == "float_parsing" else ""
+    advice = " Write a plain number like 1200.5." if kind == "float_parsing" else ""
     return f"expected {expected}, found {_shown(value)}.{advice}"
 
 

@@ -6,16 +6,24 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from meritmesh.errors import FieldError
 from meritmesh.files.profiles import ProfileOptions
-from meritmesh.limits import MAX_ROUNDS, MAX_SEED, MIN_INTERVAL_S
+from meritmesh.limits import MAX_ROUNDS, MAX_SEED
 from meritmesh.methods import check_method
 from meritmesh.model.case import Case
 from meritmesh.model.conditions import Stage
-from meritmesh.model.durations import Seconds
+from meritmesh.model.durations import Period, Seconds
 from meritmesh.model.expect import Expect
-from meritmesh.model.fields import Megawatts, Model, NonNegative, Positive, Text, UnitId
+from meritmesh.model.fields import (
+    Fraction,
+    Megawatts,
+    Model,
+    NonNegativePrice,
+    PositiveMegawatts,
+    Text,
+    UnitId,
+)
+from meritmesh.model.reserve import Reserve
 
 Pair = tuple[UnitId, UnitId]
-Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 def _text_or(tag: str) -> Discriminator:
@@ -28,15 +36,6 @@ TopologyField = Annotated[
 ]
 
 
-def _long_enough(seconds: float) -> float:
-    if seconds < MIN_INTERVAL_S:
-        raise ValueError("it must be 1ms or longer.")
-    return seconds
-
-
-Period = Annotated[Seconds, AfterValidator(_long_enough)]
-
-
 class Step(Model):
     at: Seconds
     mw: Megawatts
@@ -47,7 +46,7 @@ class ProfileSource(ProfileOptions):
 
     file: Text
     """A path relative to the file that names it, or a bundled profile's name."""
-    scale_peak_to: Positive | None = None
+    scale_peak_to: PositiveMegawatts | None = None
     """Scale the whole profile so that its highest sample is this many MW."""
 
 
@@ -64,6 +63,16 @@ class Load(Model):
         if bool(self.steps) == (self.profile is not None):
             raise FieldError("give either steps or a profile.")
         return self
+
+
+class LookAhead(Model):
+    """How the nodes plan while they run."""
+
+    horizon: Period = 86_400.0
+    step: Period = 3600.0
+    every: Period = 3600.0
+    """The time from one plan to the next, unless a surprise brings it forward."""
+    forecast: Literal["perfect", "history"] = "history"
 
 
 class NetworkFault(Model):
@@ -152,9 +161,14 @@ class Scenario(Model):
     """Dispatches are at 0, interval, ... up to but not including duration."""
     duration: Period | None = None
     """The default is a profile's length, or else one interval past the last step or event."""
-    move_cost: NonNegative = 0.0
+    move_cost: NonNegativePrice = 0.0
     """$/h for each MW that a unit moves from its last setpoint."""
     load: Load | None = None
     """The default is the case's demand."""
+    available: dict[UnitId, Load] = Field(default_factory=dict)
+    """The most that a unit can give over time: one for each variable unit, and for any that is derated."""
+    reserve: Reserve | None = None
+    look_ahead: LookAhead | None = None
+    """Without it, each dispatch stands alone."""
     events: tuple[ScenarioEvent, ...] = ()
     expect: Expect = Expect()

@@ -36,6 +36,7 @@ def scenario_of(document: Document) -> LoadedScenario:
         raise document.error(str(error), *error.path) from None
     load, load_notes = _load(scenario, case, document)
     duration_s = _duration(scenario, load, document)
+    available, available_notes = _available(scenario, case, graph, duration_s, document)
     changes = [
         (event.at, _change(event, index, graph, document)) for index, event in enumerate(scenario.events)
     ]
@@ -60,10 +61,12 @@ def scenario_of(document: Document) -> LoadedScenario:
         duration_s=duration_s,
         move_cost=scenario.move_cost,
         load=load,
+        available=available,
+        reserve=scenario.reserve,
         changes=tuple(sorted(changes, key=lambda timed: timed[0])),
         expect=scenario.expect,
-        notes=(*case_notes, *load_notes, *late),
-        written=scenario.model_dump(mode="json", exclude={"case", "load"}, exclude_unset=True),
+        notes=(*case_notes, *load_notes, *available_notes, *late),
+        written=scenario.model_dump(mode="json", exclude={"case", "load", "available"}, exclude_unset=True),
     )
 
 
@@ -83,6 +86,29 @@ def _load(scenario: Scenario, case: Case, document: Document) -> tuple[LoadCurve
     if case.demand_mw is None:
         raise document.error("the case has no demand_mw, and the scenario no load. Add one.", "case")
     return LoadCurve(np.zeros(1), np.array([case.demand_mw])), ()
+
+
+def _available(
+    scenario: Scenario, case: Case, graph: Graph, duration_s: float, document: Document
+) -> tuple[dict[str, LoadCurve], list[str]]:
+    curves, notes = {}, []
+    for unit, series in scenario.available.items():
+        _check_units((unit,), graph, document, "available", unit)
+        curves[unit], more = read_load(series, document, None, ("available", unit))
+        notes += [f"{unit}: {note}" for note in more]
+        length_s = curves[unit].length_s
+        if length_s is not None and duration_s - scenario.interval >= length_s:
+            problem = f"what {unit} has available ends after {format_duration(length_s)}"
+            raise document.error(
+                f"{problem}, and the scenario lasts {format_duration(duration_s)}. Shorten the duration.",
+                "available",
+                unit,
+            )
+    for each in case.units:
+        if each.variable and each.id not in curves:
+            problem = f"{each.id} is variable, and nothing says what it has available."
+            raise document.error(f"{problem} Add it to `available`.", "available" if curves else "case")
+    return curves, notes
 
 
 def _duration(scenario: Scenario, load: LoadCurve, document: Document) -> float:

@@ -52,6 +52,11 @@ class Task:
     """The rounds (for `exact`, the most sweeps) that the user asked for."""
     last_price: float | None = None
     """The price of the last dispatch, the same at every unit."""
+    is_late: Callable[[], bool] = lambda: False
+    """Whether the deadline has passed, after which the best balanced dispatch so far is wanted.
+
+    Units may differ on this, so only the root should ask.
+    """
     watch: Callable[[int, float], None] | None = None
     """For studies: an iterative method calls it with each round's number and the unit's iterate in MW."""
 

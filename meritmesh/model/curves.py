@@ -1,8 +1,10 @@
 """Cost curves: what a unit pays in $/h for an output in MW (eqs. 1, 5 and 7)."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +42,26 @@ class Piece:
 
 
 @dataclass(frozen=True, slots=True)
+class Surcharge:
+    """A cost that is 0 at 0 MW, and whose slope in $/MWh changes at each knee."""
+
+    knees_mw: tuple[float, ...]
+    slopes: tuple[float, ...]
+    """One more than there are knees."""
+
+    def slope_at(self, mw: float) -> float:
+        return self.slopes[bisect_right(self.knees_mw, mw)]
+
+    def at(self, mw: float) -> float:
+        cuts = self.cuts(min(mw, 0.0), max(mw, 0.0))
+        area = sum((high - low) * self.slope_at((low + high) / 2) for low, high in pairwise(cuts))
+        return area if mw >= 0 else -area
+
+    def cuts(self, low: float, high: float) -> list[float]:
+        return [low, *(knee for knee in self.knees_mw if low < knee < high), high]
+
+
+@dataclass(frozen=True, slots=True)
 class Curve:
     """A cost whose formula is known. Where pieces meet or overlap, the cheaper counts."""
 
@@ -67,6 +89,15 @@ class Curve:
     def fuel_at(self, mw: float) -> str | None:
         return self.piece_at(mw).fuel
 
+    def plus(self, surcharge: Surcharge) -> "Curve":
+        pieces = []
+        for piece in self.pieces:
+            for low, high in pairwise(surcharge.cuts(piece.low, piece.high)):
+                slope = surcharge.slope_at((low + high) / 2)
+                linear, constant = piece.linear + slope, piece.constant + surcharge.at(low) - slope * low
+                pieces.append(replace(piece, low=low, high=high, linear=linear, constant=constant))
+        return Curve(tuple(pieces))
+
 
 @dataclass(frozen=True, slots=True)
 class BlackBox:
@@ -82,6 +113,9 @@ class BlackBox:
 
     def fuel_at(self, mw: float) -> None:
         return None
+
+    def plus(self, surcharge: Surcharge) -> "BlackBox":
+        return BlackBox(lambda mw: self.function(mw) + surcharge.at(mw))
 
 
 CostCurve = Curve | BlackBox

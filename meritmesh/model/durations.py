@@ -3,9 +3,9 @@
 import re
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field, PlainSerializer
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
-from meritmesh.limits import MAX_DURATION_S
+from meritmesh.limits import MAX_DURATION_S, MIN_INTERVAL_S
 
 UNITS_S = {"ms": 1e-3, "s": 1.0, "sec": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _PART = r"(\d+(?:\.\d+)?(?:e[+-]?\d+)?)\s*(ms|sec|s|min|m|h|d)\s*"
@@ -35,3 +35,12 @@ Seconds = Annotated[
     BeforeValidator(parse_duration, json_schema_input_type=str | int),
     PlainSerializer(format_duration, when_used="json"),
 ]
+
+
+def _long_enough(seconds: float) -> float:
+    if seconds < MIN_INTERVAL_S:
+        raise ValueError("it must be 1ms or longer.")
+    return seconds
+
+
+Period = Annotated[Seconds, AfterValidator(_long_enough)]

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from meritmesh.limits import MAX_COEFFICIENT, MAX_ID_LENGTH, MAX_MW
+from meritmesh.model.quantities import ENERGY, POWER, PRICE
 
 
 class Model(BaseModel):
@@ -43,9 +44,19 @@ UnitId = Annotated[
     AfterValidator(_printable),
     BeforeValidator(_number_as_text, json_schema_input_type=str | float),
 ]
-Megawatts = Annotated[float, Field(ge=-MAX_MW, le=MAX_MW), BeforeValidator(_no_truth_value)]
 Coefficient = Annotated[
     float, Field(ge=-MAX_COEFFICIENT, le=MAX_COEFFICIENT), BeforeValidator(_no_truth_value)
 ]
 NonNegative = Annotated[float, Field(ge=0, le=MAX_COEFFICIENT), BeforeValidator(_no_truth_value)]
 Positive = Annotated[float, Field(gt=0, le=MAX_COEFFICIENT), BeforeValidator(_no_truth_value)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_no_truth_value)]
+
+_POWER, _ENERGY, _PRICE = (
+    BeforeValidator(kind.parse, json_schema_input_type=float | str) for kind in (POWER, ENERGY, PRICE)
+)
+Megawatts = Annotated[float, Field(ge=-MAX_MW, le=MAX_MW), _POWER]
+NonNegativeMegawatts = Annotated[float, Field(ge=0, le=MAX_COEFFICIENT), _POWER]
+PositiveMegawatts = Annotated[float, Field(gt=0, le=MAX_COEFFICIENT), _POWER]
+MegawattHours = Annotated[float, Field(gt=0, le=MAX_COEFFICIENT), _ENERGY]
+Price = Annotated[float, Field(ge=-MAX_COEFFICIENT, le=MAX_COEFFICIENT), _PRICE]
+NonNegativePrice = Annotated[float, Field(ge=0, le=MAX_COEFFICIENT), _PRICE]

@@ -8,6 +8,7 @@ from meritmesh.model.conditions import Change
 from meritmesh.model.durations import format_duration
 from meritmesh.model.expect import Expect
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.reserve import Reserve
 from meritmesh.model.topology import Graph
 
 
@@ -24,6 +25,8 @@ class LoadedScenario:
     duration_s: float
     move_cost: float
     load: LoadCurve
+    available: dict[str, LoadCurve]
+    reserve: Reserve | None
     changes: tuple[tuple[float, Change], ...]
     """Each with its time, in order."""
     expect: Expect
@@ -34,9 +37,6 @@ class LoadedScenario:
 
     def to_document(self) -> dict[str, Any]:
         """A scenario that plays the same, and needs no other file."""
-        end = int(self.load.seconds.searchsorted(self.duration_s)) + 1
-        samples = zip(self.load.seconds[:end].tolist(), self.load.mw[:end].tolist(), strict=True)
-        steps = [{"at": format_duration(at_s), "mw": mw} for at_s, mw in samples]
         return {
             "format": 1,
             **{key: value for key, value in self.written.items() if key != "a_is"},
@@ -46,5 +46,12 @@ class LoadedScenario:
             "seed": self.seed,
             "rounds": self.rounds,
             "duration": format_duration(self.duration_s),
-            "load": {"steps": steps, "interpolate": self.load.interpolate},
+            "load": self._as_steps(self.load),
+            "available": {unit: self._as_steps(curve) for unit, curve in self.available.items()},
         }
+
+    def _as_steps(self, curve: LoadCurve) -> dict[str, Any]:
+        end = int(curve.seconds.searchsorted(self.duration_s)) + 1
+        samples = zip(curve.seconds[:end].tolist(), curve.mw[:end].tolist(), strict=True)
+        steps = [{"at": format_duration(at_s), "mw": mw} for at_s, mw in samples]
+        return {"steps": steps, "interpolate": curve.interpolate}

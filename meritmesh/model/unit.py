@@ -11,8 +11,19 @@ from pydantic.json_schema import SkipJsonSchema
 from meritmesh.errors import FieldError
 from meritmesh.limits import MAX_COEFFICIENT, MAX_FUELS, MAX_VALVE_POINTS, MAX_ZONES
 from meritmesh.model.allowed import AllowedSet
-from meritmesh.model.curves import BlackBox, CostCurve, Curve, Piece
-from meritmesh.model.fields import Coefficient, Megawatts, Model, NonNegative, Text, UnitId
+from meritmesh.model.commitment import Commitment
+from meritmesh.model.curves import BlackBox, CostCurve, Curve, Piece, Surcharge
+from meritmesh.model.fields import (
+    Coefficient,
+    Megawatts,
+    Model,
+    NonNegativeMegawatts,
+    NonNegativePrice,
+    Price,
+    Text,
+    UnitId,
+)
+from meritmesh.model.storage import Storage
 
 Points = Annotated[tuple[tuple[Megawatts, Coefficient], ...], Field(min_length=1, max_length=MAX_FUELS)]
 
@@ -22,7 +33,7 @@ class Formula(Model):
 
     quadratic: Coefficient = 0.0
     """$/h for each MW squared."""
-    linear: Coefficient = 0.0
+    linear: Price = 0.0
     """$/MWh."""
     constant: Coefficient = 0.0
     """$/h."""
@@ -62,7 +73,10 @@ CostOrFunction = Annotated[
 
 
 class Unit(Model):
-    """One generating unit. Its cost is given by exactly one of `fuels`, `cost` and `points`."""
+    """One generating unit. Its cost is given by exactly one of `fuels`, `cost` and `points`.
+
+    A battery or a variable unit needs none.
+    """
 
     id: UnitId
     """Any printable text, different for each unit."""
@@ -72,9 +86,9 @@ class Unit(Model):
     """The highest output in MW."""
     p0: Megawatts | None = None
     """The output before the first dispatch. Without it, that dispatch has no ramp window."""
-    ramp_up: NonNegative | None = None
+    ramp_up: NonNegativeMegawatts | None = None
     """The MW that the output can rise in the case's ramp_minutes."""
-    ramp_down: NonNegative | None = None
+    ramp_down: NonNegativeMegawatts | None = None
     """The MW that the output can fall in the case's ramp_minutes."""
     zones: tuple[tuple[Megawatts, Megawatts], ...] = Field((), max_length=MAX_ZONES)
     """Prohibited outputs, as open intervals: the edges are allowed."""
@@ -84,17 +98,28 @@ class Unit(Model):
     """One formula for the whole range. In Python, also any function from MW to $/h."""
     points: Points | None = None
     """[MW, $/h] pairs, joined by straight lines."""
-    move_cost: NonNegative | None = None
+    move_cost: NonNegativePrice | None = None
     """$/h for each MW moved from the last setpoint, in place of the scenario's figure."""
+    commitment: Commitment | None = None
+    """Without it, the unit always runs."""
+    storage: Storage | None = None
+    variable: bool = False
+    """Solar or wind: it gives anything up to what is available."""
 
     def curve(self) -> CostCurve:
-        """The fuel cost as a function of the output."""
+        """The cost of running, as a function of the output: fuel, and a battery's wear."""
+        wear = self.storage.wear_cost if self.storage else 0.0
+        return self._fuel_curve().plus(Surcharge((0.0,), (0.0, wear))) if wear else self._fuel_curve()
+
+    def _fuel_curve(self) -> CostCurve:
         if points := self._points():
             return Curve(_joined(points))
         if isinstance(self.cost, Cost):
             return Curve((self.cost.piece(self.p_min, self.p_max, self.p_min),))
         if self.cost is not None:
             return BlackBox(self.cost)
+        if not self.fuels:
+            return Curve((Piece(self.p_min, self.p_max),))
         return Curve(tuple(f.piece(f.from_mw, f.to_mw, self.p_min, f.fuel) for f in self.fuels))
 
     def allowed(self, previous_mw: float | None = None, ramp_share: float = 1.0) -> AllowedSet:
@@ -113,7 +138,8 @@ class Unit(Model):
     def _check(self) -> Self:
         self._check_outputs()
         given = [key for key in ("fuels", "cost", "points") if getattr(self, key)]
-        if not given:
+        self._check_kind()
+        if not given and self.storage is None and not self.variable:
             raise FieldError("no cost is given. Add cost, fuels or points.")
         if len(given) > 1:
             raise FieldError(f"both {given[0]} and {given[1]} are given. Keep one.", given[1])
@@ -125,6 +151,18 @@ class Unit(Model):
             _check_ripple(self.cost, self.p_max - self.p_min, "cost")
         return self
 
+    def _check_kind(self) -> None:
+        kinds = [key for key in ("commitment", "storage", "variable") if getattr(self, key)]
+        if len(kinds) > 1:
+            raise FieldError(f"both {kinds[0]} and {kinds[1]} are given. Keep one.", kinds[1])
+        if kinds and self.commitment is None and 0 not in self.allowed():
+            what = "a variable unit" if self.variable else "a battery"
+            raise FieldError(f"{what} must be able to rest at 0 MW. Correct its limits or zones.", "p_min")
+        if self.commitment is not None and self.p_min < 0:
+            raise FieldError("a unit that starts and stops cannot draw power. Raise p_min to 0.", "p_min")
+        if self.commitment is not None and self.p0 and not self.commitment.running:
+            raise FieldError("p0 says that the unit runs. Add running: true to its commitment.", "p0")
+
     def _check_outputs(self) -> None:
         if self.p_min > self.p_max:
             problem = f"p_min {self.p_min:.10g} MW is above p_max {self.p_max:.10g} MW."
@@ -135,7 +173,8 @@ class Unit(Model):
                 raise FieldError(f"{problem} Write it as [{end:.10g}, {start:.10g}].", "zones", index)
         if not self.allowed():
             raise FieldError("the zones cover every output from p_min to p_max. Narrow them.", "zones")
-        if not self.allowed(self.p0):
+        is_off = self.commitment is not None and not self.commitment.running
+        if not is_off and not self.allowed(self.p0):
             problem = f"from p0 {self.p0:.10g} MW the ramp limits reach no allowed output."
             raise FieldError(f"{problem} Correct p0, or leave it out.", "p0")
 

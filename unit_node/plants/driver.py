@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple, Protocol, Self
 from pydantic import Field, model_validator
 
 from meritmesh.errors import FieldError, UnreachableError
-from meritmesh.model.fields import Model, Positive
+from meritmesh.model.fields import Model, Positive, PositiveMegawatts
 from meritmesh.model.unit import Unit
 
 Timeout = Annotated[Positive, Field(le=3600)]
@@ -56,7 +56,7 @@ class DriverSettings(Model):
     """The time from one reading of the plant to the next."""
     silent_after_s: Timeout = 2.0
     """A plant that gives no answer for this long is silent."""
-    tolerance_mw: Positive | None = None
+    tolerance_mw: PositiveMegawatts | None = None
     """How far the output may be from the setpoint. By default, 2% of the unit's rating."""
     stuck_after_s: Timeout = 10.0
     """A plant that stays out of tolerance for this long, beyond the time for its ramp, is stuck."""
