@@ -5,6 +5,8 @@ import warnings
 
 import pytest
 
+from meritmesh.errors import InputError
+from meritmesh.files.cases import read_case
 from tests.support import brokers, waiting
 
 
@@ -53,3 +55,25 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_make_collect_report():
     return _fail_skip_in_ci((yield))
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """Read text as the case file with this name."""
+    monkeypatch.chdir(tmp_path)
+
+    def read(name, text, **options):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return read_case(name, **options)
+
+    return read
+
+
+@pytest.fixture
+def refusal(read):
+    def refusal(name, text, **options):
+        with pytest.raises(InputError) as caught:
+            read(name, text, **options)
+        return str(caught.value)
+
+    return refusal

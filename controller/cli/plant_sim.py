@@ -57,7 +57,7 @@ def plant_sim(
 def _serve(
     host: str, port: int, device: str | None, initial: float, ramp: float, lag: float, json: bool
 ) -> None:
-    from unit_node.plants.driver import Ramp
+    from meritmesh.model.plant import Ramp
     from unit_node.plants.simulated import SimulatedPlant
     from unit_node.plants.simulator import DEVICE_ID, PlantSimulator
 

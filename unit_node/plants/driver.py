@@ -2,12 +2,13 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, NamedTuple, Protocol, Self
+from typing import Annotated, Protocol, Self
 
 from pydantic import Field, model_validator
 
 from meritmesh.errors import FieldError, UnreachableError
 from meritmesh.model.fields import Model, Positive, PositiveMegawatts
+from meritmesh.model.plant import Measurement, Ramp
 from meritmesh.model.unit import Unit
 
 Timeout = Annotated[Positive, Field(le=3600)]
@@ -15,15 +16,6 @@ Timeout = Annotated[Positive, Field(le=3600)]
 
 class PlantError(UnreachableError):
     """A plant did not answer, or refused a request."""
-
-
-class Measurement(NamedTuple):
-    """What a plant says of itself."""
-
-    output_mw: float
-    running: bool = True
-    unset: bool = False
-    """Only for a simulated plant that has had no output to start from."""
 
 
 class Driver(Protocol):
@@ -39,13 +31,6 @@ class Driver(Protocol):
 
     def close(self) -> None:
         """Let go of the plant, and leave its output as it is if that is possible."""
-
-
-class Ramp(NamedTuple):
-    """How fast a plant moves, in MW/s."""
-
-    up: float = math.inf
-    down: float = math.inf
 
 
 class DriverSettings(Model):

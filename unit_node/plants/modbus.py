@@ -12,8 +12,9 @@ from pydantic import Field
 from meritmesh.errors import InputError
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.fields import Text
+from meritmesh.model.plant import Measurement, Ramp
 from meritmesh.model.unit import Unit
-from unit_node.plants.driver import Driver, DriverSettings, Measurement, PlantError, Ramp, Timeout
+from unit_node.plants.driver import Driver, DriverSettings, PlantError, Timeout
 from unit_node.plants.registers import ANYWHERE, RegisterMap, RegisterTable
 
 if TYPE_CHECKING:

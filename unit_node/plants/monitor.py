@@ -12,8 +12,8 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from meritmesh.model.plant import PlantState, Reading
-from unit_node.plants.driver import DriverSettings, Measurement, Ramp
+from meritmesh.model.plant import Measurement, PlantState, Ramp, Reading
+from unit_node.plants.driver import DriverSettings
 
 RAMP_SHARE = 0.5
 """A plant that moves at this share of its ramp rate is still following."""

@@ -15,9 +15,9 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from meritmesh.errors import InputError
 from meritmesh.limits import MAX_MW
+from meritmesh.plant.model import PlantModel
 from unit_node.plants.modbus import ModbusPlant, ModbusSettings, silence_pymodbus
 from unit_node.plants.registers import Register
-from unit_node.plants.simulated import SimulatedPlant
 
 SETPOINT, OUTPUT, RUNNING, TRIP, STICK = 0, 2, 4, 5, 6
 WORDS = 7
@@ -31,7 +31,7 @@ class PlantSimulator:
     """Serves `plant` from a thread, over TCP or on a serial `device`. Port 0 picks a free one."""
 
     def __init__(
-        self, plant: SimulatedPlant, host: str = "127.0.0.1", port: int = 0, device: str | None = None
+        self, plant: PlantModel, host: str = "127.0.0.1", port: int = 0, device: str | None = None
     ) -> None:
         self.plant, self.host, self.port, self._device = plant, host, port, device
         self._running = ExitStack()

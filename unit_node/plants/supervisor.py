@@ -7,9 +7,9 @@ from contextlib import contextmanager, suppress
 from typing import Self
 
 from meritmesh.errors import InputError, MeritmeshError, UnreachableError
-from meritmesh.model.plant import Reading
+from meritmesh.model.plant import Measurement, Reading
 from meritmesh.model.unit import Unit
-from unit_node.plants.driver import Driver, DriverSettings, Measurement, PlantError, rating_mw
+from unit_node.plants.driver import Driver, DriverSettings, PlantError, rating_mw
 from unit_node.plants.monitor import PlantMonitor
 
 TOLERANCE_SHARE = 0.02

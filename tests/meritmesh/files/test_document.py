@@ -103,7 +103,7 @@ def test_numbers_and_truth_values_keep_their_meaning():
         ("p_max: 150", "p_max: .nan", "12: unit G2, p_max: expected a finite number, found .nan."),
         ("p_max: 150", "p_max: NaN", "12: unit G2, p_max: expected a finite number"),
         ("p_max: 150", "p_max: 1e999", "12: unit G2, p_max: expected a finite number"),
-        ("p_max: 150", "p_max: 150 MW", "12: unit G2, p_max: expected a number, found '150 MW'."),
+        ("p_max: 150", "p_max: 150 MWh", "12: unit G2, p_max: '150 MWh' is not a power."),
         ("p_max: 150", "p_max: true", "12: unit G2, p_max: expected a number, found true."),
         ("p_max: 150", "p_max: 1:30", "12: unit G2, p_max: expected a number"),
         ("p_max: 150", "p_max:", "12: unit G2, p_max: expected a number, found nothing."),

@@ -8,10 +8,12 @@ from unit_node.plants.simulated import SimulatedPlant
 
 
 def output_at(times, setpoint_mw, ramp, lag_s):
-    clock = iter([0, 0, *times])
-    plant = SimulatedPlant(50, ramp, lag_s, clock=lambda: next(clock))
+    at_s, outputs = 0, []
+    plant = SimulatedPlant(50, ramp, lag_s, clock=lambda: at_s)
     plant.write(setpoint_mw)
-    return [plant.read().output_mw for _ in times]
+    for at_s in times:  # noqa: B007 (the clock reads it)
+        outputs.append(plant.read().output_mw)
+    return outputs
 
 
 def test_it_ramps_at_each_directions_rate():
@@ -33,8 +35,8 @@ def test_the_unit_gives_the_start_and_the_ramp():
     unit = Unit(id="G1", p_min=10, p_max=100, ramp_up=60, cost={"linear": 1})
     settings = SimulatedSettings()
     assert settings.ramp(unit, ramp_minutes=10) == (0.1, math.inf)
-    assert settings.open(unit.model_copy(update={"p0": 30}), Ramp()).read() == Measurement(30)
+    assert settings.open(unit.model_copy(update={"p0": 30}), Ramp()).read() == Measurement(30, fault=False)
     plant = settings.open(unit, Ramp(0.1, 0.1))
-    assert plant.read() == Measurement(10, unset=True)
+    assert plant.read() == Measurement(10, unset=True, fault=False)
     plant.write(90)
-    assert plant.read() == Measurement(90)
+    assert plant.read() == Measurement(90, fault=False)
