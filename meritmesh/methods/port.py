@@ -11,6 +11,9 @@ T = TypeVar("T")
 Program = Generator[str, None, T]
 """A computation that yields the name of the neighbour it waits for, and is resumed when there is news."""
 
+ROUNDS_PER_RUN = 2**24
+"""On the wire, each later run of an attempt numbers its rounds this much higher. No run has so many."""
+
 
 class Wire(Protocol):
     """The agent's side of a port."""
@@ -35,10 +38,19 @@ class Port:
         self.wire = wire
         self._letters: defaultdict[str, deque[object]] = defaultdict(deque)
         self._estimates: defaultdict[str, dict[int, object]] = defaultdict(dict)
+        self._run_offset = 0
 
     @property
     def is_root(self) -> bool:
         return self.parent is None
+
+    def begin_run(self) -> None:
+        """For the agent: a method is about to run again, and will count its rounds from the start.
+
+        Every unit calls this before each run but the first, once all have finished the one before. The
+        estimates already held stay, since a quicker neighbour's first of the new run may be among them.
+        """
+        self._run_offset += ROUNDS_PER_RUN
 
     def deliver(self, peer: str, body: object) -> None:
         """For the agent: the next letter from `peer` has come."""
@@ -98,13 +110,18 @@ class Port:
         self.to_children(own)
         return own
 
+    def announce(self, round_number: int, own: object) -> None:
+        """Offer an estimate to every neighbour, and wait for none of theirs."""
+        self.wire.announce(self._run_offset + round_number, own)
+
     def exchange(self, round_number: int, own: T) -> Program[dict[str, T]]:
         """Announce an estimate, and collect that round's from each partner. Round numbers only rise.
 
         Where that round's was lost, the partner's next stands in for it. A link may go down or come
         back between rounds, and its two ends may notice in different rounds.
         """
-        self.wire.announce(round_number, own)
+        self.announce(round_number, own)
+        round_number += self._run_offset
         while True:
             heard = {}
             for peer in self.wire.partners():
