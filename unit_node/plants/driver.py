@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Protocol, Self
+from typing import Annotated, Protocol, Self, runtime_checkable
 
 from pydantic import Field, model_validator
 
@@ -33,6 +33,15 @@ class Driver(Protocol):
         """Let go of the plant, and leave its output as it is if that is possible."""
 
 
+@runtime_checkable
+class Startable(Protocol):
+    """A driver that can also start and stop its plant. Each call sends the command, and does not wait."""
+
+    def start(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+
 class DriverSettings(Model):
     """A node's `plant:` mapping. Each driver's subclass adds its own keys."""
 
@@ -49,10 +58,18 @@ class DriverSettings(Model):
     """How long a plant must behave before it counts as running again. A relapse doubles it."""
     ramp_mw_per_s: Positive | None = None
     """How fast the plant moves. By default, as fast as the unit's ramp figures say."""
+    refresh_s: Timeout | None = 10.0
+    """A setpoint is written again after this long, for a plant that forgets it. With `null`, never."""
+    start_stop: bool = False
+    """Whether starts and stops are written to the plant. Otherwise they are only advice."""
 
     @abstractmethod
     def open(self, unit: Unit, ramp: Ramp) -> Driver:
         """The driver of this unit's plant. Raises InputError if the settings do not suit the unit."""
+
+    def can_start(self) -> bool:
+        """Whether `open` gives a driver that is `Startable`."""
+        return False
 
     def ramp(self, unit: Unit, ramp_minutes: float) -> Ramp:
         if self.ramp_mw_per_s is not None:
@@ -67,6 +84,16 @@ class DriverSettings(Model):
                 f"a plant read every {self.poll_s:g} s would always seem silent. "
                 f"Make silent_after_s at least {2 * self.poll_s:g}.",
                 "silent_after_s",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_start_stop(self) -> Self:
+        if self.start_stop and not self.can_start():
+            raise FieldError(
+                f"with these settings, the driver {self.driver} cannot start or stop a plant. "
+                "Remove start_stop, or give a Modbus map its `start` and `stop`.",
+                "start_stop",
             )
         return self
 

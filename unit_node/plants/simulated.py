@@ -19,6 +19,9 @@ class SimulatedSettings(DriverSettings):
     lag_s: NonNegative = 0.5
     """The time constant of the lag."""
 
+    def can_start(self) -> bool:
+        return True
+
     def open(self, unit: Unit, ramp: Ramp) -> Driver:
         if self.initial_mw is not None:
             return SimulatedPlant(self.initial_mw, ramp, self.lag_s)

@@ -48,7 +48,7 @@ def installed(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "lines",
     [
-        ["driver: simulated", "lag_s: 2"],
+        ["driver: simulated", "lag_s: 2", "start_stop: true", "refresh_s: null"],
         ["driver: modbus-tcp", "host: plc"],
         ["driver: modbus-rtu", "device: /dev/ttyUSB0", "baud: 9600"],
         ["driver: gpio", "pwm_pin: 18"],
@@ -79,6 +79,8 @@ def test_settings_survive_being_written_out(lines, installed):
         (["driver: modbus-rtu", "device: tty", "device_id: 0"], ":4: .*at least 1"),
         (["driver: gpio", "pwm_pin: 18", "trip_pin: 18"], ":4: .*PWM pin already"),
         (["driver: simulated", "poll_s: 5"], "silent_after_s at least 10"),
+        (["driver: gpio", "pwm_pin: 18", "start_stop: true"], ":4: .*gpio cannot start or stop"),
+        (["driver: own", "start_mw: 7", "start_stop: true"], ":4: .*own cannot start or stop"),
         (["driver: broken"], ":2: .*broken_plant:Settings.*RuntimeError: no licence"),
         (["driver: odd"], ":2: .*not a subclass of DriverSettings"),
         (["driver: own", "start: 7"], ":3: .*unknown key 'start'.*start_mw"),
