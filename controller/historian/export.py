@@ -7,34 +7,43 @@ from pathlib import Path
 
 from controller.historian.folder import replacing
 from controller.historian.reading import open_record
+from controller.historian.schema import tables
 from meritmesh.errors import InputError
 
-_QUERIES = {
-    "dispatches": "SELECT * FROM dispatches ORDER BY id",
-    "setpoints": """
-        SELECT dispatch, start, time, at_s, unit, setpoint_mw, measured_mw, fuel
-        FROM setpoints JOIN dispatches ON id = dispatch ORDER BY dispatch, position""",
-    "measurements": "SELECT * FROM measurements ORDER BY id",
-    "log": "SELECT * FROM log ORDER BY id",
-    "starts": """
-        SELECT id, time, ended, until_s, version, name, mode, method, seed, interval_s, duration_s
-        FROM starts ORDER BY id""",
-}
 _TIME_COLUMNS = ("time", "ended")
 _FORMULA_SIGNS = ("=", "+", "-", "@", "'")
 
 
 def export_csv(folder: Path) -> list[Path]:
     """Write a CSV file for each table into the run's folder."""
-    paths = [folder / f"{name}.csv" for name in _QUERIES]
+    queries = _queries()
+    paths = [folder / f"{name}.csv" for name in queries]
     with open_record(folder) as database:
-        for path, query in zip(paths, _QUERIES.values(), strict=True):
+        for path, query in zip(paths, queries.values(), strict=True):
             try:
                 _write(path, database.execute(query))
             except OSError as error:
                 problem = f"cannot write {path}: {error.strerror}."
                 raise InputError(f"{problem} Copy the run to a folder that can be written.") from error
     return paths
+
+
+def _queries() -> dict[str, str]:
+    """Every table but the scenario, which is a file already. A new column comes after the older ones."""
+
+    def columns(table: str, *left_out: str) -> str:
+        return ", ".join(f'{table}."{name}"' for name in tables()[table] if name not in left_out)
+
+    return {
+        table: f"SELECT * FROM {table} ORDER BY 1"
+        for table in tables()
+        if table not in ("starts", "scenarios")
+    } | {
+        "setpoints": f"""
+            SELECT dispatch, start, time, at_s, {columns("setpoints", "dispatch", "position")}
+            FROM setpoints JOIN dispatches ON id = dispatch ORDER BY dispatch, position""",
+        "starts": f"SELECT {columns('starts', 'units', 'graph')} FROM starts ORDER BY id",
+    }
 
 
 def _write(path: Path, rows: sqlite3.Cursor) -> None:

@@ -5,10 +5,13 @@ import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from controller.historian.folder import claim, write_scenario
+from controller.historian.reading import open_record
+from controller.historian.rows import read_last_dispatch
 from controller.historian.sampler import Sampler
 from controller.historian.schema import DATABASE, SCENARIO
 from controller.historian.store import Store, Stored
@@ -58,6 +61,9 @@ class Historian:
             if not error.sqlite_errorname.startswith(_PASSING_FAULTS):
                 problem = f"cannot record in {folder / DATABASE}: {error}."
                 raise InputError(f"{problem} Move that file away, or name another folder.") from error
+            # A disk with no room for a migration or a new start must not cost the site its last dispatch.
+            with suppress(InputError), open_record(folder) as database:
+                self.last_dispatch = read_last_dispatch(database)
 
     def notify(self, record: Record) -> None:
         if isinstance(record, Round):

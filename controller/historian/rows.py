@@ -2,22 +2,21 @@
 
 import json
 import sqlite3
-from dataclasses import asdict, fields
+from dataclasses import MISSING, asdict, fields
 from typing import Any
 
-from meritmesh.control.records import Action, Alarm, Dispatch, Event, RunInfo
+from controller.historian.schema import tables
+from meritmesh.control.records import Action, Alarm, Dispatch, Event, RunInfo, Snapshot
 from meritmesh.model.results import Result
 from meritmesh.version import __version__
 
-_RESULT_COLUMNS = [
-    field.name for field in fields(Result) if field.name not in ("setpoints", "fuels", "nearest_demands_mw")
-]
+_FIELD_OF_COLUMN = {"setpoint_mw": "setpoints", "measured_mw": "measured", "fuel": "fuels"}
+"""The columns of `setpoints` that are not named as their fields are."""
 
 
 def insert(database: sqlite3.Connection, table: str, row: dict[str, Any]) -> int:
-    """Add a row and return its id. The table and the keys are always ours, never a user's."""
-    statement = f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
-    return database.execute(statement, tuple(row.values())).lastrowid or 0
+    """Add a row and return its id."""
+    return database.execute(_insertion(table), _cells(table, row)).lastrowid or 0
 
 
 def insert_start(database: sqlite3.Connection, info: RunInfo, time: float) -> int:
@@ -31,64 +30,47 @@ def insert_start(database: sqlite3.Connection, info: RunInfo, time: float) -> in
         "seed": str(info.seed),  # A seed may pass SQLite's 64 bits.
         "interval_s": info.interval_s,
         "duration_s": info.duration_s,
-        "units": _json([asdict(unit) for unit in info.units]),
-        "graph": _json(info.graph),
+        "units": [asdict(unit) for unit in info.units],
+        "graph": info.graph,
     }
     start = insert(database, "starts", row)
     if info.scenario is not None:
-        insert(database, "scenarios", {"start": start, "document": _json(info.scenario)})
+        insert(database, "scenarios", {"start": start, "document": info.scenario})
     return start
 
 
 def insert_dispatch(database: sqlite3.Connection, start: int, time: float, dispatch: Dispatch) -> None:
-    result = dispatch.result
-    row = {
-        "start": start,
-        "time": time,
-        "at_s": dispatch.at_s,
-        "trigger": dispatch.trigger,
-        **{name: getattr(result, name) for name in _RESULT_COLUMNS},
-        "gap": result.gap,
-        "moved_mw": dispatch.moved_mw,
-        "missed_ticks": dispatch.missed_ticks,
-        "nearest_demands_mw": result.nearest_demands_mw and _json(result.nearest_demands_mw),
-        "unreachable": _json(dispatch.unreachable),
-        "events": _json(dispatch.events),
-    }
-    number = insert(database, "dispatches", row)
-    database.executemany(
-        "INSERT INTO setpoints VALUES (?, ?, ?, ?, ?, ?)",
-        [
-            (number, position, unit, mw, dispatch.measured.get(unit), result.fuels.get(unit))
-            for position, (unit, mw) in enumerate(result.setpoints.items())
-        ],
-    )
+    values = _values(dispatch.result) | _values(dispatch)
+    stamp = {"id": None, "start": start, "time": time}
+    number = insert(database, "dispatches", values | stamp | {"gap": dispatch.result.gap})
+    by_unit = {column: values.get(field) or {} for column, field in _unit_columns().items()}
+    units = [
+        {"dispatch": number, "position": position, "unit": unit}
+        | {column: figures.get(unit) for column, figures in by_unit.items()}
+        for position, unit in enumerate(dispatch.result.setpoints)
+    ]
+    database.executemany(_insertion("setpoints"), [_cells("setpoints", unit) for unit in units])
+
+
+def insert_measurements(database: sqlite3.Connection, start: int, time: float, snapshot: Snapshot) -> None:
+    stamp = {"id": None, "start": start, "time": time, "at_s": snapshot.at_s}
+    units = [_values(view) | stamp | {"unit": unit} for unit, view in snapshot.units.items()]
+    database.executemany(_insertion("measurements"), [_cells("measurements", unit) for unit in units])
 
 
 def read_last_dispatch(database: sqlite3.Connection) -> Dispatch | None:
     row = database.execute("SELECT * FROM dispatches ORDER BY id DESC LIMIT 1").fetchone()
     if row is None:
         return None
-    units = database.execute(
-        "SELECT * FROM setpoints WHERE dispatch = ? ORDER BY position", (row["id"],)
-    ).fetchall()
-    nearest = row["nearest_demands_mw"]
-    result = Result(
-        **{name: row[name] for name in _RESULT_COLUMNS},
-        setpoints={unit["unit"]: unit["setpoint_mw"] for unit in units},
-        fuels={unit["unit"]: unit["fuel"] for unit in units},
-        nearest_demands_mw=tuple(json.loads(nearest)) if nearest else None,
-    )
-    return Dispatch(
-        at_s=row["at_s"],
-        trigger=row["trigger"],
-        result=result,
-        unreachable=tuple(json.loads(row["unreachable"])),
-        measured={unit["unit"]: unit["measured_mw"] for unit in units if unit["measured_mw"] is not None},
-        moved_mw=row["moved_mw"],
-        missed_ticks=row["missed_ticks"],
-        events=tuple(json.loads(row["events"])),
-    )
+    values = _decode("dispatches", row)
+    query = "SELECT * FROM setpoints WHERE dispatch = ? ORDER BY position"
+    units = [_decode("setpoints", unit) for unit in database.execute(query, (row["id"],))]
+    for column, field in _unit_columns().items():
+        # Every unit has a fuel, though it may be null. Elsewhere a null means that the unit has no figure.
+        known = [unit for unit in units if unit[column] is not None or column == "fuel"]
+        values[field] = {unit["unit"]: unit[column] for unit in known}
+    values["result"] = Result(**_arguments(Result, values))
+    return Dispatch(**_arguments(Dispatch, values))
 
 
 def log_entry(record: Event | Alarm | Action, time: float) -> dict[str, Any]:
@@ -105,5 +87,44 @@ def log_entry(record: Event | Alarm | Action, time: float) -> dict[str, Any]:
     return {"time": time, "at_s": record.at_s, "type": kind, "key": key, "unit": unit, "text": record.text}
 
 
-def _json(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
+def _unit_columns() -> dict[str, str]:
+    """The columns of `setpoints` that hold a figure of the unit, and the field that each is filled from."""
+    figures = [column for column in tables()["setpoints"] if column not in ("dispatch", "position", "unit")]
+    return {column: _FIELD_OF_COLUMN.get(column, column) for column in figures}
+
+
+def _values(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _arguments(kind: type[Result | Dispatch], values: dict[str, Any]) -> dict[str, Any]:
+    """A field that was not stored, as in a row from before its column, is left to its default."""
+    required = {f.name for f in fields(kind) if f.default is MISSING and f.default_factory is MISSING}
+    stored = {f.name for f in fields(kind) if values.get(f.name) not in (None, {})}
+    return {name: values.get(name) for name in required | stored}
+
+
+def _insertion(table: str) -> str:
+    """The names in the statement are always the schema's, and never a user's."""
+    columns = [f'"{column}"' for column in tables()[table]]
+    return f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
+
+
+def _cells(table: str, row: dict[str, Any]) -> list[Any]:
+    cells = [(row.get(name), column.type) for name, column in tables()[table].items()]
+    return [
+        json.dumps(value, ensure_ascii=False) if declared == "JSON TEXT" and value is not None else value
+        for value, declared in cells
+    ]
+
+
+def _decode(table: str, row: sqlite3.Row) -> dict[str, Any]:
+    values = {}
+    for name, column in tables()[table].items():
+        value = row[name]
+        if value is not None and column.type == "JSON TEXT":
+            value = json.loads(value)
+        elif value is not None and column.type == "BOOLEAN":
+            value = bool(value)
+        values[name] = tuple(value) if isinstance(value, list) else value
+    return values

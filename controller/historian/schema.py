@@ -1,65 +1,94 @@
-"""The record's files, tables and version."""
+"""The record's files and format, and how a record of an earlier format is brought up to today's."""
 
 import sqlite3
+from contextlib import closing
+from functools import cache
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
+from controller.historian import migrations
 from meritmesh.errors import InputError
 
 DATABASE = "history.sqlite"
 SCENARIO = "scenario.yaml"
 REPORT = "report.html"
 
-FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"MMsh")
 
-# In every table `time` is Unix time, and `at_s` counts from the row's start.
-_TABLES = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE starts (
-    id INTEGER PRIMARY KEY, time REAL, ended REAL, until_s REAL, version TEXT, name TEXT, mode TEXT,
-    method TEXT, seed TEXT, interval_s REAL, duration_s REAL, units TEXT, graph TEXT
-);
-CREATE TABLE scenarios (start INTEGER PRIMARY KEY REFERENCES starts, document TEXT);
-CREATE TABLE dispatches (
-    id INTEGER PRIMARY KEY, start INTEGER REFERENCES starts, time REAL, at_s REAL, trigger TEXT,
-    status TEXT, cost REAL, lower_bound REAL, gap REAL, move_cost REAL, demand_mw REAL, loss_mw REAL,
-    imbalance_mw REAL, price REAL, method TEXT, rounds INTEGER, messages INTEGER, seconds REAL,
-    moved_mw REAL, missed_ticks INTEGER, reason TEXT, nearest_demands_mw TEXT, unreachable TEXT, events TEXT
-);
-CREATE TABLE setpoints (
-    dispatch INTEGER REFERENCES dispatches ON DELETE CASCADE, position INTEGER, unit TEXT,
-    setpoint_mw REAL, measured_mw REAL, fuel TEXT, PRIMARY KEY (dispatch, position)
-) WITHOUT ROWID;
-CREATE TABLE measurements (
-    id INTEGER PRIMARY KEY, start INTEGER REFERENCES starts, time REAL, at_s REAL, unit TEXT,
-    measured_mw REAL, setpoint_mw REAL, plant TEXT, online INTEGER
-);
-CREATE TABLE log (
-    id INTEGER PRIMARY KEY, start INTEGER REFERENCES starts, time REAL, at_s REAL, type TEXT, key TEXT,
-    unit TEXT, text TEXT
-);
-CREATE INDEX dispatches_by_time ON dispatches (time);
-CREATE INDEX measurements_by_time ON measurements (time);
-CREATE INDEX log_by_time ON log (time);
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
+
+class ColumnDeclaration(NamedTuple):
+    type: str
+    default: str
+    """As SQL."""
 
 
-def create_tables(database: sqlite3.Connection) -> None:
-    database.executescript(_TABLES)
+Tables = dict[str, dict[str, ColumnDeclaration]]
 
 
-def has_tables(database: sqlite3.Connection, path: Path) -> bool:
-    """False for an empty database. Raises `InputError` for another program's, or for a newer format."""
+def tables() -> Tables:
+    """Today's tables, each with its columns in order."""
+    return _tables_after(migrations.MIGRATIONS)
+
+
+def stored_format(database: sqlite3.Connection, path: Path) -> int:
+    """0 for an empty database. Raises `InputError` for another program's, or for a later release's."""
     if database.execute("SELECT 1 FROM sqlite_master").fetchone() is None:
-        return False
-    if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        return 0
+    found: int = database.execute("PRAGMA user_version").fetchone()[0]
+    if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID or found < 1:
         raise InputError(f"{path} is not a meritmesh record. Name another folder.")
-    found = database.execute("PRAGMA user_version").fetchone()[0]
-    if found > FORMAT:
+    if found > (latest := len(migrations.MIGRATIONS)):
         raise InputError(
-            f"{path} has format {found}, and this meritmesh reads up to format {FORMAT}. Upgrade meritmesh."
+            f"{path} has format {found}, from a later release, and this meritmesh reads up to format "
+            f"{latest}. Upgrade meritmesh."
         )
-    return True
+    return found
+
+
+def migrate(database: sqlite3.Connection, path: Path) -> None:
+    """Take the steps that a record lacks in one transaction, so that an interruption leaves it as it was."""
+    with database:
+        # The format is read under the lock, as another controller may be starting on the same record.
+        database.execute("BEGIN IMMEDIATE")
+        if missing := migrations.MIGRATIONS[stored_format(database, path) :]:
+            for statement in chain.from_iterable(missing):
+                database.execute(statement)
+            database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            database.execute(f"PRAGMA user_version = {len(migrations.MIGRATIONS)}")
+
+
+def view_as_migrated(database: sqlite3.Connection) -> None:
+    """Let this connection's queries see what `migrate` would leave, without writing to the record.
+
+    SQLite looks a name up among the temporary objects first, so a temporary view stands in for each table
+    that is missing or lacks a column.
+    """
+    stored = _tables_in(database)
+    for table, columns in tables().items():
+        present = stored.get(table, {})
+        if present.keys() != columns.keys():
+            cells = [
+                f'"{name}"' if name in present else f'{column.default} AS "{name}"'
+                for name, column in columns.items()
+            ]
+            source = f"FROM main.{table}" if present else "WHERE 0"
+            database.execute(f"CREATE TEMP VIEW {table} AS SELECT {', '.join(cells)} {source}")
+
+
+@cache
+def _tables_after(steps: tuple[migrations.Migration, ...]) -> Tables:
+    with closing(sqlite3.connect(":memory:")) as database:
+        for statement in chain.from_iterable(steps):
+            database.execute(statement)
+        return _tables_in(database)
+
+
+def _tables_in(database: sqlite3.Connection) -> Tables:
+    found: Tables = {}
+    for table, name, declared, default in database.execute(
+        """SELECT t.name, c.name, c.type, c.dflt_value FROM sqlite_master t, pragma_table_info(t.name) c
+        WHERE t.type = 'table' ORDER BY t.rowid, c.cid"""
+    ):
+        found.setdefault(table, {})[name] = ColumnDeclaration(declared, default or "NULL")
+    return found

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.historian import rows
-from controller.historian.schema import DATABASE, create_tables, has_tables
+from controller.historian.schema import DATABASE, migrate, stored_format, tables
 from meritmesh.control.records import Action, Alarm, Dispatch, Event, RunInfo, Snapshot
 from meritmesh.errors import InputError
 
@@ -16,26 +16,29 @@ Stored = Dispatch | Event | Alarm | Action | Snapshot
 LOCK_WAIT_S = 0.05
 """How long the control loop may wait for another program's lock."""
 
-_PRUNE_BATCH = {"dispatches": 20, "measurements": 2000, "log": 2000}
+PRUNE_ROWS = 2000
+"""How many rows of a table are deleted at once, which takes a few milliseconds of the control loop."""
+
+PRUNE_DISPATCHES = 20
+"""Fewer, as each takes a row of `setpoints` with it for every unit."""
 
 
 class Store:
-    """Opening one records a start. A call that raises `sqlite3.Error` has changed nothing."""
+    """Opening one migrates the record and adds a start. A call that raises `sqlite3.Error` loses nothing."""
 
     def __init__(self, folder: Path, info: RunInfo, started: float) -> None:
         path = folder / DATABASE
         self._database = database = sqlite3.connect(path, timeout=LOCK_WAIT_S, check_same_thread=False)
         try:
             database.row_factory = sqlite3.Row
-            exists = has_tables(database, path)
+            exists = stored_format(database, path) > 0
             if exists and database.execute("SELECT 1 FROM starts WHERE mode != 'site'").fetchone():
                 raise InputError(f"{folder} holds a replay, which is never added to. Name another folder.")
             database.execute("PRAGMA journal_mode = WAL")
             # Either survives a kill. FULL also survives a power cut, for the price of a sync at each commit.
             database.execute(f"PRAGMA synchronous = {'FULL' if info.mode == 'site' else 'NORMAL'}")
             database.execute("PRAGMA foreign_keys = ON")
-            if not exists:
-                create_tables(database)
+            migrate(database, path)
             self.last_dispatch = rows.read_last_dispatch(database)
             with database:
                 self._start = rows.insert_start(database, info, started)
@@ -50,7 +53,7 @@ class Store:
                 if isinstance(record, Dispatch):
                     rows.insert_dispatch(database, self._start, when, record)
                 elif isinstance(record, Snapshot):
-                    self._insert_measurements(when, record)
+                    rows.insert_measurements(database, self._start, when, record)
                 else:
                     rows.insert(database, "log", {"start": self._start, **rows.log_entry(record, when)})
             database.execute("UPDATE starts SET until_s = ? WHERE id = ?", (until_s, self._start))
@@ -59,7 +62,10 @@ class Store:
         """Delete a few milliseconds' worth of rows older than a Unix time. True if there were any."""
         deleted = 0
         with self._database as database:
-            for table, batch in _PRUNE_BATCH.items():
+            for table, columns in tables().items():
+                if table == "starts" or not {"id", "time"} <= columns.keys():
+                    continue
+                batch = PRUNE_DISPATCHES if table == "dispatches" else PRUNE_ROWS
                 # The newest row stays: a site resumes from its last dispatch.
                 old = f"SELECT id FROM {table} WHERE time < ? AND id < (SELECT max(id) FROM {table}) LIMIT ?"
                 deleted += database.execute(
@@ -75,13 +81,3 @@ class Store:
             ending = (time.time(), until_s, self._start)
             database.execute("UPDATE starts SET ended = ?, until_s = ? WHERE id = ?", ending)
         self._database.close()
-
-    def _insert_measurements(self, when: float, snapshot: Snapshot) -> None:
-        stamp = (self._start, when, snapshot.at_s)
-        self._database.executemany(
-            "INSERT INTO measurements VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-            [
-                (*stamp, unit, view.measured_mw, view.setpoint_mw, view.plant, view.online)
-                for unit, view in snapshot.units.items()
-            ],
-        )

@@ -116,7 +116,7 @@ def test_a_site_resumes_from_its_last_dispatch_even_after_a_failed_start(tmp_pat
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("PRAGMA user_version = 2", "format 2.*Upgrade"),
+        ("PRAGMA user_version = 99", "format 99, from a later release.*Upgrade"),
         ("PRAGMA application_id = 7", "not a meritmesh record"),
         ("UPDATE starts SET mode = 'live'", "holds a replay"),
         (None, "not a database"),
