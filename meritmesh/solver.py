@@ -15,11 +15,12 @@ from meritmesh.errors import InputError
 from meritmesh.limits import MAX_COEFFICIENT, MAX_MW, MAX_ROUNDS, MAX_SEED, MAX_UNITS
 from meritmesh.methods import METHODS, check_method
 from meritmesh.model.case import Case
-from meritmesh.model.results import Result
+from meritmesh.model.results import Result, TracedResult
 from meritmesh.model.topology import Graph, Topology, build_graph
 from meritmesh.protocol.messages import Estimate, Letter, Report, Request
 from meritmesh.simulation.plant import first_reading
 from meritmesh.tally import Effort, tally
+from meritmesh.tracing import Tracer
 
 
 def solve(
@@ -31,12 +32,14 @@ def solve(
     seed: int = 0,
     rounds: int | None = None,
     move_cost: float = 0.0,
+    trace: bool = False,
 ) -> Result:
     """The cheapest outputs that meet the demand and the losses, as the units' agents find them.
 
-    `demand_mw` defaults to the case's. `method` is `exact`, `drgf` or `drgf-printed`. `topology` is a shape's
-    name or a list of pairs of unit ids. `rounds` sets the rounds of `drgf`, and caps the sweeps of `exact`.
-    `move_cost` is in $/h for each MW that a unit moves from its `p0`.
+    `demand_mw` defaults to the case's. `method` is `exact`, `drgf`, `drgf-gossip`, `drgf-printed`,
+    `lambda-consensus` or one of your own. `topology` is a shape's name or a list of pairs of unit ids.
+    `rounds` sets the rounds of an iterative method, and caps the sweeps of `exact`. `move_cost` is in $/h for
+    each MW that a unit moves from its `p0`. With `trace`, the result's `trace` has a point for each round.
 
     A demand that cannot be met gives a result with the status `infeasible`. Bad input raises `InputError`.
     """
@@ -49,6 +52,7 @@ def solve(
         seed=seed,
         rounds=rounds,
         move_cost=move_cost,
+        trace=trace,
     )
 
 
@@ -63,10 +67,19 @@ def solve_watched(
     rounds: int | None = None,
     move_cost: float = 0.0,
     overhear: Callable[[Letter[object] | Estimate[object]], None] | None = None,
+    trace: bool = False,
 ) -> Result:
-    """`solve`, for studies: `watch` gets each unit's id, round and iterate, and `overhear` each message."""
+    """`solve`, with `overhear` given each message.
+
+    Where there is no trace, `watch` gets each unit's id, round and iterate.
+    """
     request = _request(case, demand_mw, method, seed, rounds, move_cost)
     graph = build_graph(case.ids, topology)
+    tracer = Tracer(case, request.demand_mw, request.move_cost) if trace else None
+
+    def watch_of(unit: str) -> Callable[[int, float], None] | None:
+        return tracer.hooks(unit) if tracer else partial(watch, unit) if watch else None
+
     with _collector_paused():
         agents = {
             config.unit.id: Agent(
@@ -74,7 +87,7 @@ def solve_watched(
                 first_reading(config.unit),
                 boot="0",
                 now=0.0,
-                watch=partial(watch, config.unit.id) if watch else None,
+                watch=watch_of(config.unit.id),
             )
             for config in configs_of(case, graph)
         }
@@ -85,7 +98,8 @@ def solve_watched(
     assert outcome is not None and outcome.verdict is not None, "the first unit is the root"
     messages = sum(report.messages for report in reports.values())
     effort = Effort(method, outcome.verdict.rounds, messages, seconds)
-    return tally(reports, case.losses, request.demand_mw, outcome.verdict, effort)
+    result = tally(reports, case.losses, request.demand_mw, outcome.verdict, effort)
+    return TracedResult.of(result, tracer.points(result)) if tracer else result
 
 
 def _request(

@@ -1,6 +1,6 @@
 """Messages to bytes and back: JSON, with the protocol's version in the key `v`."""
 
-from functools import cache, reduce
+from functools import lru_cache, reduce
 from operator import or_
 from typing import Annotated, Any
 
@@ -24,7 +24,7 @@ from meritmesh.protocol.steps import STEPS
 
 
 def encode(message: Message) -> bytes:
-    return _adapter().dump_json(message)
+    return _adapter(METHODS.bodies).dump_json(message)
 
 
 def decode(payload: bytes) -> Message:
@@ -32,9 +32,12 @@ def decode(payload: bytes) -> Message:
     if len(payload) > MAX_MESSAGE_BYTES:
         raise PeerError(f"a message of {len(payload):,} bytes is over the limit of {MAX_MESSAGE_BYTES:,}")
     try:
-        return _adapter().validate_json(payload)
+        return _adapter(METHODS.bodies).validate_json(payload)
     except ValidationError as error:
         first = error.errors(include_input=False, include_url=False)[0]
+        # A body may come before the request that names its method, and so before that method is loaded.
+        if first["type"] == "union_tag_invalid" and first["loc"] and METHODS.load_all():
+            return decode(payload)
         place = ".".join(str(key) for key in first["loc"])
         raise PeerError(f"not a version {VERSION} message: {place or 'payload'}: {first['msg']}") from None
 
@@ -43,9 +46,9 @@ def _one_of(*kinds: Any) -> Any:
     return Annotated[reduce(or_, kinds), Field(discriminator="kind")]
 
 
-@cache
-def _adapter() -> TypeAdapter[Message]:
-    body = _one_of(*STEPS, *(kind for method in METHODS.values() for kind in method.bodies))
+@lru_cache(maxsize=1)
+def _adapter(bodies: tuple[type, ...]) -> TypeAdapter[Message]:
+    body = _one_of(*STEPS, *bodies)
     letter: Any = Letter
     estimate: Any = Estimate
     message = _one_of(Request, Pulse, Report, Beat, Receipt, letter[body], estimate[body])

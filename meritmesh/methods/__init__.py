@@ -1,18 +1,44 @@
-"""The dispatch methods."""
+"""The dispatch methods, and all that a method of your own needs. docs/methods.md tells how to write one.
 
-from meritmesh.errors import InputError
-from meritmesh.methods.contract import Method
+The names in `__all__` are public. The submodules may change from one release to the next.
+"""
+
+from meritmesh.methods.contract import Method, Proposal, Task, Verdict
 from meritmesh.methods.drgf import DRGF, DRGF_PRINTED
+from meritmesh.methods.drgf.closing import close_balance
+from meritmesh.methods.drgf.tally import add_up
 from meritmesh.methods.exact import EXACT
+from meritmesh.methods.port import Port, Program
+from meritmesh.methods.registry import MethodRegistry
+from meritmesh.protocol.arrays import Vector
 
-METHODS: dict[str, Method] = {
-    "exact": EXACT,
-    "drgf": DRGF,
-    "drgf-printed": DRGF_PRINTED,
-}
+__all__ = [
+    "METHODS",
+    "Method",
+    "Port",
+    "Program",
+    "Proposal",
+    "Task",
+    "Vector",
+    "Verdict",
+    "add_up",
+    "close_balance",
+]
+
+METHODS = MethodRegistry(
+    {
+        "exact": EXACT,
+        "drgf": DRGF,
+        "drgf-printed": DRGF_PRINTED,
+    }
+)
 
 
 def check_method(method: str) -> str:
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}. Use {', '.join(METHODS)}.")
-    return method
+    """The name, if that method can run in this process. Otherwise an `InputError` says why not."""
+    return METHODS.check(method)
+
+
+def is_installed(method: str) -> bool:
+    """Whether a new process would have the method: it is built in, or comes from an entry point."""
+    return METHODS.is_installed(method)

@@ -30,6 +30,17 @@ class LossShare:
     linear: float
 
 
+@dataclass(frozen=True, slots=True)
+class TraceHooks:
+    """A `Task.watch` that also listens to `Task.report_bounds`."""
+
+    on_iterate: Callable[[int, float], None]
+    on_bounds: Callable[[int, float, float], None]
+
+    def __call__(self, round_number: int, mw: float) -> None:
+        self.on_iterate(round_number, mw)
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Task:
     """One unit's part of a dispatch."""
@@ -60,7 +71,20 @@ class Task:
     Units may differ on this, so only the root should ask.
     """
     watch: Callable[[int, float], None] | None = None
-    """For studies: an iterative method calls it with each round's number and the unit's iterate in MW."""
+    """Who listens to `report`, in a study."""
+
+    def report(self, round_number: int, mw: float) -> None:
+        """For a trace: the unit's iterate after a round, counted from 1."""
+        if self.watch is not None:
+            self.watch(round_number, mw)
+
+    def report_bounds(self, round_number: int, cost: float, lower_bound: float) -> None:
+        """For a trace, from the root: the least cost found by this round, and the bound proved by then.
+
+        One that is not known yet is infinite. A later report of the same round replaces an earlier one.
+        """
+        if isinstance(self.watch, TraceHooks):
+            self.watch.on_bounds(round_number, cost, lower_bound)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +96,7 @@ class Proposal:
 
 @dataclass(frozen=True, slots=True)
 class Method:
-    """An entry in `meritmesh.methods.METHODS`."""
+    """What an entry point of the group `meritmesh.methods` names, and what `METHODS` holds."""
 
     run: Callable[[Task, Port], Program[Proposal]]
     bodies: tuple[type, ...] = field(default=())

@@ -1,6 +1,6 @@
 """What a dispatch came to."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal
 
 Status = Literal["optimal", "feasible", "degraded", "infeasible", "failed"]
@@ -18,8 +18,25 @@ def negligible_mw(demand_mw: float) -> float:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class TracePoint:
+    """Where a method stood after one round. What it did not report is None."""
+
+    round: int
+    cost: float | None = None
+    """Fuel and moving, in $/h: of the round's iterates, or for `exact` of the best dispatch so far."""
+    lower_bound: float | None = None
+    imbalance_mw: float | None = None
+    setpoints: dict[str, float] | None = None
+    run: int = 1
+    """Above 1 where the agents ran the method again for the same dispatch."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Result:
-    """One dispatch. docs/results.md gives each field's meaning in full."""
+    """One dispatch. docs/results.md gives each field's meaning in full.
+
+    A list of results, like a trace, goes straight into `pandas.DataFrame`.
+    """
 
     status: Status
     cost: float
@@ -50,6 +67,27 @@ class Result:
         """The most, in $/h, that any other dispatch could save."""
         return None if self.lower_bound is None else max(self.cost + self.move_cost - self.lower_bound, 0.0)
 
+    @property
+    def trace(self) -> tuple[TracePoint, ...]:
+        """The way to this result, round by round. It is empty unless `solve` was asked for it."""
+        return ()
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         return {"format": 1, **asdict(self)}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TracedResult(Result):
+    """The trace is a field here alone, so that results are stored and printed without one."""
+
+    trace: tuple[TracePoint, ...] = field(repr=False)
+
+    @classmethod
+    def of(cls, result: Result, trace: tuple[TracePoint, ...]) -> "TracedResult":
+        return cls(**{each.name: getattr(result, each.name) for each in fields(Result)}, trace=trace)
+
+    def to_dict(self) -> dict[str, Any]:
+        printed = Result.to_dict(replace(self, trace=()))
+        del printed["trace"]
+        return printed

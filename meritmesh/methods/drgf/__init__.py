@@ -1,4 +1,9 @@
-"""The distributed randomized gradient-free method of Xie, Yu and Cao (Energies 11, 244). See docs/drgf.md."""
+"""Three methods that start from the randomized gradient-free one of Xie, Yu and Cao (Energies 11, 244).
+
+`drgf` is our own heuristic. It has rounds in the paper's spirit, but true sums along the tree and the closing
+trades do its work. `drgf-gossip` has neither, and stands on its rounds. `drgf-printed` is the paper's
+iteration, with our closing for its balance. docs/drgf.md has the measurements.
+"""
 
 from meritmesh.methods.contract import Method, Proposal, Task
 from meritmesh.methods.drgf.bodies import (
@@ -14,7 +19,7 @@ from meritmesh.methods.drgf.bodies import (
 from meritmesh.methods.drgf.closing import close, review
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.printed import run_printed
-from meritmesh.methods.drgf.rounds import default_rounds, iterate, survey
+from meritmesh.methods.drgf.rounds import STAGE_ROUNDS, default_rounds, iterate, survey
 from meritmesh.methods.port import Port, Program
 
 __all__ = ["DRGF", "DRGF_PRINTED"]
@@ -27,7 +32,7 @@ def _run(task: Task, port: Port) -> Program[Proposal]:
     checkpoints = yield from iterate(task, port, land, scale, rounds)
     best = yield from review(port, land, scale, checkpoints)
     standing = yield from close(task, port, land, best)
-    return standing.proposal(port, rounds, best.price)
+    return standing.proposal(task, port, min(rounds, STAGE_ROUNDS * (len(checkpoints) - 1)), best.price)
 
 
 DRGF = Method(_run, (PriceEstimate, Sums, Offers, TradeBid, ReachableTotals, Quota, Limits))

@@ -37,6 +37,8 @@ class Sums:
     """Sums over a subtree on the way up, and over the group on the way down."""
 
     values: Vector
+    late: bool = False
+    """On the way down: the deadline has passed, so every unit is to finish."""
     kind: Literal["drgf.sums"] = "drgf.sums"
 
 

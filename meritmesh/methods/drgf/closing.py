@@ -10,9 +10,9 @@ from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.reach import Placement, place
 from meritmesh.methods.drgf.rounds import Checkpoint, Scale
 from meritmesh.methods.drgf.tally import Audit, add_up, audit
-from meritmesh.methods.drgf.trades import trade
+from meritmesh.methods.drgf.trades import take_remainder, trade
 from meritmesh.methods.port import Port, Program
-from meritmesh.model.results import BALANCE_MW
+from meritmesh.model.results import negligible_mw
 
 MOST_CHECKPOINTS = 100
 SURCHARGE = 0.5
@@ -30,7 +30,7 @@ class Standing:
     placement: Placement
     truth: Audit
 
-    def proposal(self, port: Port, rounds: int, price: float | None) -> Proposal:
+    def proposal(self, task: Task, port: Port, rounds: int, price: float | None) -> Proposal:
         found, imbalance_mw = self.placement, self.truth.imbalance_mw
         if not port.is_root:
             return Proposal(found.mw)
@@ -42,7 +42,7 @@ class Standing:
                 nearest_below_mw=found.below_mw,
                 nearest_above_mw=found.above_mw,
             )
-        elif abs(imbalance_mw) < BALANCE_MW:
+        elif abs(imbalance_mw) <= negligible_mw(task.target_mw):
             verdict = Verdict(status="feasible", rounds=rounds, imbalance_mw=imbalance_mw, price=price)
         else:
             verdict = Verdict(status="failed", rounds=rounds, imbalance_mw=imbalance_mw)
@@ -77,11 +77,30 @@ def close(task: Task, port: Port, land: Landscape, start: Checkpoint) -> Program
     traded = yield from trade(port, land, mw, wells, price, truth)
     best = yield from balance(task, port, mw if traded is None else traded)
     for _ in range(MOST_TRADES if best.truth.closed else 0):
+        if best.truth.late:
+            break
         traded = yield from trade(port, land, best.placement.mw, wells, price, best.truth)
         if traded is None:
             break
         best = yield from balance(task, port, traded)
     return best
+
+
+def close_balance(
+    task: Task, port: Port, mw: float, *, rounds: int, price: float | None = None
+) -> Program[Proposal]:
+    """End a method: turn each unit's last iterate into a balanced proposal, with the root's verdict.
+
+    The iterate goes to the nearest allowed output, and the unit that can do so most cheaply takes what is
+    left of the imbalance. If none can take it alone, it is spread, across zones if need be. A target that
+    cannot be met is proved so. Nothing else is improved. `rounds` and the root's `price` go into the result.
+    """
+    mw = task.allowed.nearest(float(mw))
+    truth = yield from audit(task, port, mw)
+    if truth.closed:
+        return Standing(Placement(mw), truth).proposal(task, port, rounds, price)
+    mw = yield from take_remainder(port, Landscape(task, port.name), mw, truth)
+    return (yield from balance(task, port, mw)).proposal(task, port, rounds, price)
 
 
 def balance(task: Task, port: Port, mw: float) -> Program[Standing]:

@@ -1,4 +1,7 @@
-"""`drgf-printed`: eqs. 8 to 19 and Algorithm 1, with each unit estimating the whole vector of outputs."""
+"""`drgf-printed`: eqs. 8 to 19 and Algorithm 1, with each unit estimating the whole vector of outputs.
+
+The iteration does not end in balance. The closing that makes its result a dispatch is ours, not the paper's.
+"""
 
 import math
 
@@ -9,11 +12,11 @@ from meritmesh.methods.contract import Proposal, Task
 from meritmesh.methods.drgf.bodies import Outputs
 from meritmesh.methods.drgf.closing import balance
 from meritmesh.methods.drgf.landscape import Landscape
-from meritmesh.methods.drgf.tally import add_up, share_limits
+from meritmesh.methods.drgf.tally import add_up, add_up_in_time, share_limits
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Floats
-from meritmesh.model.results import BALANCE_MW
+from meritmesh.model.results import BALANCE_MW, negligible_mw
 
 DEFAULT_ROUNDS = 200
 """The paper's fixed number of iterations (section 4.4)."""
@@ -47,10 +50,13 @@ def run_printed(task: Task, port: Port) -> Program[Proposal]:
     land, project = Landscape(task, port.name), Projection(allowed)
     rounds = task.rounds or DEFAULT_ROUNDS
     outputs = np.array([each.nearest(task.target_mw / task.size) for each in allowed], dtype=np.float64)
-    done = 0
+    done, total_mw = 0, float(outputs.sum())
     while done < rounds:
         (loss_mw,) = yield from add_up(port, [_own_loss(task, outputs)])
         moved_mw = 0.0
+        # Release 1 stops within BALANCE_MW. A unit that wants a closer balance says that it is still moving,
+        # which keeps units of both releases in step.
+        unbalanced = abs(total_mw - task.target_mw - loss_mw) > negligible_mw(task.target_mw)
         for k in range(done, min(done + STAGE_ROUNDS, rounds)):
             gradient = land.oracle(float(outputs[own]), land.draws.normal())  # eq. 16
             mixed = yield from _mix(port, k + 1, outputs)  # eq. 17
@@ -58,13 +64,14 @@ def run_printed(task: Task, port: Port) -> Program[Proposal]:
             mixed -= (mixed.sum() - task.target_mw - loss_mw) / task.size  # eqs. 8 and 9
             before, outputs, done = outputs, project(mixed, outputs), k + 1
             moved_mw += abs(outputs[own] - before[own])
-            if task.watch is not None:
-                task.watch(done, float(outputs[own]))
-        moving, total_mw = yield from add_up(port, [moved_mw >= PRECISION_MW, outputs[own]])
-        if task.rounds is None and not moving and abs(total_mw - task.target_mw - loss_mw) <= BALANCE_MW:
+            task.report(done, float(outputs[own]))
+        sums = yield from add_up_in_time(task, port, [unbalanced or moved_mw >= PRECISION_MW, outputs[own]])
+        moving, total_mw = sums.values
+        settled = not moving and abs(total_mw - task.target_mw - loss_mw) <= BALANCE_MW
+        if sums.late or (settled and task.rounds is None):
             break
     standing = yield from balance(task, port, float(outputs[own]))
-    return standing.proposal(port, done, price=None)
+    return standing.proposal(task, port, done, price=None)
 
 
 def _own_loss(task: Task, outputs: Floats) -> float:

@@ -110,7 +110,7 @@ def survey(task: Task, port: Port, land: Landscape) -> Program[Scale]:
 
 
 def iterate(task: Task, port: Port, land: Landscape, scale: Scale, rounds: int) -> Program[list[Checkpoint]]:
-    """Run the rounds. Returns where the group stood at the start, and after each stage."""
+    """Run the rounds. Returns where the group stood at the start, and after each stage it had time for."""
 
     def check(mw: float, price: float) -> Program[Checkpoint]:
         truth = yield from audit(task, port, mw, price / scale.slope)
@@ -120,6 +120,8 @@ def iterate(task: Task, port: Port, land: Landscape, scale: Scale, rounds: int) 
     checkpoints = [(yield from check(land.home_mw, scale.price))]
     for first in range(0, rounds, STAGE_ROUNDS):
         mw, price, truth = checkpoints[-1]
+        if truth.late:
+            break
         share_mw = truth.imbalance_mw / task.size
         if first:
             price += steering.correction(share_mw / scale.span_mw) * scale.slope
@@ -132,8 +134,7 @@ def iterate(task: Task, port: Port, land: Landscape, scale: Scale, rounds: int) 
             best = _best_probe(land, mw, offsets, mixer, truth.delivery, rho)
             mixer.imbalance_mw += truth.delivery.share * (best - mw)
             mw = best
-            if task.watch is not None:
-                task.watch(done + 1, mw)
+            task.report(done + 1, mw)
         checkpoints.append((yield from check(mw, mixer.price)))
     return checkpoints
 

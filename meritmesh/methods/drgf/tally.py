@@ -48,6 +48,8 @@ class Audit:
     delivery: Delivery
     extra: float
     """The sum of whatever else the caller wanted added up."""
+    late: bool
+    """Whether the root has called time."""
 
     @property
     def closed(self) -> bool:
@@ -55,15 +57,27 @@ class Audit:
 
 
 def add_up(port: Port, terms: ArrayLike) -> Program[Floats]:
-    """Tell every unit the sums of every unit's terms."""
-    own = Sums(np.rint(np.asarray(terms, dtype=np.float64) / GRAIN) * GRAIN)
+    """Tell every unit the sums of every unit's terms, to about 1e-8."""
+    return (yield from _sweep(port, terms, late=False)).values
 
-    def checked(sums: Sums) -> Floats:
+
+def add_up_in_time(task: Task, port: Port, terms: ArrayLike) -> Program[Sums]:
+    """`add_up`, with the root's word on the deadline.
+
+    A unit of release 1 would miss that word and go on alone, so with one in the group it is never given.
+    """
+    return _sweep(port, terms, late=port.is_root and not task.has_release_1 and task.is_late())
+
+
+def _sweep(port: Port, terms: ArrayLike, *, late: bool) -> Program[Sums]:
+    own = Sums(np.rint(np.asarray(terms, dtype=np.float64) / GRAIN) * GRAIN, late)
+
+    def checked(sums: Sums) -> Sums:
         if sums.values.shape != own.values.shape:
             raise PeerError(f"a neighbour sent {sums.values.size} sums in place of {own.values.size}")
-        return sums.values
+        return sums
 
-    return checked((yield from port.agree(own, lambda a, b: Sums(a.values + checked(b)))))
+    return checked((yield from port.agree(own, lambda a, b: Sums(a.values + checked(b).values, late))))
 
 
 def audit(task: Task, port: Port, mw: float, extra: float = 0.0) -> Program[Audit]:
@@ -75,8 +89,9 @@ def audit(task: Task, port: Port, mw: float, extra: float = 0.0) -> Program[Audi
         coupling = float(losses.row @ (yield from add_up(port, outputs)))
         delivered -= mw * (coupling + losses.linear)
         delivery = Delivery(1 - 2 * coupling - losses.linear, float(losses.row[losses.index]))
-    total, extra = (yield from add_up(port, (delivered, extra))).tolist()
-    return Audit(total - task.target_mw, delivery, extra)
+    sums = yield from add_up_in_time(task, port, (delivered, extra))
+    total, extra = sums.values.tolist()
+    return Audit(total - task.target_mw, delivery, extra, sums.late)
 
 
 def share_limits(task: Task, port: Port) -> Program[tuple[int, list[AllowedSet]]]:

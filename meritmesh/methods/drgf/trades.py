@@ -51,6 +51,13 @@ def trade(
     return next((mine[offers[index]] for index in bid.offers if offers[index] in mine), mw)
 
 
+def take_remainder(port: Port, land: Landscape, mw: float, truth: Audit) -> Program[float]:
+    """The unit's output, once the unit that can do so most cheaply has closed the balance, if any can."""
+    own_bid, output_mw = _bid(port.name, land, mw, (), 0.0, truth)
+    bid = yield from port.agree(own_bid, lambda a, b: min(a, b, key=_rank))
+    return output_mw if bid.unit == port.name else mw
+
+
 def _best(*offers: TradeOffer) -> Offers:
     return Offers(tuple(sorted(offers)[:MOST_OFFERS]))
 
