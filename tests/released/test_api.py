@@ -11,7 +11,7 @@ from meritmesh import Case, InputError, Unit
 def test_the_public_names():
     names = "Case Cost Fuel InputError Losses MeritmeshError Result Unit __version__ load_case solve"
     assert meritmesh.__all__ == names.split()
-    arguments = "case demand_mw method topology seed rounds move_cost"
+    arguments = "case demand_mw method topology seed rounds move_cost trace"
     assert list(inspect.signature(meritmesh.solve).parameters) == arguments.split()
 
 

@@ -24,6 +24,7 @@ from meritmesh.methods.exact.outcome import Budget
 from meritmesh.methods.exact.prices import opening
 from meritmesh.methods.exact.search import Search
 from meritmesh.methods.exact.source import Source
+from meritmesh.methods.exact.trace import traced
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Curve
 
@@ -53,7 +54,7 @@ def _without_losses(task: Task, member: Member) -> Program[Proposal]:
         return Proposal((yield from _follow(member)))
     budget = _budget(task)
     search = Search(member, task.size, task.target_mw, budget, AIM)
-    yield from search.run(prices, supply)
+    yield from traced(task, budget, search.bounds, search.run(prices, supply))
     port.to_children(Finish(trial=search.best_number))
     return Proposal(member.tried_mw[search.best_number], search.outcome().verdict(budget.sweeps))
 
@@ -64,7 +65,7 @@ def _with_losses(task: Task, member: LossyMember) -> Program[Proposal]:
         return Proposal((yield from _follow(member)))
     budget = _budget(task)
     branching = Branching(member, network, task.target_mw, budget)
-    outputs_mw, outcome = yield from branching.run(task.last_price)
+    outputs_mw, outcome = yield from traced(task, budget, branching.bounds, branching.run(task.last_price))
     return Proposal(member.assign(Assign(outputs_mw=outputs_mw)), outcome.verdict(budget.sweeps))
 
 

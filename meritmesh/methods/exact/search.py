@@ -80,6 +80,7 @@ class Search:
         self._early_cuts = 4 + size // 4
         """How many more cuts may come before any table. Where long jumps abound, cutting has no end."""
         self.bound = -math.inf
+        self._whole = Branch()
         self.price: float | None = None
         self.best: Trial | None = None
         self.best_number = 0
@@ -94,12 +95,17 @@ class Search:
             self._retarget(None, supply.low_mw)
         while self._cutoff is None or not self._nearest_mw:
             target_mw, whole = self._target_mw, Branch()
+            self._whole = whole
             parts = yield from self._explore(whole, prices, supply)
             if self._target_mw == target_mw:
                 self.price = whole.price
                 self.bound = (yield from self._work_through(parts)) if parts else whole.bound
                 return
         self.bound = math.inf
+
+    def bounds(self) -> tuple[float, float]:
+        """For a trace: the least cost found so far, and the bound proved so far."""
+        return (math.inf, -math.inf) if self._nearest_mw else (self._ceiling, self._whole.bound)
 
     def outcome(self) -> SearchResult:
         trial = self.best or self._closest
@@ -129,6 +135,7 @@ class Search:
         bound = math.inf
         while branches and not self._closed(branches[0]) and self._budget.allows(4):
             branch = heapq.heappop(branches)
+            self._whole.bound = min(bound, branch.bound)
             prices = opening(branch.price)
             self._budget.sweeps += 1
             supply = yield from self._member.confine(Confine(cuts=branch.cuts, prices=prices))

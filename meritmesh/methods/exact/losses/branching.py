@@ -46,6 +46,7 @@ class Branching:
         self._member, self._network, self._budget = member, network, budget
         self._asked_mw = self._target_mw = target_mw
         self._cost = math.inf
+        self._bound = -math.inf
         self._outputs_mw = network.whole.lows
         self._price: float | None = None
 
@@ -66,6 +67,7 @@ class Branching:
                     regions = [self._whole(last_price)]
         while not self._closes(regions[0].bound) and self._budget.allows(SWEEPS_PER_PASS):
             region = heapq.heappop(regions)
+            self._bound = region.bound
             if region.stalls >= PATIENCE:
                 for part in self._divide(region):
                     heapq.heappush(regions, part)
@@ -73,6 +75,10 @@ class Branching:
                 yield from self._tighten(region)
                 heapq.heappush(regions, region)
         return self._outputs_mw, self._outcome(Feasibility(self._outputs_mw, None), regions[0].bound)
+
+    def bounds(self) -> tuple[float, float]:
+        """For a trace: the least cost found so far, and the bound proved so far."""
+        return self._cost, self._bound
 
     def _whole(self, price: float | None) -> Region:
         """Every output, centred where the units are now, all moved alike toward the target."""
