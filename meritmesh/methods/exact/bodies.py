@@ -11,6 +11,8 @@ from meritmesh.protocol.messages import Count
 
 MAX_ARCS = 3_600
 """In one table, which keeps a message with two under 1 MB."""
+MIN_ARCS = 8
+"""With less room, thinning a table could not keep an arc in each band of supply."""
 MAX_FOCUS = 16
 
 NomineeId = Annotated[str, Field(max_length=MAX_ID_LENGTH)]
@@ -64,7 +66,7 @@ class Tabulate:
     focus_mw: Annotated[tuple[float, ...], Field(max_length=MAX_FOCUS)]
     noise: AboveZero
     """Costs this close count as equal."""
-    most: Annotated[int, Field(ge=8, le=MAX_ARCS)]
+    most: Annotated[int, Field(ge=MIN_ARCS, le=MAX_ARCS)]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -72,7 +74,7 @@ class Reach:
     """Order: send the supplies that your subtree can give, as a table that costs nothing."""
 
     kind: Literal["exact.reach"] = "exact.reach"
-    most: Annotated[int, Field(ge=8, le=MAX_ARCS)]
+    most: Annotated[int, Field(ge=MIN_ARCS, le=MAX_ARCS)]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

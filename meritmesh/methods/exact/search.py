@@ -4,8 +4,10 @@ import heapq
 import math
 from dataclasses import dataclass, field
 
+from meritmesh.methods.exact import tuning
 from meritmesh.methods.exact.bodies import (
     MAX_ARCS,
+    MIN_ARCS,
     Confine,
     Nominate,
     Nominee,
@@ -22,26 +24,6 @@ from meritmesh.methods.exact.prices import bracket, opening
 from meritmesh.methods.exact.table import HUGE, SAME_MW
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
-
-MAX_QUOTES = 12
-QUOTE_WORK = 10
-"""For each cell."""
-FIRST_ARCS = 300
-FIRST_CAP = 10
-"""The first cap is the gap after the blend, times this, over the number of units plus 15."""
-MAX_CAP = 1e25
-COARSENESS = 12
-"""Away from the outputs in focus, arcs first lie within the cap, over this times the units plus 5."""
-MAX_REFINEMENTS = 12
-DENSE_CELLS = 64
-"""With this many cells a unit, tables across a long jump are huge, and a cut is cheaper.
-
-With no long jump such a fleet can come very close to its bound, so its first cap is small.
-"""
-LONG_JUMP = 12
-"""In cells of the mean width."""
-LIGHT_WORK = 300_000
-"""After a table that took more work than this, the cap rises gently."""
 
 
 @dataclass(order=True, slots=True)
@@ -73,12 +55,12 @@ class Search:
         self._asked_mw = target_mw
         self._target_mw = target_mw
         """Moved to the nearest that can be met, if it cannot be."""
-        self._slack_mw = 10 * SAME_MW
+        self._slack_mw = tuning.ROUNDINGS * SAME_MW
         self._nearest_mw: Nearest | None = None
         self._closest: Trial | None = None
         self._reached = False
-        self._early_cuts = 4 + size // 4
-        """How many more cuts may come before any table. Where long jumps abound, cutting has no end."""
+        self._early_cuts = tuning.EARLY_CUTS + size // tuning.UNITS_PER_EARLY_CUT
+        """How many more cuts may come before any table."""
         self.bound = -math.inf
         self._whole = Branch()
         self.price: float | None = None
@@ -88,7 +70,7 @@ class Search:
 
     def run(self, prices: Floats, supply: Supply) -> Program[None]:
         """Go on from the answer to a first quotation."""
-        self._slack_mw += 1e-12 * max(abs(supply.low_mw), abs(supply.high_mw))
+        self._slack_mw += tuning.RELATIVE_ROUNDING * max(abs(supply.low_mw), abs(supply.high_mw))
         if self._target_mw > supply.high_mw:
             self._retarget(supply.high_mw, None)
         elif self._target_mw < supply.low_mw:
@@ -133,7 +115,7 @@ class Search:
     def _work_through(self, branches: list[Branch]) -> Program[float]:
         """Search the branches, the lowest first, and return the bound on them all."""
         bound = math.inf
-        while branches and not self._closed(branches[0]) and self._budget.allows(4):
+        while branches and not self._closed(branches[0]) and self._budget.allows(tuning.BRANCH_SWEEPS):
             branch = heapq.heappop(branches)
             self._whole.bound = min(bound, branch.bound)
             prices = opening(branch.price)
@@ -149,15 +131,17 @@ class Search:
     def _explore(self, branch: Branch, prices: Floats, supply: Supply) -> Program[list[Branch]]:
         """Close a branch's gap, or else return its two parts."""
         jump_mw, cap = yield from self._find_price(branch, prices, supply)
-        long_mw = LONG_JUMP * (supply.high_mw - supply.low_mw) / max(supply.cells, 1)
-        dense = supply.cells > DENSE_CELLS * self._size
+        long_mw = tuning.LONG_JUMP * (supply.high_mw - supply.low_mw) / max(supply.cells, 1)
+        dense = supply.cells > tuning.DENSE_CELLS * self._size
         if dense and jump_mw > long_mw and self._early_cuts and not self._closed(branch):
             self._early_cuts -= 1
             target_mw = self._target_mw
             yield from self._ensure_dispatch()
             if (parts := (yield from self._cut(branch, long_mw))) or self._target_mw != target_mw:
                 return parts
-        return (yield from self._close_gap(branch, min(cap, 8 * self._goal(branch)) if dense else cap))
+        if dense:
+            cap = min(cap, tuning.DENSE_FIRST_CAP * self._goal(branch))
+        return (yield from self._close_gap(branch, cap))
 
     def _find_price(self, branch: Branch, prices: Floats, supply: Supply) -> Program[tuple[float, float]]:
         """Narrow the price and try the blend that it suggests, which settles any convex fleet.
@@ -165,29 +149,34 @@ class Search:
         Returns how far supply jumps at that price, and a first cap for the tables.
         """
         gap, priced = 0.0, -math.inf
-        for quotes_left in range(MAX_QUOTES, -1, -1):
-            self._budget.work += QUOTE_WORK * supply.cells
-            found = bracket(prices, supply, self._target_mw, self._slack_mw / 10)
+        for quotes_left in range(tuning.MAX_QUOTES, -1, -1):
+            self._budget.work += tuning.QUOTE_WORK * supply.cells
+            found = bracket(prices, supply, self._target_mw, self._slack_mw / tuning.ROUNDINGS)
             price, priced = found.blend.price, max(priced, found.bound)
             branch.bound = max(branch.bound, priced)
             branch.price = price if supply.high_mw - supply.low_mw > MET_MW else None
             if self._closed(branch) and (branch.cuts or not self.best):
                 break
-            last = not quotes_left or not self._budget.allows(2) or found.closer.size < 3
+            last = (
+                not quotes_left
+                or not self._budget.allows(tuning.QUOTE_SWEEPS)
+                or found.closer.size < tuning.FEWEST_PRICES
+            )
             if found.settled or last:
                 trial = yield from self._try(self._member.blend(found.blend))
                 priced = max(priced, trial.net_cost + price * self._target_mw)
                 branch.bound = max(branch.bound, priced)
                 shortfall = price * (self._target_mw - trial.supply_mw)
-                gap = min(
-                    max(trial.cost + shortfall - priced, 0.0) + abs(shortfall) / 100, self._ceiling - priced
-                )
-                if last or self._closed(branch) or found.headroom < max(gap, self._goal(branch)) / 8:
+                gap = max(trial.cost + shortfall - priced, 0.0) + tuning.MISS_WEIGHT * abs(shortfall)
+                gap = min(gap, self._ceiling - priced)
+                worthwhile = tuning.WORTHWHILE_HEADROOM * max(gap, self._goal(branch))
+                if last or self._closed(branch) or found.headroom < worthwhile:
                     break
             prices = found.closer
             self._budget.sweeps += 1
             supply = yield from self._member.quote(Quote(prices=prices))
-        return found.jump_mw, max(gap * FIRST_CAP / (self._size + 15), 1.5 * (branch.bound - priced))
+        cap = gap * tuning.FIRST_CAP / (self._size + tuning.FIRST_CAP_UNITS)
+        return found.jump_mw, max(cap, tuning.KNOWN_GAP_MARGIN * (branch.bound - priced))
 
     def _close_gap(self, branch: Branch, cap: float) -> Program[list[Branch]]:
         """Tabulate under a rising cap, with more room or finer arcs as each table shows the need.
@@ -195,24 +184,25 @@ class Search:
         Returns the branch's two parts, if its tables grow too large.
         """
         target_mw = self._target_mw
-        most, refinements, work = FIRST_ARCS, 0, 0
-        while not self._closed(branch) and self._budget.allows(2, work):
-            if refinements > MAX_REFINEMENTS or cap > MAX_CAP:
+        most, refinements, work = tuning.FIRST_ARCS, 0, 0
+        while not self._closed(branch) and self._budget.allows(tuning.TABLE_SWEEPS, work):
+            if refinements > tuning.MAX_REFINEMENTS or cap > tuning.MAX_CAP:
                 break
-            cap = max(cap, self._goal(branch) / 16)
+            cap = max(cap, tuning.LEAST_CAP * self._goal(branch))
             total, base, value = yield from self._tabulate(branch, cap, most, refinements)
             yield from self._ensure_dispatch()
             if self._target_mw != target_mw or self._closed(branch):
                 return []
-            needed, work = self._ceiling - base - 0.8 * self._goal(branch), 2 * total.work
+            needed = self._ceiling - base - tuning.CAP_SHORTFALL * self._goal(branch)
+            work = tuning.WORK_GROWTH * total.work
             if total.floor < min(value, cap, needed):
                 if most == MAX_ARCS:
                     return (yield from self._cut(branch, MET_MW))
-                most = min(4 * most, MAX_ARCS)
+                most = min(tuning.ROOM_GROWTH * most, MAX_ARCS)
             refinements += value <= min(cap, total.floor)
-            if value > cap and total.floor >= cap / 2:
-                growth = 4.0 if total.work < LIGHT_WORK else 1.8
-                cap = needed if needed < growth**1.5 * cap else growth * cap
+            if value > cap and total.floor >= tuning.FULL_TABLE * cap:
+                growth = tuning.CAP_GROWTH if total.work < tuning.LIGHT_WORK else tuning.GENTLE_CAP_GROWTH
+                cap = needed if needed < growth**tuning.LAST_CAP_STEPS * cap else growth * cap
             cap = min(cap, needed)
         yield from self._ensure_dispatch()
         return []
@@ -225,9 +215,13 @@ class Search:
         Returns the totals, the cost that the table counts from, and its value at the target.
         """
         member, price, goal = self._member, branch.price or 0.0, self._goal(branch)
-        noise = goal / (400 * self._size)
-        fine = min(goal, cap) / 4 ** max(refinements, 1)
-        coarse = max(cap / (COARSENESS * (self._size + 5) * 4**refinements), fine)
+        noise = goal / (tuning.NOISE_DIVISOR * self._size)
+        fine = min(goal, cap) / tuning.REFINEMENT ** max(refinements, 1)
+        coarse = max(
+            cap
+            / (tuning.COARSENESS * (self._size + tuning.COARSENESS_UNITS) * tuning.REFINEMENT**refinements),
+            fine,
+        )
         focus_mw = tuple(member.focus_mw)
         self._budget.sweeps += 1
         total = yield from member.tabulate(
@@ -238,8 +232,9 @@ class Search:
         self._budget.work += total.work
         base, extra_mw = total.base + price * self._target_mw, self._target_mw - total.anchor_mw
         value = member.ledger.value(extra_mw, self._slack_mw)
-        branch.bound = max(branch.bound, base + min(value, cap, total.floor) - 8 * self._size * noise)
-        if base + value < self._ceiling - goal / 100:
+        ties = tuning.NOISES_PER_UNIT * self._size * noise
+        branch.bound = max(branch.bound, base + min(value, cap, total.floor) - ties)
+        if base + value < self._ceiling - tuning.WORTHWHILE_SAVING * goal:
             trial = yield from self._share(extra_mw)
             if trial.worst[0] > 0:
                 member.focus_mw.append(trial.worst[1])
@@ -247,7 +242,7 @@ class Search:
 
     def _cut(self, branch: Branch, least_jump_mw: float) -> Program[list[Branch]]:
         """Part the branch at the jump of its marginal unit. Each part then has a price that suits it."""
-        if self._ceiling == math.inf or not self._budget.allows(5):
+        if self._ceiling == math.inf or not self._budget.allows(tuning.CUT_SWEEPS):
             return []
         self._budget.sweeps += 1
         nominee = yield from self._member.nominate(Nominate())
@@ -263,7 +258,8 @@ class Search:
             return
         self._reached = True
         self._budget.sweeps += 1
-        total = yield from self._member.reach(Reach(most=max(min(MAX_ARCS, 4_000_000 // self._size), 8)))
+        most = max(min(MAX_ARCS, tuning.REACH_ARCS // self._size), MIN_ARCS)
+        total = yield from self._member.reach(Reach(most=most))
         self._budget.work += total.work
         extra_mw = self._target_mw - total.anchor_mw
         offsets = self._member.ledger.misses(extra_mw)
@@ -290,7 +286,7 @@ class Search:
         self._budget.sweeps += 1
         trial = yield from sweep
         miss_mw, number = abs(trial.supply_mw - self._target_mw), len(self._member.tried_mw) - 1
-        if miss_mw <= MET_MW / 4 + 10 * self._slack_mw:
+        if miss_mw <= tuning.TRIAL_MISS * MET_MW + tuning.ROUNDINGS * self._slack_mw:
             if not self.best or trial.cost < self.best.cost:
                 self.best, self.best_number = trial, number
         elif not self.best and (

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from meritmesh import Case, load_case, solve
-from meritmesh.methods.exact import EXACT, search
+from meritmesh.methods.exact import EXACT, tuning
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import fixed_at
 from tests.support.brute_force import cheapest
@@ -94,8 +94,8 @@ def test_dense_valve_points_across_a_fuel_jump_are_proved(demand_mw):
 
 @pytest.mark.parametrize("demand_mw", range(650, 1450, 100))
 def test_cutting_twins_loses_no_dispatch(demand_mw, monkeypatch):
-    monkeypatch.setattr(search, "DENSE_CELLS", 0)
-    monkeypatch.setattr(search, "LONG_JUMP", 0.1)
+    monkeypatch.setattr(tuning, "DENSE_CELLS", 0)
+    monkeypatch.setattr(tuning, "LONG_JUMP", 0.1)
     case = copies("sinha40", 3, slice(12, 13))
     tree = Tree(EXACT, tasks_of(case, demand_mw))
     _, verdict = tree.run()

@@ -9,7 +9,7 @@ import pytest
 from meritmesh import load_case, solve
 from meritmesh.errors import PeerError
 from meritmesh.limits import MAX_MESSAGE_BYTES, MAX_UNITS_WITH_LOSSES
-from meritmesh.methods.exact import EXACT, member, search
+from meritmesh.methods.exact import EXACT, member, search, tuning
 from meritmesh.methods.exact.bodies import MAX_ARCS
 from tests.support.trees import Tree, tasks_of
 
@@ -53,7 +53,7 @@ def test_few_sweeps_give_a_balanced_dispatch_with_its_true_gap(name, rounds):
 
 
 def test_tables_cut_short_still_give_a_true_bound(monkeypatch):
-    monkeypatch.setattr(search, "FIRST_ARCS", 8)
+    monkeypatch.setattr(tuning, "FIRST_ARCS", 8)
     monkeypatch.setattr(search, "MAX_ARCS", 8)
     result = solve(load_case("sinha13"), demand_mw=1800, rounds=25)
     assert result.status == "feasible"
