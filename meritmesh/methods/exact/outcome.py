@@ -1,10 +1,11 @@
 """What a search came to, and what may be claimed for it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from meritmesh.methods.contract import Verdict
-from meritmesh.model.results import BALANCE_MW, PROOF_GAP
+from meritmesh.model.results import PROOF_GAP, negligible_mw
 
 MET_MW = 1e-6
 """A target this close to what can be supplied counts as met."""
@@ -20,15 +21,18 @@ def tolerance(cost: float) -> float:
 
 @dataclass(slots=True)
 class Budget:
-    """What a dispatch may spend. Counting stands in for a clock, so that every run repeats."""
+    """What a dispatch may spend. Counts come first, so that a run which is not late repeats exactly."""
 
     max_sweeps: int
     max_work: int
+    is_late: Callable[[], bool]
     sweeps: int = 1
     work: int = 0
 
     def allows(self, sweeps: int, work: int = 0) -> bool:
-        return self.sweeps + sweeps <= self.max_sweeps and self.work + work <= self.max_work
+        """Whether a step may begin. The sweeps that a first balanced dispatch needs do not ask."""
+        fits = self.sweeps + sweeps <= self.max_sweeps and self.work + work <= self.max_work
+        return fits and not self.is_late()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -41,7 +45,7 @@ class SearchResult:
     nearest_mw: Nearest | None
     """Only with a proof that the target cannot be met."""
 
-    def verdict(self, sweeps: int) -> Verdict:
+    def verdict(self, sweeps: int, target_mw: float) -> Verdict:
         if self.nearest_mw:
             return Verdict(
                 status="infeasible",
@@ -50,7 +54,7 @@ class SearchResult:
                 nearest_below_mw=self.nearest_mw[0],
                 nearest_above_mw=self.nearest_mw[1],
             )
-        if abs(self.imbalance_mw) > BALANCE_MW:
+        if abs(self.imbalance_mw) > negligible_mw(target_mw):
             return Verdict(status="failed", rounds=sweeps, imbalance_mw=self.imbalance_mw)
         proved = self.cost is not None and self.cost - self.bound <= 0.99 * tolerance(self.cost)
         bound = self.bound if self.cost is None else min(self.bound, self.cost)

@@ -56,7 +56,9 @@ def _without_losses(task: Task, member: Member) -> Program[Proposal]:
     search = Search(member, task.size, task.target_mw, budget, AIM)
     yield from traced(task, budget, search.bounds, search.run(prices, supply))
     port.to_children(Finish(trial=search.best_number))
-    return Proposal(member.tried_mw[search.best_number], search.outcome().verdict(budget.sweeps))
+    return Proposal(
+        member.tried_mw[search.best_number], search.outcome().verdict(budget.sweeps, task.target_mw)
+    )
 
 
 def _with_losses(task: Task, member: LossyMember) -> Program[Proposal]:
@@ -66,12 +68,14 @@ def _with_losses(task: Task, member: LossyMember) -> Program[Proposal]:
     budget = _budget(task)
     branching = Branching(member, network, task.target_mw, budget)
     outputs_mw, outcome = yield from traced(task, budget, branching.bounds, branching.run(task.last_price))
-    return Proposal(member.assign(Assign(outputs_mw=outputs_mw)), outcome.verdict(budget.sweeps))
+    return Proposal(
+        member.assign(Assign(outputs_mw=outputs_mw)), outcome.verdict(budget.sweeps, task.target_mw)
+    )
 
 
 def _budget(task: Task) -> Budget:
     sweeps = task.rounds or min(max(UNIT_SWEEPS // task.size, SWEEPS[0]), SWEEPS[1])
-    return Budget(sweeps, MAX_WORK + WORK_PER_UNIT * task.size)
+    return Budget(sweeps, MAX_WORK + WORK_PER_UNIT * task.size, task.is_late)
 
 
 def _follow(member: Member) -> Program[float]:

@@ -10,7 +10,7 @@ from meritmesh import load_case, solve
 from meritmesh.errors import PeerError
 from meritmesh.limits import MAX_MESSAGE_BYTES, MAX_UNITS_WITH_LOSSES
 from meritmesh.methods.exact import EXACT, member, search, tuning
-from meritmesh.methods.exact.bodies import MAX_ARCS
+from meritmesh.methods.exact.bodies import MAX_ARCS, ORDERS
 from tests.support.trees import Tree, tasks_of
 
 OPTIMA = {"sinha40": 121_412.5355, "gaing15": 32_704.4501, "chiang10": 623.8223}
@@ -50,6 +50,27 @@ def test_few_sweeps_give_a_balanced_dispatch_with_its_true_gap(name, rounds):
     assert abs(result.imbalance_mw) < 1e-6
     assert result.lower_bound - 1e-4 <= OPTIMA[name] <= result.cost + 1e-4
     assert result.rounds <= max(rounds, 4)
+
+
+@pytest.mark.parametrize("name", [*OPTIMA, "ded5"])
+def test_after_the_deadline_a_few_sweeps_give_a_balanced_dispatch_with_its_true_gap(name):
+    case, optimum = load_case(name), OPTIMA.get(name, 1226.5853)
+    for deadline in (0, 2, 4, 7):
+        orders = []
+
+        def count(body, orders=orders):
+            orders.extend([body] * isinstance(body, ORDERS))
+            return body
+
+        def is_late(orders=orders, deadline=deadline):
+            return len(orders) >= deadline * (len(case.units) - 1)
+
+        outputs, verdict = Tree(EXACT, tasks_of(case, is_late=is_late), tamper=count).run()
+        cost = sum(unit.curve().at(mw) for unit, mw in zip(case.units, outputs, strict=True))
+        assert verdict.status in (("feasible", "optimal") if deadline else ("feasible",))
+        assert abs(verdict.imbalance_mw) < 1e-6
+        assert verdict.lower_bound - 1e-4 <= optimum <= cost + 1e-4
+        assert verdict.rounds <= deadline + (6 if case.losses else 4)
 
 
 def test_tables_cut_short_still_give_a_true_bound(monkeypatch):
