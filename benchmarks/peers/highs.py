@@ -125,6 +125,8 @@ def solve(case: Case, demand_mw: float, limit_s: float) -> Answer:
     shared: dict[tuple[Piece, ...], list[_Range]] = {}
     pieces = [tuple(operating_ranges(unit)) for unit in case.units]
     ranges = [shared.setdefault(own, [_Range(piece) for piece in own]) for own in pieces]
+    if any(piece.cubic for own in pieces for piece in own):
+        raise ValueError("the model for HiGHS has no cubic costs")
     edges = np.array([(min(p.low for p in own), max(p.high for p in own)) for own in pieces])
     tried = list(np.linspace(edges[:, 0], edges[:, 1], FIRST_TANGENTS))
     best, rough = Answer(None, math.inf, -math.inf, 0.0), 1e-4

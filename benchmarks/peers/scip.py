@@ -32,9 +32,10 @@ def solve(case: Case, demand_mw: float, limit_s: float, move_cost: float = 0.0) 
             pieces, chosen, parts = pieces[:1], [1.0], [output]
         for piece, on, mw in zip(pieces, chosen, parts, strict=True):
             costs.append(piece.linear * mw + piece.constant * on)
-            if piece.quadratic:
+            if piece.quadratic or piece.cubic:
                 costs.append(model.addVar(lb=None))
-                model.addCons(costs[-1] >= piece.quadratic * mw * mw)
+                curved = piece.quadratic * mw * mw
+                model.addCons(costs[-1] >= (curved + piece.cubic * mw**3 if piece.cubic else curved))
             if piece.valve_amplitude:
                 costs.append(model.addVar(ub=abs(piece.valve_amplitude)))
                 angle = piece.valve_frequency * (mw - piece.valve_origin * on)

@@ -18,7 +18,7 @@ EDGE_MW = 1e-6
 
 @dataclass(frozen=True, slots=True)
 class Piece:
-    """A quadratic plus a valve-point ripple, between two outputs."""
+    """A polynomial plus a valve-point ripple, between two outputs."""
 
     low: float
     high: float
@@ -29,13 +29,16 @@ class Piece:
     valve_frequency: float = 0.0
     valve_origin: float = 0.0
     fuel: str | None = None
+    cubic: float = 0.0
 
     def at(self, mw: float) -> float:
         ripple = self.valve_amplitude * math.sin(self.valve_frequency * (mw - self.valve_origin))
-        return (self.quadratic * mw + self.linear) * mw + self.constant + abs(ripple)
+        return ((self.cubic * mw + self.quadratic) * mw + self.linear) * mw + self.constant + abs(ripple)
 
     def over(self, mw: Floats) -> Floats:
         cost = (self.quadratic * mw + self.linear) * mw + self.constant
+        if self.cubic:
+            cost += self.cubic * mw**3
         if self.valve_amplitude:
             cost += np.abs(self.valve_amplitude * np.sin(self.valve_frequency * (mw - self.valve_origin)))
         return cost

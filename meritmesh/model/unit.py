@@ -29,8 +29,14 @@ Points = Annotated[tuple[tuple[Megawatts, Coefficient], ...], Field(min_length=1
 
 
 class Formula(Model):
-    """quadratic P^2 + linear P + constant + |valve_amplitude sin(valve_frequency (P - valve_origin))|"""
+    """A polynomial and a valve-point ripple.
 
+    cubic P^3 + quadratic P^2 + linear P + constant
+    + |valve_amplitude sin(valve_frequency (P - valve_origin))|
+    """
+
+    cubic: Coefficient = 0.0
+    """$/h for each MW cubed."""
     quadratic: Coefficient = 0.0
     """$/h for each MW squared."""
     linear: Price = 0.0
@@ -47,7 +53,7 @@ class Formula(Model):
     def piece(self, low: float, high: float, p_min: float, fuel: str | None = None) -> Piece:
         origin = p_min if self.valve_origin is None else self.valve_origin
         valve = (self.valve_amplitude, self.valve_frequency, origin)
-        return Piece(low, high, self.quadratic, self.linear, self.constant, *valve, fuel)
+        return Piece(low, high, self.quadratic, self.linear, self.constant, *valve, fuel, self.cubic)
 
 
 class Fuel(Formula):

@@ -9,7 +9,7 @@ from meritmesh import Case
 
 COSTS = ("quadratic", "valve", "fuels", "linear", "points", "concave")
 FEATURES = ("zones", "gaps", "ramps", "fixed", "negative", "twins")
-KINDS = (*COSTS, *FEATURES, "mixed")
+KINDS = (*COSTS, *FEATURES, "mixed", "cubic")
 LOSSES = (None, "definite", "singular", "indefinite", "heavy")
 
 
@@ -23,10 +23,14 @@ def fleet(seed, kind="mixed", size=None, losses=None):
             units.append({**rng.choice(units), "id": f"G{index + 1}"})
             continue
         features = {
-            name for name in FEATURES if rng.random() < (0.8 if name == kind else 0.2 * (kind == "mixed"))
+            name
+            for name in FEATURES
+            if rng.random() < (0.8 if name == kind else 0.2 * (kind in ("mixed", "cubic")))
         }
         cost = kind if kind in COSTS else rng.choice(COSTS)
         units.append({"id": f"G{index + 1}", **_unit(rng, cost, features, digits)})
+        if kind == "cubic":
+            _add_cubics(rng, units[-1])
     case = Case.model_validate(
         {"name": f"{kind}-{seed}", "units": units, "losses": _losses(rng, losses, units)}
     )
@@ -67,6 +71,12 @@ def _unit(rng, cost, features, digits):
             ramps = (rng.choice((0, 1e-3, between(5, 100), between(5, 100))) for _ in range(2))
             unit |= {"p0": p0, **dict(zip(("ramp_up", "ramp_down"), ramps, strict=True))}
     return unit
+
+
+def _add_cubics(rng, unit):
+    """Of either sign, and often large enough to change which way the cost bends."""
+    for formula in unit.get("fuels") or [unit.get("cost", {})]:
+        formula["cubic"] = rng.choice((-1, 1, 1)) * 10 ** rng.uniform(-7, -3.7)
 
 
 def _formula(rng, cost):

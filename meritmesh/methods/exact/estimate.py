@@ -17,6 +17,12 @@ MAX_CELLS = 20_000
 """A unit with more cells than this is estimated without its ripple."""
 MAX_HALVINGS = 2_000
 """For one unit's table."""
+SMOOTH_CELLS = 128
+"""Quotations cut a cost that no arc holds exactly into this many cells over the unit's range. The error falls
+with the cube of their width, so a convex fleet then needs no table."""
+SMOOTH_NOISES = 20
+"""Near the outputs that matter, such a cost's arcs lie within this many times the order's noise. Every unit
+may be in error at once, and this keeps their sum to a twentieth of the gap that is sought."""
 NEARLY_FREE = 1 / 16
 """A unit is on the margin if it can cross a third of its table for this share of the cap."""
 
@@ -44,6 +50,7 @@ class Stretch(NamedTuple):
     amplitude: float = 0.0
     frequency: float = 0.0
     origin: float = 0.0
+    cubic: float = 0.0
 
 
 Arc = tuple[float, float, float, float, float]
@@ -65,7 +72,9 @@ def stretches(curve: Curve, allowed: AllowedSet, previous_mw: float, move_cost: 
             for left, right in pairwise(cuts):
                 charge = move_cost if left >= previous_mw else -move_cost
                 constant = piece.constant - charge * previous_mw
-                yield Stretch(left, right, piece.quadratic, piece.linear + charge, constant, *ripple)
+                yield Stretch(
+                    left, right, piece.quadratic, piece.linear + charge, constant, *ripple, piece.cubic
+                )
 
 
 class Underestimate:
@@ -82,9 +91,14 @@ class Underestimate:
         self._tabulated: list[Arc] = []
         ends = weight * min(part.low for part in parts), weight * max(part.high for part in parts)
         self.low_mw, self.high_mw = min(ends), max(ends)
+        cells, self._quoted = self._cells, self._arcs
+        if any(part.cubic for part in parts):
+            step_mw = (self.high_mw - self.low_mw) / abs(weight) / SMOOTH_CELLS
+            cells = [(part, *ends) for part, low, high in cells for ends in _even_cuts(low, high, step_mw)]
+            self._quoted = [_arc(*cell) for cell in cells]
         rows = [
             (low, high, cost, slope, (last - slope) / (2 * width or 1.0), width / max(last - slope, TINY))
-            for (_, low, high), (_, width, cost, slope, last) in zip(self._cells, self._arcs, strict=True)
+            for (_, low, high), (_, width, cost, slope, last) in zip(cells, self._quoted, strict=True)
         ]
         self._columns = rows[0] if len(rows) == 1 else tuple(np.array(rows).T[:, :, None])
 
@@ -103,10 +117,13 @@ class Underestimate:
     def least(self, price: float) -> float:
         """The least of `cost - price * supply`."""
         paid = price * self.weight
-        return min([_lowest(arc, paid) for arc in self._arcs])[0]
+        return min([_lowest(arc, paid) for arc in self._quoted])[0]
 
-    def window(self, order: Tabulate) -> Window:
-        """Cells under the cap are halved until they lie as close to the cost as the order asks."""
+    def window(self, order: Tabulate, tried_mw: Sequence[float] = ()) -> Window:
+        """Cells under the cap are halved until they lie as close to the cost as the order asks.
+
+        `tried_mw` are outputs that the unit was lately given, and so is likely to be given again.
+        """
         paid, cap = order.price * self.weight, order.cap
         minima = [_lowest(arc, paid) for arc in self._arcs]
         (_, at_mw), (part, _, _) = min(zip(minima, self._cells, strict=True))
@@ -115,17 +132,23 @@ class Underestimate:
         ceiling += 8 * rounding
         pending = [index for index, (least, _) in enumerate(minima) if least <= ceiling]
         queue = [(*self._cells[index], self._arcs[index]) for index in pending]
-        found = []
+        found, likely_mw = [], (*order.focus_mw, *tried_mw)
         for part, low, high, arc in queue:
             least, at_mw = _lowest(arc, paid)
             if least > ceiling:
                 continue
-            if (part.amplitude or part.quadratic < 0) and len(queue) < len(pending) + 2 * MAX_HALVINGS:
+            smooth = part.cubic and not part.amplitude
+            if (smooth or part.amplitude or part.quadratic < 0) and len(queue) < len(
+                pending
+            ) + 2 * MAX_HALVINGS:
                 middle = (low + high) / 2
                 upper = _arc(part, middle, high)
                 error = upper[2] - arc[2] - arc[1] * (3 * arc[3] + arc[4]) / 8
+                fine, focus_mw = order.fine, order.focus_mw
+                if smooth:
+                    fine, focus_mw = min(fine, SMOOTH_NOISES * order.noise), likely_mw
                 if error > order.coarse or (
-                    error > order.fine and any(abs(mw - middle) < arc[1] for mw in order.focus_mw)
+                    error > fine and any(abs(mw - middle) < high - low for mw in focus_mw)
                 ):
                     ceiling = min(ceiling, upper[2] - paid * middle + cap)
                     queue += (part, low, middle, _arc(part, low, middle)), (part, middle, high, upper)
@@ -166,7 +189,7 @@ class Underestimate:
 
 def _knots(part: Stretch) -> list[float]:
     """Outputs that cut a stretch into cells, with no valve point inside any."""
-    low, high, _, _, _, amplitude, frequency, origin = part
+    low, high, _, _, _, amplitude, frequency, origin, _ = part
     if amplitude and frequency:
         step = math.pi / frequency / CELLS_PER_ARCH
         inner = range(math.floor((low - origin) / step), math.ceil((high - origin) / step) + 1)
@@ -174,13 +197,24 @@ def _knots(part: Stretch) -> list[float]:
     return [low, high]
 
 
+def _even_cuts(low: float, high: float, step_mw: float) -> Iterator[tuple[float, float]]:
+    """The ends of equal cells that cover a range, none wider than the step."""
+    count = math.ceil((high - low) / step_mw) if high > low else 1
+    return pairwise([*(low + (high - low) * k / count for k in range(count)), high])
+
+
 def _arc(part: Stretch, low: float, high: float) -> Arc:
     """The arc through the cost at both ends of a cell. It bends at least as much, so it lies below."""
-    _, _, quadratic, linear, constant, amplitude, frequency, origin = part
+    _, _, quadratic, linear, constant, amplitude, frequency, origin, cubic = part
     width = high - low
     cost = (quadratic * low + linear) * low + constant
     chord = quadratic * (low + high) + linear
     bend = quadratic
+    if cubic:
+        cost += cubic * low**3
+        chord += cubic * (low * low + low * high + high * high)
+        # At P, a cubic lies below its chord as a parabola of bend `cubic * (low + high + P)` would.
+        bend += cubic * (low + high + (high if cubic > 0 else low))
     if amplitude:
         left = amplitude * abs(math.sin(frequency * (low - origin)))
         right = amplitude * abs(math.sin(frequency * (high - origin)))

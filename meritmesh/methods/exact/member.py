@@ -89,7 +89,7 @@ class Member:
 
     def tabulate(self, order: Tabulate) -> Program[Subtotal]:
         self.port.to_children(order)
-        own = [source.estimate.window(order) for source in self.sources]
+        own = [source.estimate.window(order, self.tried_mw[-1:]) for source in self.sources]
         eases = [ease_of(window.table, order.cap, order.noise) for window in own]
         merge = partial(convolve, cap=order.cap, most=order.most, noise=order.noise)
         return self._subtotal(own, eases, merge)

@@ -9,7 +9,7 @@ reaches. A *cell* is one arc of a unit's estimate.
 MAX_QUOTES = 12
 """Each quotation narrows the price 48 times, so this many pass the precision of a float."""
 QUOTE_WORK = 10
-"""What a quotation counts against the budget for each cell. Arrays answer its 50 prices at about this cost."""
+"""What a quotation counts against the budget for each cell. Its 50 prices take about this long."""
 FEWEST_PRICES = 3
 """A bracket that holds fewer distinct prices than this cannot be narrowed."""
 WORTHWHILE_HEADROOM = 1 / 8

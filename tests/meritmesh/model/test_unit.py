@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from meritmesh.model.curves import Surcharge
 from meritmesh.model.unit import Unit
 
 
@@ -74,3 +75,11 @@ def test_the_ramp_window_scales_with_its_share_and_may_not_clear_a_zone():
 def test_units_that_are_refused(changes, cause):
     with pytest.raises(ValidationError, match=cause):
         unit(**changes)
+
+
+def test_a_cubic_term_adds_to_a_cost_or_a_fuel_and_survives_a_surcharge():
+    formula = {"cubic": -1e-4, "quadratic": 0.02, "linear": 2}
+    for cubic in unit(cost=formula), unit(fuels=[{"from": 10, "to": 100, **formula}]):
+        assert cubic.curve().at(50) == pytest.approx(137.5)
+        assert cubic.curve().over(np.array([10.0, 50.0])) == pytest.approx([21.9, 137.5])
+        assert cubic.curve().plus(Surcharge((20.0,), (0.0, 1.0))).at(50) == pytest.approx(167.5)

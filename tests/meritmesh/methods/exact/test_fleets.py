@@ -6,6 +6,7 @@ import pytest
 
 from meritmesh import Case, load_case, solve
 from meritmesh.methods.exact import EXACT, tuning
+from meritmesh.methods.exact.outcome import SearchResult
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import fixed_at
 from tests.support.brute_force import cheapest
@@ -119,3 +120,18 @@ def test_a_subset_sum_too_large_to_tabulate_is_still_balanced():
     result = solve(case, demand_mw=sum(sizes[::2]), rounds=12)
     assert result.status in ("optimal", "feasible")
     assert abs(result.imbalance_mw) <= 0.01
+
+
+def test_convex_cubic_units_run_at_equal_marginal_cost_without_a_table():
+    case = case_of({"cost": {"cubic": 1e-3, "linear": 10}}, {"cost": {"cubic": 4e-3, "linear": 10}})
+    result = solve(case, demand_mw=90)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(1224, rel=1e-6))
+    assert list(result.setpoints.values()) == pytest.approx([60, 30], abs=0.01)
+    assert result.price == pytest.approx(20.8, rel=1e-3)
+    assert result.rounds <= 5
+
+
+@pytest.mark.parametrize(("target_mw", "status"), [(0.5, "failed"), (500, "feasible")])
+def test_the_imbalance_that_counts_as_balanced_shrinks_with_the_target(target_mw, status):
+    found = SearchResult(cost=None, imbalance_mw=0.005, bound=0.0, price=None, nearest_mw=None)
+    assert found.verdict(1, target_mw).status == status
