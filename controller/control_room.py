@@ -29,7 +29,10 @@ class ControlRoom:
     listeners: tuple[Listener, ...]
     """The historian comes first, so that the HMI shows nothing that a kill could lose."""
     url: str | None
-    """The operator's link. Its fragment is the token, so print it and do not log it."""
+    """The operator's link. Its fragment is the token, so print it and do not log it.
+
+    None without an HMI, or while a site waits for the HMI's address.
+    """
     last_dispatch: Dispatch | None
     """The last dispatch of the record that was resumed."""
 
@@ -42,7 +45,7 @@ class ControlRoom:
 def open_control_room(
     settings: ControlRoomSettings, info: RunInfo, controls: Controls
 ) -> Iterator[ControlRoom]:
-    """Start whatever the settings ask for. Raises `InputError` if the address or the folder is taken."""
+    """Start what the settings ask for. Raises `InputError` if the folder or a replay's address is taken."""
     with ExitStack() as stack:
         listeners: list[Listener] = []
         url = last_dispatch = None

@@ -1,6 +1,7 @@
 """The HMI's HTTP routes."""
 
 import asyncio
+import secrets
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from functools import lru_cache, partial
@@ -17,6 +18,7 @@ from controller.hmi import metrics, views
 from controller.hmi.access import Access, is_from_another_site
 from controller.hmi.board import Board
 from controller.hmi.orders import Acknowledge, parse_order
+from controller.hmi.pages import OpenPages
 from meritmesh.control.commands import Controls
 from meritmesh.errors import InputError
 
@@ -30,14 +32,15 @@ _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascrip
 _encode = partial(to_json, inf_nan_mode="null")
 
 
-def build_app(board: Board, access: Access, controls: Controls) -> Starlette:
-    api = _Api(board, access, controls)
+def build_app(board: Board, access: Access, controls: Controls, pages: OpenPages) -> Starlette:
+    api = _Api(board, access, controls, pages)
     files = [path for path in _STATIC.iterdir() if path.suffix in _MEDIA_TYPES]
     routes = [
         Route("/", _static(_STATIC / "index.html")),
         *(Route(f"/static/{path.name}", _static(path)) for path in files),
         Route("/api/state", api.state),
         Route("/api/stream", api.stream),
+        Route("/api/next", api.next_frame),
         Route("/api/curve", api.curve),
         Route("/api/commands", api.command, methods=["POST"]),
         Route("/health", api.health),
@@ -48,10 +51,10 @@ def build_app(board: Board, access: Access, controls: Controls) -> Starlette:
 
 
 class _Api:
-    def __init__(self, board: Board, access: Access, controls: Controls) -> None:
-        self._board, self._access, self._controls = board, access, controls
+    def __init__(self, board: Board, access: Access, controls: Controls, pages: OpenPages) -> None:
+        self._board, self._access, self._controls, self._pages = board, access, controls, pages
         self._units = {unit.id: unit for unit in board.info.case.units} if board.info.case else {}
-        self._shared_event = lru_cache(maxsize=4)(self._event)
+        self._shared_frame = lru_cache(maxsize=4)(self._frame)
 
     async def state(self, request: Request) -> Response:
         self._admit_viewer(request)
@@ -61,6 +64,28 @@ class _Api:
         self._admit_viewer(request)
         events = self._events(self._access.has_token(request.headers))
         return StreamingResponse(events, media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
+
+    async def next_frame(self, request: Request) -> Response:
+        """The page's own feed. It asks for each frame in turn, and holds a connection for a tick at most.
+
+        A browser opens six connections to a server for all its tabs. Six streams would take them all, and
+        leave none for a command.
+        """
+        self._admit_viewer(request)
+        page = request.query_params.get("page", "")
+        since = self._pages.version(page)
+        if since is not None:
+            await _next_tick()
+        closed = self._board.closed
+        if since is None:
+            page = secrets.token_urlsafe(9)
+            first = self._board.frame() | {"may_control": self._access.has_token(request.headers)}
+            version, frame = first["version"], _encode(first)
+        else:
+            version, frame = self._shared_frame(since, round(time.monotonic() / FRAME_S), closed)
+        self._pages.note(page, None if closed else version)
+        headers = {} if closed else {"Meritmesh-Page": page}
+        return Response(frame, media_type="application/json", headers=headers)
 
     async def curve(self, request: Request) -> Response:
         self._admit_viewer(request)
@@ -111,17 +136,21 @@ class _Api:
         yield b"data: %s\n\n" % _encode(first)
         closed = False
         while not closed:
-            # Every viewer wakes on the same tick, so that one encoding serves them all.
-            await asyncio.sleep(FRAME_S - time.monotonic() % FRAME_S)
+            await _next_tick()
             closed, now_s = self._board.closed, time.monotonic()
             if closed or self._board.version > version or now_s - sent_s >= HEARTBEAT_S:
-                version, event = self._shared_event(version, round(now_s / FRAME_S), closed)
+                version, frame = self._shared_frame(version, round(now_s / FRAME_S), closed)
                 sent_s = now_s
-                yield event
+                yield b"data: %s\n\n" % frame
 
-    def _event(self, since: int, _tick: int, _last: bool) -> tuple[int, bytes]:
+    def _frame(self, since: int, _tick: int, _last: bool) -> tuple[int, bytes]:
         frame = self._board.frame(since)
-        return frame["version"], b"data: %s\n\n" % _encode(frame)
+        return frame["version"], _encode(frame)
+
+
+async def _next_tick() -> None:
+    """Every viewer wakes on the same tick, so that one encoding serves them all."""
+    await asyncio.sleep(FRAME_S - time.monotonic() % FRAME_S)
 
 
 def _static(path: Path) -> Callable[[Request], Awaitable[Response]]:

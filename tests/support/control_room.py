@@ -75,7 +75,8 @@ class Loop:
 
     def post(self, record):
         self.posted.append(record)
-        self.room.notify(record)
+        if self.room is not None:
+            self.room.notify(record)
 
     def feed(self, *records):
         for record in records:

@@ -1,4 +1,5 @@
-// The page's line to the controller. It uses fetch, because an EventSource cannot send the token in a header.
+// The page's line to the controller. It asks for one frame after another, and holds no stream open: a browser
+// has six connections to a server for all its tabs, and a command must always find one.
 
 const RETRY_MS = 1000;
 const GIVE_UP_MS = 6000;
@@ -35,24 +36,18 @@ export const hasToken = () => Boolean(token);
 export const request = (route, options = {}) =>
   fetch(route, { ...options, headers: token ? { Authorization: `Bearer ${token}` } : {} });
 
-async function readFrames(body, onFrame) {
-  const reader = body.pipeThrough(new TextDecoderStream()).getReader();
-  let rest = "";
-  for (let part = await reader.read(); !part.done; part = await reader.read()) {
-    const events = (rest + part.value).split("\n\n");
-    rest = events.pop();
-    for (const event of events) onFrame(JSON.parse(event.slice("data: ".length)));
-  }
-}
-
-/** Take frames, reconnecting whenever the stream breaks or falls silent, until `onLost` returns false. */
+/** Take frames, beginning afresh whenever the line breaks or falls silent, until `onLost` returns false. */
 export async function follow({ onFrame, onLocked, onLost }) {
+  let page = null; // The controller's name for this page, by which it knows what the page has had.
   for (;;) {
+    if (attempt.signal.aborted) page = null; // The token has changed, or an answer was given up on.
     const current = (attempt = new AbortController());
-    const giveUp = () => setTimeout(() => current.abort(), GIVE_UP_MS);
-    let watchdog = giveUp();
+    const watchdog = setTimeout(() => current.abort(), GIVE_UP_MS);
+    const route = page ? `api/next?page=${page}` : "api/next";
+    let frame = null;
+    page = null;
     try {
-      const response = await request("api/stream", { signal: current.signal });
+      const response = await request(route, { signal: current.signal, cache: "no-store" });
       if (response.status === 401) {
         clearTimeout(watchdog);
         onLocked();
@@ -60,17 +55,16 @@ export async function follow({ onFrame, onLocked, onLost }) {
         continue;
       }
       if (response.ok) {
-        await readFrames(response.body, (frame) => {
-          clearTimeout(watchdog);
-          watchdog = giveUp();
-          queueMicrotask(() => onFrame(frame)); // Outside this try, so that a fault in drawing is not hidden.
-        });
+        frame = await response.json();
+        page = response.headers.get("Meritmesh-Page"); // The controller's last frame names none.
       }
     } catch {
       // A broken connection is an ordinary event here, and onLost tells the operator.
     }
     clearTimeout(watchdog);
-    if (!current.signal.aborted) {
+    // In a task of its own, so that a fault in drawing is neither hidden nor the end of the feed.
+    if (frame) await queueMicrotask(() => onFrame(frame));
+    if (!page && !current.signal.aborted) {
       if (!onLost()) return;
       await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
     }

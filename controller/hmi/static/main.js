@@ -41,7 +41,7 @@ function askForToken(why) {
   setText(byId("sign-in-why"), hasToken() ? `That token is not this controller's. ${why}` : why);
 }
 
-/** Each connection begins with the whole state, perhaps of another run than before. */
+/** The feed begins, and begins again after a break, with the whole state, perhaps of another run than before. */
 function begin({ run, may_control: mayControl }) {
   const chosen = run.units.find(({ id }) => id === state?.chosen) ?? run.units[0];
   state = { run, mayControl, chosen: chosen.id, trend: [], balance: [], log: [] };

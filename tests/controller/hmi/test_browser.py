@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from controller.hmi import board
+from meritmesh.control.commands import Redispatch
 from tests.support.browser import chromium, find_chromium
 from tests.support.control_room import (
     IDS,
@@ -18,6 +19,7 @@ from tests.support.control_room import (
     snapshot,
 )
 from tests.support.running import running, write_scenario
+from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.skipif(find_chromium() is None, reason="Chromium is not on PATH")
 expect.set_options(timeout=20_000)
@@ -159,3 +161,18 @@ def test_a_sites_page_says_when_it_is_stale_and_reconnects_by_itself(page, tmp_p
         expect(page.locator("#banner")).to_be_hidden()
         expect(page.get_by_role("button", name="Redispatch now")).to_be_enabled()
     assert not [complaint for complaint in page.complaints if complaint.startswith("exception")]
+
+
+def test_a_command_goes_through_with_more_tabs_than_the_browser_has_connections(browser, monkeypatch):
+    monkeypatch.setattr(board, "STALE_S", 600.0)
+    with browser.new_context() as window, control_room(hmi="127.0.0.1:0") as loop:
+        loop.feed(dispatch(), snapshot())
+        tabs = [window.new_page() for _ in range(7)]
+        for tab in tabs:
+            tab.goto(loop.room.url)
+            expect(tab.locator("#cost")).to_have_text("600.00")
+        press(tabs[0], "Redispatch now")
+        assert wait_until(lambda: loop.commands, "the command") == [Redispatch()]
+        loop.feed(dispatch(mw=60.0))
+        for tab in tabs:
+            expect(tab.locator("#cost")).to_have_text("720.00")
