@@ -1,16 +1,28 @@
 """meritmesh plant-sim: a Modbus plant without hardware."""
 
 import math
+import re
 import signal
 import threading
+from contextlib import suppress
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from controller.cli.console import err, out, print_json
 from meritmesh.errors import InputError
-from meritmesh.limits import MAX_MW
+from meritmesh.limits import MAX_DURATION_S, MAX_MW
+from meritmesh.model.durations import UNITS_S, parse_duration
+from meritmesh.model.quantities import ENERGY, POWER, Quantity
+
+if TYPE_CHECKING:
+    from unit_node.plants.simulated import SimulatedPlant
+    from unit_node.plants.simulator import RegisterBlock
+
+MOST_LAG_S = 3600
+Given = dict[str, str]
+"""The options that describe the plant, by name, as they were typed."""
 
 
 class PlantAction(StrEnum):
@@ -19,13 +31,50 @@ class PlantAction(StrEnum):
     TRIP = "trip"
     STICK = "stick"
     CLEAR = "clear"
+    DERATE = "derate"
+    LOCAL = "local"
+    NOISE = "noise"
+    WATCHDOG = "watchdog"
+    AVAILABLE = "available"
+    START = "start"
+    STOP = "stop"
+    FAIL_START = "fail-start"
+    FREEZE = "freeze"
+    NO_VALUE = "no-value"
+
+
+class PlantKind(StrEnum):
+    GENSET = "genset"
+    INVERTER = "inverter"
+    BATTERY = "battery"
+
+
+KINDS_OF_OPTION = {
+    **dict.fromkeys(("--stopped", "--start-time", "--start-output", "--fail-start"), ("genset",)),
+    **dict.fromkeys(("--rating", "--sunspec"), ("inverter", "battery")),
+    "--available": ("inverter",),
+    **dict.fromkeys(("--capacity", "--soc"), ("battery",)),
+}
+
+
+def _option(metavar: str, text: str, panel: str = "Any plant") -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def _switch(name: str, text: str, panel: str = "Any plant") -> Any:
+    return typer.Option(name, help=text, rich_help_panel=panel)
+
+
+_GENSET, _SUNSPEC = "A genset", "An inverter or a battery"
 
 
 def plant_sim(
     action: Annotated[
-        PlantAction,
-        typer.Argument(help="Serve a plant; or read, trip, stick or clear one that is being served."),
+        PlantAction, typer.Argument(help="Serve a plant, or act on one that is being served.")
     ] = PlantAction.SERVE,
+    value: Annotated[
+        str | None, typer.Argument(help="The action's power or time, or off to end it.", show_default=False)
+    ] = None,
     host: Annotated[
         str, typer.Option(help="Modbus has no password, so think before leaving loopback.")
     ] = "127.0.0.1",
@@ -33,55 +82,178 @@ def plant_sim(
     device: Annotated[
         str | None, typer.Option(help="Speak Modbus RTU on this serial port: 19200 baud, no parity.")
     ] = None,
-    initial: Annotated[float, typer.Option(metavar="MW", help="The output at the start.")] = 0.0,
-    ramp: Annotated[float, typer.Option(metavar="MW/S", help="How fast the output moves.")] = math.inf,
-    lag: Annotated[float, typer.Option(metavar="SECONDS", help="The time constant of its lag.")] = 0.5,
+    kind: Annotated[
+        PlantKind, typer.Option(help="An inverter or a battery speaks SunSpec too.")
+    ] = PlantKind.GENSET,
+    initial: Annotated[str | None, _option("POWER", "The output at the start.")] = None,
+    ramp: Annotated[
+        str | None, _option("POWER/S", "How fast the output moves: 5, 20kW/s or 1MW/min.")
+    ] = None,
+    lag: Annotated[str | None, _option("TIME", "The time constant of its lag. By default 0.5s.")] = None,
+    derate: Annotated[str | None, _option("POWER", "A ceiling that it does not tell of.")] = None,
+    local: Annotated[bool, _switch("--local", "Begin in local, where it takes no setpoint.")] = False,
+    noise: Annotated[str | None, _option("POWER", "The standard deviation of its meter.")] = None,
+    watchdog: Annotated[str | None, _option("TIME", "It falls back after this long with no write.")] = None,
+    fallback: Annotated[str | None, _option("POWER", "What the watchdog sends it to. By default 0.")] = None,
+    stopped: Annotated[bool, _switch("--stopped", "Begin stopped.", _GENSET)] = False,
+    start_time: Annotated[str | None, _option("TIME", "From a start command to running.", _GENSET)] = None,
+    start_output: Annotated[str | None, _option("POWER", "What it gives once started.", _GENSET)] = None,
+    fail_start: Annotated[bool, _switch("--fail-start", "Starts fail until it is cleared.", _GENSET)] = False,
+    rating: Annotated[
+        str | None, _option("POWER", "The most that it gives. By default 1MW.", _SUNSPEC)
+    ] = None,
+    available: Annotated[str | None, _option("POWER", "What the sun allows an inverter.", _SUNSPEC)] = None,
+    capacity: Annotated[str | None, _option("ENERGY", "A battery's. By default an hour's.", _SUNSPEC)] = None,
+    soc: Annotated[str | None, _option("FRACTION", "A battery's charge. By default 0.5.", _SUNSPEC)] = None,
+    sunspec: Annotated[
+        str | None, _option("100|700", "The series of models. By default 700.", _SUNSPEC)
+    ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the address or the registers as JSON.")] = False,
 ) -> None:
-    """Simulate a Modbus plant, or look at one and cause it faults.
+    """Simulate a Modbus plant, or look at one and cause it faults. A bare number is in MW or seconds.
 
     \b
-    meritmesh plant-sim --port 5021 --initial 170 --ramp 5
+    meritmesh plant-sim --port 5021 --initial 260kW --ramp 20kW/s
     meritmesh plant-sim read --port 5021
+    meritmesh plant-sim derate 200kW --port 5021
     meritmesh plant-sim trip --port 5021
     meritmesh plant-sim clear --port 5021
     """
     if not host:
         raise InputError("--host is empty. Give an address, such as 127.0.0.1.")
+    options = {
+        "--initial": initial,
+        "--ramp": ramp,
+        "--lag": lag,
+        "--derate": derate,
+        "--local": local,
+        "--noise": noise,
+        "--watchdog": watchdog,
+        "--fallback": fallback,
+        "--stopped": stopped,
+        "--start-time": start_time,
+        "--start-output": start_output,
+        "--fail-start": fail_start,
+        "--rating": rating,
+        "--available": available,
+        "--capacity": capacity,
+        "--soc": soc,
+        "--sunspec": sunspec,
+    }
+    given = {name: str(text) for name, text in options.items() if text not in (None, False)}
+    if value is not None and action in (PlantAction.SERVE, PlantAction.READ, PlantAction.CLEAR):
+        raise InputError(f"{action} takes no value. Remove {value!r}.")
     if action is PlantAction.SERVE:
-        _serve(host, port, device, initial, ramp, lag, json)
+        _serve(host, port, device, kind, given, json)
     else:
-        _act(action, host, port, device, json)
+        _act(host, port, device, _writes(action, value, given), json)
 
 
-def _serve(
-    host: str, port: int, device: str | None, initial: float, ramp: float, lag: float, json: bool
-) -> None:
-    from meritmesh.model.plant import Ramp
-    from unit_node.plants.simulated import SimulatedPlant
+def _serve(host: str, port: int, device: str | None, kind: PlantKind, given: Given, json: bool) -> None:
     from unit_node.plants.simulator import DEVICE_ID, PlantSimulator
 
-    if not abs(initial) <= MAX_MW:
-        raise InputError(f"--initial is {initial:g}. Give an output within {MAX_MW:,.0f} MW of zero.")
-    if not ramp > 0:
-        raise InputError(f"--ramp is {ramp:g}. Give a rate above 0 MW/s.")
-    if not 0 <= lag <= 3600:
-        raise InputError(f"--lag is {lag:g}. Give a time from 0 to 3600 s.")
+    plant, sunspec = _build(kind, given)
     stop = threading.Event()
     for ending in (signal.SIGINT, signal.SIGTERM):
         signal.signal(ending, lambda *_: stop.set())
-    with PlantSimulator(SimulatedPlant(initial, Ramp(ramp, ramp), lag), host, port, device) as simulator:
+    with PlantSimulator(plant, host, port, device, sunspec=sunspec) as simulator:
         place = device or f"{host}:{simulator.port}"
-        err.print(f"A plant at {initial:g} MW is device {DEVICE_ID} on {place}. Ctrl-C stops it.")
+        err.print(f"A plant at {plant.output_mw:g} MW is device {DEVICE_ID} on {place}. Ctrl-C stops it.")
         if json:
             print_json({"device": device} if device else {"host": host, "port": simulator.port})
         while not stop.wait(0.5):  # Python runs a signal's handler only once this thread wakes.
             pass
 
 
-def _act(action: PlantAction, host: str, port: int, device: str | None, json: bool) -> None:
+def _build(kind: PlantKind, given: Given) -> tuple["SimulatedPlant", "RegisterBlock | None"]:
+    from meritmesh.model.plant import Ramp
+    from meritmesh.model.storage import Storage
+    from unit_node.plants.simulated import SimulatedPlant
+    from unit_node.plants.simulator_sunspec import SunSpecRegisters
+
+    def power(name: str, default: float = 0.0, low: float = 0.0, high: float = MAX_MW) -> float:
+        return _amount(name, given[name], low, high) if name in given else default
+
+    _check_options(kind, given)
+    rating_mw = MAX_MW if kind is PlantKind.GENSET else power("--rating", 1.0, low=1e-6)
+    least_mw = 0.0 if kind is PlantKind.INVERTER else -rating_mw
+    storage = None
+    if kind is PlantKind.BATTERY:
+        capacity_mwh = _amount("--capacity", given.get("--capacity", str(rating_mw)), 1e-6, MAX_MW, ENERGY)
+        storage = Storage(capacity_mwh=capacity_mwh, soc=_charge(given.get("--soc", "0.5")))
+    ramp = _ramp(given.get("--ramp", "inf"))
+    plant = SimulatedPlant(
+        power("--initial", rating_mw if kind is PlantKind.INVERTER else 0.0, least_mw, rating_mw),
+        Ramp(ramp, ramp),
+        _seconds("--lag", given.get("--lag", "0.5"), MOST_LAG_S),
+        noise_mw=power("--noise"),
+        watchdog_s=_seconds("--watchdog", given.get("--watchdog", "0")) or None,
+        fallback_mw=power("--fallback", 0.0, least_mw, rating_mw),
+        storage=storage,
+        stopped="--stopped" in given,
+        start_time_s=_seconds("--start-time", given.get("--start-time", "0")),
+        start_mw=power("--start-output"),
+    )
+    plant.fails_to_start = "--fail-start" in given
+    plant.switch_to_local("--local" in given)
+    plant.derate(power("--derate") if "--derate" in given else None)
+    if kind is PlantKind.GENSET:
+        return plant, None
+    if kind is PlantKind.INVERTER:
+        plant.make_available(power("--available", rating_mw))
+    series: Literal[100, 700] = 100 if given.get("--sunspec") == "100" else 700
+    return plant, SunSpecRegisters(plant, rating_mw, storage, series)
+
+
+def _check_options(kind: PlantKind, given: Given) -> None:
+    for name in given:
+        if kind not in (kinds := KINDS_OF_OPTION.get(name, (kind,))):
+            raise InputError(f"{name} goes with --kind {' or '.join(kinds)}, and this is --kind {kind}.")
+    if given.get("--sunspec", "700") not in ("100", "700"):
+        raise InputError(f"--sunspec is {given['--sunspec']!r}. Give 100 or 700.")
+    if "--stopped" in given and _amount("--initial", given.get("--initial", "0"), -MAX_MW):
+        raise InputError("A stopped plant gives nothing. Remove --initial or --stopped.")
+
+
+def _writes(action: PlantAction, value: str | None, given: Given) -> dict[int, float | None]:
+    """The registers that an action sets."""
+    from unit_node.plants import register_map as at
+
+    # Release 1 let these three pass with any action.
+    harmless = {"--initial", "--ramp", "--lag", *(["--fallback"] if action is PlantAction.WATCHDOG else [])}
+    if stray := sorted(given.keys() - harmless):
+        raise InputError(f"{stray[0]} describes a plant that is to be served. Remove it from `{action}`.")
+    switches = {"trip": at.TRIP, "stick": at.STICK, "local": at.LOCAL}
+    switches |= {"fail-start": at.FAIL_START, "freeze": at.FREEZE, "no-value": at.NO_VALUE}
+    amounts = {"derate": at.DERATE, "noise": at.NOISE, "available": at.AVAILABLE, "watchdog": at.WATCHDOG}
+    match action, value:
+        case PlantAction.READ, _:
+            return {}
+        case PlantAction.CLEAR, _:
+            return dict.fromkeys([*switches.values(), at.DERATE])
+        case PlantAction.START | PlantAction.STOP, None:
+            return {at.RUN: action is PlantAction.START}
+        case _, None | "on" | "off" if action in switches:
+            return {switches[action]: value != "off"}
+        case PlantAction.LOCAL, str(power):
+            return {at.PANEL: _amount("local", power, -MAX_MW)}
+        case PlantAction.DERATE | PlantAction.NOISE | PlantAction.WATCHDOG, "off":
+            return {amounts[action]: None}
+        case PlantAction.WATCHDOG, str(time):
+            text = given.get("--fallback")
+            fallback = {} if text is None else {at.FALLBACK: _amount("--fallback", text, -MAX_MW)}
+            return {**fallback, at.WATCHDOG: _seconds("watchdog", time)}
+        case _, str(power) if action in amounts:
+            return {amounts[action]: _amount(action, power)}
+        case _, None:
+            example = "30s" if action is PlantAction.WATCHDOG else "200kW"
+            raise InputError(f"{action} needs a value, as in `meritmesh plant-sim {action} {example}`.")
+    raise InputError(f"{action} takes no value{' but off' * (action in switches)}. Remove {value!r}.")
+
+
+def _act(host: str, port: int, device: str | None, writes: dict[int, float | None], json: bool) -> None:
     from unit_node.plants.modbus import ModbusRtuSettings, ModbusSettings, ModbusTcpSettings
-    from unit_node.plants.simulator import STICK, TRIP, read_registers
+    from unit_node.plants.simulator import read_registers
 
     settings: ModbusSettings
     if device:
@@ -90,14 +262,48 @@ def _act(action: PlantAction, host: str, port: int, device: str | None, json: bo
         settings = ModbusTcpSettings(host=host, port=port, timeout_s=3)
     else:
         raise InputError("--port is 0. Give the port that the plant is served on.")
-    writes = {
-        PlantAction.TRIP: {TRIP: 1},
-        PlantAction.STICK: {STICK: 1},
-        PlantAction.CLEAR: {TRIP: 0, STICK: 0},
-    }
-    registers = read_registers(settings, writes.get(action))
+    registers = read_registers(settings, writes)
     if json:
         print_json(registers)
     else:
         for name, value in registers.items():
-            out.print(f"{name:<12}{value:.7g}")
+            out.print(f"{name:<11} {'no value' if value is None else format(value, '.7g')}")
+
+
+def _amount(name: str, text: str, low: float = 0.0, high: float = MAX_MW, kind: Quantity = POWER) -> float:
+    try:
+        amount = float(str(kind.parse(text)))
+    except ValueError:
+        raise InputError(
+            f"{name} is {text[:64]!r}, which is not {kind.name}. Write it as {kind.example.replace(' ', '')}."
+        ) from None
+    if not low <= amount <= high:
+        unit = "MW" if kind is POWER else "MWh"
+        raise InputError(f"{name} is {text}. Give {kind.name} from {low:,.10g} to {high:,.10g} {unit}.")
+    return amount
+
+
+def _seconds(name: str, text: str, most_s: float = MAX_DURATION_S) -> float:
+    for parse in (float, parse_duration):
+        with suppress(ValueError):
+            if 0 <= (seconds := parse(text)) <= most_s:
+                return seconds
+    raise InputError(f"{name} is {text[:64]}. Give a time from 0 to {most_s:,.0f} s, such as 30s or 2m.")
+
+
+def _ramp(text: str) -> float:
+    """In MW/s."""
+    power, _, per = text.partition("/")
+    if (per_s := UNITS_S.get(per.strip() or "s")) and (
+        mw := _amount("--ramp", power, -math.inf, math.inf)
+    ) > 0:
+        return mw / per_s
+    raise InputError(f"--ramp is {text[:64]}. Give a rate above 0 MW/s, such as 5, 20kW/s or 1MW/min.")
+
+
+def _charge(text: str) -> float:
+    if found := re.fullmatch(r"([0-9]*\.?[0-9]+) ?(%?)", text):
+        soc = float(found[1]) / (100 if found[2] else 1)
+        if soc <= 1:
+            return soc
+    raise InputError(f"--soc is {text[:64]}. Give a charge from 0 to 1, or from 0% to 100%.")

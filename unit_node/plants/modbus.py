@@ -1,60 +1,54 @@
-"""Plants on Modbus TCP and RTU. pymodbus is imported only when one is opened."""
+"""Plants on Modbus TCP and RTU, each described by a register map."""
 
-import logging
-import socket
-import struct
-from abc import abstractmethod
+import math
+import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from meritmesh.errors import InputError
+from meritmesh.errors import FieldError, InputError
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.fields import Text
 from meritmesh.model.plant import Measurement, Ramp
 from meritmesh.model.unit import Unit
-from unit_node.plants.driver import Driver, DriverSettings, PlantError, Timeout
-from unit_node.plants.registers import ANYWHERE, RegisterMap, RegisterTable
+from unit_node.plants.driver import Driver, PlantError
+from unit_node.plants.line import LineSettings, ModbusLine, SerialPortKeys, connect_tcp
+from unit_node.plants.register_map import MapOrName, RegisterMap
+from unit_node.plants.registers import ANYWHERE, CommandRegister, Flag, Register, as_charge, power_of_ten
 
 if TYPE_CHECKING:
     from pymodbus.client import ModbusBaseSyncClient
-    from pymodbus.pdu import ModbusPDU
-
-REFUSALS = {
-    1: "it does not support the function",
-    2: "it has no such address. Check the register map, which counts from 0",
-    3: "it does not accept the value",
-    4: "it reports a device failure. Check device_id",
-    6: "it is busy",
-    10: "the gateway has no path to it. Check device_id",
-    11: "it does not answer the gateway. Check device_id",
-}
 
 
-class ModbusSettings(DriverSettings):
-    device_id: Annotated[int, Field(ge=0, le=255)] = 1
-    timeout_s: Timeout = 0.5
-    """How long to wait for each answer."""
-    registers: RegisterMap = Field(default_factory=RegisterMap)
+class ModbusSettings(LineSettings):
+    registers: MapOrName = Field(default_factory=RegisterMap)
 
-    @property
-    @abstractmethod
-    def place(self) -> str: ...
-
-    @abstractmethod
-    def connect(self) -> "ModbusBaseSyncClient":
-        """A connected client. The line is opened here, since pymodbus keeps a failure's cause to itself."""
+    def can_start(self) -> bool:
+        return self.registers.start is not None
 
     def open(self, unit: Unit, ramp: Ramp) -> Driver:
-        for name in ("setpoint", "output"):
+        for name, register in (("setpoint", self.registers.setpoint), ("output", self.registers.output)):
             try:
-                for mw in (unit.p_min, unit.p_max):
-                    getattr(self.registers, name).encode(mw)
+                if register.scale_factor is None:  # Otherwise only the plant knows what fits.
+                    register.encode(unit.p_min)
+                    register.encode(unit.p_max)
             except PlantError as error:
                 advice = f"Change the type or the scale of registers.{name}."
                 raise InputError(f"plant: unit {unit.id}'s limit of {error}. {advice}") from None
-        return ModbusPlant(self, unit.allowed())
+        return (StartableModbusPlant if self.can_start() else ModbusPlant)(self, unit.allowed())
+
+    @model_validator(mode="after")
+    def _check_function(self) -> Self:
+        commands = (self.registers.start, self.registers.stop)
+        widest = max([self.registers.setpoint.count, *(len(c.words) for c in commands if c)])
+        if self.write_function == 6 and widest > 1:
+            raise FieldError(
+                f"function 6 writes one word, and the map has a value of {widest}. The plant would act on "
+                "half of it. Use 16, or a 16-bit type.",
+                "write_function",
+            )
+        return self
 
 
 class ModbusTcpSettings(ModbusSettings):
@@ -67,118 +61,127 @@ class ModbusTcpSettings(ModbusSettings):
         return f"{self.host}:{self.port}"
 
     def connect(self) -> "ModbusBaseSyncClient":
-        from pymodbus.client import ModbusTcpClient
-
-        client = ModbusTcpClient(self.host, port=self.port, timeout=self.timeout_s, retries=0)
-        client.socket = socket.create_connection((self.host, self.port), self.timeout_s)
-        # Closing then discards what is unsent, or a mended cable would deliver an old setpoint.
-        client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        return client
+        return connect_tcp(self.host, self.port, self.timeout_s)
 
 
-class ModbusRtuSettings(ModbusSettings):
+class ModbusRtuSettings(SerialPortKeys, ModbusSettings):
     driver: Literal["modbus-rtu"] = "modbus-rtu"
     device: Annotated[str, Field(min_length=1)]
     """The serial port, such as /dev/ttyUSB0."""
     device_id: Annotated[int, Field(ge=1, le=247)] = 1
     """Never 0, which every device on the line obeys."""
-    baud: Annotated[int, Field(ge=300, le=4_000_000)] = 19200
-    parity: Literal["even", "odd", "none"] = "even"
-    stop_bits: Literal[1, 2] = 1
 
     @property
     def place(self) -> str:
         return self.device
 
     def connect(self) -> "ModbusBaseSyncClient":
-        from pymodbus.client import ModbusSerialClient
-        from serial import Serial
-
-        parity, wait_s = self.parity[0].upper(), self.timeout_s
-        client = ModbusSerialClient(self.device, baudrate=self.baud, timeout=wait_s, retries=0)
-        client.socket = Serial(
-            self.device,
-            self.baud,
-            parity=parity,
-            stopbits=self.stop_bits,
-            timeout=wait_s,
-            write_timeout=wait_s,
-            exclusive=True,
-        )
-        return client
+        return self.connect_serial(self.device, self.timeout_s)
 
 
 class ModbusPlant:
-    """Any failure but a plain refusal drops the line, so that a late answer is not taken for the next."""
-
-    def __init__(self, settings: ModbusSettings, allowed: AllowedSet = ANYWHERE) -> None:
-        self._settings, self._allowed = settings, allowed
-        self._client: ModbusBaseSyncClient | None = None
-        silence_pymodbus()
+    def __init__(
+        self,
+        settings: ModbusSettings,
+        allowed: AllowedSet = ANYWHERE,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._map, self._allowed, self._clock = settings.registers, allowed, clock
+        self._line = ModbusLine(settings, settings.unanswered)
+        self._count: list[int] = []
+        self._counted_at_s = clock()
+        self._beats = 0
+        self._beat_at_s = math.inf
 
     def read(self) -> Measurement:
-        output, flag = self._settings.registers.output, self._settings.registers.running
-        output_mw = output.decode(self.read_words(output.table, output.address, output.count))
-        # The flag comes second, so that a trip between the two is not seen as a running plant at 0 MW.
+        registers = self._map
+        self._check_counter()
+        measured = {"output": registers.output, "available": registers.available, "soc": registers.soc}
+        values = {name: self._value(name, register) for name, register in measured.items() if register}
+        # The flags come last, so that a trip meanwhile is not seen as a running plant at 0 MW.
+        running, fault = self._flag("running", registers.running), self._flag("fault", registers.fault)
+        running = running is not False and not fault
+        local = bool(self._flag("local", registers.local))
+        for name, value in values.items():
+            if value is None and running:  # Many a plant has no figures while it stands.
+                raise PlantError(f'its {name} register holds the marker for "no value"')
+        if not local:
+            self._beat()
+        available_mw, soc = values.get("available"), values.get("soc")
         return Measurement(
-            output_mw, flag is None or flag.is_set(self.read_words(flag.table, flag.address, 1)[0])
+            values["output"] or 0.0,
+            running,
+            local=local,
+            fault=fault,
+            available_mw=None if available_mw is None else max(available_mw, 0.0),
+            soc=None if soc is None else as_charge(soc, "Check the scale of registers.soc: 0.01 for percent"),
         )
 
     def write(self, setpoint_mw: float) -> None:
-        register = self._settings.registers.setpoint
-        self.write_words(register.address, register.encode(setpoint_mw, self._allowed))
+        register = self._map.setpoint
+        if (factor := self._factor(register)) is None:
+            raise PlantError("its setpoint's scale factor is no power of ten from -10 to 10")
+        self._line.write(register.address, register.times(factor).encode(setpoint_mw, self._allowed))
 
     def close(self) -> None:
-        client, self._client = self._client, None
-        if client:
-            client.close()  # type: ignore[no-untyped-call]
+        self._line.close()
 
-    def read_words(self, table: RegisterTable, address: int, count: int) -> list[int]:
-        def request(client: "ModbusBaseSyncClient") -> "ModbusPDU":
-            read = {
-                "holding": client.read_holding_registers,
-                "input": client.read_input_registers,
-                "coil": client.read_coils,
-                "discrete": client.read_discrete_inputs,
-            }[table]
-            return read(address, count=count, device_id=self._settings.device_id)
+    def _value(self, name: str, register: Register) -> float | None:
+        factor = self._factor(register)
+        value = register.value(self._line.read(register.table, register.address, register.count))
+        # Some inverters move the scale factor with the value, and the two come in separate answers.
+        if self._factor(register) != factor:
+            raise PlantError(f"the scale factor of its {name} changed during the reading")
+        return None if value is None or factor is None else value * factor
 
-        answer = self._ask(f"read {table} address {address}", request)
-        words = answer.registers if table in ("holding", "input") else list(map(int, answer.bits[:count]))
-        if len(words) != count:
-            self.close()
+    def _factor(self, register: Register) -> float | None:
+        if register.scale_factor is None:
+            return 1.0
+        return power_of_ten(self._line.read(register.table, register.scale_factor)[0])
+
+    def _flag(self, name: str, flag: Flag | None) -> bool | None:
+        if flag is None:
+            return None
+        (word,) = self._line.read(flag.table, flag.address)
+        if word in flag.no_value:
+            raise PlantError(f'its {name} register holds the marker for "no value"')
+        return flag.is_set(word)
+
+    def _check_counter(self) -> None:
+        if (counter := self._map.counter) is None:
+            return
+        count = self._line.read(counter.table, counter.address, counter.count)
+        if count != self._count:
+            self._count, self._counted_at_s = count, self._clock()
+        elif self._clock() - self._counted_at_s > counter.stale_after_s:
             raise PlantError(
-                f"{self._settings.place} gave {len(words)} values at address {address}, not {count}"
+                f"its counter at {counter.table} address {counter.address} has stood still for over "
+                f"{counter.stale_after_s:g} s, so its readings are old. Check the gateway and the plant"
             )
-        return list(words)
 
-    def write_words(self, address: int, words: list[int]) -> None:
-        def request(client: "ModbusBaseSyncClient") -> "ModbusPDU":
-            if len(words) == 1:
-                return client.write_register(address, words[0], device_id=self._settings.device_id)
-            return client.write_registers(address, words, device_id=self._settings.device_id)
-
-        self._ask(f"write holding address {address}", request)
-
-    def _ask(self, what: str, request: Callable[["ModbusBaseSyncClient"], "ModbusPDU"]) -> "ModbusPDU":
-        from pymodbus.exceptions import ModbusException
-
-        place = self._settings.place
-        try:
-            self._client = self._client or self._settings.connect()
-        except Exception as error:  # Besides OSError, a serial port raises termios.error and ValueError.
-            raise PlantError(f"cannot open {place}: {getattr(error, 'strerror', None) or error}") from error
-        try:
-            answer = request(self._client)
-        except (ModbusException, OSError) as error:
-            self.close()
-            raise PlantError(f"no answer from device {self._settings.device_id} at {place}") from error
-        if answer.isError():
-            cause = REFUSALS.get(answer.exception_code, f"exception code {answer.exception_code}")
-            raise PlantError(f"{place} refuses to {what}: {cause}")
-        return answer
+    def _beat(self) -> None:
+        """The first reading only sets the time, so that a self-test does not arm a watchdog and leave."""
+        if (heartbeat := self._map.heartbeat) is None:
+            return
+        now = self._clock()
+        if now >= self._beat_at_s:
+            value = heartbeat.values[self._beats % len(heartbeat.values)]
+            self._line.write(heartbeat.address, [value], heartbeat.table)
+            self._beats += 1
+        elif self._beat_at_s < math.inf:
+            return
+        self._beat_at_s = now + heartbeat.every_s
 
 
-def silence_pymodbus() -> None:
-    """It would log every failed poll, which the supervisor reports once."""
-    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+class StartableModbusPlant(ModbusPlant):
+    """A plant whose map has a start and a stop."""
+
+    def start(self) -> None:
+        self._command(self._map.start)
+
+    def stop(self) -> None:
+        self._command(self._map.stop)
+
+    def _command(self, command: CommandRegister | None) -> None:
+        assert command is not None
+        self._line.write(command.address, command.words, command.table)

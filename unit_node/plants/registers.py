@@ -1,21 +1,44 @@
-"""A Modbus register map: where each value stands, and how its words turn into MW."""
+"""The entries of a Modbus register map: where each value stands, and how its words turn into MW."""
 
 import math
+import re
 import struct
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from meritmesh.errors import FieldError
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.fields import Coefficient, Model
-from unit_node.plants.driver import PlantError
+from meritmesh.model.quantities import POWER
+from unit_node.plants.driver import PlantError, Timeout
 
-Word = Annotated[int, Field(ge=0, le=0xFFFF, strict=True)]
+
+def _from_hexadecimal(value: object) -> object:
+    """Manuals give markers and commands in hexadecimal, which our files' reader leaves as text."""
+    return (
+        int(value, 16) if isinstance(value, str) and re.fullmatch("0[xX][0-9a-fA-F]{1,8}", value) else value
+    )
+
+
+Word = Annotated[
+    int,
+    Field(ge=0, le=0xFFFF, strict=True),
+    BeforeValidator(_from_hexadecimal, json_schema_input_type=int | str),
+]
+Marker = Annotated[float, BeforeValidator(_from_hexadecimal, json_schema_input_type=float | str)]
 RegisterTable = Literal["holding", "input", "coil", "discrete"]
+NumberType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
 
+BIT_TABLES = ("coil", "discrete")
+MOST_EXPONENT = 10
+"""SunSpec's bound on a scale factor."""
+CHARGE_SLACK = 0.05
+"""A battery's estimate of its charge may run a little past empty or full. More is a wrong scale."""
+NO_VALUE_MARKERS = {"int16": 0x8000, "uint16": 0xFFFF, "int32": 0x8000_0000, "uint32": 0xFFFF_FFFF}
+"""SunSpec's, which most other devices share."""
 ANYWHERE = AllowedSet.of(-math.inf, math.inf)
 _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f", "float64": ">d"}
 
@@ -24,20 +47,41 @@ class Register(Model):
     """A number that stands in one or more 16-bit words."""
 
     address: Word
-    """As on the wire, counted from 0: a manual's 40001 is holding register 0."""
+    """As on the wire, counted from 0."""
     table: Literal["holding", "input"] = "holding"
-    type: Literal["int16", "uint16", "int32", "uint32", "float32", "float64"] = "float32"
+    type: NumberType = "float32"
     word_order: Literal["high-first", "low-first"] = "high-first"
-    scale: Coefficient = 1.0
+    scale: Annotated[Coefficient, BeforeValidator(POWER.parse, json_schema_input_type=float | str)] = 1.0
     """The MW that a value of 1 stands for: 0.001 for kW. Negative where generation counts as negative."""
+    scale_factor: Word | None = None
+    """The address, in the same table, of a power of ten that multiplies the scale."""
+    no_value: tuple[Marker, ...] | None = None
+    """The raw values that mean "no value". By default the lowest of a signed type, or the highest of an
+    unsigned one. NaN and infinity always do."""
 
     @property
     def count(self) -> int:
-        return struct.calcsize(_FORMATS[self.type]) // 2
+        return _count(self.type)
+
+    def times(self, factor: float) -> Self:
+        """This register with its scale multiplied."""
+        return self.model_copy(update={"scale": self.scale * factor})
 
     def decode(self, words: Sequence[int]) -> float:
-        packed = struct.pack(f">{self.count}H", *self._in_order(words))
-        return float(struct.unpack(_FORMATS[self.type], packed)[0]) * self.scale
+        return self._raw(words) * self.scale
+
+    def value(self, words: Sequence[int]) -> float | None:
+        """As `decode`, but None where the words are a marker for "no value"."""
+        raw = self._raw(words)
+        if self.type in NO_VALUE_MARKERS:
+            # Manuals give a signed type's marker either as a number or as its bits: -32768 or 0x8000.
+            markers = (NO_VALUE_MARKERS[self.type],) if self.no_value is None else self.no_value
+            is_marker = any((raw - marker) % 0x10000**self.count == 0 for marker in markers)
+        else:
+            is_marker = not math.isfinite(raw) or any(
+                math.isclose(raw, marker, rel_tol=1e-7) for marker in self.no_value or ()
+            )
+        return None if is_marker else raw * self.scale
 
     def encode(self, mw: float, allowed: AllowedSet = ANYWHERE) -> list[int]:
         """The words for the value nearest to `mw`. Raises PlantError if the register cannot hold it.
@@ -56,6 +100,10 @@ class Register(Model):
                 f"{mw:g} MW does not fit register {self.address} ({self.type}, scale {self.scale:g})"
             ) from None
         return self._in_order(struct.unpack(f">{self.count}H", packed))
+
+    def _raw(self, words: Sequence[int]) -> float:
+        packed = struct.pack(f">{self.count}H", *self._in_order(words))
+        return float(struct.unpack(_FORMATS[self.type], packed)[0])
 
     def _either_side(self, exact: float) -> tuple[float, float]:
         """The nearest value of this type, and the next on the far side of `exact`."""
@@ -77,20 +125,29 @@ class Register(Model):
     def _check(self) -> Self:
         if self.scale == 0:
             raise FieldError("a scale of 0 holds no value. For kW, write 0.001.", "scale")
-        if self.address + self.count > 0x10000:
-            raise FieldError(f"a {self.type} here would run past the last register, 65535.", "address")
+        _check_end(self.address, self.count)
+        if self.scale_factor in range(self.address, self.address + self.count):
+            raise FieldError("this is the value's own address. Give its scale factor's.", "scale_factor")
+        span = 0x10000**self.count
+        for index, marker in enumerate(self.no_value or ()):
+            if self.type in NO_VALUE_MARKERS and (marker % 1 or not -span / 2 <= marker < span):
+                raise FieldError(
+                    f"no {self.type} holds {marker:.10g}. Give the raw value.", "no_value", index
+                )
         return self
 
 
 class Flag(Model):
-    """Where a plant says that it runs: by default, any value but 0 means so."""
+    """Where a plant says yes or no. By default, any value but 0 means yes."""
 
     address: Word
     table: RegisterTable = "holding"
     bit: Annotated[int, Field(ge=0, le=15)] | None = None
     """Look at this bit of the register alone, 0 being the lowest."""
     values: Annotated[tuple[Word, ...], Field(min_length=1)] | None = None
-    """The values that mean running. `[0]` turns a fault flag round."""
+    """The values that mean yes. `[0]` turns the flag round."""
+    no_value: tuple[Word, ...] = ()
+    """The values of the whole register that mean neither."""
 
     def is_set(self, word: int) -> bool:
         value = word if self.bit is None else word >> self.bit & 1
@@ -98,26 +155,77 @@ class Flag(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.bit is not None and self.table in ("coil", "discrete"):
+        if self.bit is not None and self.table in BIT_TABLES:
             raise FieldError(f"the {self.table} table holds single bits. Remove `bit`.", "bit")
         return self
 
 
-class RegisterMap(Model):
-    """The defaults are the map of `meritmesh plant-sim`."""
+class CounterRegister(Model):
+    """A register that the plant keeps changing. When it stands still, the readings are old."""
 
-    setpoint: Register = Field(default_factory=lambda: Register(address=0))
-    output: Register = Field(default_factory=lambda: Register(address=2))
-    running: Flag | None = Field(default_factory=lambda: Flag(address=4))
-    """With `null`, the plant always counts as running."""
+    address: Word
+    table: RegisterTable = "holding"
+    type: NumberType = "uint16"
+    stale_after_s: Timeout = 10.0
+    """How long it may stand still."""
+
+    @property
+    def count(self) -> int:
+        return 1 if self.table in BIT_TABLES else _count(self.type)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.setpoint.table != "holding":
-            raise FieldError("only a holding register can be written. Remove `table`.", "setpoint", "table")
-        # Half a map would leave the simulator's addresses in use on a real plant.
-        missing = [name for name in type(self).model_fields if name not in self.model_fields_set]
-        if missing and self.model_fields_set:
-            hint = ", or write `running: null` if the plant has none" if missing[0] == "running" else ""
-            raise FieldError(f"{missing[0]} is missing, and a map is given whole. Add it{hint}.")
+        _check_end(self.address, self.count)
         return self
+
+
+class HeartbeatRegister(Model):
+    """A register that the node keeps changing, for the plant's watchdog."""
+
+    address: Word
+    table: Literal["holding", "coil"] = "holding"
+    values: Annotated[tuple[Word, ...], Field(min_length=1)] = (1, 0)
+    """They are written in turn."""
+    every_s: Timeout = 1.0
+
+
+class CommandRegister(Model):
+    """What is written to start a plant, or to stop it."""
+
+    address: Word
+    table: Literal["holding", "coil"] = "holding"
+    value: Word | Annotated[tuple[Word, ...], Field(min_length=1, max_length=16)] = 1
+    """A list goes to the registers from `address` on, in one request."""
+
+    @property
+    def words(self) -> tuple[int, ...]:
+        return self.value if isinstance(self.value, tuple) else (self.value,)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.table == "coil" and self.words not in ((0,), (1,)):
+            raise FieldError("a coil takes 0 or 1.", "value")
+        _check_end(self.address, len(self.words))
+        return self
+
+
+def power_of_ten(word: int) -> float | None:
+    """What a scale-factor register multiplies by. None for its "no value" marker, or any other nonsense."""
+    exponent = word - 0x10000 if word & 0x8000 else word
+    return 10.0**exponent if abs(exponent) <= MOST_EXPONENT else None
+
+
+def as_charge(fraction: float, advice: str) -> float:
+    """A charge from 0 to 1. Raises PlantError for a figure that cannot be one."""
+    if not -CHARGE_SLACK <= fraction <= 1 + CHARGE_SLACK:
+        raise PlantError(f"it reports a charge of {fraction:.0%}. {advice}")
+    return min(max(fraction, 0.0), 1.0)
+
+
+def _count(kind: NumberType) -> int:
+    return struct.calcsize(_FORMATS[kind]) // 2
+
+
+def _check_end(address: int, count: int) -> None:
+    if address + count > 0x10000:
+        raise FieldError(f"{count} words from here would run past the last register, 65535.", "address")

@@ -11,12 +11,14 @@ from unit_node.plants.driver import DriverSettings
 from unit_node.plants.gpio import GpioSettings
 from unit_node.plants.modbus import ModbusRtuSettings, ModbusTcpSettings
 from unit_node.plants.simulated import SimulatedSettings
+from unit_node.plants.sunspec import SunSpecSettings
 
 ENTRY_POINT_GROUP = "meritmesh.plants"
 BUILT_IN: dict[str, type[DriverSettings]] = {
     "simulated": SimulatedSettings,
     "modbus-tcp": ModbusTcpSettings,
     "modbus-rtu": ModbusRtuSettings,
+    "sunspec": SunSpecSettings,
     "gpio": GpioSettings,
 }
 
@@ -56,7 +58,12 @@ def _names() -> str:
 
 
 PlantSettings = Annotated[
-    SimulatedSettings | ModbusTcpSettings | ModbusRtuSettings | GpioSettings | DriverSettings,
+    SimulatedSettings
+    | ModbusTcpSettings
+    | ModbusRtuSettings
+    | SunSpecSettings
+    | GpioSettings
+    | DriverSettings,
     WrapValidator(_choose),
     SerializeAsAny(),
 ]

@@ -1,39 +1,53 @@
-"""A simulated plant behind a Modbus server, for trying a site without hardware.
-
-Its holding registers are the Modbus driver's default map, and two more that cause faults.
-"""
+"""A simulated plant behind a Modbus server, for trying a site without hardware."""
 
 import asyncio
-import math
 import threading
 from contextlib import ExitStack
-from typing import Self
+from typing import Protocol, Self
 
 from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusBaseServer, ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from meritmesh.errors import InputError
-from meritmesh.limits import MAX_MW
-from meritmesh.plant.model import PlantModel
-from unit_node.plants.modbus import ModbusPlant, ModbusSettings, silence_pymodbus
-from unit_node.plants.registers import Register
+from unit_node.plants.line import silence_pymodbus
+from unit_node.plants.register_map import STICK, TRIP
+from unit_node.plants.simulated import SimulatedPlant
+from unit_node.plants.simulator_registers import PlantRegisters, read_registers
 
-SETPOINT, OUTPUT, RUNNING, TRIP, STICK = 0, 2, 4, 5, 6
-WORDS = 7
+__all__ = ["DEVICE_ID", "STICK", "TRIP", "PlantSimulator", "RegisterBlock", "read_registers"]
+
 DEVICE_ID = 1
 
-_MEGAWATTS = Register(address=SETPOINT)
 _READS, _WRITES = (3, 4), (6, 16)
+
+
+class RegisterBlock(Protocol):
+    """Holding registers that follow one another from `address`."""
+
+    address: int
+
+    def read(self, *, frozen: bool, no_value: bool) -> list[int]:
+        """All of them. `frozen` keeps the measurements as they were, and `no_value` blanks the output."""
+
+    def write(self, words: dict[int, int]) -> ExcCodes | None: ...
 
 
 class PlantSimulator:
     """Serves `plant` from a thread, over TCP or on a serial `device`. Port 0 picks a free one."""
 
     def __init__(
-        self, plant: PlantModel, host: str = "127.0.0.1", port: int = 0, device: str | None = None
+        self,
+        plant: SimulatedPlant,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        device: str | None = None,
+        *,
+        sunspec: RegisterBlock | None = None,
     ) -> None:
         self.plant, self.host, self.port, self._device = plant, host, port, device
+        self._own = PlantRegisters(plant)
+        self._blocks: list[RegisterBlock] = [self._own, sunspec] if sunspec else [self._own]
         self._running = ExitStack()
 
     def __enter__(self) -> Self:
@@ -61,8 +75,8 @@ class PlantSimulator:
         self._running.close()
 
     async def _listen(self) -> ModbusBaseServer:
-        block = SimData(0, count=WORDS, values=0, datatype=DataType.REGISTERS)
-        device = SimDevice(DEVICE_ID, [block], action=self._serve)
+        data = [SimData(b.address, values=self._read(b), datatype=DataType.REGISTERS) for b in self._blocks]
+        device = SimDevice(DEVICE_ID, data, action=self._serve)
         server: ModbusBaseServer
         if self._device:
             server = ModbusSerialServer(device, port=self._device, baudrate=19200, parity="N")
@@ -86,41 +100,12 @@ class PlantSimulator:
     ) -> ExcCodes | None:
         if function not in _READS + _WRITES:
             return ExcCodes.ILLEGAL_FUNCTION
-        if values and (refusal := self._write(dict(enumerate(values, address)))):
+        block = next(block for block in reversed(self._blocks) if block.address <= address)
+        if values and (refusal := block.write(dict(enumerate(values, address)))):
             return refusal
-        plant, measured = self.plant, self.plant.read()
-        powers = _MEGAWATTS.encode(plant.setpoint_mw) + _MEGAWATTS.encode(measured.output_mw)
-        registers[:WORDS] = [*powers, int(measured.running), int(plant.tripped), int(plant.stuck)]
+        words = self._read(block)
+        registers[block.address : block.address + len(words)] = words
         return None
 
-    def _write(self, words: dict[int, int]) -> ExcCodes | None:
-        if words.keys() == {SETPOINT, SETPOINT + 1}:
-            setpoint_mw = _MEGAWATTS.decode(list(words.values()))
-            if math.isnan(setpoint_mw) or abs(setpoint_mw) > MAX_MW:
-                return ExcCodes.ILLEGAL_VALUE
-            self.plant.write(setpoint_mw)
-        elif not words.keys() <= {TRIP, STICK}:
-            return ExcCodes.ILLEGAL_ADDRESS
-        if TRIP in words:
-            self.plant.trip(bool(words[TRIP]))
-        if STICK in words:
-            self.plant.stick(bool(words[STICK]))
-        return None
-
-
-def read_registers(settings: ModbusSettings, write: dict[int, int] | None = None) -> dict[str, float | bool]:
-    """A running simulator's registers by name, read over Modbus after writing any that are given."""
-    client = ModbusPlant(settings)
-    try:
-        for address, word in (write or {}).items():
-            client.write_words(address, [word])
-        words = client.read_words("holding", 0, WORDS)
-    finally:
-        client.close()
-    return {
-        "setpoint_mw": _MEGAWATTS.decode(words[SETPOINT:OUTPUT]),
-        "output_mw": _MEGAWATTS.decode(words[OUTPUT:RUNNING]),
-        "running": bool(words[RUNNING]),
-        "trip": bool(words[TRIP]),
-        "stick": bool(words[STICK]),
-    }
+    def _read(self, block: RegisterBlock) -> list[int]:
+        return block.read(frozen=self._own.frozen, no_value=self._own.no_value)

@@ -1,12 +1,15 @@
+import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from gpiozero import Device
+from gpiozero.pins.local import LocalPiFactory
 from gpiozero.pins.mock import MockFactory, MockPWMPin
 
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.model.unit import Unit
-from unit_node.plants import Measurement, Ramp, Supervisor
+from unit_node.plants import Measurement, PlantError, Ramp, Supervisor
 from unit_node.plants.gpio import GpioSettings
 
 UNIT = Unit(id="G1", p_min=20, p_max=200, p0=50, cost={"linear": 1})
@@ -54,3 +57,65 @@ def test_a_pin_that_is_taken_is_named():
         pytest.raises(UnreachableError, match="GPIO18"),
     ):
         Supervisor(GpioSettings(pwm_pin=18), UNIT).start()
+
+
+LGPIO = """
+import pathlib
+
+pathlib.Path(".lgd-nfy0").write_text("")  # As lgpio does with its pipe.
+BOTH_EDGES = RISING_EDGE = FALLING_EDGE = SET_PULL_NONE = 0
+error, duties, modes = RuntimeError, [], {}
+gpiochip_open = gpiochip_close = gpio_write = gpio_read = lambda *_: 0
+gpio_claim_input = lambda _, pin, *__: modes.update({pin: 0})
+gpio_claim_output = lambda _, pin, *__: modes.update({pin: 2})
+gpio_get_mode = lambda _, pin: modes[pin]
+tx_pwm = lambda _, pin, hz, percent: duties.append(percent)
+"""
+
+
+@pytest.fixture
+def lgpio(tmp_path, monkeypatch):
+    """A stand-in for lgpio under gpiozero's own pins for it. No other pin library can be loaded."""
+    (source := tmp_path / "lgpio.py").write_text(LGPIO)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delenv("GPIOZERO_PIN_FACTORY", raising=False)
+    monkeypatch.setattr(Device, "pin_factory", None)
+    monkeypatch.setattr(LocalPiFactory, "_get_revision", lambda _: 0xA02082)
+    for other in ("rpigpio", "pigpio", "native"):
+        monkeypatch.setitem(sys.modules, f"gpiozero.pins.{other}", None)
+    yield source
+    if Device.pin_factory:
+        Device.pin_factory.close()
+    for name in ("lgpio", "gpiozero.pins.lgpio"):
+        sys.modules.pop(name, None)
+
+
+def test_whole_percents_are_rounded_clear_of_a_zone_and_reported(lgpio):
+    unit = Unit(id="G1", p_min=101, p_max=400, p0=242, zones=[(210, 242)], cost={"linear": 1})
+    with closing(GpioSettings(pwm_pin=18).open(unit, Ramp())) as plant:
+        duties = sys.modules["lgpio"].duties
+        assert ([duty for duty in duties if duty], plant.read()) == ([61], Measurement(244))
+        for asked_mw, percent in [(210, 52), (101, 26), (116, 29), (303, 76), (400, 100)]:
+            plant.write(asked_mw)
+            assert (duties[-1], plant.read()) == (percent, Measurement(4 * percent))
+
+
+def test_the_pins_open_from_a_folder_where_lgpio_cannot_write(lgpio, tmp_path, monkeypatch):
+    (tmp_path / ".lgd-nfy0").mkdir()  # This stops even root, as permissions would not.
+    monkeypatch.chdir(tmp_path)
+    with closing(GpioSettings(pwm_pin=18).open(UNIT, Ramp())) as plant:
+        assert (plant.read(), Path.cwd()) == (Measurement(50), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("failure", "message"),
+    [
+        ("ImportError(\"No module named 'lgpio'\")", "as lgpio is not installed"),
+        ("RuntimeError('can not open gpiochip')", r"can not open gpiochip\). Check .* the gpio group$"),
+        ("OSError('No space left on device')", r"as lgpio failed \(No space left on device\)$"),
+    ],
+)
+def test_the_true_cause_is_shown(lgpio, failure, message):
+    lgpio.write_text(f"raise {failure}")
+    with pytest.raises(PlantError, match=message):
+        GpioSettings(pwm_pin=18).open(UNIT, Ramp())

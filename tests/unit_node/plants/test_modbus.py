@@ -1,27 +1,18 @@
-"""The Modbus drivers against the plant simulator, and the command that serves it."""
+"""The Modbus drivers against the plant simulator, and against a bank of registers."""
 
-import json
-import os
-import select
 import socket
-import subprocess
-import sys
-import threading
-import tty
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 
 import pytest
-from pymodbus.client import ModbusTcpClient
-from pymodbus.pdu.bit_message import ReadCoilsResponse
-from typer.testing import CliRunner
 
-from controller.cli.main import app
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.model.plant import Reading
 from meritmesh.model.unit import Unit
+from tests.support.modbus import Clock, RegisterBank, gateway, serial_line, tcp
 from tests.support.waiting import wait_until
-from unit_node.plants import Measurement, PlantError, Ramp, Supervisor
-from unit_node.plants.modbus import ModbusRtuSettings, ModbusTcpSettings
+from unit_node.plants import Measurement, PlantError, Ramp, Startable, Supervisor
+from unit_node.plants.modbus import ModbusPlant, ModbusRtuSettings
+from unit_node.plants.register_map import LOCAL
 from unit_node.plants.simulated import SimulatedPlant
 from unit_node.plants.simulator import STICK, TRIP, PlantSimulator, read_registers
 
@@ -35,32 +26,6 @@ def simulator():
         yield simulator
 
 
-def tcp(port, **settings):
-    return ModbusTcpSettings(**{"host": "127.0.0.1", "port": port, "timeout_s": 10} | settings)
-
-
-@contextmanager
-def serial_line():
-    """The device names of two pseudo-terminals that are wired together."""
-    (near, near_end), (far, far_end), (stop, stopper) = os.openpty(), os.openpty(), os.pipe()
-
-    def carry():
-        while stop not in (ready := select.select([near, far, stop], [], [])[0]):
-            for source in ready:
-                os.write(far if source == near else near, os.read(source, 256))
-
-    with ExitStack() as undo:
-        for descriptor in (near, near_end, far, far_end, stop, stopper):
-            undo.callback(os.close, descriptor)
-        tty.setraw(near_end)
-        tty.setraw(far_end)
-        wire = threading.Thread(target=carry)
-        wire.start()
-        undo.callback(wire.join)
-        undo.callback(os.write, stopper, b"!")
-        yield os.ttyname(near_end), os.ttyname(far_end)
-
-
 def test_a_plant_is_driven_over_rtu():
     plant = SimulatedPlant(50, Ramp(), 0)
     with serial_line() as (ours, theirs), PlantSimulator(plant, device=theirs):
@@ -68,7 +33,7 @@ def test_a_plant_is_driven_over_rtu():
         with closing(settings.open(UNIT, Ramp())) as driver:
             driver.write(72.5)
             assert driver.read() == Measurement(72.5)
-            driver.write_words(TRIP, [1])
+            plant.trip(True)
             assert driver.read() == Measurement(0, running=False)
 
 
@@ -113,15 +78,6 @@ def test_a_map_in_kilowatts_with_an_input_register(simulator):
     assert simulator.plant.setpoint_mw == 12_500
 
 
-@pytest.mark.parametrize(("table", "method"), [("coil", "read_coils"), ("discrete", "read_discrete_inputs")])
-def test_the_running_state_as_a_bit(simulator, monkeypatch, table, method):
-    answer = ReadCoilsResponse(bits=[False] + [True] * 7)
-    monkeypatch.setattr(ModbusTcpClient, method, lambda *_, **__: answer)
-    settings = tcp(simulator.port, registers=MAP | {"running": {"address": 9, "table": table}})
-    with closing(settings.open(UNIT, Ramp())) as driver:
-        assert driver.read() == Measurement(50, running=False)
-
-
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
@@ -148,46 +104,136 @@ def test_a_register_too_small_for_the_unit_is_refused_before_any_contact(simulat
         Supervisor(tcp(simulator.port, registers=registers), UNIT).start()
 
 
-@pytest.mark.parametrize(("address", "words"), [(2, [0, 0]), (1, [0]), (0, [0x7FC0, 0])])
-def test_the_simulator_refuses_a_senseless_write(simulator, address, words):
-    with closing(tcp(simulator.port).open(UNIT, Ramp())) as driver:
-        with pytest.raises(PlantError, match="refuses to write"):
-            driver.write_words(address, words)
+@pytest.fixture
+def bank():
+    bank = RegisterBank({0: 0, 1: 50, 2: 1})
+    with gateway(bank) as bank.port:
+        yield bank
+
+
+@pytest.fixture
+def drive(bank):
+    """Opens a driver on the bank, whose first registers are the setpoint, the output and running."""
+    whole = {"setpoint": {"address": 0, "type": "int16"}, "output": {"address": 1, "type": "int16"}}
+    with ExitStack() as drivers:
+
+        def drive(clock=None, write_function=None, **registers):
+            registers = whole | {"running": {"address": 2}} | registers
+            settings = tcp(bank.port, registers=registers, write_function=write_function)
+            driver = ModbusPlant(settings, clock=clock) if clock else settings.open(UNIT, Ramp())
+            return drivers.enter_context(closing(driver))
+
+        yield drive
+
+
+@pytest.mark.parametrize("table", ["coil", "discrete"])
+def test_the_running_state_as_a_bit(bank, drive, table):
+    driver = drive(running={"address": 2, "table": table})
+    assert driver.read() == Measurement(50)
+    bank.words[2] = 0
+    assert driver.read() == Measurement(50, running=False)
+
+
+def test_a_marker_drops_the_reading_of_a_running_plant_and_does_not_hide_a_trip(bank, drive):
+    driver = drive(running={"address": 2, "no_value": ["0xFFFF"]})
+    bank.words[1] = 0x8000
+    with pytest.raises(PlantError, match='output register holds the marker for "no value"'):
+        driver.read()
+    bank.words[2] = 0
+    assert driver.read() == Measurement(0, running=False)
+    bank.words |= {1: 50, 2: 0xFFFF}
+    with pytest.raises(PlantError, match="running register holds the marker"):
+        driver.read()
+    assert drive().read() == Measurement(50)
+
+
+def test_a_counter_that_stands_still_is_named_until_it_moves(bank, drive):
+    bank.words |= {8: 0, 9: 7}
+    clock = Clock()
+    driver = drive(clock, counter={"address": 8, "type": "uint32", "stale_after_s": 5})
+    for clock.now in (100, 105):
         assert driver.read() == Measurement(50)
+    clock.now = 105.1
+    with pytest.raises(PlantError, match="counter at holding address 8 has stood still for over 5 s"):
+        driver.read()
+    bank.words[9] = 8
+    assert driver.read() == Measurement(50)
 
 
-def test_the_command_serves_reads_and_trips_a_plant():
-    command = [sys.executable, "-c", "from controller.cli.main import main; main()", "plant-sim"]
-    with subprocess.Popen([*command, "--port=0", "--initial=42", "--json"], stdout=subprocess.PIPE) as server:
-        try:
-            place = json.loads(server.stdout.readline())
-
-            def ask(action):
-                result = CliRunner().invoke(app, ["plant-sim", action, f"--port={place['port']}", "--json"])
-                return json.loads(result.stdout)
-
-            assert place["host"] == "127.0.0.1"
-            assert ask("read") == {
-                "setpoint_mw": 42,
-                "output_mw": 42,
-                "running": True,
-                "trip": False,
-                "stick": False,
-            }
-            assert ask("stick")["stick"]
-            assert not ask("trip")["running"]
-            assert ask("clear") == {
-                "setpoint_mw": 0,
-                "output_mw": 0,
-                "running": True,
-                "trip": False,
-                "stick": False,
-            }
-        finally:
-            server.terminate()
-    assert server.returncode == 0
+@pytest.mark.parametrize(("table", "function"), [("holding", 6), ("coil", 5)])
+def test_the_heartbeat_toggles_on_time_and_rests_in_local(bank, drive, table, function):
+    bank.words |= {8: 0, 9: 0}
+    clock = Clock()
+    driver = drive(clock, heartbeat={"address": 8, "table": table, "every_s": 2}, local={"address": 9})
+    beats = []
+    for clock.now in range(7):
+        assert not driver.read().local
+        beats.append(bank.words[8])
+    assert beats == [0, 0, 1, 1, 0, 0, 1]
+    bank.words[9], clock.now = 1, 60
+    assert driver.read().local
+    assert [write[0] for write in bank.writes] == [function] * 3
 
 
-def test_a_port_in_use_is_bad_input(simulator):
-    with pytest.raises(InputError, match="Cannot listen"):
-        PlantSimulator(simulator.plant, port=simulator.port).start()
+def test_what_is_available_the_charge_and_a_fault(bank, drive):
+    bank.words |= {7: 800, 8: 625, 9: 0}
+    tenths = {"type": "uint16", "scale": 0.1}
+    soc = {"address": 8, "type": "uint16", "scale": 0.001}
+    driver = drive(available={"address": 7} | tenths, soc=soc, fault={"address": 9, "bit": 3})
+    assert driver.read() == Measurement(50, fault=False, available_mw=80, soc=0.625)
+    with pytest.raises(PlantError, match=r"charge of 6250%.*0\.01 for percent"):
+        drive(soc={"address": 8} | tenths).read()
+    bank.words[8] = 0xFFFF
+    with pytest.raises(PlantError, match="soc register holds the marker"):
+        driver.read()
+    bank.words[9] = 8
+    assert driver.read() == Measurement(50, running=False, fault=True, available_mw=80)
+
+
+def test_scale_factors_are_read_anew_each_time(bank, drive):
+    scaled = {"type": "int16", "scale": "1 kW", "scale_factor": 9}
+    driver = drive(setpoint={"address": 0} | scaled, output={"address": 1} | scaled)
+    for word, output_mw, sent in [(1, 0.5, 2000), (3, 50, 20), (0xFFFF, 0.005, None)]:
+        bank.words[9] = word
+        assert driver.read().output_mw == pytest.approx(output_mw)
+        if sent:
+            driver.write(20)
+            assert bank.words[0] == sent
+    with pytest.raises(PlantError, match="does not fit"):
+        driver.write(20)
+    bank.words[9] = 0x8000
+    for call in (driver.read, lambda: driver.write(20)):
+        with pytest.raises(PlantError, match=r"no value|no power of ten"):
+            call()
+
+
+def test_a_scale_factor_that_moves_during_a_reading_drops_it(bank, drive):
+    bank.words[9] = 0
+    bank.on_read = lambda address: bank.words.update({9: 1} if address == 1 else {})
+    with pytest.raises(PlantError, match="changed during the reading"):
+        drive(output={"address": 1, "type": "int16", "scale_factor": 9}).read()
+
+
+@pytest.mark.parametrize(("chosen", "used"), [(None, 6), (6, 6), (16, 16)])
+def test_the_function_that_writes(bank, drive, chosen, used):
+    drive(write_function=chosen).write(60)
+    assert bank.writes == [(used, 0, [60])]
+
+
+def test_only_a_map_with_commands_starts_and_stops(bank, drive):
+    assert not isinstance(drive(), Startable)
+    bank.words |= {7: 0, 8: 0, 9: 0}
+    driver = drive(start={"address": 7, "table": "coil"}, stop={"address": 8, "value": [35700, "0x748B"]})
+    assert isinstance(driver, Startable)
+    driver.start()
+    driver.stop()
+    assert bank.writes == [(5, 7, [1]), (16, 8, [35700, 29835])]
+
+
+def test_the_default_map_and_the_commands_suit_a_simulator_of_release_1():
+    bank = RegisterBank(dict(enumerate([0, 0, 0x4248, 0, 1, 1, 0])))
+    with gateway(bank) as port, closing(tcp(port).open(UNIT, Ramp())) as driver:
+        assert driver.read() == Measurement(50)
+        assert read_registers(tcp(port), {TRIP: 0, LOCAL: 0})["trip"] is False
+        with pytest.raises(PlantError, match="can only trip and stick"):
+            read_registers(tcp(port), {LOCAL: 1})

@@ -60,3 +60,24 @@ def test_the_ways_of_saying_running():
     assert [Flag(address=0).is_set(word) for word in words] == [False, True, True, True]
     assert [Flag(address=0, values=[4]).is_set(word) for word in words] == [False, False, True, False]
     assert [Flag(address=0, bit=2, values=[0]).is_set(word) for word in words] == [True, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("settings", "marker", "value"),
+    [
+        ({"type": "int16"}, [0x8000], [0xFFFF]),
+        ({"type": "uint16"}, [0xFFFF], [0x8000]),
+        ({"type": "int32", "word_order": "low-first"}, [0, 0x8000], [0x8000, 0]),
+        ({"type": "uint32"}, [0xFFFF, 0xFFFF], [0, 0xFFFF]),
+        ({"type": "float32", "no_value": []}, [0x7FC0, 0], [0, 0]),
+        ({"type": "float64"}, [0xFFF0, 0, 0, 0], [0, 0, 0, 0]),
+        ({"type": "float32", "no_value": [-999.9], "scale": 0.001}, [0xC479, 0xF99A], [0xC479, 0]),
+        ({"type": "int16", "no_value": ["0x7FFF"]}, [0x7FFF], [0x8000]),
+        ({"type": "int16", "no_value": [-1]}, [0xFFFF], [1]),
+        ({"type": "int16", "no_value": [0xFFFF]}, [0xFFFF], [1]),
+    ],
+)
+def test_the_markers_for_no_value(settings, marker, value):
+    register = Register(address=0, **settings)
+    assert register.value(marker) is None
+    assert register.value(value) == register.decode(value)

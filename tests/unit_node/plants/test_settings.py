@@ -24,6 +24,9 @@ class Settings(DriverSettings):
         return SimulatedPlant(self.start_mw, ramp, 0)
 """
 
+MAP = ["driver: modbus-tcp", "host: plc", "registers:"]
+MAP += ["  setpoint: {address: 0}", "  output: {address: 2}", "  running: {address: 4}"]
+
 
 class Node(Model):
     plant: PlantSettings
@@ -51,6 +54,9 @@ def installed(tmp_path, monkeypatch):
         ["driver: simulated", "lag_s: 2", "start_stop: true", "refresh_s: null"],
         ["driver: modbus-tcp", "host: plc"],
         ["driver: modbus-rtu", "device: /dev/ttyUSB0", "baud: 9600"],
+        ["driver: modbus-tcp", "host: plc", "registers: plant-sim-genset", "start_stop: true"],
+        [*MAP, "  soc: {address: 0x10, type: int16, scale: 0.01, no_value: [0x7FFF, -1]}"],
+        ["driver: sunspec", "host: pv", "revert_mw: 20 kW"],
         ["driver: gpio", "pwm_pin: 18"],
         ["driver: own", "start_mw: 7"],
     ],
@@ -81,6 +87,21 @@ def test_settings_survive_being_written_out(lines, installed):
         (["driver: simulated", "poll_s: 5"], "silent_after_s at least 10"),
         (["driver: gpio", "pwm_pin: 18", "start_stop: true"], ":4: .*gpio cannot start or stop"),
         (["driver: own", "start_mw: 7", "start_stop: true"], ":4: .*own cannot start or stop"),
+        (["driver: modbus-tcp", "host: plc", "start_stop: true"], ":4: .*give a Modbus map its `start`"),
+        (["driver: modbus-tcp", "host: plc", "write_function: 6"], ":4: .*function 6 writes one word"),
+        (["driver: modbus-tcp", "host: plc", "registers: plant-sim"], ":4: .*name plant-sim-genset"),
+        ([*MAP, "  start: {address: 9}"], ":8: .*a start and no stop"),
+        ([*MAP, "  start: {address: 9}", "  stop: {address: 9}"], ":9: .*start command too"),
+        ([*MAP, "  start: {address: 9, table: coil, value: 2}"], ":8: .*coil takes 0 or 1"),
+        ([*MAP, "  heartbeat: {address: 1}"], ":8: .*the setpoint's already"),
+        ([*MAP, "  counter: {address: 9, stale_after: 5}"], ":8: .*Did you mean stale_after_s"),
+        ([*MAP, "  soc: {address: 9, type: int16, no_value: [0x10000]}"], ":8: .*no int16 holds 65536"),
+        ([*MAP, "  soc: {address: 9, scale_factor: 10}"], ":8: .*own address"),
+        (["driver: sunspec"], ":1: .*either host"),
+        (["driver: sunspec", "device: tty", "device_id: 0"], ":4: .*from 1 to 247"),
+        (["driver: sunspec", "host: pv", "revert_s: 15"], ":4: .*refresh_s at most half"),
+        (["driver: sunspec", "host: pv", "refresh_s: null"], ":4: .*refresh_s at most half"),
+        (["driver: sunspec", "host: pv", "revert_s: null", "revert_mw: 0"], ":5: .*never reverts"),
         (["driver: broken"], ":2: .*broken_plant:Settings.*RuntimeError: no licence"),
         (["driver: odd"], ":2: .*not a subclass of DriverSettings"),
         (["driver: own", "start: 7"], ":3: .*unknown key 'start'.*start_mw"),
@@ -104,4 +125,4 @@ def test_the_schema_lists_the_built_in_drivers():
 def test_no_drivers_library_is_imported_until_it_is_used():
     program = "import sys, unit_node.plants; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"pymodbus", "gpiozero", "serial"} & set(modules)
+    assert not {"pymodbus", "gpiozero", "serial", "sunspec2"} & set(modules)

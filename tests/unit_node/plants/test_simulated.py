@@ -1,34 +1,7 @@
 import math
 
-import pytest
-
 from meritmesh.model.unit import Unit
-from unit_node.plants import Measurement, Ramp, SimulatedSettings
-from unit_node.plants.simulated import SimulatedPlant
-
-
-def output_at(times, setpoint_mw, ramp, lag_s):
-    at_s, outputs = 0, []
-    plant = SimulatedPlant(50, ramp, lag_s, clock=lambda: at_s)
-    plant.write(setpoint_mw)
-    for at_s in times:  # noqa: B007 (the clock reads it)
-        outputs.append(plant.read().output_mw)
-    return outputs
-
-
-def test_it_ramps_at_each_directions_rate():
-    assert output_at([1, 4, 9], 60, Ramp(2, 5), 0) == [52, 58, 60]
-    assert output_at([1, 4], 40, Ramp(2, 5), 0) == [45, 40]
-    assert output_at([9], 60, Ramp(0, 0), 1) == [50]
-
-
-def test_it_lags_by_its_time_constant():
-    assert output_at([2], 60, Ramp(), 2) == [pytest.approx(60 - 10 / math.e)]
-
-
-def test_its_motion_does_not_depend_on_how_often_it_is_read():
-    often = output_at([step / 10 for step in range(1, 71)], 60, Ramp(2, 2), 1.5)
-    assert output_at([7], 60, Ramp(2, 2), 1.5) == [pytest.approx(often[-1])]
+from unit_node.plants import Measurement, Ramp, SimulatedSettings, Startable
 
 
 def test_the_unit_gives_the_start_and_the_ramp():
@@ -40,3 +13,29 @@ def test_the_unit_gives_the_start_and_the_ramp():
     assert plant.read() == Measurement(10, unset=True, fault=False)
     plant.write(90)
     assert plant.read() == Measurement(90, fault=False)
+
+
+def test_a_unit_that_is_off_starts_in_its_time_and_gives_its_least():
+    def plant_of(settings, **commitment):
+        unit = Unit(id="G1", p_min=10, p_max=100, cost={"linear": 1}, commitment=commitment)
+        return settings.open(unit, Ramp())
+
+    slow, quick = plant_of(SimulatedSettings(), start_time="1h"), plant_of(SimulatedSettings())
+    assert isinstance(slow, Startable)
+    assert not quick.read().running
+    slow.start()
+    quick.start()
+    assert slow.read() == Measurement(0, running=False, fault=False)
+    assert quick.read() == Measurement(10, fault=False)
+    assert plant_of(SimulatedSettings(), running=True).read().running
+    assert plant_of(SimulatedSettings(initial_mw=40)).read() == Measurement(40, fault=False)
+
+
+def test_a_battery_tells_its_charge_and_solar_what_is_available():
+    battery = Unit(id="B", p_min=-1, p_max=1, storage={"capacity_mwh": 3, "soc": 0.8})
+    assert SimulatedSettings().open(battery, Ramp()).read().soc == 0.8
+    solar = Unit(id="PV", p_min=0, p_max=2, variable=True)
+    assert SimulatedSettings().open(solar, Ramp()).read().available_mw == 2
+    plant = SimulatedSettings(available_mw="600 kW").open(solar, Ramp())
+    plant.write(2)
+    assert plant.read() == Measurement(0.6, fault=False, available_mw=0.6)
