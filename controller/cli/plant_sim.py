@@ -57,15 +57,8 @@ KINDS_OF_OPTION = {
 }
 
 
-def _option(metavar: str, text: str, panel: str = "Any plant") -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
-def _switch(name: str, text: str, panel: str = "Any plant") -> Any:
-    return typer.Option(name, help=text, rich_help_panel=panel)
-
-
-_GENSET, _SUNSPEC = "A genset", "An inverter or a battery"
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def plant_sim(
@@ -91,23 +84,21 @@ def plant_sim(
     ] = None,
     lag: Annotated[str | None, _option("TIME", "The time constant of its lag. By default 0.5s.")] = None,
     derate: Annotated[str | None, _option("POWER", "A ceiling that it does not tell of.")] = None,
-    local: Annotated[bool, _switch("--local", "Begin in local, where it takes no setpoint.")] = False,
+    local: Annotated[
+        bool, typer.Option("--local", help="Begin in local, where it takes no setpoint.")
+    ] = False,
     noise: Annotated[str | None, _option("POWER", "The standard deviation of its meter.")] = None,
     watchdog: Annotated[str | None, _option("TIME", "It falls back after this long with no write.")] = None,
     fallback: Annotated[str | None, _option("POWER", "What the watchdog sends it to. By default 0.")] = None,
-    stopped: Annotated[bool, _switch("--stopped", "Begin stopped.", _GENSET)] = False,
-    start_time: Annotated[str | None, _option("TIME", "From a start command to running.", _GENSET)] = None,
-    start_output: Annotated[str | None, _option("POWER", "What it gives once started.", _GENSET)] = None,
-    fail_start: Annotated[bool, _switch("--fail-start", "Starts fail until it is cleared.", _GENSET)] = False,
-    rating: Annotated[
-        str | None, _option("POWER", "The most that it gives. By default 1MW.", _SUNSPEC)
-    ] = None,
-    available: Annotated[str | None, _option("POWER", "What the sun allows an inverter.", _SUNSPEC)] = None,
-    capacity: Annotated[str | None, _option("ENERGY", "A battery's. By default an hour's.", _SUNSPEC)] = None,
-    soc: Annotated[str | None, _option("FRACTION", "A battery's charge. By default 0.5.", _SUNSPEC)] = None,
-    sunspec: Annotated[
-        str | None, _option("100|700", "The series of models. By default 700.", _SUNSPEC)
-    ] = None,
+    stopped: Annotated[bool, typer.Option("--stopped", help="A genset begins stopped.")] = False,
+    start_time: Annotated[str | None, _option("TIME", "A genset's time to start.")] = None,
+    start_output: Annotated[str | None, _option("POWER", "What a genset gives once started.")] = None,
+    fail_start: Annotated[bool, typer.Option("--fail-start", help="A genset's starts fail.")] = False,
+    rating: Annotated[str | None, _option("POWER", "An inverter's or a battery's. By default 1MW.")] = None,
+    available: Annotated[str | None, _option("POWER", "What the sun allows an inverter.")] = None,
+    capacity: Annotated[str | None, _option("ENERGY", "A battery's. By default an hour's.")] = None,
+    soc: Annotated[str | None, _option("FRACTION", "A battery's charge. By default 0.5.")] = None,
+    sunspec: Annotated[str | None, _option("100|700", "The series of models. By default 700.")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the address or the registers as JSON.")] = False,
 ) -> None:
     """Simulate a Modbus plant, or look at one and cause it faults. A bare number is in MW or seconds.

@@ -51,7 +51,7 @@ class PlantRegisters:
         self._switches: dict[int, Callable[[int], None]] = {
             at.TRIP: lambda on: plant.trip(bool(on)),
             at.STICK: lambda on: plant.stick(bool(on)),
-            at.LOCAL: lambda on: plant.switch_to_local(bool(on)),
+            at.LOCAL: self._switch_local,
             at.RUN: self._start_or_stop,
             at.HEARTBEAT: self._beat,
             at.FAIL_START: lambda on: setattr(plant, "fails_to_start", bool(on)),
@@ -110,7 +110,7 @@ class PlantRegisters:
         if address == at.SETPOINT and is_power:
             plant.write(value or 0.0)
         elif address == at.PANEL and is_power:
-            plant.switch_to_local(True, value)
+            plant.switch_to_local(True, value if plant.read().running else None)
         elif address == at.FALLBACK and is_power:
             plant.set_watchdog(plant.watchdog_s, value or 0.0)
         elif address == at.WATCHDOG and is_amount:
@@ -124,6 +124,10 @@ class PlantRegisters:
         else:
             return ExcCodes.ILLEGAL_ADDRESS if address in (at.OUTPUT, at.SOC) else ExcCodes.ILLEGAL_VALUE
         return None
+
+    def _switch_local(self, local: int) -> None:
+        if bool(local) != self._plant.local:  # Switching stops the watchdog, which a `clear` must not.
+            self._plant.switch_to_local(bool(local))
 
     def _start_or_stop(self, run: int) -> None:
         self._run = run

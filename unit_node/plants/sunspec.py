@@ -43,6 +43,8 @@ class SunSpecSettings(SerialPortKeys, LineSettings):
     """The device gives up a setpoint that is not written again within this time. With `null`, never."""
     revert_mw: Megawatts | None = None
     """What a 700-series device then goes to. By default 0 for a battery, and its own for an inverter."""
+    read_available: bool = True
+    """Whether to believe WAval. Some inverters keep it at 0, or give their headroom there."""
 
     @property
     def place(self) -> str:
@@ -103,7 +105,7 @@ class SunSpecPlant:
         try:
             if self._found is None:
                 models = find_models(self._line, settings.base_address)
-                meter = SunSpecMeter(models, self._unit)
+                meter = SunSpecMeter(models, self._unit, settings.read_available)
                 self._found = (
                     meter,
                     PowerControl(models, self._unit.allowed(), settings.revert_s, settings.revert_mw),
@@ -117,7 +119,7 @@ class SunSpecPlant:
 class SunSpecMeter:
     """Reads each quantity from the first model that has it."""
 
-    def __init__(self, models: Models, unit: Unit) -> None:
+    def __init__(self, models: Models, unit: Unit, read_available: bool) -> None:
         meters = [models[model_id] for model_id in METER_MODELS if model_id in models]
         if not meters:
             raise PlantError(
@@ -126,6 +128,7 @@ class SunSpecMeter:
             )
         self._meter = next((model for model in meters if model.read("W")[0] is not None), meters[0])
         self._models, self._unit = models, unit
+        self._available_points = AVAILABLE_POINTS if read_available else ()
         if unit.storage and not any(model_id in models for model_id, _ in CHARGE_POINTS):
             raise PlantError("it does not tell its charge, which needs SunSpec model 713, 802 or 124")
 
@@ -136,7 +139,7 @@ class SunSpecMeter:
             raise PlantError(f'W in its model {self._meter.id} holds the marker for "no value"')
         available_mw = soc = None
         if self._unit.p_min >= 0:
-            available_watts = 0.0 if is_idle else self._first(AVAILABLE_POINTS)
+            available_watts = 0.0 if is_idle else self._first(self._available_points)
             available_mw = None if available_watts is None else available_watts * WATT_MW
         if self._unit.storage and (percent := self._first(CHARGE_POINTS)) is not None:
             soc = as_charge(percent / 100, "Check the scale factor that it gives")

@@ -76,7 +76,7 @@ def readings_through(device, settings, reopen=False):
 
 
 @pytest.mark.parametrize("line", [over_rtu, over_tcp])
-@pytest.mark.parametrize(("first", "length", "reopen"), [(0, 1, False), (1, 1, True), (3, 6, False)])
+@pytest.mark.parametrize(("first", "length", "reopen"), [(0, 2, False), (1, 1, True), (3, 6, False)])
 def test_an_answer_that_comes_after_the_next_request(line, first, length, reopen):
     device = SlowDevice(first, length)
     with line(device) as settings:

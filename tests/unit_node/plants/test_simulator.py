@@ -80,6 +80,7 @@ def test_the_watchdog_is_fed_by_the_heartbeat_and_falls_back_without_it(port, dr
     act(port, "watchdog", "5s", "--fallback=125kW")
     for clock.now in range(0, 20, 2):
         assert driver.read().output_mw == 0.25
+    act(port, "clear")
     clock.now += 5
     assert act(port, "read")["output_mw"] == 0.125
 
@@ -100,6 +101,8 @@ def test_a_frozen_gateway_and_a_meter_with_no_value(port, driver, clock):
 
 def test_a_genset_stops_fails_to_start_and_then_starts_in_its_time(port, driver, clock):
     driver.stop()
+    assert act(port, "local", "500kW")["output_mw"] == 0
+    act(port, "local", "off")
     act(port, "fail-start")
     driver.start()
     clock.now = 100

@@ -169,6 +169,12 @@ def test_a_marker_is_dropped_by_day_and_is_nothing_at_night(device):
     assert driver.read() == Measurement(0, fault=False, available_mw=0)
 
 
+@pytest.mark.parametrize(("read_available", "available_mw"), [(True, 0), (False, None)])
+def test_what_is_available_can_be_left_unread(device, read_available, available_mw):
+    _, driver = device(PV, METER | LIMITS | {122: {"WAval": 0, "WAval_SF": 0}}, read_available=read_available)
+    assert driver.read().available_mw == available_mw
+
+
 def test_models_that_have_moved_are_found_again(device):
     bank, driver = device(PV, METER | LIMITS)
     driver.read()
