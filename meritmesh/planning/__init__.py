@@ -1,0 +1,1 @@
+"""Planning over a forecast, among the units (docs/planning.md). `program.run` is where to start reading."""

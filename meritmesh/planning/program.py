@@ -1,0 +1,115 @@
+"""The planner, as every unit of a group runs it.
+
+survey    the fleet's scales, and which kinds of unit it has
+price     a price for each step, which each unit answers with a dynamic programme of its own
+stiffen   many schedules side by side are pulled towards balance
+close     with the starts fixed, the cheapest outputs that balance exactly
+recommit  better starts and stops, where units have them
+trade     neighbours share their output anew, where costs are not convex
+splice    each step is taken from the plan that does it best
+prove     a lower bound from the prices
+"""
+
+import numpy as np
+
+from meritmesh.methods.port import Port, Program
+from meritmesh.model.allowed import AllowedSet
+from meritmesh.model.curves import Floats, fixed_at
+from meritmesh.planning.battery import BatteryScheduler
+from meritmesh.planning.bodies import BODIES
+from meritmesh.planning.candidates import Candidates
+from meritmesh.planning.contract import PlanStatus, PlanTask, PlanVerdict, UnitPlan
+from meritmesh.planning.generator import GeneratorScheduler
+from meritmesh.planning.group import Group
+from meritmesh.planning.pricing import Trial, prove_bound
+from meritmesh.planning.reasons import Shortfalls, explain
+from meritmesh.planning.scheduler import Scheduler
+from meritmesh.planning.search import PlanSearch
+from meritmesh.planning.shape import CostShape
+from meritmesh.planning.survey import NEGLIGIBLE, survey
+
+__all__ = ["BODIES", "run"]
+
+OPTIMAL_GAP = 1e-6
+
+
+def run(task: PlanTask, port: Port) -> Program[UnitPlan]:
+    group, shape, storage = Group(task, port), _shape(task), task.unit.storage
+    fleet = yield from survey(group, shape)
+    unit: Scheduler
+    if storage is not None and task.fixed_mw is None:
+        unit = BatteryScheduler(task, shape, fleet, storage)
+    else:
+        unit = GeneratorScheduler(task, shape, fleet)
+    plan, priced = yield from PlanSearch(group, unit).run()
+    verdict = yield from _judge(group, unit, plan, priced)
+    group.report(1.0)
+
+    mw, soc = plan.mw[0] + 0.0, None
+    if storage is not None:
+        changes = [storage.soc_change(each, task.step_s) for each in mw.tolist()]
+        soc = ((storage.soc if task.now.soc is None else task.now.soc) + np.cumsum(changes)).clip(0.0, 1.0)
+    return UnitPlan(
+        output_mw=_series(mw),
+        running=tuple(plan.running[0].tolist()),
+        soc=None if soc is None else _series(soc),
+        cost=float(unit.cost(plan.mw, plan.running).sum()),
+        price=_series(plan.price[0]),
+        reserve_price=_series(plan.reserve_price[0].clip(0.0, None)),
+        charge_value=_series(plan.charge_value[0]) if isinstance(unit, BatteryScheduler) else None,
+        verdict=verdict if port.is_root else None,
+    )
+
+
+def _shape(task: PlanTask) -> CostShape:
+    unit, mw = task.unit, task.fixed_mw
+    if mw is None:
+        return CostShape(unit.curve(), unit.allowed())
+    return CostShape(fixed_at(mw, unit.curve().at(mw) if mw else 0.0), AllowedSet.only(mw))
+
+
+def _judge(group: Group, unit: Scheduler, plan: Candidates, priced: Trial) -> Program[PlanVerdict]:
+    task, fleet, was_late = group.task, unit.fleet, group.is_late
+    generators_mw, batteries_mw = np.zeros((2, task.steps))
+    missing_mwh = 0.0
+    if isinstance(unit, BatteryScheduler):
+        batteries_mw, missing_mwh = unit.top_mw, max(unit.due_mwh[-1] - unit.energy(plan.mw[0])[-1], 0.0)
+    elif isinstance(unit, GeneratorScheduler):
+        generators_mw = unit.top_mw * unit.can_run
+    (generators_mw, batteries_mw), missing, cost = yield from group.add_up(
+        (np.stack([generators_mw, batteries_mw]), fleet.mw),
+        ([missing_mwh], fleet.mw),
+        ([unit.cost(plan.mw, plan.running).sum()], fleet.money),
+    )
+
+    def counted(short: Floats) -> Floats:
+        return np.where(short > NEGLIGIBLE * fleet.mw, short, 0.0)
+
+    lacks = Shortfalls(
+        unserved_mw=counted(plan.short_mw[0]),
+        surplus_mw=counted(-plan.short_mw[0]),
+        reserve_mw=counted(plan.reserve_short_mw[0]),
+        charge_mwh=float(counted(missing)[0]),
+    )
+    status: PlanStatus = "short" if plan.lacking(fleet.mw).any() else "feasible"
+    bound = None
+    if status == "feasible" and not task.rolling and not lacks.charge_mwh:
+        bound = yield from prove_bound(group, unit, plan, priced)
+    if bound is not None and abs(cost[0] - bound) <= OPTIMAL_GAP * max(abs(cost[0]), 1e-3 * fleet.money):
+        status, bound = "optimal", min(bound, float(cost[0]))
+    return PlanVerdict(
+        status=status,
+        lower_bound=bound,
+        rounds=group.rounds,
+        unserved_mw=_series(lacks.unserved_mw),
+        reserve_short_mw=_series(lacks.reserve_mw),
+        surplus_mw=_series(lacks.surplus_mw),
+        spare_reserve_mw=_series(counted(-plan.reserve_short_mw[0])),
+        charge_short_mwh=lacks.charge_mwh,
+        reason=explain(task, lacks, generators_mw, batteries_mw, was_late),
+        late=was_late,
+    )
+
+
+def _series(values: Floats) -> tuple[float, ...]:
+    return tuple(values.tolist())

@@ -1,0 +1,179 @@
+"""The search for a cheap plan: which of the planner's moves are made, and in what order."""
+
+import zlib
+
+import numpy as np
+
+from meritmesh.methods.port import Program
+from meritmesh.model.curves import Floats
+from meritmesh.planning.candidates import Candidates, appraise
+from meritmesh.planning.closing import close
+from meritmesh.planning.effort import effort_for
+from meritmesh.planning.group import Group
+from meritmesh.planning.pricing import Trial, find_prices, stiffen
+from meritmesh.planning.recommit import recommit
+from meritmesh.planning.scheduler import Scheduler
+from meritmesh.planning.shape import Flags
+from meritmesh.planning.splice import splice
+from meritmesh.planning.trades import find_partners, trade
+from meritmesh.planning.variants import mend, vary
+
+SOFT, LOOSENED, STIFF = (0.003, 0.03), (0.03, 0.5), (30.0, 100.0)
+"""The ranges of stiffness at which a fresh schedule begins, a good plan is taken up again, and both end."""
+
+KEPT = 8
+"""The best plans so far, from which new starts and stops are bred."""
+
+BLUR = 0.004
+"""The most by which a step of a variant is favoured, as a share of a typical unit's cost for a step. It lets
+the search cross a ridge."""
+
+
+class PlanSearch:
+    """Every unit runs it in step with the others, since each choice rests on sums and on shared draws."""
+
+    def __init__(self, group: Group, unit: Scheduler) -> None:
+        self._group, self._unit, self._fleet = group, unit, unit.fleet
+        self._is_warm = group.task.rolling and 2 * unit.fleet.with_previous > group.task.size
+        self._effort = effort_for(group.task, unit.fleet, self._is_warm)
+        self._partners: dict[str, int] = {}
+        self._tried: set[float] = set()
+        self._stages_done = 0
+
+    def run(self) -> Program[tuple[Candidates, Trial]]:
+        """The best plan, and the prices that promise the best bound."""
+        group, effort = self._group, self._effort
+        priced = yield from find_prices(group, self._unit, effort.price_rounds)
+        self._report()
+        if self._fleet.nonconvex:
+            self._partners = yield from find_partners(group, self._unit)
+        plans = yield from self._first_plans(priced)
+        self._report()
+        for generation in range(effort.generations):
+            if not group.is_late:
+                plans = yield from self._breed(plans.best(KEPT), 1 - (generation + 1) / effort.generations)
+                self._report()
+        for epoch in range(effort.epochs):
+            if not group.is_late:
+                if epoch or effort.generations or self._is_warm:
+                    plans = yield from self._loosen(plans, priced)
+                plans = yield from self._refine(plans)
+                self._report()
+        best = plans.best(1)
+        if self._fleet.nonconvex and not group.is_late:
+            # Trades and splices leave the prices behind. The plan is closed once more for its own.
+            closed = yield from close(group, self._unit, best.mw, best.running)
+            best = closed if closed.totals[0] <= best.totals[0] + 1e-6 * self._fleet.money else best
+        return best, priced
+
+    def _report(self) -> None:
+        self._stages_done += 1
+        self._group.report(self._stages_done / (3 + self._effort.generations + self._effort.epochs))
+
+    def _first_plans(self, priced: Trial) -> Program[Candidates]:
+        """The first is the last plan, or has every set running that can. A late plan falls back on it."""
+        group, unit, fleet = self._group, self._unit, self._fleet
+        mw, running = priced.mw, unit.nearest_running(np.ones(priced.mw.shape))
+        if self._is_warm:
+            last_mw, was_running = unit.previous or (mw[0], running[0])
+            # The nearer a step, the more it matters that it stays as it was planned.
+            wish = np.where(was_running, 1.0, -1.0) * np.linspace(2, 1, group.task.steps)
+            mw, running = last_mw[None], unit.nearest_running(wish[None])
+        elif fleet.nonconvex or fleet.switching:
+            trial = yield from self._stiffen(
+                _repeated(priced, self._effort.starts), SOFT, self._effort.stiffen_rounds
+            )
+            mw, running = np.concatenate([trial.mw[:1], trial.mw]), np.concatenate([running, trial.running])
+            if group.is_late or not fleet.switching:
+                kept = slice(2) if group.is_late else slice(1, None)
+                mw, running = mw[kept], running[kept]
+        return (yield from close(group, unit, mw, running))
+
+    def _stiffen(
+        self, trial: Trial, first: tuple[float, float], rounds: int, keep_starts: bool = False
+    ) -> Program[Trial]:
+        draws = self._group.shared_draws.uniforms(2, len(trial.mw))
+        begin, end = (
+            low * (high / low) ** draw for (low, high), draw in zip((first, STIFF), draws, strict=True)
+        )
+        return (
+            yield from stiffen(self._group, self._unit, trial, np.geomspace(begin, end, rounds), keep_starts)
+        )
+
+    def _loosen(self, plans: Candidates, priced: Trial) -> Program[Candidates]:
+        """New plans in the neighbourhood of the best, and the best beside them."""
+        best = plans.best(1)
+        prices = self._tame(best) if self._is_warm else (priced.price, priced.reserve_price)
+        trial = _repeated(Trial(best.mw, best.running, *prices), self._effort.starts)
+        trial = yield from self._stiffen(
+            trial, LOOSENED, self._effort.stiffen_rounds * 2 // 3, keep_starts=True
+        )
+        return plans.best(3).join((yield from close(self._group, self._unit, trial.mw, trial.running)))
+
+    def _tame(self, plans: Candidates) -> tuple[Floats, Floats]:
+        """A plan's prices, without the penalties of the steps that are short."""
+        most = 2 * self._fleet.penalty_price
+        return plans.price.clip(-most, most), plans.reserve_price.clip(0.0, most)
+
+    def _refine(self, plans: Candidates) -> Program[Candidates]:
+        """Trade and splice in turn, on ever fewer plans."""
+        group, unit, count = self._group, self._unit, self._effort.starts
+        for passes, splices in ((2, count // 2), (1, count // 4), (1, count // 4), (1, 1)):
+            traded = plans
+            for _ in range(passes * (not group.is_late)):
+                mw = unit.legalise((yield from trade(group, unit, traded, self._partners)), traded.running)
+                duals = traded.price, traded.reserve_price, traded.charge_value
+                traded = yield from appraise(group, unit, mw, traded.running, duals)
+            if group.task.losses is not None:
+                traded = yield from close(group, unit, traded.mw, traded.running)
+            plans = traded.join(plans.best(1))
+            spliced = yield from splice(group, unit, plans, max(splices, 1))
+            plans = spliced.join(plans.best(2)).best(count)
+        return plans
+
+    def _breed(self, plans: Candidates, heat: float) -> Program[Candidates]:
+        """One generation of new starts and stops. `heat` falls to 0 over the generations."""
+        group, unit, fleet, effort = self._group, self._unit, self._fleet, self._effort
+        parents, proposals = [], []
+        for index in range(effort.proposals):
+            parent = int(group.shared_draws.uniforms(1)[0] ** 2 * len(plans)) * (index > 0)
+            plan, running = plans.take([parent]), plans.running[parent]
+            for link in range(effort.chain * (not group.is_late)):
+                others = plans.running[: KEPT * (link == 0 and index % 2 == 0)]
+                varied = yield from vary(group, unit, running, effort.variants - 1 - len(others))
+                cooling = heat if effort.chain == 1 else max(1 - 1.5 * (link + 1) / effort.chain, 0.0)
+                blur = BLUR * fleet.money / group.task.size * cooling
+                running = yield from recommit(group, unit, plan, np.vstack([running, others, varied]), blur)
+            parents.append(parent)
+            proposals.append(running)
+        if (lacking := plans.lacking(fleet.mw)[0]).any():
+            parents += [0] * effort.proposals
+            proposals += list(mend(group, unit, plans.running[0], lacking, effort.proposals))
+
+        is_new = yield from self._untried(plans.running, np.array(proposals))
+        if not is_new.any() or group.is_late:
+            return plans
+        origins = plans.take(np.array(parents)[is_new])
+        trial = Trial(origins.mw, np.array(proposals)[is_new], *self._tame(origins))
+        if fleet.nonconvex:
+            trial = Trial(
+                unit.legalise(trial.mw, trial.running), trial.running, trial.price, trial.reserve_price
+            )
+            trial = yield from self._stiffen(trial, LOOSENED, 30, keep_starts=True)
+        return plans.join((yield from close(group, unit, trial.mw, trial.running)))
+
+    def _untried(self, known: Flags, proposals: Flags) -> Program[Flags]:
+        """Which proposals have not been closed before, by a fingerprint of all the starts and stops."""
+        both = np.vstack([known, proposals])
+        own = [zlib.crc32(row.tobytes() + self._group.port.name.encode()) ** 2 % 1_000_003 for row in both]
+        (prints,) = yield from self._group.add_up((np.array(own, dtype=np.float64), 2.0**20))
+        is_new = []
+        for fingerprint in prints.tolist():
+            is_new.append(fingerprint not in self._tried)
+            self._tried.add(fingerprint)
+        return np.array(is_new[len(known) :])
+
+
+def _repeated(trial: Trial, count: int) -> Trial:
+    mw, running = trial.mw.repeat(count, axis=0), trial.running.repeat(count, axis=0)
+    return Trial(mw, running, trial.price.repeat(count, axis=0), trial.reserve_price.repeat(count, axis=0))

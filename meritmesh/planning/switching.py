@@ -1,0 +1,107 @@
+"""When a unit runs: its cheapest starts and stops under its minimum times."""
+
+import numpy as np
+
+from meritmesh.model.commitment import Commitment
+from meritmesh.model.curves import Floats
+from meritmesh.planning.contract import PlanTask
+from meritmesh.planning.shape import Flags
+
+ROLLING_SLACK = 1 / 60
+"""The share of a step by which a rolling plan may round a time on or off up. A set that started a few
+seconds into a step would else be held for a whole step more."""
+
+
+class Switching:
+    """Each array of schedules has a row for each schedule, and a column for each step."""
+
+    def __init__(self, task: PlanTask, rules: Commitment, can_run: Flags, steps_to_stop: int) -> None:
+        self._step_s, self._was_running = task.step_s, task.now.running
+        self._since_s = min(task.now.since_s, 1e12) + task.step_s * ROLLING_SLACK * task.rolling
+        self._min_up, self._min_down = rules.min_up - 1e-6, rules.min_down - 1e-6
+        tiers = [tier.after for tier in rules.start_cost] if isinstance(rules.start_cost, tuple) else [0.0]
+        self._tiers_s = np.array(tiers[1:]) - 1e-6
+        self._tier_costs = np.array([rules.cost_of_start(after) for after in tiers])
+
+        # Row t is a switch as step t begins, and the last row is the plan's end. Column 0 is the spell that
+        # was under way at first, and column t + 1 the spell that began with step t.
+        now = np.arange(task.steps + 1)[:, None]
+        began = np.maximum(np.arange(-1, task.steps), 0)
+        age_s = (now - began).astype(np.float64) * task.step_s
+        age_s[:, 0] += self._since_s
+        is_past = np.arange(-1, task.steps) < now
+        outages = np.concatenate([[0], np.cumsum(~can_run)])
+        may_start = is_past & (age_s >= self._min_down) & (now >= rules.start_time // task.step_s)
+        may_stop = is_past & (age_s >= self._min_up)
+        may_stop[:steps_to_stop, 0] = False
+        may_stop[:-1, 0] |= ~can_run
+        may_stop[-1] = may_start[-1] = True
+        self._starts = np.where(may_start, self._start_cost(age_s), np.inf)
+        self._starts[-1] = 0.0
+        self._stops = np.where(may_stop & (outages[now] == outages[began]), 0.0, np.inf)
+
+    def cheapest(self, running_cost: Floats, start_share: float = 1.0) -> tuple[Flags, Floats]:
+        """The best schedules and their costs, if running costs so much more than being off in each step."""
+        count, steps = running_cost.shape
+        starts = self._starts * start_share
+        so_far = np.concatenate([np.zeros((1, count)), running_cost.T.cumsum(axis=0)])
+        started, stopped = np.full((2, steps + 1, count), np.inf)
+        (started if self._was_running else stopped)[0] = 0.0
+        for t in range(steps):
+            started[t + 1] = (stopped[: t + 1] + starts[t, : t + 1, None]).min(axis=0) - so_far[t]
+            stopped[t + 1] = (started[: t + 1] + self._stops[t, : t + 1, None]).min(axis=0) + so_far[t]
+        ends_on, ends_off = (started + self._stops[-1, :, None]).min(axis=0) + so_far[-1], stopped.min(axis=0)
+
+        running, columns = np.zeros((count, steps), dtype=bool), np.arange(steps)
+        is_on, end = ends_on < ends_off, np.full(count, steps)
+        while end.any():
+            spell = np.where(is_on[:, None], started.T + self._stops[end], stopped.T + starts[end]).argmin(1)
+            begin = np.maximum(spell - 1, 0)
+            running |= is_on[:, None] & (columns >= begin[:, None]) & (columns < end[:, None])
+            is_on, end = ~is_on, begin
+        return running, np.minimum(ends_on, ends_off)
+
+    def nearest(self, wish: Floats) -> Flags:
+        """The allowed schedules that best follow a wish, which is above 0 for running and below for off."""
+        return self.cheapest(-wish, 1e-3 / max(self._tier_costs.max(), 1e-9))[0]
+
+    def start_costs(self, running: Flags) -> Floats:
+        was_running, age_s = self._before(running)
+        return np.where(running & ~was_running, self._start_cost(age_s), 0.0)
+
+    def crossings(self, running: Flags) -> Floats:
+        """What starts cost if step t - 1 is taken from one schedule and step t from another: [t, from, to].
+
+        It is infinite unless the unit is then as free to switch as the second schedule takes it to be. So
+        any chain of crossings keeps the minimum times.
+        """
+        steps = running.shape[1]
+        before, ages_s = self._before(running)
+        was_running, age_s = before.T[:, :, None], ages_s.T[:, :, None]
+        runs = running.T[:, None, :]
+        new_age_s = np.where(was_running == runs, age_s, 0.0) + self._step_s
+        own_age_s = np.einsum("tss->ts", new_age_s)[:, None, :]
+        may_switch = age_s >= np.where(was_running, self._min_up, self._min_down)
+        is_as_free = new_age_s >= np.minimum(own_age_s, np.where(runs, self._min_up, self._min_down))
+        cost = np.where(runs & ~was_running, self._start_cost(age_s), 0.0)
+        if self._tiers_s.size:
+            # The next start is priced by the second schedule's time off, so the difference is due now.
+            next_run = np.minimum.accumulate(np.where(running, np.arange(steps), steps)[:, ::-1], 1)[:, ::-1]
+            wait_s = ((next_run - np.arange(steps) - 1) * self._step_s).T[:, None, :]
+            more = self._start_cost(new_age_s + wait_s) - self._start_cost(own_age_s + wait_s)
+            cost += np.where(~runs & (next_run.T[:, None, :] < steps), more, 0.0)
+        is_own = (was_running == was_running.transpose(0, 2, 1)) & (age_s == age_s.transpose(0, 2, 1))
+        return np.where(is_own | ((was_running == runs) | may_switch) & is_as_free, cost, np.inf)
+
+    def _before(self, running: Flags) -> tuple[Flags, Floats]:
+        """Whether the unit runs as each step begins, and for how long that has been so."""
+        count, steps = running.shape
+        was_running = np.concatenate([np.full((count, 1), self._was_running), running[:, :-1]], axis=1)
+        times_s = np.arange(steps) * self._step_s
+        began_s = np.maximum.accumulate(np.where(running != was_running, times_s, -self._since_s), axis=1)
+        return was_running, times_s - np.concatenate(
+            [np.full((count, 1), -self._since_s), began_s[:, :-1]], 1
+        )
+
+    def _start_cost(self, off_s: Floats) -> Floats:
+        return np.asarray(self._tier_costs[self._tiers_s.searchsorted(off_s, side="right")])

@@ -1,0 +1,72 @@
+"""Variants of a plan's starts and stops: here and there a set stops, another starts, or both."""
+
+import numpy as np
+
+from meritmesh.methods.port import Program
+from meritmesh.model.curves import Floats
+from meritmesh.planning.generator import GeneratorScheduler
+from meritmesh.planning.group import Group
+from meritmesh.planning.scheduler import Scheduler
+from meritmesh.planning.shape import Flags
+
+CHANGES = np.array(
+    [[1, 0, 0, 0]] * 3
+    + [[0, 0, 1, 0]] * 2
+    + [[1, 0, 1, 0]] * 6
+    + [[1, 1, 1, 0], [1, 0, 1, 1]] * 2
+    + [[1, 1, 1, 1]],
+    dtype=bool,
+)
+"""What may happen in a window, each as often as it is listed: up to two sets stop, and up to two start."""
+
+WINDOW_HOURS, GAP_HOURS = 2.2, 3.0
+"""The mean length of a window, and of the time between two, in which the variant can rejoin its plan."""
+
+AT_A_SWITCH = 5.0
+"""How much likelier a set is to be picked if it starts or stops in or beside the window anyway."""
+
+
+def vary(group: Group, unit: Scheduler, running: Flags, count: int) -> Program[Flags]:
+    """So many variants of one schedule. The windows are drawn by all, and the sets by lot among them."""
+    steps, draws = group.task.steps, group.shared_draws
+    # A plan of few long steps, or of many short ones, is treated as if it were a day.
+    per_hour = min(max(1 / group.task.hours, 1.0), max(steps / 24, 1.0))
+    windows = int(steps / per_hour / (WINDOW_HOURS + GAP_HOURS)) + 2
+    lengths = -np.log(draws.uniforms(count, windows)) * WINDOW_HOURS * per_hour
+    lengths = np.ceil(lengths * np.where(draws.uniforms(count, windows) < 0.1, 4, 1))
+    gaps = np.floor(draws.uniforms(count, windows) * 2 * GAP_HOURS * per_hour)
+    ends = (lengths + gaps).cumsum(axis=1) - np.floor(draws.uniforms(count, 1) * 2 * GAP_HOURS * per_hour)
+    inside = (np.arange(steps) >= (ends - lengths)[..., None]) & (np.arange(steps) < ends[..., None])
+    changes = CHANGES[(draws.uniforms(count, windows) * len(CHANGES)).astype(np.intp)]
+
+    lots = np.zeros(changes.shape)
+    if isinstance(unit, GeneratorScheduler) and unit.switching is not None:
+        switches = np.diff(running, prepend=group.task.now.running, append=running[-1])
+        weight = np.where((inside & (switches[:-1] | switches[1:])).any(axis=2), AT_A_SWITCH, 1.0)
+        can_stop, can_start = (inside & running).any(axis=2), (inside & ~running).any(axis=2)
+        is_able = changes & np.stack([can_stop, can_stop, can_start, can_start], axis=2)
+        lots = is_able * group.own_draws.uniforms(*changes.shape) ** (1 / weight[..., None])
+    has_won = (lots > 0) & (lots == (yield from group.greatest(lots)))
+
+    variants = np.tile(running, (count, 1))
+    orders = (inside * (has_won[..., 2:].any(axis=2) * 1.0 - has_won[..., :2].any(axis=2))[..., None]).sum(
+        axis=1
+    )
+    if (rows := orders.any(axis=1)).any():
+        variants[rows] = _obey(group, unit, running, orders[rows])
+    return variants
+
+
+def mend(group: Group, unit: Scheduler, running: Flags, lacking: Floats, count: int) -> Flags:
+    """Variants in which ever more sets start around the steps that are short, and stop around a surplus."""
+    steps = np.arange(group.task.steps)
+    reach = (group.shared_draws.uniforms(count, 1, 1) ** 2 * steps.size / 4).astype(np.intp)
+    orders = np.sign((np.abs(steps[:, None] - steps) <= reach) @ lacking)
+    takes_part = group.own_draws.uniforms(count, 1) < np.geomspace(1 / group.task.size, 1, count)[:, None]
+    return _obey(group, unit, running, orders * takes_part)
+
+
+def _obey(group: Group, unit: Scheduler, running: Flags, orders: Floats) -> Flags:
+    """Follow the orders as far as the minimum times allow, and change as little else as possible."""
+    habit = np.where(running, 1.0, -1.0) * (0.5 + group.own_draws.uniforms(*orders.shape))
+    return unit.nearest_running(habit + 100 * orders)
