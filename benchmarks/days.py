@@ -26,7 +26,9 @@ def standard_day(name: str, copies: int = 1, interval: str = "1h") -> Day:
     day = read_scenario(name).to_document() | {"interval": interval}
     if copies > 1:
         units = day["case"]["units"]
-        day["case"]["units"] = [unit | {"id": f"{unit['id']}-{k + 1}"} for k in range(copies) for unit in units]
+        day["case"]["units"] = [
+            unit | {"id": f"{unit['id']}-{k + 1}"} for k in range(copies) for unit in units
+        ]
         day["load"]["steps"] = [step | {"mw": step["mw"] * copies} for step in day["load"]["steps"]]
     return day
 
@@ -47,7 +49,9 @@ def random_island(seed: int) -> Day:
         "interval": "1h",
         "duration": "24h",
         "load": hourly([peak_mw * share * rng.uniform(0.93, 1.07) for share in shape]),
-        "available": {"PV": hourly([solar_mw * 0.85 * share * (1 - cloudiness * rng.random()) for share in sun])},
+        "available": {
+            "PV": hourly([solar_mw * 0.85 * share * (1 - cloudiness * rng.random()) for share in sun])
+        },
     }
     return day | {"reserve": {"share_of_demand": 0.1, "share_of_variable": 0.25}} if seed % 2 else day
 
@@ -62,7 +66,10 @@ def _diesel(rng: random.Random, name: str) -> Day:
         "id": name,
         "p_min": round(0.3 * size_mw, 3),
         "p_max": size_mw,
-        "cost": {"linear": round(rng.uniform(270, 330)), "constant": round(size_mw * rng.uniform(70, 120), 1)},
+        "cost": {
+            "linear": round(rng.uniform(270, 330)),
+            "constant": round(size_mw * rng.uniform(70, 120), 1),
+        },
         "commitment": {
             "start_cost": round(size_mw * rng.uniform(20, 70)),
             "min_up": f"{rng.randint(1, 3)}h",

@@ -1,9 +1,9 @@
 """HiGHS on a whole plan as one MILP, which shares no code with the planner.
 
 Starts have the three-binary form, with the tight rows of Rajan and Takriti for minimum times. Convex
-quadratics are held up by tangents, and a valve-point ripple by chords with a binary for each. So the MILP lies
-below the problem, its bound is a true one, and its plan is priced by the true curves. A battery gets binaries
-only if it would else charge and discharge at once. Losses are not modelled.
+quadratics are held up by tangents, and a valve-point ripple by chords with a binary for each. So the MILP
+lies below the problem, its bound is a true one, and its plan is priced by the true curves. A battery gets
+binaries only if it would else charge and discharge at once. Losses are not modelled.
 """
 
 import math
@@ -46,7 +46,9 @@ def plan_with_highs(scenario: LoadedScenario, time_limit_s: float = 60.0, gap: f
 class _PlanMilp:
     def __init__(self, scenario: LoadedScenario, one_way: bool) -> None:
         self.scenario, self.one_way, self.hours = scenario, one_way, scenario.interval_s / 3600
-        self.times = [k * scenario.interval_s for k in range(round(scenario.duration_s / scenario.interval_s))]
+        self.times = [
+            k * scenario.interval_s for k in range(round(scenario.duration_s / scenario.interval_s))
+        ]
         self.highs = highspy.Highs()
         self.highs.silent()
         self.fuel, self.other_costs, self.flows, self.schedules = [], [], [], []
@@ -99,7 +101,9 @@ class _PlanMilp:
                 usable = (energies[t] - storage.soc_min * storage.capacity_mwh) * storage.discharge_efficiency
                 self._require(given <= usable * (3600 / terms.hold) - mw)
             elif unit.ramp_up is not None:
-                self._require(given <= unit.ramp_up * terms.within / 60 / self.scenario.case.ramp_minutes * on)
+                self._require(
+                    given <= unit.ramp_up * terms.within / 60 / self.scenario.case.ramp_minutes * on
+                )
             reserves.append(given)
         return outputs, reserves
 
@@ -186,7 +190,9 @@ class _PlanMilp:
                 self._require(charge <= -unit.p_min * (1 - gives))
             if storage.charge_efficiency * storage.discharge_efficiency < 1:
                 self.flows.append((charge, discharge))
-            energy = self._variable(storage.soc_min * storage.capacity_mwh, storage.soc_max * storage.capacity_mwh)
+            energy = self._variable(
+                storage.soc_min * storage.capacity_mwh, storage.soc_max * storage.capacity_mwh
+            )
             gain = storage.charge_efficiency * charge - discharge * (1 / storage.discharge_efficiency)
             self._require(energy == held + self.hours * gain)
             energies.append(held := energy)

@@ -10,6 +10,7 @@ SIZES = {
     "ded5": 5,
     "gaing15": 15,
     "gaing6": 6,
+    "kazarlis10": 10,
     "korea140": 140,
     "sinha13": 13,
     "sinha40": 40,

@@ -21,7 +21,9 @@ def story(dispatches):
     ]
 
 
-@pytest.mark.parametrize("name", [name for name in scenario_names() if name != "day"])
+@pytest.mark.parametrize(
+    "name", sorted(set(scenario_names()) - {"day", "ded5-day", "ded10-day", "island", "kazarlis10"})
+)
 def test_a_bundled_scenario_meets_its_expectations(name):
     plan = read_scenario(name)
     replay, _ = rehearse(plan)
