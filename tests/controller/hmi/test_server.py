@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from controller.hmi import pages, server
-from meritmesh.errors import InputError
+from meritmesh import Case, InputError
 from tests.support.control_room import client_of, control_room, dispatch, query, run_info, snapshot
 from tests.support.sites import LocalSite
 from tests.support.waiting import wait_until
@@ -21,11 +21,14 @@ def state_at(url):
 
 
 def test_a_site_dispatches_while_its_port_is_taken_and_serves_the_hmi_once_it_is_free(tmp_path):
-    with LocalSite(tmp_path, initial_mw=500) as site, socket.create_server(("127.0.0.1", 0)) as squatter:
+    case = Case(name="one", units=[{"id": "G1", "p_min": 0, "p_max": 600, "cost": {"linear": 2}}])
+    with (
+        LocalSite(tmp_path, case, initial_mw=500) as site,
+        socket.create_server(("127.0.0.1", 0)) as squatter,
+    ):
         address = f"127.0.0.1:{squatter.getsockname()[1]}"
         site.broker()
-        for unit in site.bundles:
-            site.node(unit)
+        site.node("G1")
         config = site.root / "controller/controller.yaml"
         controller = site.start(
             "controller", "meritmesh", "controller", config, "--json", "--hmi-address", address
