@@ -5,14 +5,18 @@ from typing import Annotated
 import typer
 
 from controller.cli.console import err, out, print_json
-from controller.cli.options import AIsOption, JsonFlag
-from meritmesh.files.bundled import case_names, find_case, find_scenario, scenario_names
-from meritmesh.files.cases import LoadedCase, read_case
+from controller.cli.options import JsonFlag
+from controller.cli.table_flags import with_table_flags
+from meritmesh.files.bundled import case_names, find_copies, find_scenario, scenario_names
+from meritmesh.files.cases import DOCUMENTS, LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
+from meritmesh.files.unit_table.options import UnitTableOptions
+from meritmesh.model.case import Case
 from meritmesh.model.durations import format_duration
+from meritmesh.model.quantities import display_unit
 from meritmesh.model.topology import name_some
+from meritmesh.model.unit import Unit
 
-DOCUMENTS = (".yaml", ".yml", ".json")
 SCENARIO_KEYS = {"case", "events", "load", "interval", "duration", "expect"}
 NODE_KEYS = {"unit", "neighbours", "plant"}
 CONTROLLER_KEYS = {"site", "brokers", "meter"}
@@ -21,10 +25,12 @@ CheckedFile = tuple[str, tuple[str, ...]]
 """What the file holds, and what its reader assumed."""
 
 
+@with_table_flags
 def check(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A case, a scenario or a configuration.")],
-    a_is: AIsOption = None,
     json: JsonFlag = False,
+    *,
+    options: UnitTableOptions,
 ) -> None:
     """Validate a file, and say what it holds.
 
@@ -34,8 +40,10 @@ def check(
       meritmesh check all-faults
       meritmesh check site/units/G1/node.yaml
     """
-    path = find_scenario(file) if file in scenario_names() and file not in case_names() else find_case(file)
-    document = read_document(path) if path.suffix.lower() in DOCUMENTS else None
+    path = (
+        find_scenario(file) if file in scenario_names() and file not in case_names() else find_copies(file)[0]
+    )
+    document = read_document(path, options.encoding) if path.suffix.lower() in DOCUMENTS else None
     keys = document.data.keys() if document else set()
     if document and "units" not in keys and NODE_KEYS & keys:
         kind, (summary, notes) = "node", _node(document)
@@ -44,7 +52,7 @@ def check(
     elif document and "units" not in keys and SCENARIO_KEYS & keys:
         kind, (summary, notes) = "scenario", _scenario(document)
     else:
-        kind, (summary, notes) = "case", _case(read_case(path, a_is=a_is))
+        kind, (summary, notes) = "case", _case(read_case(file, options))
     for note in notes:
         err.print(note)
     if json:
@@ -55,9 +63,37 @@ def check(
 
 def _case(loaded: LoadedCase) -> CheckedFile:
     case = loaded.case
-    low, high = sum(unit.p_min for unit in case.units), sum(unit.p_max for unit in case.units)
-    demand = "no demand" if case.demand_mw is None else f"demand {case.demand_mw:,.10g} MW"
-    return f"{len(case.units):,} units, {low:,.10g} to {high:,.10g} MW, {demand}.", loaded.notes
+    high = sum(unit.p_max for unit in case.units)
+    low = sum(unit.p_min for unit in case.units if unit.commitment is None)
+    symbol, per_mw = display_unit(high)
+    demand = "no demand" if case.demand_mw is None else f"demand {case.demand_mw * per_mw:,.10g} {symbol}"
+    span = f"{low * per_mw:,.10g} to {high * per_mw:,.10g} {symbol}"
+    fleet = f"{_counted(len(case.units), 'unit', 'units')}, {span}, {demand}."
+    return " ".join([fleet, *_kinds(case, symbol, per_mw)]), loaded.notes
+
+
+def _kinds(case: Case, symbol: str, per_mw: float) -> list[str]:
+    """A sentence each on the units that start and stop, the batteries and the variable units."""
+
+    def power(units: list[Unit]) -> str:
+        return f"{sum(unit.p_max for unit in units) * per_mw:,.10g} {symbol}"
+
+    sentences = []
+    if states := [unit.commitment.running for unit in case.units if unit.commitment]:
+        sentences.append(f"{len(states):,} can start and stop, with {sum(states):,} running at first.")
+    if batteries := [unit for unit in case.units if unit.storage]:
+        energy = sum(unit.storage.capacity_mwh for unit in batteries if unit.storage) * per_mw
+        count = _counted(len(batteries), "battery", "batteries")
+        sentences.append(f"{count} of {power(batteries)} and {energy:,.10g} {symbol}h.")
+    if variable := [unit for unit in case.units if unit.variable]:
+        sentences.append(
+            f"{_counted(len(variable), 'variable unit', 'variable units')} of {power(variable)}."
+        )
+    return sentences
+
+
+def _counted(count: int, one: str, several: str) -> str:
+    return f"{count:,} {one if count == 1 else several}"
 
 
 def _scenario(document: Document) -> CheckedFile:

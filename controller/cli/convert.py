@@ -3,37 +3,35 @@
 import os
 import sys
 from contextlib import suppress
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
+from pydantic import ValidationError
 
 from controller.cli.console import err
-from controller.cli.options import AIsOption
+from controller.cli.table_flags import with_table_flags
 from meritmesh.errors import InputError
-
-if TYPE_CHECKING:
-    from meritmesh.model.case import Case
-
-
-class Mark(StrEnum):
-    POINT = "."
-    COMMA = ","
+from meritmesh.files.bundled import find_copies
+from meritmesh.files.cases import DOCUMENTS, doubt_losses, read_case_file
+from meritmesh.files.table_options import TableOptions
+from meritmesh.files.unit_table.options import UnitTableOptions
+from meritmesh.limits import MAX_MW
+from meritmesh.model.case import Case
 
 
+@with_table_flags
 def convert(
     file: Annotated[str, typer.Argument(help="A unit table, a MATPOWER .m file, a case or a bundled name.")],
     out: Annotated[
         Path | None, typer.Option(help="The .yaml or .json file to write. Default: print.")
     ] = None,
     demand: Annotated[float | None, typer.Option(metavar="MW", help="The case's demand.")] = None,
-    a_is: AIsOption = None,
     losses: Annotated[Path | None, typer.Option(help="A table of loss coefficients: B, B0 and B00.")] = None,
     base_mva: Annotated[float | None, typer.Option(help="The base, if B and B00 are per unit.")] = None,
-    decimal: Annotated[Mark | None, typer.Option(help="The tables' decimal mark.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet that holds the units.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file named by --out.")] = False,
+    *,
+    options: UnitTableOptions,
 ) -> None:
     """Write a unit table, a MATPOWER case or a bundled case as a case file.
 
@@ -44,22 +42,20 @@ def convert(
       meritmesh convert case30.m --out case30.json
       meritmesh convert gaing6
     """
-    from meritmesh.files.bundled import find_case
     from meritmesh.files.case_writer import case_as_json, case_as_yaml
-    from meritmesh.files.cases import doubt_losses, read_case_file
-    from meritmesh.files.numbers import DecimalMark
     from meritmesh.files.tables import read_table
     from meritmesh.files.unit_table.loss_table import read_losses
 
-    if out and out.suffix.lower() not in (".yaml", ".yml", ".json"):
+    if out and out.suffix.lower() not in DOCUMENTS:
         raise InputError(f"--out {out}: a case file's name ends in .yaml or .json.")
-    mark: DecimalMark | None = decimal.value if decimal else None
-    case, notes = read_case_file(find_case(file), a_is, mark, sheet)
+    path, count = find_copies(file)
+    case, notes = read_case_file(path, options)
     if losses:
-        case = case.model_copy(update={"losses": read_losses(read_table(losses), case.ids, mark)})
-    case = _with_options(case, demand, base_mva)
+        table = read_table(losses, TableOptions(encoding=options.encoding))
+        case = case.model_copy(update={"losses": read_losses(table, case.ids, options.decimal)})
     if base_mva is None:
         notes += doubt_losses(case, str(losses or file))
+    case = _with_options(case.copies(count), demand, base_mva)
     if case.demand_mw is None:
         notes.append("The case has no demand. Give --demand here, or when you solve it.")
     for note in notes:
@@ -71,11 +67,7 @@ def convert(
     err.print(f"Wrote {len(case.units):,} {'units' if case.units[1:] else 'unit'} to {out}.")
 
 
-def _with_options(case: "Case", demand_mw: float | None, base_mva: float | None) -> "Case":
-    from pydantic import ValidationError
-
-    from meritmesh.limits import MAX_MW
-
+def _with_options(case: Case, demand_mw: float | None, base_mva: float | None) -> Case:
     if demand_mw is not None:
         if not abs(demand_mw) <= MAX_MW:
             raise InputError(f"--demand {demand_mw:g}: give a number of MW, {MAX_MW:,.0f} at most.")

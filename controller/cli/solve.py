@@ -1,41 +1,52 @@
 """meritmesh solve"""
 
+import sys
 from typing import Annotated
 
 import typer
 from rich.table import Table
 
 from controller.cli.console import err, out, print_json
-from controller.cli.options import AIsOption, JsonFlag, Rounds, Seed
+from controller.cli.options import JsonFlag, Rounds, Seed
+from controller.cli.table_flags import with_table_flags
 from meritmesh.files.cases import read_case
+from meritmesh.files.unit_table.options import UnitTableOptions
+from meritmesh.methods import METHODS
 from meritmesh.model.case import Case
+from meritmesh.model.quantities import display_unit
 from meritmesh.model.results import Result
+from meritmesh.model.unit import Unit
 from meritmesh.solver import solve as solve_case
 
 MOST_ROWS = 200
+# Listing the methods imports every package that adds one, which only the help needs.
+METHOD_HELP = f"One of {', '.join(METHODS)}." if "--help" in sys.argv else ""
 
 
+@with_table_flags
 def solve(
     case: Annotated[
         str, typer.Argument(metavar="CASE", help="A bundled name, or a case, MATPOWER or table file.")
     ],
     demand: Annotated[float | None, typer.Option(metavar="MW", help="In place of the case's demand.")] = None,
-    method: Annotated[str, typer.Option(metavar="M", help="exact, drgf or drgf-printed.")] = "exact",
+    method: Annotated[str, typer.Option(metavar="M", help=METHOD_HELP)] = "exact",
     topology: Annotated[str, typer.Option(metavar="T", help="mesh, ring, line, star or complete.")] = "mesh",
     seed: Seed = 0,
     rounds: Rounds = None,
     move_cost: Annotated[float, typer.Option(metavar="COST", help="$/h for each MW moved from p0.")] = 0.0,
-    a_is: AIsOption = None,
     json: JsonFlag = False,
+    *,
+    options: UnitTableOptions,
 ) -> None:
     """Find one dispatch, with every unit's agent in this process.
 
     \b
     Examples:
       meritmesh solve sinha40
+      meritmesh solve chiang10x32
       meritmesh solve gaing6 --demand 1100 --method drgf --topology ring --json
     """
-    loaded, notes = read_case(case, a_is=a_is)
+    loaded, notes = read_case(case, options)
     for note in notes:
         err.print(note)
     result = solve_case(
@@ -58,21 +69,29 @@ def solve(
 
 
 def _show(case: Case, result: Result) -> None:
+    symbol, per_mw = display_unit(sum(unit.p_max for unit in case.units))
     table = Table("unit", box=None, pad_edge=False)
-    for heading in ("MW", "$/h", "fuel"):
+    for heading in (symbol, "$/h", "fuel"):
         table.add_column(heading, justify="right")
     for unit in case.units[:MOST_ROWS]:
         mw = result.setpoints[unit.id]
-        table.add_row(unit.id, f"{mw:z,.4f}", f"{unit.curve().at(mw):z,.2f}", result.fuels[unit.id] or "")
+        cost = "off" if _is_off(unit, mw) else f"{unit.curve().at(mw):z,.2f}"
+        table.add_row(
+            unit.id, f"{mw * per_mw:z,.{4 if per_mw == 1 else 2}f}", cost, result.fuels[unit.id] or ""
+        )
     out.print(table)
     if len(case.units) > MOST_ROWS:
         out.print(f"... and {len(case.units) - MOST_ROWS:,} more units. --json prints them all.")
     out.print()
-    for label, text in _facts(result).items():
+    for label, text in _facts(result, symbol, per_mw).items():
         out.print(f"{label:<8}{text}")
 
 
-def _facts(result: Result) -> dict[str, str]:
+def _is_off(unit: Unit, mw: float) -> bool:
+    return unit.commitment is not None and mw == 0
+
+
+def _facts(result: Result, symbol: str, per_mw: float) -> dict[str, str]:
     facts = {"status": result.status, "cost": f"{result.cost:z,.2f} $/h"}
     if result.move_cost:
         facts["cost"] += f", and {result.move_cost:,.2f} $/h for moving"
@@ -81,10 +100,11 @@ def _facts(result: Result) -> dict[str, str]:
             f"no dispatch costs less than {result.lower_bound:z,.2f} $/h (gap {result.gap:,.4f} $/h)"
         )
     if result.price is not None:
-        facts["price"] = f"{result.price:z,.4f} $/MWh"
+        facts["price"] = f"{result.price / per_mw:z,.4f} $/{symbol}h"
     facts["balance"] = (
-        f"demand {result.demand_mw:z,.2f} MW, losses {result.loss_mw:z,.2f} MW, "
-        f"imbalance {result.imbalance_mw:z,.4f} MW"
+        f"demand {result.demand_mw * per_mw:z,.2f} {symbol}, losses "
+        f"{result.loss_mw * per_mw:z,.2f} {symbol}, "
+        f"imbalance {result.imbalance_mw * per_mw:z,.4f} {symbol}"
     )
     facts["effort"] = (
         f"{result.method}, {result.rounds:,} rounds, {result.messages:,} messages, {result.seconds:.3f} s"

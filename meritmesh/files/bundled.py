@@ -1,6 +1,8 @@
 """The cases and scenarios that ship with meritmesh, and how a name or a path leads to a file."""
 
 import os
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from meritmesh.errors import InputError
@@ -27,6 +29,17 @@ def find_case(name_or_path: str | os.PathLike[str], beside: Path | None = None) 
     """
     folder = Path() if beside is None else beside if beside.is_dir() else beside.parent
     return _find("case", os.fspath(name_or_path), folder, _by_name(CASES, ".json"))
+
+
+def find_copies(name_or_path: str | os.PathLike[str], beside: Path | None = None) -> tuple[Path, int]:
+    """Like find_case, and how many copies the name asks for, as `chiang10x32` and `plant.yaml:x3` do."""
+    try:
+        return find_case(name_or_path, beside), 1
+    except InputError:
+        if found := re.fullmatch(r"(.+?):?x([0-9]{1,9})", os.fspath(name_or_path)):
+            with suppress(InputError):
+                return find_case(found[1], beside), int(found[2])
+        raise
 
 
 def find_scenario(name_or_path: str | os.PathLike[str]) -> Path:

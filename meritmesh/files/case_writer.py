@@ -34,7 +34,7 @@ def case_as_json(case: Case) -> str:
 
 
 def _data(case: Case) -> dict[str, Any]:
-    data: dict[str, Any] = _tidied(case.model_dump(by_alias=True, exclude_defaults=True))
+    data: dict[str, Any] = _tidied(case.model_dump(mode="json", by_alias=True, exclude_defaults=True))
     for unit in data["units"]:
         if "fuels" in unit:
             unit["fuels"] = [

@@ -18,9 +18,9 @@ M = TypeVar("M", bound=BaseModel)
 _TOO_MANY_TO_SORT = 100_000
 
 
-def read_document(path: Path) -> "Document":
+def read_document(path: Path, encoding: str | None = None) -> "Document":
     """Read a file of keys and values: JSON if its name ends in .json, else YAML."""
-    return Document(path, read_text(path, MAX_DOCUMENT_BYTES))
+    return Document(path, read_text(path, MAX_DOCUMENT_BYTES, encoding))
 
 
 class Document:

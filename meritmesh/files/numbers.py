@@ -16,6 +16,7 @@ from meritmesh.errors import InputError
 DecimalMark = Literal[".", ","]
 
 _MISSING = {"", "na", "n/a", "n.a.", "n/e", "nd", "n/d", "nan", "null", "none", "#n/a", "#nv", "?"}
+_MISSING |= {"unavailable", "unknown", "undefined", "missing", "no data", "nodata", "not available"}
 _DASHES = "-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}"
 _TO_FULL_WIDTH = 0xFEE0
 _LOOKALIKES = str.maketrans(
@@ -28,6 +29,14 @@ _TO_SHAPE = str.maketrans("12345678", "9" * 8)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK_TIME = re.compile(r"0\d\.\d\d")
 _LONGEST = 64
+
+
+class NotANumberError(InputError):
+    """A cell holds text where a number belongs."""
+
+    def __init__(self, place: str, cell: str) -> None:
+        self.problem, self.cell = f"{place}: {cell[:_LONGEST]!r} is not a number.", cell
+        super().__init__(f"{self.problem} Correct it, or leave the cell empty.")
 
 
 class ExactNumber(str):
@@ -98,7 +107,7 @@ def parse_numbers(
     mark = decimal or _settle_mark(cells, present, place, likely)
     for shape, index in present.items():
         if mark not in _marks_that_fit(shape):
-            raise InputError(f"{place(index)}: {_why_not(cells[index], mark)}")
+            raise _misfit(place(index), cells[index], mark)
     plain = text.translate(_TO_PLAIN[mark]).split("\0")
     values = np.array([float(p) if s in present else np.nan for p, s in zip(plain, shapes, strict=True)])
     for index in np.flatnonzero(np.isnan(values)).tolist():
@@ -155,8 +164,10 @@ def _crosses_a_thousand(texts: Iterable[str]) -> bool:
     return bool(lengths) and max(lengths) == 3 and lengths.count(3) > len(lengths) / 2
 
 
-def _why_not(cell: str, mark: DecimalMark) -> str:
-    if is_number(cell):
-        name = "point" if mark == "." else "comma"
-        return f"{cell!r} does not fit the column's decimal {name}. Write the whole column in one way."
-    return f"{cell[:_LONGEST]!r} is not a number. Correct it, or leave the cell empty."
+def _misfit(place: str, cell: str, mark: DecimalMark) -> InputError:
+    if not is_number(cell):
+        return NotANumberError(place, cell)
+    name = "point" if mark == "." else "comma"
+    return InputError(
+        f"{place}: {cell!r} does not fit the column's decimal {name}. Write the whole column in one way."
+    )

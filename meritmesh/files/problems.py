@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from meritmesh.errors import FieldError
+from meritmesh.model.fields import is_printable
 
 KeyPath = tuple[str | int, ...]
 
@@ -176,4 +177,4 @@ def _about(data: Any, path: KeyPath, message: str) -> str:
 
 def _id_of(item: object) -> str | None:
     label = item.get("id") if isinstance(item, dict) else None
-    return str(label)[:64] if isinstance(label, str | int | float) and str(label).isprintable() else None
+    return str(label)[:64] if isinstance(label, str | int | float) and is_printable(str(label)) else None

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
@@ -12,7 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meritmesh.errors import InputError
+from meritmesh.files.code_pages import CodePage
+from meritmesh.files.foreign import refuse_foreign_rows
 from meritmesh.files.numbers import DecimalMark, evident_mark, is_number, parse_numbers
+from meritmesh.files.table_options import TableOptions, line_ranges, option
 from meritmesh.files.text import decode, read_bytes
 from meritmesh.files.workbooks import is_workbook, read_sheets
 from meritmesh.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
@@ -39,6 +42,8 @@ class Table:
     """Each row's line in the file or row in the sheet, from 1."""
     separator: str | None = None
     sheet: str | None = None
+    code_page: CodePage | None = None
+    """Set if it was guessed."""
 
     def place(self, row: int) -> str:
         return f"{self.name}:{self.lines[row]}"
@@ -46,6 +51,38 @@ class Table:
     def cells(self, column: int, rows: Iterable[int]) -> list[str]:
         """One column of these rows. A row that ends early gives an empty cell."""
         return [row[column] if column < len(row) else "" for row in map(self.rows.__getitem__, rows)]
+
+    def only(self, rows: Sequence[int]) -> "Table":
+        return replace(self, rows=[self.rows[row] for row in rows], lines=[self.lines[row] for row in rows])
+
+    def within(self, lines: str | None) -> "Table":
+        """The rows that the option `lines` keeps."""
+        if lines is None:
+            return self
+        ranges = line_ranges(lines)
+        return self.only([row for row, n in enumerate(self.lines) if any(a <= n <= b for a, b in ranges)])
+
+    def turned(self) -> "Table":
+        """Each column as a row, whose line is the column's number. Titles and footers stay as they are."""
+        fullest = max(sum(map(bool, row)) for row in self.rows)
+        wide = [index for index, row in enumerate(self.rows) if 2 * sum(map(bool, row)) > fullest]
+        columns = zip_longest(*self.rows[wide[0] : wide[-1] + 1], fillvalue="")
+        turned = [(number, column) for number, column in enumerate(columns, 1) if any(column)]
+        if wide[-1] - wide[0] >= MAX_TABLE_COLUMNS or len(turned) * (wide[-1] - wide[0]) > MAX_TABLE_CELLS:
+            raise _too_large(self.name)
+        before, after = slice(wide[0]), slice(wide[-1] + 1, None)
+        return replace(
+            self,
+            name=f"{self.name} (turned)",
+            rows=[*self.rows[before], *(column for _, column in turned), *self.rows[after]],
+            lines=[*self.lines[before], *(number for number, _ in turned), *self.lines[after]],
+        )
+
+    def encoding_note(self) -> str | None:
+        """A sentence on a guessed code page, unless that is the usual one of Windows."""
+        if self.code_page is None or (self.code_page.name == "cp1252" and self.code_page.is_sure):
+            return None
+        return f"{self.code_page.name}, guessed. If names are garbled, give {option('encoding')}."
 
     def numbers(
         self, column: int, rows: Sequence[int], decimal: DecimalMark | None = None, heading: str = ""
@@ -62,30 +99,47 @@ class Table:
         return parse_numbers(self.cells(column, rows), lambda i: self.place(rows[i]) + label, decimal, likely)
 
 
-def read_tables(path: Path, sheet: str | None = None) -> list[Table]:
-    """The one table of a text file; of a workbook, the named sheet or each visible one that is not empty."""
+def read_tables(path: Path, options: TableOptions | None = None) -> list[Table]:
+    """The one table of a text file; of a workbook, the named sheet or each visible one that is not empty.
+
+    Of the options, this applies `sheet`, `encoding` and `lines`. The others need the headings.
+    """
+    options = options or TableOptions()
     data, name = read_bytes(path, MAX_TABLE_BYTES), str(path)
     if is_workbook(data):
         tables = [
-            _unwrapped(_collect(f"{name}[{title}]", enumerate(rows, 1), sheet=title))
-            for title, rows in read_sheets(data, name, sheet)
+            _unwrapped(_collect(f"{name}[{title}]", enumerate(rows, 1), sheet=title)).within(options.lines)
+            for title, rows in read_sheets(data, name, options.sheet)
         ]
-    elif sheet is not None:
-        raise InputError(f"{name} is text, not a workbook, so it has no sheet {sheet!r}. Leave `sheet` out.")
+    elif options.sheet is not None:
+        raise InputError(
+            f"{name} is text, not a workbook, so it has no sheet {options.sheet!r}. Leave `sheet` out."
+        )
     else:
-        tables = [_split_text(decode(data, name), name)]
+        text, code_page = decode(data, name, options.encoding)
+        tables = [replace(_split_text(_blanked(text, options.lines), name), code_page=code_page)]
     if not any(table.rows for table in tables):
-        raise InputError(f"{name} is empty. Give a table with a row of headings and rows of values.")
+        empty = f"has nothing on the lines {options.lines}" if options.lines else "is empty"
+        raise InputError(f"{name} {empty}. Give a table with a row of headings and rows of values.")
+    refuse_foreign_rows(tables[0].rows, name)
     return [table for table in tables if table.rows]
 
 
-def read_table(path: Path, sheet: str | None = None) -> Table:
+def read_table(path: Path, options: TableOptions | None = None) -> Table:
     """The file's table. A workbook with several needs `sheet`."""
-    first, *others = tables = read_tables(path, sheet)
+    first, *others = tables = read_tables(path, options)
     if others:
         titles = ", ".join(repr(table.sheet) for table in tables)
-        raise InputError(f"{path} has the sheets {titles}. Choose one with --sheet (`sheet` in a scenario).")
+        raise InputError(f"{path} has the sheets {titles}. Choose one with {option('sheet')}.")
     return first
+
+
+def _blanked(text: str, lines: str | None) -> str:
+    """The text with only these lines filled, so that the rest have no say in the separator."""
+    if lines is None or text.count("\n") > MAX_TABLE_ROWS:
+        return text
+    ranges, numbered = line_ranges(lines), enumerate(text.split("\n"), 1)
+    return "\n".join(line if any(a <= n <= b for a, b in ranges) else "" for n, line in numbered)
 
 
 def _split_text(text: str, name: str) -> Table:

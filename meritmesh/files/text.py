@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from meritmesh.errors import InputError
+from meritmesh.files.code_pages import CodePage, guess_code_page
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -14,8 +15,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman"]
-_CODE_PAGES += ["cp932", "cp949", "gb18030", "big5"]
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SAMPLE_BYTES = 4096
 
@@ -40,29 +39,36 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
     return data
 
 
-def read_text(path: Path, limit_bytes: int) -> str:
+def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
     """The file's text, whatever its encoding, with every line ending in a line feed."""
-    return decode(read_bytes(path, limit_bytes), str(path))
+    return decode(read_bytes(path, limit_bytes), str(path), encoding)[0]
 
 
-def decode(data: bytes, name: str) -> str:
-    """Text with no byte-order mark and with line feeds alone. `name` is the file's, for errors."""
-    encoding = _marked_encoding(data) or _wide_encoding(data)
+def decode(data: bytes, name: str, chosen: str | None = None) -> tuple[str, CodePage | None]:
+    """Text with no byte-order mark and with line feeds alone, and its code page if that was guessed.
+
+    `name` is the file's, for errors. A byte-order mark counts for more than the `chosen` encoding.
+    """
+    marked, guess = _marked_encoding(data), None
+    encoding = marked or _wide_encoding(data) or chosen
     if encoding is None and b"\0" in data:
         raise _not_text(name)
     try:
         text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
+    except UnicodeError as error:
+        at = f" at byte {error.start:,}" if isinstance(error, UnicodeDecodeError) else ""
+        if encoding is None:
+            text, guess = _legacy_text(data)
+        elif encoding == chosen and not marked:
+            raise InputError(f"{name}: the text is not {chosen}{at}. Name another encoding.") from None
+        else:
             raise InputError(
-                f"{name}: the file starts as {encoding.upper()}, but is damaged at byte {error.start:,}. "
-                "Save it again as UTF-8."
+                f"{name}: the file starts as {encoding.upper()}, but is damaged{at}. Save it again as UTF-8."
             ) from None
-        text = _legacy_text(data)
     if "\0" in text:
         raise _not_text(name)
     # DOS programs end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guess
 
 
 def _not_text(name: str) -> InputError:
@@ -86,22 +92,13 @@ def _wide_encoding(data: bytes) -> str | None:
     return encodings.get(zeros)
 
 
-def _legacy_text(data: bytes) -> str:
+def _legacy_text(data: bytes) -> tuple[str, CodePage | None]:
     """Text in a code page, or UTF-8 into which a few such characters were pasted."""
-    text = data.decode("utf-8", errors="surrogateescape")
+    text, page = data.decode("utf-8", errors="surrogateescape"), guess_code_page(data)
     sample = re.sub(r"[\x00-\x7f]+", "", text)[:_SAMPLE_BYTES]
-    if 2 * len(_STRAY_BYTE.findall(sample)) >= len(sample):
-        return data.decode(_code_page(data), errors="replace")
-    return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
-
-
-def _code_page(data: bytes) -> str:
-    """The likeliest legacy code page. They all agree on digits, so a wrong guess can garble only names."""
-    sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])[:_SAMPLE_BYTES]
-    # A few accents are too little for statistics, and Western Windows is by far their commonest source.
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x83\x87\x88\x8b\x8d\x8f\x90\x9b\x9d\x9f]", sample):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    # Chinese and Korean bytes are often valid UTF-8 by chance, so known words count for more.
+    if page.has_known_words or 2 * len(_STRAY_BYTE.findall(sample)) >= len(sample):
+        return data.decode(page.name, errors="replace"), page
+    return _STRAY_BYTE.sub(
+        lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text
+    ), None

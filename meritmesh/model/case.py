@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from meritmesh.errors import FieldError
-from meritmesh.limits import MAX_UNITS
+from meritmesh.errors import FieldError, InputError
+from meritmesh.limits import MAX_ID_LENGTH, MAX_MW, MAX_UNITS, MAX_UNITS_WITH_LOSSES
 from meritmesh.model.fields import Megawatts, Model, Positive, Text
 from meritmesh.model.losses import Losses
 from meritmesh.model.unit import Unit
@@ -30,6 +30,35 @@ class Case(Model):
     def ids(self) -> tuple[str, ...]:
         return tuple(unit.id for unit in self.units)
 
+    def copies(self, count: int) -> "Case":
+        """A fleet `count` times the size, with that many times the demand. `G1` becomes `G1-1`, `G1-2`...
+
+        Each copy keeps its own losses, so B is block-diagonal.
+        """
+        most = (MAX_UNITS_WITH_LOSSES if self.losses else MAX_UNITS) // len(self.units)
+        largest_mw = max(abs(self.demand_mw or 0), abs(self.losses.B00) if self.losses else 0, 1)
+        most = min(most, int(MAX_MW / largest_mw))
+        if not 1 <= count <= most:
+            raise InputError(
+                f"{count:,} copies of {self.name} are outside the limits. Ask for 1 to {most:,}."
+            )
+        if count == 1:
+            return self
+        if len(f"{max(self.ids, key=len)}-{count}") > MAX_ID_LENGTH:
+            raise InputError(f"the ids of {self.name} leave no room for a copy's number. Shorten them.")
+        units = tuple(
+            unit.model_copy(update={"id": f"{unit.id}-{number}"})
+            for number in range(1, count + 1)
+            for unit in self.units
+        )
+        changes = {
+            "name": f"{self.name}x{count}",
+            "demand_mw": self.demand_mw and float(f"{self.demand_mw * count:.15g}"),
+            "units": units,
+            "losses": self.losses and _block_diagonal(self.losses, count),
+        }
+        return self.model_copy(update=changes)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         seen: set[str] = set()
@@ -41,3 +70,9 @@ class Case(Model):
         if self.losses is not None:
             self.losses.check_size(len(self.units))
         return self
+
+
+def _block_diagonal(losses: Losses, count: int) -> Losses:
+    zeros = (0.0,) * len(losses.B)
+    rows = tuple(zeros * copy + row + zeros * (count - 1 - copy) for copy in range(count) for row in losses.B)
+    return Losses(B=rows, B0=losses.B0 and losses.B0 * count, B00=losses.B00 * count)

@@ -1,11 +1,19 @@
 """The field types that every stored format shares."""
 
+import re
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from meritmesh.limits import MAX_COEFFICIENT, MAX_ID_LENGTH, MAX_MW
 from meritmesh.model.quantities import ENERGY, POWER, PRICE
+
+# A joiner between two emoji or two Persian letters, the tags of a region's flag, and emoji that are newer
+# than Python's tables: all print, although `str.isprintable` says that they do not.
+_JOINING = re.compile(
+    "(?<=[^\x00-\x7f])[\u200c\u200d](?=[^\x00-\x7f])"
+    "|\U0001f3f4[\U000e0020-\U000e007f]+|[\U0001f300-\U0001faff]"
+)
 
 
 class Model(BaseModel):
@@ -25,8 +33,12 @@ def _number_as_text(value: object) -> object:
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
+def is_printable(text: str) -> bool:
+    return text.isprintable() or _JOINING.sub("", text).isprintable()
+
+
 def _printable(text: str) -> str:
-    if not text.strip() or not text.isprintable():
+    if not text.strip() or not is_printable(text):
         raise ValueError(f"{text!r} is blank or holds a control character. Use a name that can be printed.")
     return text
 

@@ -41,3 +41,22 @@ units:
      cost: {quadratic: 0.0095, linear: 10.5, constant: 200, valve_amplitude: 150, valve_frequency: 0.063}}
   - {id: G3, p_min: 80, p_max: 300, cost: {quadratic: 0.009, linear: 8.5, constant: 220}}
 """
+
+ISLAND = """\
+name: island
+demand_mw: 300 kW
+units:
+  - id: D1
+    p_min: 120 kW
+    p_max: 400 kW
+    cost: {cubic: 2, linear: 0.31 $/kWh, constant: 38.4}
+    commitment:
+      start_cost: [{after: 0s, cost: 16}, {after: 14h, cost: 30}]
+      min_up: 2h
+      start_time: 30s
+      running: true
+      since: 90m
+  - {id: D2, p_min: 50 kW, p_max: 100 kW, cost: {linear: 900, constant: 9}, commitment: {}}
+  - {id: Battery, p_min: -50 kW, p_max: 50 kW, storage: {capacity_mwh: 150 kWh, soc: 0.4, wear_cost: 20}}
+  - {id: PV, p_min: 0, p_max: 20 kW, variable: true}
+"""

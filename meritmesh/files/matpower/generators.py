@@ -32,10 +32,10 @@ class GeneratorCost:
         if not all(map(math.isfinite, data)):
             raise InputError(f"{place}: the cost holds NaN or Inf. Give finite numbers.")
         if model == CONSTANTS["POLYNOMIAL"]:
-            if any(data[:-3]):
-                problem = "the cost has a term above the quadratic."
+            if any(data[:-4]):
+                problem = "the cost has a term above the cubic."
                 raise InputError(f"{place}: {problem} Turn it into points with MATPOWER's poly2pwl.")
-            return cls(coefficients=(*data[::-1], 0.0, 0.0, 0.0)[:3])
+            return cls(coefficients=(*data[::-1], 0.0, 0.0, 0.0, 0.0)[:4])
         points = tuple(point for point, _ in groupby(zip(data[::2], data[1::2], strict=True)))
         if not points or any(right[0] <= left[0] for left, right in pairwise(points)):
             raise InputError(f"{place}: the cost's points do not rise in MW. Put them in order.")
@@ -43,7 +43,7 @@ class GeneratorCost:
 
     def marginal(self, mw: float) -> float:
         if self.coefficients:
-            return self.coefficients[1] + 2 * self.coefficients[2] * mw
+            return self.coefficients[1] + (2 * self.coefficients[2] + 3 * self.coefficients[3] * mw) * mw
         segments = list(pairwise(self.points))
         if not segments:
             return 0.0
@@ -53,7 +53,8 @@ class GeneratorCost:
     def as_data(self, p_min: float, p_max: float) -> dict[str, Any]:
         """A unit's `cost`. As in MATPOWER, the first and last segments run on to the limits."""
         if self.coefficients:
-            return dict(zip(("constant", "linear", "quadratic"), self.coefficients, strict=True))
+            terms = zip(("constant", "linear", "quadratic", "cubic"), self.coefficients, strict=True)
+            return {term: value for term, value in terms if value}
         points = list(self.points)
         (first_mw, first_cost), (last_mw, last_cost) = points[0], points[-1]
         if len(points) > 1 and p_min < first_mw:

@@ -12,8 +12,7 @@ from meritmesh.files.matpower.generators import Generator, GeneratorCost, stand_
 from meritmesh.files.matpower.matrices import CONSTANTS, READ_COLUMNS, Matrix
 from meritmesh.files.matpower.workspace import Workspace
 from meritmesh.files.problems import explain
-from meritmesh.files.text import read_text
-from meritmesh.limits import MAX_MATPOWER_BYTES, MAX_MW, MAX_UNITS
+from meritmesh.limits import MAX_MW, MAX_UNITS
 from meritmesh.model.case import Case
 
 _THREE_PHASE = ("load3p", "gen3p")
@@ -29,10 +28,10 @@ _LEFT_OUT = {
 }
 
 
-def read_matpower(path: Path) -> tuple[Case, list[str]]:
+def read_matpower(text: str, path: Path) -> tuple[Case, list[str]]:
     """The case, and notes on what it leaves out."""
     name = str(path)
-    workspace = Workspace(read_text(path, MAX_MATPOWER_BYTES), name)
+    workspace = Workspace(text, name)
     bus, gen, gencost = _matrices(workspace)
     connected = bus.column("BUS_TYPE") != CONSTANTS["NONE"]
     demand_mw = _demand_mw(bus, connected, name)

@@ -30,7 +30,10 @@ _LITERAL = re.compile(r"\s*\[([^\[\]]*)\]")
 _OPENS_BLOCK = ("if", "for", "parfor", "while", "switch", "try")
 _OPENS_BRANCH = ("else", "elseif", "case", "otherwise", "catch")
 _CLOSES_BLOCK = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction", "end_try_catch")
-_HARMLESS = ("clc", "clear", "close", "format", "disp", "fprintf", "warning", "error", "break", "continue")
+# MATLAB passes by value, so showing, saving or solving a case leaves it as it is.
+_HARMLESS = """clc clear close format warning error assert break continue tic toc addpath
+    disp display fprintf printf figure plot save savecase csvwrite dlmwrite xlswrite writematrix fclose
+    runpf runopf rundcpf rundcopf runuopf printpf case_info""".split()  # noqa: SIM905
 
 
 class _Branch(Enum):

@@ -4,14 +4,17 @@ Adding the rows up is right only if they are parts of a whole. It is wrong if on
 or if they are a forecast and a measurement of the same thing.
 """
 
+import re
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions, option
+from meritmesh.files.profiles.options import ProfileOptions
+from meritmesh.files.table_options import flag, listed, option
 from meritmesh.limits import MAX_TABLE_CELLS
 from meritmesh.model.curves import Floats, Indices
 
@@ -26,14 +29,29 @@ class Areas:
     heading: str
     names: list[str]
     of_row: Indices
+    moment_of_row: Indices
 
-    def refusal(self, reason: str, example: str | None = None) -> InputError:
-        choice = f"{self.heading}={self.names[0] if example is None else example}"
+    def refusal(self, reason: str, example: str | None = None, may_add: bool = False) -> InputError:
+        choice = flag("where", f"{self.heading}={example or self._likeliest()}")
+        adding = f" If they are parts of one load, add them up with {option('sum_over', repr(self.heading))}."
         return InputError(
-            f"{self.table_name}: the rows differ in {self.heading!r} ({headings.listed(self.names)}), and "
-            f"{reason}. Choose one with {option('where', repr(choice) if ' ' in choice else choice)}, "
-            f"or add them all up with {option('sum_over', repr(self.heading))}."
+            f"{self.table_name}: the rows differ in {self.heading!r} ({listed(self.names)}), and {reason}. "
+            f"Choose with --where, which may be repeated: for example {choice} (`where` in a scenario)."
+            + adding
+            * may_add
         )
+
+    def _likeliest(self) -> str:
+        """A name that may be the load's. Registers that take turns, as by day and by night, go together."""
+        name = min(self.names, key=lambda each: (_is_no_load(each), not headings.LOAD(each)))
+        word = re.split(r"[ _-]", name)[0]
+        kin = [area for area, each in enumerate(self.names) if each.startswith(word)]
+        moments = self.moment_of_row[np.isin(self.of_row, kin)]
+        return f"{word}*" if word and len(kin) > 1 and len(np.unique(moments)) == len(moments) else name
+
+
+def _is_no_load(name: str) -> bool:
+    return any(words(name) for words in (headings.FORECAST, headings.SUPPLY, headings.NOT_POWER))
 
 
 def is_sum(total: Floats, parts: Floats, tolerance: float = _ROUNDING) -> bool:
@@ -45,26 +63,31 @@ def find_areas(
     layout: ProfileLayout, taken: set[int], when_s: Floats, options: ProfileOptions
 ) -> Areas | None:
     """The column that tells rows of the same time apart, if there are such rows."""
-    if options.sum_over:
-        return _areas(layout, layout.find(options.sum_over, "sum_over"))
-    columns = [c for c in range(len(layout.headings)) if c not in taken and _may_name_areas(layout, c)]
     moments, moment_of_row = np.unique(when_s, return_inverse=True)
+    areas_in = partial(_areas, layout, moment_of_row)
+    if options.sum_over:
+        return areas_in(layout.find(options.sum_over, "sum_over"))
+    columns = [c for c in range(len(layout.headings)) if c not in taken and _may_name_areas(layout, c)]
     if len(moments) == len(when_s):
-        _refuse_interleaved(layout, columns)
+        chosen = {layout.find(name, "where") for name in options.where}
+        for column in columns:
+            if headings.AREA(layout.headings[column]) and len(set(layout.samples[column])) > 1:
+                _refuse_interleaved(areas_in(column), column in chosen)
         return None
 
     def merit(areas: Areas) -> tuple[int, bool, bool]:
         told_apart = len(np.unique(moment_of_row * len(areas.names) + areas.of_row))
         return told_apart, headings.AREA(areas.heading), not areas.names[0].isdigit()
 
-    candidates = [areas for c in columns if 1 < len((areas := _areas(layout, c)).names) < len(when_s)]
+    candidates = [areas for c in columns if 1 < len((areas := areas_in(c)).names) < len(when_s)]
     best = max(candidates, key=merit, default=None)
     if best is None or merit(best)[0] == len(moments):
         return None
     for areas in (best, *candidates):
         is_kind = headings.KIND(areas.heading) or any(map(headings.FORECAST, areas.names))
         if (is_kind and merit(areas)[0] > len(moments)) or (areas is best and not _are_parts(areas)):
-            raise areas.refusal("nothing says that these are parts of one load")
+            may_add = not any(map(_is_no_load, areas.names))
+            raise areas.refusal("nothing says that these are parts of one load", may_add=may_add)
     return best
 
 
@@ -91,7 +114,7 @@ def add_up(
             values[own],
             f"Rows: those where {areas.heading!r} is {names[total]!r}, the sum of the rest.",
         )
-    note = f"Rows: added up over the {len(names):,} values of {areas.heading!r} ({headings.listed(names)})."
+    note = f"Rows: added up over the {len(names):,} values of {areas.heading!r} ({listed(names)})."
     if not complete.all():
         note += f" Left out: {(~complete).sum():,} of the times, at which one of these has no value."
     return rows[first[complete]], grid[complete].sum(axis=1), note
@@ -106,12 +129,12 @@ def _may_name_areas(layout: ProfileLayout, column: int) -> bool:
     return layout.kinds[column] == "text" or (is_code and named)
 
 
-def _areas(layout: ProfileLayout, column: int) -> Areas:
+def _areas(layout: ProfileLayout, moment_of_row: Indices, column: int) -> Areas:
     cells = layout.cells(column)
     spellings = {cell.casefold(): cell for cell in dict.fromkeys(cells)}
     numbers = {key: number for number, key in enumerate(spellings)}
     of_row = np.array([numbers[cell.casefold()] for cell in cells])
-    return Areas(layout.table.name, layout.headings[column], list(spellings.values()), of_row)
+    return Areas(layout.table.name, layout.headings[column], list(spellings.values()), of_row, moment_of_row)
 
 
 def _are_parts(areas: Areas) -> bool:
@@ -121,13 +144,11 @@ def _are_parts(areas: Areas) -> bool:
     return headings.AREA(areas.heading) and not any(words(name) for name in names for words in quantities)
 
 
-def _refuse_interleaved(layout: ProfileLayout, columns: list[int]) -> None:
-    """Meters that report in turn share no time, yet they are not one series."""
-    for column in columns:
-        if headings.AREA(layout.headings[column]) and len(set(layout.samples[column])) > 1:
-            areas = _areas(layout, column)
-            if np.count_nonzero(np.diff(areas.of_row)) > 2 * len(areas.names):
-                raise areas.refusal("they take turns")
+def _refuse_interleaved(areas: Areas, are_chosen: bool) -> None:
+    """Meters that report in turn share no time, yet they are not one series. Tariffs change seldom."""
+    turns = np.count_nonzero(np.diff(areas.of_row))
+    if turns > max(2 * len(areas.names), are_chosen * len(areas.of_row) / 3):
+        raise areas.refusal("they take turns", areas.names[0] if are_chosen else None)
 
 
 def _total(areas: Areas, names: list[str], grid: Floats) -> int | None:
@@ -139,7 +160,8 @@ def _total(areas: Areas, names: list[str], grid: Floats) -> int | None:
         if is_named and is_sum(own, rest):
             return area
         if is_named or (len(names) > 2 and is_sum(own, rest, _LOSSES)):
-            raise areas.refusal(f"{names[area]!r} looks like a total, which would count twice", names[area])
+            reason = f"{names[area]!r} looks like a total, which would count twice"
+            raise areas.refusal(reason, names[area], may_add=not is_sum(own, rest, _LOSSES))
     if (part := _subtotal(grid)) is not None:
         raise areas.refusal(f"{names[part]!r} is the sum of others, which would count twice", names[part])
     return None

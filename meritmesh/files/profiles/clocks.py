@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meritmesh.files.profiles.profile import typical_step
 from meritmesh.files.profiles.wall_times import DAY_S, WallTimes
@@ -14,10 +16,11 @@ EPOCH = datetime(1970, 1, 1)
 _CHANGING_CLOCKS = ("America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland")
 
 
-def to_utc(times: WallTimes, zone: tzinfo, series: Indices) -> Floats:
+def to_utc(times: WallTimes, zone: tzinfo, series: Indices, is_blank: NDArray[np.bool_] | None) -> Floats:
     """Each row's time in seconds since 1970, with NaN for one that the clocks skip.
 
     `series` numbers the areas of a long table, each of which goes through the repeated hour by itself.
+    A row that `is_blank` is no loss.
     """
     wall_s = times.seconds
     if isinstance(zone, timezone):
@@ -26,20 +29,35 @@ def to_utc(times: WallTimes, zone: tzinfo, series: Indices) -> Floats:
     if times.numbered:
         as_written[times.clock_s >= DAY_S] = np.nan
     step_s = typical_step(wall_s)
-    if not 0 < step_s <= 3600 or not _flaws(as_written, step_s, series):
+    matters = np.ones(len(wall_s), bool) if is_blank is None else ~is_blank
+
+    def flaws(utc_s: Floats, rows: Indices | slice = slice(None), holes: bool = True) -> int:
+        """How many loads are lost, and how many times come twice or are followed by a hole."""
+        utc_s, areas = utc_s[rows], series[rows]
+        order = np.lexsort((utc_s, areas))
+        spacing_s = np.diff(utc_s[order])[np.diff(areas[order]) == 0]
+        lost = (np.isnan(utc_s) & matters[rows]).sum()
+        return int(lost + (spacing_s == 0).sum() + holes * (spacing_s > 1.5 * step_s).sum())
+
+    if not 0 < step_s <= 3600 or not flaws(as_written, holes=times.numbered):
         return as_written
 
     # Publishers label a change of the clocks in more ways than one. The right way leaves no hole or overlap.
-    if times.numbered:
-        other = times.midnight_s - _wall_offsets(times.midnight_s, zone, 0) + times.clock_s
-        tomorrow_s = times.midnight_s + DAY_S
-        other[other >= tomorrow_s - _wall_offsets(tomorrow_s, zone, 0)] = np.nan
-    elif _flaws(as_written, step_s, series, holes=False):
+    if not times.numbered:
         # The label may be the interval's end, on the clock that ran at its start.
-        other = _on_the_clock(wall_s - step_s, zone, series) + step_s
-    else:
-        return as_written
-    return min(as_written, other, key=lambda utc_s: _flaws(utc_s, step_s, series))
+        return min(as_written, _on_the_clock(wall_s - step_s, zone, series) + step_s, key=flaws)
+    # A period's number may count the time since midnight, or tell the clock at the period's end.
+    elapsed = times.midnight_s - _wall_offsets(times.midnight_s, zone, 0) + times.clock_s
+    tomorrow_s = times.midnight_s + DAY_S
+    elapsed[elapsed >= tomorrow_s - _wall_offsets(tomorrow_s, zone, 0)] = np.nan
+    by_its_end = _on_the_clock(wall_s + step_s, zone, series) - step_s
+    by_its_end[times.clock_s >= DAY_S] = np.nan
+    # One file may number the spring's change in one way and the autumn's in another.
+    changes = _wall_offsets(times.midnight_s, zone, 0) != _wall_offsets(tomorrow_s, zone, 0)
+    for midnight_s in np.unique(times.midnight_s[changes]):
+        near = np.flatnonzero(np.abs(times.midnight_s - midnight_s) <= DAY_S)
+        as_written[near] = min(as_written, elapsed, by_its_end, key=partial(flaws, rows=near))[near]
+    return as_written
 
 
 def utc_offsets(utc_s: Floats, zone: tzinfo) -> Floats:
@@ -50,13 +68,6 @@ def clocks_go_forward(wall_s: float) -> bool:
     """Whether summer time begins on this day in one of the large regions that have it."""
     ends_s = np.array([0, DAY_S]) + wall_s // DAY_S * DAY_S
     return any(np.diff(_wall_offsets(ends_s, ZoneInfo(key), 0))[0] > 0 for key in _CHANGING_CLOCKS)
-
-
-def _flaws(utc_s: Floats, step_s: float, series: Indices, holes: bool = True) -> int:
-    """How many times are lost, come twice, or are followed by a hole."""
-    order = np.lexsort((utc_s, series))
-    spacing_s = np.diff(utc_s[order])[np.diff(series[order]) == 0]
-    return int(np.isnan(utc_s).sum() + (spacing_s == 0).sum() + holes * (spacing_s > 1.5 * step_s).sum())
 
 
 def _on_the_clock(wall_s: Floats, zone: tzinfo, series: Indices) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles.headings import plain
-from meritmesh.files.profiles.options import DateOrder, option
+from meritmesh.files.profiles.options import DateOrder
+from meritmesh.files.table_options import option
 from meritmesh.model.curves import Floats, Indices
 
 _MONTHS = (

@@ -1,76 +1,127 @@
-"""Energy for each interval, or a meter's running total, as power."""
+"""The energy of each interval, as power.
+
+Where the rows are not evenly spaced, a wide spacing may be a gap or a long row, and a row's time may be the
+start of its interval or the end. A wrong reading makes the power jump exactly where the spacing changes, and
+real load does not. So the usual reading stands unless another is clearly smoother.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
-from meritmesh.files.profiles.options import ProfileOptions, option
-from meritmesh.files.profiles.profile import span_text, typical_step
+from meritmesh.files.profiles.options import ProfileOptions
+from meritmesh.files.profiles.paces import JITTER, Pace, stated_lengths
+from meritmesh.files.profiles.profile import Samples, span_text
 from meritmesh.files.profiles.timeline import Timeline
-from meritmesh.files.profiles.wall_times import DAY_S
-from meritmesh.model.curves import Floats, Indices
+from meritmesh.files.table_options import option
+from meritmesh.model.curves import Floats
 
-_JITTER = 0.1
+_DEVIATIONS = 4
+"""One reading is clearly smoother than another if it gains this many times what the load's noise might."""
+_LEAST_GAIN = 0.1
+"""It must also gain about 10% at each place where they differ, or a made-up flat load would decide all."""
 
 
-def as_power(
-    timeline: Timeline, rows: Indices, utc_s: Floats, mwh: Floats, heading: str, options: ProfileOptions
-) -> tuple[Indices, Floats, Floats]:
-    """The rows, times and mean power of the intervals. A gap after a row does not lengthen its interval."""
-    layout, stated_s = timeline.layout, timeline.times.length_s
-    if _is_running_total(mwh, heading, layout.table.name, options):
-        for sample in np.flatnonzero(np.diff(mwh) < 0)[:1]:
-            raise InputError(f"{layout.place(rows[sample + 1])}: the running total falls. Split the file.")
-        return rows[:-1], utc_s[:-1], np.diff(mwh) * 3600 / np.diff(utc_s)
+class _Reading(NamedTuple):
+    lengths_s: Floats
+    """NaN where a row's length is not known."""
+    marks: str = "start"
 
-    if options.step_minutes:
-        lengths_s = np.full(len(rows), options.step_minutes * 60)
-    elif stated_s is not None and np.median(stated_s[rows]) > 0:
-        lengths_s = _lengths_from_ends(utc_s, stated_s[rows])
+
+def energy_as_power(timeline: Timeline, energy: Samples, options: ProfileOptions) -> Samples:
+    """The mean power of each interval, from its energy in MWh."""
+    rows, utc_s, layout = energy.rows, energy.utc_s, timeline.layout
+    notes = []
+    stated_s = stated_lengths(timeline, rows, utc_s)
+    if stated_s is not None and (np.ptp(stated_s) or not options.step_minutes):
+        lengths_s, marks = stated_s, "start"
     else:  # Rows without a value show the pace too.
         every_s = timeline.utc_s(np.zeros(len(layout.rows), np.intp))
         grid_s = np.union1d(utc_s, every_s[~np.isnan(every_s)])
-        lengths_s = _lengths_from_pace(grid_s, layout.table.name)[np.searchsorted(grid_s, utc_s)]
-    return rows, utc_s, mwh * (3600 / lengths_s)
+        at, mwh = np.searchsorted(grid_s, utc_s), np.full(len(grid_s), np.nan)
+        mwh[at] = energy.values
+        reading = _likeliest(timeline, Pace(grid_s), mwh, options)
+        lengths_s, marks = reading.lengths_s[at], reading.marks
+        shortest_s, longest_s = np.nanmin(reading.lengths_s), np.nanmax(reading.lengths_s)
+        if longest_s > 1.1 * shortest_s:
+            how = "" if options.time_marks else f" To choose, give {option('time_marks')}."
+            notes.append(
+                f"Intervals: {span_text(shortest_s)} to {span_text(longest_s)} long, with each time taken "
+                f"as the {marks} of its own.{how}"
+            )
+    known = ~np.isnan(lengths_s)
+    if not known.all():
+        notes.append(layout.left_out(rows[~known], "of unknown length"))
+    rows, utc_s, lengths_s = rows[known], utc_s[known], lengths_s[known]
+    covered_s = lengths_s[:-1] if marks == "start" else lengths_s[1:]
+    return Samples(rows, utc_s, energy.values[known] * (3600 / lengths_s), (*energy.notes, *notes), covered_s)
 
 
-def _is_running_total(mwh: Floats, heading: str, name: str, options: ProfileOptions) -> bool:
-    if options.cumulative is not None:
-        return options.cumulative
-    rises = np.diff(mwh)
-    # A meter may be reset or replaced now and then.
-    keeps_rising = len(rises) > 1 and (rises < 0).mean() < 0.005 and (rises > 0).mean() > 0.2
-    like_a_meter = len(rises) >= 12 and len(np.unique(rises[rises >= 0].round(9))) > 2
-    if keeps_rising and (like_a_meter or headings.RUNNING_TOTAL(heading)):
+def _likeliest(timeline: Timeline, pace: Pace, mwh: Floats, options: ProfileOptions) -> _Reading:
+    name = timeline.layout.table.name
+    says_end = any(headings.END(timeline.layout.headings[column]) for column in timeline.times.columns)
+    sides = [options.time_marks] if options.time_marks else ["end", "start"] if says_end else ["start", "end"]
+    readings = [_paced(pace, side) for side in sides if pace.is_steady]
+    readings += [reading for side in sides for reading in _reaching(pace, side)]
+    best = readings[0]
+    for other in readings[1:]:
+        best = other if _is_smoother(other, best, mwh) else best
+
+    even = _Reading(np.full(len(mwh), options.step_minutes * 60 if options.step_minutes else pace.step_s))
+    if options.step_minutes:
+        if _is_smoother(best, even, mwh):
+            raise InputError(
+                f"{name}: the energy in each row grows and shrinks with the time between the rows, so they "
+                f"do not all cover {span_text(even.lengths_s[0])}. Leave {option('step_minutes')} out."
+            )
+        return even
+    if (pace.is_steady and pace.is_single) or options.time_marks:
+        return best
+    if _is_smoother(even, best, mwh):
         raise InputError(
-            f"{name}: {heading!r} keeps rising, so it may be a meter's running total. Give --cumulative "
-            "if it is and --no-cumulative if not (`cumulative: true` or `false` in a scenario)."
+            f"{name}: the values are energy, and do not change where the time between the rows does. If "
+            f"each covers the same time, give {option('step_minutes')}. If each reaches to its neighbour, "
+            f"give {option('time_marks', 'start or end')}."
         )
-    return False
-
-
-def _lengths_from_ends(utc_s: Floats, stated_s: Floats) -> Floats:
-    # An interval may be said to end at 00:14 or 00:14:59.
-    stated_s = np.where(np.isin(stated_s % 300, (240, 299)), np.ceil(stated_s / 300) * 300, stated_s)
-    # Across a change of the clocks, the written end is an hour out.
-    spacing_s = np.diff(utc_s)
-    to_next_s = np.append(spacing_s, spacing_s[-1])
-    an_hour_out = np.isin((stated_s - to_next_s) % DAY_S, (3600, DAY_S - 3600)) | (stated_s <= 0)
-    across_change = an_hour_out & (to_next_s < 1.5 * np.append(stated_s[1], stated_s[:-1]))
-    return np.where(across_change | (stated_s <= 0), to_next_s, stated_s)
-
-
-def _lengths_from_pace(utc_s: Floats, name: str) -> Floats:
-    step_s = typical_step(utc_s)
-    steps = np.diff(utc_s) / step_s
-    new_pace = (np.abs(steps[2:] - 1) > _JITTER) & (steps[2:] == steps[1:-1]) & (steps[2:] == steps[:-2])
-    off_grid = (np.abs(steps - np.round(steps)) > _JITTER) | (steps < 0.5)
-    if new_pace.any() or off_grid.any() or step_s > 7 * DAY_S:
+    if not (pace.is_steady or says_end or any(_is_smoother(best, other, mwh) for other in readings)):
         raise InputError(
-            f"{name}: the values are energy, but the rows are not all {span_text(step_s)} apart, so the "
-            f"power is in doubt. If every value covers the same time, give {option('step_minutes')}; "
-            "if not, add a column with each interval's end."
+            f"{name}: the values are energy, in rows of differing length. Say whether a row's time is the "
+            f"start or the end of its interval, with {option('time_marks', 'start or end')}."
         )
-    steps = np.append(steps, 1)
-    is_day = (step_s >= DAY_S - 3600) & (np.abs(steps - 1) < _JITTER)  # Of 23, 24 or 25 hours.
-    return np.where(is_day, steps * step_s, step_s)
+    return best
+
+
+def _paced(pace: Pace, side: str) -> _Reading:
+    """Each row keeps the pace of its neighbours, so a gap does not lengthen it."""
+    lengths_s = pace.without_gaps(backwards=side == "end")
+    return _with_outer_row(lengths_s, _outer_length(pace, lengths_s, side), side)
+
+
+def _reaching(pace: Pace, side: str) -> list[_Reading]:
+    """Each row reaches to its neighbour. The one without is as long as the next, or keeps the pace."""
+    if not pace.is_steady:
+        return [_with_outer_row(pace.spacing_s, np.nan, side)]
+    choices = (pace.spacing_s, pace.without_gaps(backwards=side == "end"))
+    return [_with_outer_row(pace.spacing_s, _outer_length(pace, each, side), side) for each in choices]
+
+
+def _outer_length(pace: Pace, lengths_s: Floats, side: str) -> float:
+    nearest_s = float(lengths_s[-1 if side == "start" else 0])
+    return pace.step_s if abs(nearest_s / pace.step_s - 1) < JITTER else nearest_s
+
+
+def _with_outer_row(lengths_s: Floats, outer_s: float, side: str) -> _Reading:
+    return _Reading(np.insert(lengths_s, len(lengths_s) if side == "start" else 0, outer_s), side)
+
+
+def _is_smoother(one: _Reading, other: _Reading, mwh: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        jumps = np.abs(np.diff(np.log(np.abs(mwh) / np.array([one.lengths_s, other.lengths_s]))))
+    own, others = jumps[:, np.isfinite(jumps).all(axis=0)]
+    places = np.count_nonzero(np.abs(own - others) > 1e-9)
+    if not places:
+        return False
+    gain = others.sum() - own.sum()
+    return bool(gain > max(_DEVIATIONS * own.mean() * np.sqrt(places), _LEAST_GAIN * places))

@@ -2,20 +2,28 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import groupby, zip_longest
+from functools import cached_property, partial
+from itertools import zip_longest
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
-from meritmesh.files.profiles.headings import listed, plain
-from meritmesh.files.profiles.options import option
-from meritmesh.files.profiles.stamps import CellKind, kind, kind_of_shape, shapes
-from meritmesh.files.tables import Row, Table
+from meritmesh.files.profiles.blocks import (
+    MOST_TITLE_ROWS,
+    Block,
+    choice_of_tables,
+    find_blocks,
+    find_runs,
+    has_number,
+)
+from meritmesh.files.profiles.headings import plain
+from meritmesh.files.profiles.stamps import CellKind, kind
+from meritmesh.files.table_options import chosen_rows, fitting, listed, option
+from meritmesh.files.tables import Table
 from meritmesh.model.curves import Indices
 
 _SAMPLE_ROWS = 200
-_MOST_TITLE_ROWS = 100
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$)")  # Not a spreadsheet's #REF! or ####.
 
 
@@ -30,6 +38,9 @@ class ProfileLayout:
     """What stands under each heading or just above it, such as a unit."""
     titles: list[str]
     notes: list[str]
+    headed: int | None
+    """How many columns have a heading, if some rows have more cells than that."""
+    choice_of_tables: Callable[[], InputError | None]
 
     def place(self, row: int) -> str:
         return self.table.place(self.rows[row])
@@ -77,18 +88,62 @@ class ProfileLayout:
         whole = any(names.casefold() in heading.casefold() for heading in self.headings)
         return list(dict.fromkeys(self.find(name, key) for name in ([names] if whole else names.split("+"))))
 
-    def where(self, name: str, value: str) -> "ProfileLayout":
+    def where(self, name: str, values: Sequence[str]) -> "ProfileLayout":
         column = self.find(name, "where")
         cells = self.cells(column)
-        wanted = {cell for cell in set(cells) if cell.casefold() == value.strip().casefold()}
-        if not wanted:
+        chosen = chosen_rows(cells, values, self.headings[column], self.table.name)
+        taken = listed(dict.fromkeys(cells[index] for index in chosen))
+        note = f"Rows: those where {self.headings[column]!r} is {taken}."
+        return replace(self, rows=[self.rows[index] for index in chosen], notes=[*self.notes, note])
+
+    def without(self, name: str) -> "ProfileLayout":
+        """The layout with a column emptied, so that the others keep their numbers."""
+        named = fitting(name, self.headings)
+        gone = {c for c, heading in enumerate(self.headings) if heading in named} or {
+            self.find(name, "ignore")
+        }
+        rows = [tuple("" if c in gone else cell for c, cell in enumerate(row)) for row in self.table.rows]
+        return replace(
+            self,
+            table=replace(self.table, rows=rows),
+            headings=[f"column {c + 1}" if c in gone else heading for c, heading in enumerate(self.headings)],
+        )
+
+    def account_for_extra_cells(self, loads: set[int], times: set[int], trusted: bool) -> list[str]:
+        """A note on cells past the last heading, unless they may come from a number that was cut in two.
+
+        An unquoted 1,234 or 12,5 between commas would be read as 1 or 12, and moves what follows it.
+        """
+        rows = [self.table.rows[row] for row in self.rows] if self.headed else []
+        long = [index for index, row in enumerate(rows) if any(row[self.headed :])]
+        if not (long and self.headed):
+            return []
+        last, is_regular = max(loads), len(long) == len(rows)
+        has_points = any(
+            "." in cell for c, sample in enumerate(self.samples) if c not in times for cell in sample
+        )
+        tail = re.compile(r"\d{3}(\.\d+)?" if has_points and is_regular else r"\d+(\.\d+)?")
+
+        def may_be_cut(column: int) -> bool:
+            if self.kinds[column] == "text":
+                return not is_regular
+            pairs = (rows[index][column : column + 2] for index in long)
+            cut = [
+                self.table.separator == "," and a.lstrip("-").isdigit() and tail.fullmatch(b)
+                for a, b in pairs
+            ]
+            return all(cut) if is_regular else any(cut)
+
+        if not trusted and (
+            last >= self.headed or any(may_be_cut(c) for c in range(last + 1) if c not in times)
+        ):
             raise InputError(
-                f"{self.table.name}: no row has {value!r} in the column {self.headings[column]!r}. "
-                f"Give {option('where')} one of {listed(dict.fromkeys(cells))}."
+                f"{self.place(long[0])}: the row has more cells than the {self.headed} "
+                "headings, so a number may "
+                "have been cut at a comma. If so, put it in quotes. If each load is whole and in one column, "
+                f"give {option('column')} that column's number."
             )
-        rows = [row for row, cell in zip(self.rows, cells, strict=True) if cell in wanted]
-        note = f"Rows: those where {self.headings[column]!r} is {value!r}."
-        return replace(self, rows=rows, notes=[*self.notes, note])
+        return [f"Not read: the cells past the {self.headed} headings, from line {self.line(long[0])}."]
 
     def _matches(self, name: str) -> list[int]:
         name, words, columns = name.strip(), plain(name), list(enumerate(self.headings))
@@ -107,25 +162,17 @@ class ProfileLayout:
         return next(filter(None, attempts), [])
 
 
-@dataclass
-class _Block:
-    above: list[int]
-    """The rows of text that lead into it."""
-    heading: Row
-    rows: list[int]
-    strays: list[int]
-
-
 def find_layout(table: Table) -> ProfileLayout:
     anchor = _anchor(table)
-    blocks = _blocks(table, anchor)
+    blocks = find_blocks(table, find_runs(table, anchor))
     block = max(reversed(blocks), key=lambda each: len(each.rows))
-    notes = _account_for_strays(table, block, anchor) + _account_for_others(table, block, blocks)
+    notes = _account_for_strays(table, block, anchor) + _account_for_others(table, block, blocks, anchor)
     above = [table.rows[row] for row in block.above]
     width = max(len(table.rows[row]) for row in block.rows)
     split = above.index(block.heading) if block.heading else len(above)
-    if block.heading:
-        _refuse_overlong_rows(table, block, width)
+    headed = len(block.heading)
+    if table.separator == ",":
+        headed = max((column + 1 for column, cell in enumerate(block.heading) if cell), default=0)
     beside = [row for row in above[:split][-1:] if len(row) >= len(block.heading)] + above[split + 1 :]
     names, subheadings = [], []
     for column in range(max(width, len(block.heading))):
@@ -133,10 +180,13 @@ def find_layout(table: Table) -> ProfileLayout:
         own = " ".join(block.heading[column].split()) if column < len(block.heading) else ""
         names.append(own or f"column {column + 1}")
         subheadings.append(" ".join(others))
-    before = range(block.rows[0]) if block is blocks[0] or block.rows[0] < _MOST_TITLE_ROWS else block.above
-    titles = [" ".join(table.rows[row]) for row in before[:_MOST_TITLE_ROWS]]
+    before = range(block.rows[0]) if block is blocks[0] or block.rows[0] < MOST_TITLE_ROWS else block.above
+    titles = [" ".join(table.rows[row]) for row in before[:MOST_TITLE_ROWS]]
     titles = [title for title in titles if title != " ".join(block.heading)]
-    return ProfileLayout(table, block.rows, names, subheadings, titles, notes)
+    choice = partial(choice_of_tables, table, anchor)
+    return ProfileLayout(
+        table, block.rows, names, subheadings, titles, notes, headed if width > headed else None, choice
+    )
 
 
 def _spread(rows: list[int]) -> list[int]:
@@ -157,67 +207,14 @@ def _anchor(table: Table) -> int:
         raise InputError(f"{table.name} has no rows of data. A profile needs a time and a load in each row.")
     if 2 * max(times) > max(numbers):
         return times.index(max(times))
-    top = list(zip_longest(*table.rows[:_MOST_TITLE_ROWS], fillvalue=""))
+    top = list(zip_longest(*table.rows[:MOST_TITLE_ROWS], fillvalue=""))
     for column, cells in enumerate(top[: len(numbers)]):
         if 2 * numbers[column] >= max(numbers) and any(map(headings.TIME.only, set(cells))):
             return column
     return numbers.index(max(numbers))
 
 
-def _blocks(table: Table, anchor: int) -> list[_Block]:
-    """The stretches of data that have headings of their own. Headings that merely recur start none."""
-    anchors = shapes(table.cells(anchor, range(len(table.rows))))
-    data_shapes = {shape for shape in set(anchors) if _is_value(shape)}
-    blocks: list[_Block] = []
-    text: list[int] = []
-    for is_data, run in groupby(range(len(anchors)), key=lambda row: anchors[row] in data_shapes):
-        if not is_data:
-            text = list(run)
-            continue
-        rows = list(run)
-        heading = _heading([table.rows[row] for row in text[-_MOST_TITLE_ROWS:]], table.rows[rows[0]])
-        if not blocks or _starts_anew(heading, blocks[-1]):
-            after = [table.rows[row] for row in text].index(heading) + 1 if heading else len(text)
-            lost = [row for row in text[after:] if _has_number(table.rows[row])]
-            blocks.append(_Block([row for row in text if row not in lost[:10]], heading, rows, lost))
-        else:
-            blocks[-1].rows += rows
-            blocks[-1].strays += text
-        text = []
-    blocks[-1].strays += text
-    return blocks
-
-
-def _is_value(shape: str) -> bool:
-    """Whether it is a time or a number; `2*` and `02X` count, as the hour that comes twice."""
-    return kind_of_shape(shape) in ("time", "number") or bool(re.fullmatch(r"99? ?[*abxABX]", shape))
-
-
-def _starts_anew(heading: Row, block: _Block) -> bool:
-    if not heading or heading == block.heading:
-        return False
-    return (len(block.rows) < 3 and not _has_number(heading)) or any(map(headings.TIME.only, heading))
-
-
-def _heading(text: list[Row], first: Row) -> Row:
-    """Which of the rows above the data holds the headings: the fullest, and the lowest of those."""
-
-    def merit(row: Row) -> tuple[bool, bool, bool, int]:
-        cells = [cell for cell in row if cell]
-        names_time = any(headings.TIME(cell) and len(plain(cell)) > 1 for cell in cells)
-        is_telling = names_time or any(map(headings.LOAD, cells))
-        is_data = not names_time and _has_number(row)
-        return not is_data, len(cells) + 1 >= filled, is_telling, min(len(set(cells)), filled)
-
-    filled = sum(map(bool, first))
-    return max((row for row in reversed(text) if filled == 1 or any(row[1:])), key=merit, default=())
-
-
-def _has_number(row: Row) -> bool:
-    return any(kind(cell) == "number" for cell in row)
-
-
-def _account_for_strays(table: Table, block: _Block, anchor: int) -> list[str]:
+def _account_for_strays(table: Table, block: Block, anchor: int) -> list[str]:
     """Refuse a row of data whose time is unreadable, and say which other rows are passed over."""
     above = {table.rows[row] for row in block.above}
     strays = [row for row in block.strays if table.rows[row] not in above]
@@ -225,36 +222,24 @@ def _account_for_strays(table: Table, block: _Block, anchor: int) -> list[str]:
         cells, (cell,) = table.rows[row], table.cells(anchor, [row])
         is_footer = row > block.rows[-1] and not cell[:1].isdigit()
         is_summary = headings.SUMMARY(cell) if cell else any(map(headings.SUMMARY.only, cells))
-        if _has_number(cells) and not (is_footer or is_summary or _COMMENT.match(cells[0])):
+        if has_number(cells) and not (is_footer or is_summary or _COMMENT.match(cells[0])):
             found = f"{cell[:80]!r} is not a date, a time or a number" if cell else "its time is missing"
-            raise InputError(f"{table.place(row)}: {found}. Correct the row, or remove it.")
+            rest = f"1-{table.lines[row] - 1},{table.lines[row] + 1}-"
+            raise InputError(
+                f"{table.place(row)}: {found}. Correct the row, or leave it out with {option('lines', rest)}."
+            )
     if not strays:
         return []
     lines = ", ".join(str(table.lines[row]) for row in strays[:5]) + (", ..." if strays[5:] else "")
     return [f"Not read, for want of a time: line{'s' if strays[1:] else ''} {lines}."]
 
 
-def _account_for_others(table: Table, block: _Block, blocks: list[_Block]) -> list[str]:
+def _account_for_others(table: Table, block: Block, blocks: list[Block], anchor: int) -> list[str]:
     """A much shorter table in the same file is taken for a summary."""
     notes = []
     for other in (each for each in blocks if each is not block and len(each.rows) > 2):
         lines = f"lines {table.lines[other.rows[0]]} to {table.lines[other.rows[-1]]}"
-        if 2 * len(other.rows) > len(block.rows):
-            raise InputError(
-                f"{table.name}: {lines} hold another table, under other headings. Give each its own file."
-            )
+        if 2 * len(other.rows) > len(block.rows) and (choice := choice_of_tables(table, anchor)):
+            raise choice
         notes.append(f"Not read: another table, on {lines}.")
-    return notes[:_MOST_TITLE_ROWS]
-
-
-def _refuse_overlong_rows(table: Table, block: _Block, width: int) -> None:
-    """An unquoted 1,234 or 12,5 between commas would otherwise be read as 1 or 12."""
-    named = len(block.heading)
-    if table.separator == ",":
-        named = max(column + 1 for column, cell in enumerate(block.heading) if cell)
-    for row in block.rows if width > named else ():
-        if any(table.rows[row][named:]):
-            raise InputError(
-                f"{table.place(row)}: the row has more cells than the {named} headings. "
-                "Give each column a heading, and put a value that holds the separator in quotes."
-            )
+    return notes[:MOST_TITLE_ROWS]

@@ -8,8 +8,9 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.areas import is_sum
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions, option
+from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.units import has_units_in_cells, names_unit
+from meritmesh.files.table_options import listed, option
 
 _ROWS_TO_CHECK = 500
 
@@ -26,7 +27,7 @@ def find_load_columns(layout: ProfileLayout, times: set[int], options: ProfileOp
     numeric = [c for c in range(len(layout.headings)) if c not in times and _may_hold_load(layout, c)]
     if not numeric:
         raise InputError(
-            f"{layout.table.name}: none of {headings.listed(layout.headings)} holds numbers beside the time. "
+            f"{layout.table.name}: none of {listed(layout.headings)} holds numbers beside the time. "
             f"Add the load, or name its column with {option('column')}."
         )
     if (column := _evident(layout, numeric, options)) is not None:
@@ -34,7 +35,7 @@ def find_load_columns(layout: ProfileLayout, times: set[int], options: ProfileOp
     names = sorted((layout.headings[c] for c in numeric), key=lambda name: not headings.LOAD(name))
     raise InputError(
         f"{layout.table.name}: the headings do not tell which column is the load. "
-        f"Give {option('column')} one of {headings.listed(names)}, or A+B for a sum."
+        f"Give {option('column')} one of {listed(names)}, or A+B for a sum."
     )
 
 

@@ -5,8 +5,9 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions, option
+from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.profile import span_text
+from meritmesh.files.table_options import option
 from meritmesh.model.curves import Floats
 
 _PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
@@ -39,7 +40,8 @@ def seconds_into_day(
     for row in np.flatnonzero((start_s < 0) | (start_s >= 25 * 3600))[:1]:
         raise InputError(
             f"{layout.place(row)}: a day has no period {numbers[row]:g} of {span_text(step_s)}. "
-            f"Correct it, or give {option('step_minutes')}."
+            f"Correct it, or give {option('step_minutes')} "
+            f"{'another' if options.step_minutes else 'the'} length."
         )
     return start_s, f"periods of {span_text(step_s)}, of which number {first} starts at midnight"
 

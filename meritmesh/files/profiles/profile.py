@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta, timezone
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from meritmesh.model.curves import Floats
+from meritmesh.model.curves import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,18 @@ class Profile:
         offsets_s = self.utc_offsets_s.tolist()
         tails = {s: time(tzinfo=timezone(timedelta(seconds=s))).isoformat()[8:] for s in set(offsets_s)}
         return [clock + tails[offset_s] for clock, offset_s in zip(clocks, offsets_s, strict=True)]
+
+
+class Samples(NamedTuple):
+    """A profile while it is read: the rows that give it, in order of time, and notes on the rest."""
+
+    rows: Indices
+    utc_s: Floats
+    values: Floats
+    """MW, or MWh until energy is turned into power."""
+    notes: tuple[str, ...]
+    covered_s: Floats | None = None
+    """How much of the time from each sample to the next is accounted for, where that is known."""
 
 
 def typical_step(seconds: Floats) -> float:

@@ -9,20 +9,22 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles.areas import add_up, find_areas
 from meritmesh.files.profiles.clocks import EPOCH
-from meritmesh.files.profiles.day_rows import unfold_days
-from meritmesh.files.profiles.energy import as_power
-from meritmesh.files.profiles.headings import listed
-from meritmesh.files.profiles.layout import ProfileLayout, find_layout
+from meritmesh.files.profiles.energy import energy_as_power
+from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.load_column import find_load_columns
-from meritmesh.files.profiles.options import ProfileOptions, option
-from meritmesh.files.profiles.profile import Profile, span_text, typical_step
+from meritmesh.files.profiles.options import ProfileOptions
+from meritmesh.files.profiles.paces import Pace, stated_lengths
+from meritmesh.files.profiles.profile import Profile, Samples, span_text, typical_step
+from meritmesh.files.profiles.running_totals import is_running_total, total_as_power
 from meritmesh.files.profiles.time_columns import find_time_columns
-from meritmesh.files.profiles.timeline import ASK_FOR_ZONE, Timeline, find_timeline
+from meritmesh.files.profiles.timeline import Timeline, find_timeline
+from meritmesh.files.profiles.turning import upright_layout
 from meritmesh.files.profiles.units import LoadUnit, read_quantity
 from meritmesh.files.profiles.wall_times import read_wall_times
+from meritmesh.files.table_options import listed, option
 from meritmesh.files.tables import read_tables
 from meritmesh.limits import MAX_MW
-from meritmesh.model.curves import Floats, Indices
+from meritmesh.model.curves import Floats
 
 _GAPS_LISTED = 5
 
@@ -31,46 +33,62 @@ def read_profile(path: Path, options: ProfileOptions | None = None) -> Profile:
     """The load in a CSV, TSV or Excel file. What the file leaves in doubt raises `InputError`."""
     options = options or ProfileOptions()
     layout = _open(path, options)
-    for name, value in options.where.items():
-        layout = layout.where(name, value)
+    for name, wanted in options.where.items():
+        layout = layout.where(name, wanted)
+    for name in options.ignore:
+        layout = layout.without(name)
     time_columns = find_time_columns(layout, options)
     timeline = find_timeline(layout, time_columns, read_wall_times(layout, time_columns, options), options)
     load_columns = find_load_columns(layout, time_columns.all, options)
     heading = " + ".join(layout.headings[column] for column in load_columns)
-    values, unit, unit_note = _read_values(layout, load_columns, options)
+    is_by_number = (options.column or "").replace("+", "").isdigit()
+    extra_notes = layout.account_for_extra_cells(set(load_columns), time_columns.all, trusted=is_by_number)
+    values, unit, unit_source = _read_values(layout, load_columns, options)
 
-    taken = time_columns.all.union(load_columns)
-    rows, utc_s, values, row_notes = _one_row_for_each_time(timeline, values, taken, options)
-    if unit.is_energy and len(rows) > 1:
-        rows, utc_s, values = as_power(timeline, rows, utc_s, values, heading, options)
+    timeline = replace(timeline, is_blank=np.nan_to_num(values) == 0)
+    samples = _one_row_for_each_time(timeline, values, time_columns.all.union(load_columns), options)
+    if len(samples.rows) > 1 and is_running_total(layout, heading, samples, unit, options):
+        samples = total_as_power(layout, samples)
+    elif len(samples.rows) > 1 and unit.is_energy:
+        samples = energy_as_power(timeline, samples, options)
+    profile = _profile(timeline, samples, heading, options)
+
+    notes = [f"Column: {heading!r}.", f"Unit: {unit_source}.", *timeline.notes(), *layout.notes, *extra_notes]
+    if encoding := layout.table.encoding_note():
+        notes.append(f"Encoding: {encoding}")
+    notes += [*samples.notes, *_doubtful_samples(profile), _gaps(profile, _covered_s(timeline, samples))]
+    return replace(profile, notes=tuple(notes))
+
+
+def _profile(timeline: Timeline, samples: Samples, heading: str, options: ProfileOptions) -> Profile:
+    layout, rows, utc_s, mw = timeline.layout, samples.rows, samples.utc_s, samples.values
     if len(rows) < 2:
         raise InputError(
             f"{layout.table.name}: {heading!r} has a value at fewer than two times. Add more rows."
         )
-    for sample in np.flatnonzero(np.abs(values) > MAX_MW)[:1]:
+    for sample in np.flatnonzero(np.abs(mw) > MAX_MW)[:1]:
+        advice = "Check the unit" if options.unit else f"Give {option('unit')}"
         raise InputError(
-            f"{layout.place(rows[sample])}: {values[sample]:,.0f} MW is more than any grid carries. "
-            f"Correct it, or give {option('unit')}."
+            f"{layout.place(rows[sample])}: {mw[sample]:,.0f} MW is more than any grid carries. "
+            f"{advice}, or, if the cell stands for no "
+            f"reading, give its text to {option('missing')}."
         )
-    timeline.refuse_unexplained_change(utc_s, values, rows)
-
+    timeline.refuse_unexplained_change(utc_s, mw, rows)
     offsets_s = timeline.shown_offsets_s(utc_s, rows)
     start = EPOCH.replace(tzinfo=UTC) + timedelta(seconds=utc_s[0])
     start = start.astimezone(timezone(timedelta(seconds=offsets_s[0])))
-    profile = Profile(heading, start, (utc_s - utc_s[0]).round(3), values, typical_step(utc_s), (), offsets_s)
-    notes = [f"Column: {heading!r}.", unit_note, *timeline.notes(), *layout.notes, *row_notes]
-    return replace(profile, notes=(*notes, *_doubtful_samples(profile), _gaps(profile)))
+    return Profile(heading, start, (utc_s - utc_s[0]).round(3), mw, typical_step(utc_s), (), offsets_s)
 
 
 def _open(path: Path, options: ProfileOptions) -> ProfileLayout:
     """The file's table; of a workbook, the one sheet that has times."""
-    tables = read_tables(path, options.sheet)
+    tables = read_tables(path, options)
     if len(tables) == 1:
-        return unfold_days(find_layout(tables[0]))
+        return upright_layout(tables[0], options)
     layouts: list[ProfileLayout] = []
     for table in tables:
         try:
-            layout = unfold_days(find_layout(table))
+            layout = upright_layout(table, options)
         except InputError:
             if len(table.rows) > 20:  # Too long for a sheet of notes, so it may be the one that is meant.
                 layouts.clear()
@@ -87,7 +105,7 @@ def _open(path: Path, options: ProfileOptions) -> ProfileLayout:
 def _read_values(
     layout: ProfileLayout, columns: list[int], options: ProfileOptions
 ) -> tuple[Floats, LoadUnit, str]:
-    """Each row's value in MW or MWh, the unit that the file has, and a note on it."""
+    """Each row's value in MW or MWh, the unit that the file has, and words on where it is from."""
     total, units = np.zeros(len(layout.rows)), {}
     for column in columns:
         values, unit, source = read_quantity(layout, column, options)
@@ -95,14 +113,14 @@ def _read_values(
         total += values
     if len({each.is_energy for each in units}) > 1:
         raise InputError(f"{layout.table.name}: power and energy cannot be added. Change {option('column')}.")
-    names = " and ".join(map(str, units)) + (" for each interval, turned into MW" if unit.is_energy else "")
-    return total, unit, f"Unit: {names}, {source}."
+    each = ", a running total" if options.cumulative else " for each interval"
+    names = " and ".join(map(str, units)) + (f"{each}, turned into MW" if unit.is_energy else "")
+    return total, unit, f"{names}, {source}"
 
 
 def _one_row_for_each_time(
     timeline: Timeline, values: Floats, taken: set[int], options: ProfileOptions
-) -> tuple[Indices, Floats, Floats, list[str]]:
-    """The rows that give the samples, in order of time; their times and values; and notes."""
+) -> Samples:
     layout, series = timeline.layout, np.zeros(len(values), np.intp)
     utc_s = timeline.utc_s(series)
     wall_s = timeline.times.seconds
@@ -118,18 +136,19 @@ def _one_row_for_each_time(
     rows = rows[np.lexsort((series[rows], utc_s[rows]))]
     again = np.flatnonzero((np.diff(utc_s[rows]) == 0) & (np.diff(series[rows]) == 0)) + 1
     for index in again[values[rows[again]] != values[rows[again - 1]]][:1]:
-        raise InputError(
+        raise layout.choice_of_tables() or InputError(
             f"{layout.place(rows[index])}: {timeline.written(rows[index])} is also on line "
-            f"{layout.line(rows[index - 1])}, with another load. {ASK_FOR_ZONE} "
-            f"If the rows are of different things, choose with {option('where', 'COLUMN=VALUE')}."
+            f"{layout.line(rows[index - 1])}, with another load. {timeline.ask_for_zone()}"
+            f"If the rows are of different things, choose with {option('where', 'COLUMN=VALUE')} "
+            f"or {option('lines')}."
         )
     if len(again):
         notes.append(layout.left_out(rows[again], "given twice"))
     rows = np.delete(rows, again)
     if not areas or not len(rows):
-        return rows, utc_s[rows], values[rows], notes
+        return Samples(rows, utc_s[rows], values[rows], tuple(notes))
     rows, sums, note = add_up(areas, rows, utc_s, values, forced=bool(options.sum_over))
-    return rows, utc_s[rows], sums, [note, *notes]
+    return Samples(rows, utc_s[rows], sums, (note, *notes))
 
 
 def _doubtful_samples(profile: Profile) -> list[str]:
@@ -138,9 +157,18 @@ def _doubtful_samples(profile: Profile) -> list[str]:
     return [f"Zero or below: {len(low):,} of the samples, from {first}. They are kept."] if first else []
 
 
-def _gaps(profile: Profile) -> str:
+def _covered_s(timeline: Timeline, samples: Samples) -> Floats:
+    if samples.covered_s is not None:
+        return samples.covered_s
+    pace, stated_s = Pace(samples.utc_s), stated_lengths(timeline, samples.rows, samples.utc_s)
+    if stated_s is not None and np.ptp(stated_s):
+        return stated_s[:-1]
+    return pace.without_gaps()
+
+
+def _gaps(profile: Profile, covered_s: Floats) -> str:
     spacing_s = np.diff(profile.seconds)
-    gaps = np.flatnonzero(spacing_s > 1.5 * profile.step_s)
+    gaps = np.flatnonzero(spacing_s > covered_s + np.minimum(covered_s, profile.step_s) / 2)
     places = [
         f"{span_text(spacing_s[gap])} from {profile.time(gap).isoformat(' ')} to the next sample"
         for gap in gaps[:_GAPS_LISTED]

@@ -9,13 +9,14 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions, option
+from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.stamps import Stamps, has_date, kind, read_stamps
 from meritmesh.files.profiles.timezones import is_abbreviation, zone_in_heading
+from meritmesh.files.table_options import option
 
 Role = Literal["stamp", "date", "clock", "year", "month", "day", "hour", "minute", "period", "count", "zone"]
 
-
+_NOT_TIME = (headings.LOAD, headings.NOT_POWER, headings.POWER_UNIT, headings.RATE)
 _PARTS_OF_DATE: dict[Role, headings.Words] = {
     "year": headings.YEAR,
     "month": headings.MONTH,
@@ -57,10 +58,20 @@ def find_time_columns(layout: ProfileLayout, options: ProfileOptions) -> TimeCol
     rivals = (
         ("stamp", "clock", "hour", "period") if alone and roles[named[0]] != "date" else ("stamp", "date")
     )
-    for column in sorted(found.all, key=lambda c: _rank(layout, c, roles[c]), reverse=True):
+    used = found.all - _strays(layout, roles).difference(named)
+    for column in sorted(used, key=lambda c: _rank(layout, c, roles[c]), reverse=True):
         if not named or column in named or roles[column] == "zone" or (alone and roles[column] not in rivals):
             found.roles.setdefault(roles[column], []).append(column)
     return found
+
+
+def _strays(layout: ProfileLayout, roles: dict[int, Role]) -> set[int]:
+    """Columns such as `Hours`, with one setting in them, beside another column that counts the steps."""
+    counters = {c: layout.samples[c] for c, role in roles.items() if role in ("hour", "period", "count")}
+    if all(len(set(sample)) < 2 for sample in counters.values()):
+        return set()
+    fullest, is_dated = max(map(len, counters.values())), {"date", "day"} & set(roles.values())
+    return {c for c, s in counters.items() if len(set(s)) < 2 and (len(s) < fullest or not is_dated)}
 
 
 def _role(layout: ProfileLayout, column: int, named: bool) -> Role | None:
@@ -71,7 +82,7 @@ def _role(layout: ProfileLayout, column: int, named: bool) -> Role | None:
         return "zone"
     if layout.kinds[column] != "number":
         return "month" if headings.MONTH.only(heading) and sample else None
-    if not named and (headings.LOAD(heading) or headings.NOT_POWER(heading) or headings.POWER_UNIT(heading)):
+    if not named and any(words(heading) for words in _NOT_TIME):
         return None
     if (named or headings.TIME(heading) or heading == "column 1") and (
         role := _role_of_serials(sample, heading)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.clocks import EPOCH, clocks_go_forward, to_utc, utc_offsets
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions, option
+from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.profile import typical_step
 from meritmesh.files.profiles.time_columns import TimeColumns
 from meritmesh.files.profiles.timezones import (
@@ -21,9 +22,8 @@ from meritmesh.files.profiles.timezones import (
     zone_in_titles,
 )
 from meritmesh.files.profiles.wall_times import DAY_S, WallTimes
+from meritmesh.files.table_options import listed, option
 from meritmesh.model.curves import Floats, Indices
-
-ASK_FOR_ZONE = f"If the clocks changed then, give {option('timezone', 'with a name such as Europe/Berlin')}."
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,15 @@ class Timeline:
     """The zone to report times in; None for each row's own offset."""
     source: str
     is_guess: bool = False
+    is_blank: NDArray[np.bool_] | None = None
+    """Which rows have no load or a zero, and so may be filler for the hour that the clocks skip."""
 
     def utc_s(self, series: Indices) -> Floats:
         """Seconds since 1970, with NaN for a time that the zone does not have."""
         own = self.times.seconds - self.offsets_s
         if not np.isnan(own).any():
             return own.round(3)
-        return np.where(np.isnan(own), to_utc(self.times, self.zone, series), own).round(3)
+        return np.where(np.isnan(own), to_utc(self.times, self.zone, series, self.is_blank), own).round(3)
 
     def shown_offsets_s(self, utc_s: Floats, rows: Indices) -> Floats:
         return utc_offsets(utc_s, self.shown_in) if self.shown_in else self.offsets_s[rows]
@@ -57,15 +59,21 @@ class Timeline:
     def notes(self) -> list[str]:
         names = [self.layout.headings[column] for column in self.times.columns]
         ends = any(map(headings.END, names)) and not self.times.numbered
-        parts = [headings.listed(names), self.times.remark, "each the end of its interval" if ends else ""]
+        parts = [listed(names), self.times.remark, "each the end of its interval" if ends else ""]
         return [f"Time: {', '.join(filter(None, parts))}.", f"Time zone: {self.source}."]
+
+    def ask_for_zone(self) -> str:
+        """A sentence and a space, unless the zone's own changes of the clocks are already allowed for."""
+        if not (isinstance(self.zone, timezone) and self.times.dated and np.isnan(self.offsets_s).any()):
+            return ""
+        return f"If the clocks changed then, give {option('timezone', 'with a name such as Europe/Berlin')}. "
 
     def skipped_rows(self, utc_s: Floats, values: Floats, series: Indices, drop: bool) -> list[str]:
         """Notes on the values at times that never were. Those that are not mere filler are refused."""
         wall_s, has_value = self.times.seconds, ~np.isnan(values)
         if self.times.numbered and isinstance(self.zone, timezone):
             for row in np.flatnonzero((self.times.clock_s >= DAY_S) & has_value)[:1]:
-                raise self._error(row, f"lies past the end of a 24-hour day. {ASK_FOR_ZONE}")
+                raise self._error(row, f"lies past the end of a 24-hour day. {self.ask_for_zone()}".strip())
         rows = np.flatnonzero(np.isnan(utc_s) & has_value)
         if not len(rows):
             return []
@@ -76,11 +84,12 @@ class Timeline:
         for row in () if drop else rows:
             beside = (by_hour[series[row], wall_s[row] // 3600 + side] for side in (-1, 1))
             if values[row] != 0 and not any(values[row] in hour for hour in beside):
+                moment = (EPOCH + timedelta(seconds=wall_s[row] - DAY_S)).replace(tzinfo=self.zone)
                 raise self._error(
                     row,
                     f"does not exist in {self.zone}, yet it has a load of its own. If the file ignores "
-                    f"summer time, give {option('timezone', 'a fixed offset such as UTC+1')}. "
-                    f"To leave such rows out, give {option('drop_skipped_hour')}.",
+                    f"summer time, give {option('timezone', f'UTC{moment:%z}')}. If that load was never "
+                    f"measured, give {option('drop_skipped_hour')}.",
                 )
         return [self.layout.left_out(rows, "in the hour that the clocks skip")]
 
@@ -99,7 +108,7 @@ class Timeline:
                 raise self._error(
                     rows[sample],
                     f"is next to an hour that is missing or copied, on a day when summer time begins. "
-                    f"{ASK_FOR_ZONE} If not, give UTC or an offset.",
+                    f"{self.ask_for_zone()}If not, give UTC or an offset.",
                 )
 
     def _error(self, row: int | np.intp, complaint: str) -> InputError:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles.headings import plain
-from meritmesh.files.profiles.options import option
+from meritmesh.files.table_options import option
 
 _OFFSET = r"([+-]) ?(\d\d(?=\d\d)|\d\d?(?!\d))(?::?([0-5]\d))?"
 _HOURS_AHEAD = {

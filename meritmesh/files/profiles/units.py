@@ -2,25 +2,29 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from meritmesh.errors import InputError
-from meritmesh.files.numbers import parse_numbers
+from meritmesh.files.numbers import NotANumberError, parse_numbers
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions, option
+from meritmesh.files.profiles.options import ProfileOptions
+from meritmesh.files.table_options import fitting, flag, listed, option
 from meritmesh.model.curves import Floats
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6, "万k": 10.0}
 _SPELLED_OUT = {
-    "kilo ?watts?|квт|千瓦": "kW",
-    "mega ?watts?|мвт|兆瓦": "MW",
+    "kilo ?watts?|квт|千瓦|瓩|キロワット|킬로와트": "kW",
+    "mega ?watts?|мвт|兆瓦|メガワット|메가와트": "MW",
     "giga ?watts?|гвт": "GW",
     r"(?<![a-z])k[ _](?=wh?(?![a-z]))": "k",  # As tools that split words at capitals leave it.
     r"(?<![a-z])watts?(?![a-z])|(?<![a-z])watt(?=hour)": "(W",
-    r"(?<=W)([ _-]?(hours?|stunden?)|[ ·*.]?ч|[時时]|[·.*_ -]h(?![a-z]))": "h",
+    r"(?<=[(\[万])度": "kWh",
+    r"(?<![а-я])вт|(?<=[(\[])(瓦特?|ワット|와트)": "(W",  # noqa: RUF001
+    r"(?<=W)([ _-]?(hours?|stunden?)|[ ·*.-]?(ч|год)|[·.*_ -]h(?![a-z]))": "h",
+    r"(?<=W)(小?[時时]|시)": "h",
     r"(?<=W)(med|avg|h ?/ ?h(?![a-z]))": "",
 }
 _UNIT = re.compile(
@@ -37,7 +41,8 @@ _NOT_ACTIVE_POWER = re.compile(
 # The last choice is any unknown sign before the unit, such as 万 read in the wrong code page.
 _MULTIPLE = re.compile(
     r"""(?: \b10+ | \b1[,.]000 | 10\^\d | \b000s? | thousands? | millions? ) (?:\ of)? \ ?[kmg]?w
-    | (?<![a-z])[x*]\ ?10 | [(\[][^\x00-\x7f万]{1,4}[kmg]?w | [千億亿][kmg]?w | 百万""",
+    | (?<![a-z])[x*]\ ?10 | [(\[][^\x00-\x7f万]{1,4}[kmg]?w
+    | 千[kmg]?w | 百万 | [億亿] | тыс | млн | 천\ ?[kmg]w""",
     re.IGNORECASE | re.VERBOSE,
 )
 _NO_READING = (-999, -9999, -99_999, -999_999, -999.9, -9999.9, -999.99, -9999.99)
@@ -48,6 +53,7 @@ _CHOICES = "W, kW, MW or GW, or Wh, kWh, MWh or GWh for the energy in each inter
 class LoadUnit:
     prefix: str = "M"
     is_energy: bool = False
+    is_assumed: bool = field(default=False, compare=False)
 
     def __str__(self) -> str:
         return f"{self.prefix}W{'h' if self.is_energy else ''}"
@@ -71,14 +77,30 @@ def read_quantity(
     layout: ProfileLayout, column: int, options: ProfileOptions
 ) -> tuple[Floats, LoadUnit, str]:
     """A column in MW or MWh, with NaN for no reading; the file's unit; and where that was found."""
+    if options.missing:
+        layout = _without_marks(layout, column, options.missing)
     if has_units_in_cells(layout, column):
         return *_read_cells_with_units(layout, column, options), "or whichever multiple each cell names"
     unit, source = _find_unit(layout, column, options)
-    values = layout.table.numbers(column, layout.rows, options.decimal, layout.headings[column])
+    try:
+        values = layout.table.numbers(column, layout.rows, options.decimal, layout.headings[column])
+    except NotANumberError as error:
+        advice = f"If it stands for no reading, give {flag('missing', error.cell)} (`missing` in a scenario)."
+        raise InputError(f"{error.problem} {advice}") from None
     marked = np.isin(values, _NO_READING)
     if not (values[~marked] < 0).any():
         values[marked] = np.nan
     return unit.to_mega(values), unit, source
+
+
+def _without_marks(layout: ProfileLayout, column: int, marks: tuple[str, ...]) -> ProfileLayout:
+    cells = set(layout.cells(column))
+    marked = set().union(*(fitting(mark, cells) for mark in marks))
+    rows = [
+        (*row[:column], "", *row[column + 1 :]) if marked.intersection(row[column : column + 1]) else row
+        for row in layout.table.rows
+    ]
+    return replace(layout, table=replace(layout.table, rows=rows))
 
 
 def _read_cells_with_units(
@@ -117,7 +139,7 @@ def _find_unit(layout: ProfileLayout, column: int, options: ProfileOptions) -> t
         if not units and "above" not in source:
             odd = list(filter(_NOT_ACTIVE_POWER.search, texts))
         if odd or len(units) > 1:
-            raise doubt(f"{headings.listed(odd or sorted(map(str, units)))}, {source}")
+            raise doubt(f"{listed(odd or sorted(map(str, units)))}, {source}")
         if units:
             return units.pop(), source
     if headings.ENERGY(heading):
@@ -125,7 +147,16 @@ def _find_unit(layout: ProfileLayout, column: int, options: ProfileOptions) -> t
     for other in layout.headings:
         if _units_in(other) - {LoadUnit()} and not headings.NOT_POWER(other) and not _is_west(layout, other):
             raise doubt(f"it names none, and {other!r} is not in MW")
-    return LoadUnit(), f"assumed, as the file names none. Set it with {option('unit')}"
+    if (page := layout.table.code_page) and not page.is_sure:
+        raise InputError(
+            f"{layout.table.name}: the text is not UTF-8, and {page.name} is only a guess, so the unit of "
+            f"{heading!r} may have been lost. Give {option('encoding')} or {option('unit')}."
+        )
+    if re.search(
+        r"[(\[][^\x00-\u024f]+[)\]]", unicodedata.normalize("NFKC", heading[:300])
+    ) and not headings.MEASURED(heading):
+        raise doubt("what stands in its brackets is not understood")
+    return LoadUnit(is_assumed=True), f"assumed, as the file names none. Set it with {option('unit')}"
 
 
 def _places(layout: ProfileLayout, column: int) -> dict[str, list[str]]:

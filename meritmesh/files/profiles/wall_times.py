@@ -1,6 +1,7 @@
 """Each row's time as the file writes it, before any time zone is applied."""
 
 import re
+import shlex
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,11 +11,12 @@ from meritmesh.files.numbers import DecimalMark, ExactNumber, parse_numbers
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.dates import calendar_days, month_number
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions, option
+from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.periods import elapsed_seconds, seconds_into_day
 from meritmesh.files.profiles.profile import span_text
 from meritmesh.files.profiles.stamps import read_stamps
 from meritmesh.files.profiles.time_columns import TimeColumns
+from meritmesh.files.table_options import listed, option
 from meritmesh.model.curves import Floats, Indices
 
 DAY_S = 86_400
@@ -201,7 +203,7 @@ def _read_undated(layout: ProfileLayout, found: TimeColumns, options: ProfileOpt
         return WallTimes([column], zero, seconds, dated=False, remark=remark)
     if options.step_minutes is None:
         raise InputError(
-            f"{layout.table.name}: none of {headings.listed(layout.headings)} holds a time that can be read. "
+            f"{layout.table.name}: none of {listed(layout.headings)} holds a time that can be read. "
             f"Name the column with {option('time_column')}, or, if the rows are evenly spaced, give "
             f"{option('step_minutes')}."
         )
@@ -216,7 +218,10 @@ def _numbers(layout: ProfileLayout, column: int) -> Floats:
     bare = {cell: re.sub(r"(?<=\d) ?[*abxABX]$", "", cell) for cell in set(cells)}
     numbers = parse_numbers([bare[cell] for cell in cells], layout.place, likely=_serial_mark)
     for row in np.flatnonzero(~(np.abs(numbers) < 1e12))[:1]:
-        raise InputError(f"{layout.place(row)}: {layout.headings[column]!r} is missing or out of range.")
+        raise InputError(
+            f"{layout.place(row)}: {layout.headings[column]!r} is missing or out of range. If that column is "
+            f"not the time, give {option('ignore', shlex.quote(layout.headings[column]))}."
+        )
     return numbers
 
 

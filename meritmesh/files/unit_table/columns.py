@@ -1,31 +1,32 @@
-"""A unit table's columns by what they hold, as numbers in MW and $/h."""
+"""A unit table's columns by what they hold, as numbers in MW, MWh, $/h and hours."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import DecimalMark, is_missing, is_number
-from meritmesh.files.unit_table.headings import Heading
+from meritmesh.files.unit_table.headings import DISPLACED, DURATIONS, SPENT, Heading, Measure, read_measure
 from meritmesh.files.unit_table.layout import UnitLayout
+from meritmesh.files.unit_table.options import naming
 from meritmesh.model.curves import Floats
 
-# The power of MW that divides each coefficient. Every other figure is in MW.
+# The power of MW that divides each coefficient.
 _PER_MW = {
+    "cubic": 3,
     "quadratic": 2,
     "linear": 1,
     "constant": 0,
     "valve_amplitude": 0,
     "valve_frequency": 1,
     "move_cost": 1,
+    "wear_cost": 1,
 }
-_CHANGES_THE_DISPATCH = re.compile(
-    r"""ramp|zone|poz|prohib|valve|cubic|quadr|fuel.*(price|cost)|heat.?rate
-    | \b(count|quantity|qty|(no\.?|number)\sof)\b  # Rows that stand for several units.
-    | ^p_?[12]\b  # Where fuels change.
-    | ^[a-f]_?[i\d]?\b | [$€£]\s*/\s*[km]w  # Further coefficients.""",
-    re.IGNORECASE | re.VERBOSE,
-)
+_SUMS_OF_MONEY = ("start_cost", "hot_start_cost", "cold_start_cost")
+_SHARES = ("soc", "soc_min", "soc_max", "charge_efficiency", "discharge_efficiency", "round_trip_efficiency")
+_ONE_WILL_DO = ("id", "name", "energy", "efficiency")
+_WITH_UNIT = re.compile(r"(?:[$€£] ?)?([-+]?[\d.,]*\d) ?((?![eE][-+]?\d)[A-Za-z%$€£]\S{0,15})?")
 _SCALED_TITLE = re.compile(r"\b(kW|GW|p\.u|pu|per.unit)\b", re.IGNORECASE)
 
 
@@ -35,19 +36,15 @@ class Columns:
     def __init__(self, layout: UnitLayout, decimal: DecimalMark | None) -> None:
         self.table = layout.table
         self._layout = layout
-        self._decimal = decimal
+        self.decimal = decimal
         self._indices: dict[str, int] = {}
-        self._read: set[int] = set()
-        for index, heading in enumerate(layout.headings):
-            if heading.field is None and _CHANGES_THE_DISPATCH.search(heading.text[:200]):
-                raise self.error(
-                    f"the column {heading.text!r} seems to matter, but is not understood. Give it a heading "
-                    "such as UR, DR, zones, valve_amplitude or valve_frequency, or remove it."
-                )
-            if heading.field and not (heading.field in ("id", "name") and heading.field in self):
-                self._claim(heading.field, index)
-        if "p_max" not in self:
-            self.rename("capacity", "p_max")
+        self._read = {index for index, heading in enumerate(layout.headings) if heading.field == SPENT}
+        has_limit = any(heading.field == "p_max" for heading in layout.headings)
+        for index, (_, field, _) in enumerate(layout.headings):
+            is_spare = (field in _ONE_WILL_DO and field in self) or (field == "capacity" and has_limit)
+            if field and field not in (SPENT, DISPLACED) and not is_spare and not self._is_area(index):
+                self._claim(field, index)
+        self.rename("capacity", "p_max")
         for stand_in in ("name", "number"):
             if "id" not in self:
                 self.rename(stand_in, "id")
@@ -56,6 +53,9 @@ class Columns:
 
     def __contains__(self, field: str) -> bool:
         return field in self._indices
+
+    def has(self, index: int) -> bool:
+        return index in self._indices.values()
 
     def fields(self) -> list[str]:
         return list(self._indices)
@@ -78,50 +78,91 @@ class Columns:
         self._read.add(self._indices[field])
         return self.table.cells(self._indices[field], range(len(self.table.rows)))
 
+    def truth(self, field: str, row: int) -> bool | None:
+        """None for an empty cell or a missing column."""
+        if field not in self:
+            return None
+        self._read.add(self._indices[field])
+        return self._layout.truth(self._indices[field], row)
+
     def written(self, field: str) -> Floats:
         """The numbers as they stand, with NaN for an empty cell."""
-        self._read.add(index := self._indices[field])
-        rows = range(len(self.table.rows))
-        try:
-            return self.table.numbers(index, rows, self._decimal, self.heading(field).text)
-        except InputError as error:
-            # Of the commands that take a case, only one has the option.
-            advice = "meritmesh convert --decimal . or --decimal ,"
-            raise InputError(re.sub(r"--decimal \. or .*", advice, str(error))) from None
+        return self._figures(field)[0]
 
     def numbers(self, field: str) -> list[float | None]:
         """The numbers in a case's units, with None for an empty cell or a missing column."""
         if field not in self:
             return [None] * len(self.table.rows)
-        scale = self.scale(field)
-        values = self.written(field).tolist()
-        return [None if np.isnan(v) else v if scale == 1 else float(f"{v * scale:.15g}") for v in values]
+        values, units = self._figures(field)
+        filled = {unit for unit, value in zip(units, values, strict=True) if not np.isnan(value)}
+        scales = {unit: self.scale(field, read_measure(unit) if unit else None) for unit in filled}
+        if field.endswith("efficiency") and scales.get("") == 1 and (values > 1).any():
+            scales[""] = 0.01  # No efficiency is above 1, so these are in percent.
+        return [
+            None if np.isnan(v) else v if scales[unit] == 1 else float(f"{v * scales[unit]:.15g}")
+            for v, unit in zip(values.tolist(), units, strict=True)
+        ]
 
-    def scale(self, field: str) -> float:
-        """What turns the column's figures into a case's units."""
-        heading, exponent = self.heading(field), _PER_MW.get(field)
-        measure, limits_mw = heading.measure, self.limits_mw()
-        is_power = exponent is None
-        if measure.is_scaled or (is_power and measure.text and not measure.power_mw):
+    def scale(self, field: str, of_cell: Measure | None = None) -> float:
+        """What turns the column's figures into a case's units. A cell may name a unit of its own."""
+        heading = self.heading(field)
+        measure = of_cell or heading.measure
+        scale = self._scale(field, measure)
+        if scale is None:
+            unit = "unit" if of_cell is None else f"unit {of_cell.text!r} in a cell"
             raise self.error(
-                f"the unit of {heading.text!r} is not read. Write the plain figures, in MW and $/h."
+                f"the {unit} of {heading.text!r} is not read. "
+                "Work out the plain figures, in MW, $/h or hours, "
+                f"in the way of {naming(field, f'{heading.text}*FACTOR')}."
             )
-        if not is_power and field != "move_cost" and measure.power_exponent not in (None, exponent):
+        if field.startswith("ramp"):  # A case's ramps refer to 60 minutes unless it says otherwise.
+            return scale * 60 / (measure.period_minutes or heading.measure.period_minutes or 60)
+        return scale
+
+    def _scale(self, field: str, measure: Measure) -> float | None:
+        if field in DURATIONS:
+            return measure.hours
+        if field in _SUMS_OF_MONEY:
+            return None if re.search(r"w|btu|gj|\d|^[km]\W|\W[km]$", measure.text) else 1.0
+        if field == "count" or (field in _SHARES and not measure.is_energy):
+            return 0.01 if measure.text == "%" else None if measure.power_mw else 1.0
+        text, exponent, limits_mw = self.heading(field).text, _PER_MW.get(field), self.limits_mw()
+        if measure.is_scaled or (exponent is None and measure.text and not measure.power_mw):
+            return None
+        if exponent is not None and field != "move_cost" and measure.power_exponent not in (None, exponent):
             raise self.error(
-                f"{heading.text!r} has the wrong unit for the {field} term. Correct the heading."
+                f"{text!r} has the wrong unit for the {field} term. Say what it holds, and in which unit, "
+                f"with {naming('TERM (UNIT)', text)}."
             )
         if measure.power_mw is None and limits_mw != 1 and exponent:
+            example = naming(f"{field} ($/kW{exponent if exponent > 1 else ''}h)", text)
             raise self.error(
-                f"the limits are not in MW, and {heading.text!r} names no unit. Add it, as in b ($/kWh)."
+                f"the limits are not in MW, and {text!r} names no unit. Give it, as in {example} or with MW."
             )
         return float((measure.power_mw or limits_mw) ** (1 if exponent is None else -exponent))
+
+    def _figures(self, field: str) -> tuple[Floats, list[str]]:
+        """Each cell's number, and the unit that follows it, as in `400 kW`."""
+        cells = self.texts(field)
+        found = [None if is_number(cell) else _WITH_UNIT.fullmatch(cell[:80]) for cell in cells]
+        layout, index = self._layout, self._indices[field]
+        if any(found):
+            rows = [
+                (*row[:index], match[1], *row[index + 1 :]) if match else row
+                for row, match in zip(self.table.rows, found, strict=True)
+            ]
+            layout = replace(layout, table=replace(self.table, rows=rows))
+        return layout.numbers(index, self.decimal), [(match and match[2]) or "" for match in found]
 
     def check_currency(self) -> None:
         costs = [self.heading(field) for field in _PER_MW if field in self and field != "valve_frequency"]
         named = {heading.measure.currency: heading.text for heading in costs if heading.measure.currency}
         if len(named) > 1:
             first, second, *_ = named.values()
-            raise self.error(f"{first!r} and {second!r} are in different currencies. Give both in one.")
+            raise self.error(
+                f"{first!r} and {second!r} are in different currencies. "
+                f"Convert one, in the way of {naming('linear', 'b*0.01')}."
+            )
 
     def unread(self) -> list[str]:
         """The headings of the columns that hold something but were not read."""
@@ -140,9 +181,16 @@ class Columns:
             return power_mw
         if found := _SCALED_TITLE.search(" ".join(" ".join(row) for row in self._layout.margins.rows)):
             raise self.error(
-                f"a remark speaks of {found[0]}, but the limits name no unit. Add it, as in Pmax (MW)."
+                f"a remark speaks of {found[0]}, but the limits name no unit. Give theirs, in the way of "
+                f"{naming('p_max (UNIT)', self.heading('p_max' if 'p_max' in self else 'to').text)}."
             )
         return 1.0
+
+    def _is_area(self, index: int) -> bool:
+        """A column `Zone` without a range in any cell says where each unit is."""
+        heading, cells = self._layout.headings[index], (row[index] for row in self.table.rows)
+        is_plain = heading.field == "zones" and heading.text.casefold() == "zone"
+        return is_plain and not any(re.match(r"\W*\d[\d.]*\D+\d", cell) for cell in cells)
 
     def _claim_labels(self) -> None:
         """The first column gives the ids if it has no heading, or an unknown one over distinct names."""
@@ -155,5 +203,8 @@ class Columns:
     def _claim(self, field: str, index: int) -> None:
         if field in self:
             first, second = self.heading(field).text, self._layout.headings[index].text
-            raise self.error(f"the columns {first!r} and {second!r} both give {field}. Keep one.")
+            raise self.error(
+                f"the columns {first!r} and {second!r} both give {field}. Say what each holds with "
+                f"{naming('FIELD', 'HEADING')}, or leave one out with --ignore."
+            )
         self._indices[field] = index

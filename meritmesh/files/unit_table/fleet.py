@@ -6,15 +6,17 @@ from typing import Any
 
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import is_missing
+from meritmesh.files.unit_table.batteries import Batteries
 from meritmesh.files.unit_table.columns import Columns
+from meritmesh.files.unit_table.options import naming
+from meritmesh.files.unit_table.starts import Starts
 from meritmesh.files.unit_table.zones import parse_zones
+from meritmesh.limits import MAX_UNITS
 from meritmesh.model.allowed import Interval
 
-_POLYNOMIAL = ("quadratic", "linear", "constant")
+_POLYNOMIAL = ("cubic", "quadratic", "linear", "constant")
 _VALVE_TERM = ("valve_amplitude", "valve_frequency", "valve_origin")
 _RAMPS = ("ramp_up", "ramp_down")
-_IN_SERVICE = {"1", "yes", "y", "on", "true", "online", "in service"}
-_OUT_OF_SERVICE = {"0", "no", "n", "off", "false", "offline", "out of service"}
 
 
 @dataclass
@@ -35,11 +37,17 @@ class TableFleet:
         # With from and to, a row's Pmin and Pmax are its unit's. Without them, they are its fuel's.
         self._has_ranges = "from" in columns or "to" in columns
         self._range = ("from", "to") if self._has_ranges else ("p_min", "p_max")
-        for limit in self._range:
+        for limit in self._range if self._has_ranges else ("p_max",):
             if limit not in columns:
-                raise columns.error(f"there is no column for {limit}. Add one, headed {limit}.")
+                raise columns.error(
+                    f"there is no column for {limit}. Name it with {naming(limit, 'HEADING')}."
+                )
+        self._starts, self._batteries = Starts(columns), Batteries(columns)
+        self.notes = self._starts.notes
         if "ramp" in columns and any(ramp in columns for ramp in _RAMPS):
-            raise columns.error("one column gives both ramps and another gives one. Keep UR and DR.")
+            raise columns.error(
+                "one column gives both ramps and another gives one. Leave one out with --ignore."
+            )
         self._fuels = columns.texts("fuel")
         self._zone_cells = {f: columns.texts(f) for f in columns.fields() if f.startswith("zones")}
         self._zone_ends = [f.removesuffix(" low") for f in self._zone_cells if f.endswith(" low")]
@@ -47,24 +55,54 @@ class TableFleet:
         if set(ends) != {f"{zone} {end}" for zone in self._zone_ends for end in ("low", "high")}:
             raise columns.error("a zone has a column for only one of its ends. Add the other.")
         self._zone_scales = {f: columns.scale(f) for f in self._zone_cells if f not in ends}
-        fields = ("from", "to", "p_min", "p_max", "p0", "move_cost", *_POLYNOMIAL, *_VALVE_TERM, *ends)
+        fields = (
+            "from",
+            "to",
+            "p_min",
+            "p_max",
+            "p0",
+            "move_cost",
+            "count",
+            *_POLYNOMIAL,
+            *_VALVE_TERM,
+            *ends,
+        )
         self._numbers = {name: columns.numbers(name) for name in fields}
-        self._numbers |= {ramp: self._hourly("ramp" if "ramp" in columns else ramp) for ramp in _RAMPS}
+        self._numbers |= {ramp: columns.numbers("ramp" if "ramp" in columns else ramp) for ramp in _RAMPS}
+        self._fill_in_minimums()
 
-        status = columns.texts("status")
         self.units: list[UnitRows] = []
         self.out_of_service: list[str] = []
         for unit in self._grouped():
-            if self._is_in_service(status[unit.rows[0]], unit.rows[0]):
-                unit.data = self._unit(unit)
-                self.units.append(unit)
-            else:
-                self.out_of_service.append(unit.id)
+            count = self._count(unit.rows[0])
+            data = self._unit(unit) if count else {}
+            ids = [unit.id] if count == 1 else [f"{unit.id}-{number + 1}" for number in range(count)]
+            self.units += [UnitRows(each, unit.rows, data | {"id": each}) for each in ids]
+            self.out_of_service += [] if count else [unit.id]
 
-    def _hourly(self, ramp: str) -> list[float | None]:
-        """A case's ramps refer to 60 minutes unless it says otherwise."""
-        minutes = (ramp in self._columns and self._columns.heading(ramp).measure.period_minutes) or 60
-        return [mw and float(f"{mw * 60 / minutes:.15g}") for mw in self._columns.numbers(ramp)]
+    def _fill_in_minimums(self) -> None:
+        """Without a column for it, a unit's lowest output is 0, and a battery charges as it discharges."""
+        p_min, p_max = self._numbers["p_min"], self._numbers["p_max"]
+        is_missing_column = "p_min" not in self._columns and not self._has_ranges
+        for row, mw in enumerate(p_min):
+            charging_mw = self._batteries.charging_mw(row)
+            if self._batteries.storage(row) and (charging_mw or mw is None):
+                p_min[row] = -((p_max[row] or 0) if charging_mw is None else charging_mw)
+            elif is_missing_column:
+                p_min[row] = 0.0
+        if is_missing_column:
+            batteries = ", and a battery's is what it can charge at, or else -p_max" * any(p_min)
+            self.notes.append(f"there is no column for the lowest output, so p_min is 0{batteries}.")
+
+    def _count(self, row: int) -> int:
+        """How many units in service the row stands for."""
+        in_service, count = self._columns.truth("status", row), self._numbers["count"][row]
+        if in_service is None and "status" in self._columns:
+            raise InputError(f"{self._place(row)}: the status is missing. Write 1 or 0.")
+        if count is not None and not (count.is_integer() and 0 <= count <= MAX_UNITS - len(self.units)):
+            problem = f"the count must be a whole number, and a case has {MAX_UNITS:,} units at most."
+            raise InputError(f"{self._place(row)}: {problem}")
+        return 0 if in_service is False else 1 if count is None else int(count)
 
     def _grouped(self) -> list[UnitRows]:
         """An id that is repeated, or left empty below itself, marks a further fuel."""
@@ -72,7 +110,9 @@ class TableFleet:
         names = [" ".join(cell.split()) for cell in self._columns.texts("id")]
         if not any(names):
             if self._has_ranges or self._looks_like_fuels():
-                raise self._columns.error("no column says which rows are one unit's. Add one, headed Unit.")
+                raise self._columns.error(
+                    "no column says which rows are one unit's. Name it with --column id=HEADING."
+                )
             return [UnitRows(f"G{row + 1}", [row]) for row in range(len(self._fuels))]
         units: dict[str, UnitRows] = {}
         name = ""
@@ -97,13 +137,12 @@ class TableFleet:
             for row in range(1, len(rows))
         )
 
-    def _is_in_service(self, cell: str, row: int) -> bool:
-        if "status" in self._columns and cell.casefold() not in _IN_SERVICE | _OUT_OF_SERVICE:
-            raise InputError(f"{self._place(row)}: the status {cell[:40]!r} is not clear. Write 1 or 0.")
-        return cell.casefold() not in _OUT_OF_SERVICE
-
     def _unit(self, unit: UnitRows) -> dict[str, Any]:
-        fuels = [self._fuel(unit, row) for row in unit.rows]
+        storage, is_variable = (
+            self._batteries.storage(unit.rows[0]),
+            self._columns.truth("variable", unit.rows[0]),
+        )
+        fuels = [self._fuel(unit, row, needs_cost=not (storage or is_variable)) for row in unit.rows]
         ordered = sorted(
             zip(fuels, unit.rows, strict=True), key=lambda pair: (pair[0]["from"], pair[0]["to"])
         )
@@ -123,14 +162,25 @@ class TableFleet:
                 data[name] = given.pop()
         if zones := [zone for row in unit.rows for zone in self._zones(unit, row, data["p_max"])]:
             data["zones"] = list(dict.fromkeys(zones))
+        can_stop = not (storage or is_variable) and data["p_min"] >= 0
+        data["commitment"] = self._starts.commitment(unit.rows[0], data.get("p0"), can_stop)
+        data |= {"storage": storage, "variable": bool(is_variable)}
+        if fuels[0].keys() <= {"fuel", "from", "to"} and (storage or is_variable):
+            return data
         if len(fuels) > 1 or "fuel" in fuels[0] or self._has_ranges:
             return data | {"fuels": fuels}
         return data | {"cost": {term: fuels[0][term] for term in fuels[0].keys() - {"from", "to"}}}
 
-    def _fuel(self, unit: UnitRows, row: int) -> dict[str, Any]:
+    def _fuel(self, unit: UnitRows, row: int, needs_cost: bool) -> dict[str, Any]:
         fuel: dict[str, Any] = {} if is_missing(self._fuels[row]) else {"fuel": self._fuels[row]}
         fuel["from"], fuel["to"] = (self._required(unit, row, limit) for limit in self._range)
-        fuel |= {term: self._required(unit, row, term) for term in _POLYNOMIAL if term in self._columns}
+        if needs_cost and "linear" not in self._columns:
+            raise InputError(
+                f"{self._place(row)}: unit {unit.id[:64]} has no cost. "
+                f"Name it with {naming('linear', 'HEADING')}."
+            )
+        terms = [t for t in _POLYNOMIAL if t in self._columns and (needs_cost or self._numbers[t][row])]
+        fuel |= {term: self._required(unit, row, term) for term in terms}
         if any(self._numbers[term][row] for term in _VALVE_TERM[:2]):
             fuel |= {term: self._required(unit, row, term) for term in _VALVE_TERM[:2]}
         if (origin := self._numbers["valve_origin"][row]) is not None:

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from meritmesh.files.unit_table import AIs
 from meritmesh.files.unit_table.columns import Columns
+from meritmesh.files.unit_table.options import AIs, naming
 from meritmesh.model.curves import Floats
 
 _OTHER: dict[AIs, AIs] = {"quadratic": "constant", "constant": "quadratic"}
 _BY_EXPONENT: dict[int | None, AIs] = {2: "quadratic", 0: "constant"}
+_TERMS = ("constant", "linear", "quadratic", "cubic")
+"""By the power of the output."""
+_NEED_NO_COST = ("capacity_mwh", "variable")
 _OPTION = "--a-is quadratic or --a-is constant (`a_is` in a scenario)"
 
 
@@ -17,15 +20,49 @@ def name_letters(columns: Columns, a_is: AIs | None) -> list[str]:
     if not any(field in columns for field in ("a", "b", "c", "quadratic", "linear", "constant")):
         for greek, latin in (("alpha", "a"), ("beta", "b"), ("gamma", "c")):
             columns.rename(greek, latin)
+    if notes := _name_by_units(columns, a_is):
+        return notes + _name_valve_term(columns)
+    if "cubic" in columns and any(letter in columns for letter in "abc") and "d" in columns:
+        raise columns.error(
+            f"beside a cubic term, the letters are not clear. Name each: {naming('linear', 'HEADING')}."
+        )
     columns.rename("b", "linear")
-    if "linear" not in columns:
-        raise columns.error("there is no column for the linear cost. Head it b or linear.")
+    needs_cost = "a" in columns or "c" in columns or not any(field in columns for field in _NEED_NO_COST)
+    if "linear" not in columns and needs_cost:
+        raise columns.error(
+            f"there is no column for the linear cost. Name it with {naming('linear', 'HEADING')}."
+        )
     return _name_polynomial(columns, a_is) + _name_valve_term(columns)
+
+
+def _name_by_units(columns: Columns, a_is: AIs | None) -> list[str]:
+    """Where the headings' units show that b is not the middle one of three terms, they name every letter."""
+    exponents = {x: columns.heading(x).measure.power_exponent for x in "abcd" if x in columns}
+    if "e" in columns and 3 not in exponents.values():  # Then d is a valve point's.
+        exponents.pop("d", None)
+    terms = {letter: _TERMS[exponent] for letter, exponent in exponents.items() if exponent is not None}
+    spare = [term for term in _TERMS[:3] if term not in columns and term not in terms.values()]
+    if len(bare := exponents.keys() - terms.keys()) == len(spare) == 1:
+        terms[bare.pop()] = spare[0]
+    named = [*terms.values(), *(term for term in _TERMS if term in columns)]
+    is_usual = terms.get("b", "linear") == "linear" and not {"cubic", "linear"} & {
+        terms.get(x) for x in "acd"
+    }
+    if is_usual or len(terms) < len(exponents) or "linear" not in named or len(set(named)) < len(named):
+        return []
+    if a_is and terms.get("a", a_is) != a_is:
+        raise columns.error(f"the headings' units make a the {terms['a']}, not the {a_is}. Leave --a-is out.")
+    taken = ", ".join(f"{columns.heading(letter).text!r} as the {term}" for letter, term in terms.items())
+    for letter, term in terms.items():
+        columns.rename(letter, term)
+    return [f"took {taken}, because of the units in the headings."]
 
 
 def _name_polynomial(columns: Columns, a_is: AIs | None) -> list[str]:
     if "a" not in columns and "c" not in columns:
         return []
+    if named := [term for term in _OTHER if term in columns]:
+        return _name_the_rest(columns, named[0], a_is)
     by_heading, by_size = _from_headings(columns), _from_sizes(columns)
     a_is_taken = a_is or by_heading or by_size
     if a_is_taken is None:
@@ -47,13 +84,32 @@ def _name_polynomial(columns: Columns, a_is: AIs | None) -> list[str]:
     return [f"{taken}, because the sizes leave no doubt. To choose, give {_OPTION}."]
 
 
+def _name_the_rest(columns: Columns, named: AIs, a_is: AIs | None) -> list[str]:
+    """One outer term has a name of its own, which leaves the other for a or c."""
+    letter, term = "a" if "a" in columns else "c", _OTHER[named]
+    heading = columns.heading(letter)
+    # Beside a no-load cost, papers write both a P^2 + b P and a P + b P^2.
+    is_told = a_is == (term if letter == "a" else named) or _BY_EXPONENT.get(heading.measure.power_exponent)
+    if named == "constant" and term not in columns and columns.heading("linear").field == "b" and not is_told:
+        raise columns.error(
+            f"{heading.text!r} may be the quadratic coefficient or the linear one. "
+            "Say which column is which, "
+            f"with {naming('quadratic', 'HEADING')} {naming('linear', 'HEADING')}."
+        )
+    columns.rename("a", term)
+    columns.rename("c", term)
+    return [f"took {heading.text!r} as the {term}."]
+
+
 def _from_headings(columns: Columns) -> AIs | None:
     said = set()
     for letter in "ac":
         if letter in columns and (term := _BY_EXPONENT.get(columns.heading(letter).measure.power_exponent)):
             said.add(term if letter == "a" else _OTHER[term])
     if len(said) > 1:
-        raise columns.error("a and c have the same unit. Give one in $/MW2h and the other in $/h.")
+        raise columns.error(
+            f"a and c have the same unit. Name each, as in {naming('quadratic ($/MW2h)', 'HEADING')}."
+        )
     return said.pop() if said else None
 
 
@@ -96,10 +152,12 @@ def _name_valve_term(columns: Columns) -> list[str]:
     else:
         raise columns.error(
             f"the use of {', '.join(used)} is not clear: papers have them for valve points, cubic costs and "
-            "emissions. Head the valve-point columns valve_amplitude and valve_frequency, and drop the rest."
+            f"emissions. Say what each holds, with {naming('FIELD', 'HEADING')} and a field "
+            "such as valve_amplitude, "
+            "valve_frequency or cubic, or leave it out with --ignore."
         )
     if ("valve_amplitude" in columns) != ("valve_frequency" in columns):
         raise columns.error(
-            "a valve-point term needs both valve_amplitude and valve_frequency. Add the other."
+            "a valve-point term needs both valve_amplitude and valve_frequency. Name the other with --column."
         )
     return []

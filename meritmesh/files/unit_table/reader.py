@@ -7,31 +7,49 @@ from typing import Any
 from pydantic import ValidationError
 
 from meritmesh.errors import InputError
+from meritmesh.files.foreign import refuse_foreign_sheets
 from meritmesh.files.numbers import DecimalMark, evident_mark, parse_numbers
 from meritmesh.files.problems import explain
+from meritmesh.files.table_options import TableOptions, option
 from meritmesh.files.tables import Table, read_tables
-from meritmesh.files.unit_table import AIs
+from meritmesh.files.unit_table.choices import with_columns_named, with_rows_chosen
 from meritmesh.files.unit_table.columns import Columns
+from meritmesh.files.unit_table.doubts import refuse_doubtful_columns
 from meritmesh.files.unit_table.fleet import TableFleet
 from meritmesh.files.unit_table.headings import Measure
-from meritmesh.files.unit_table.layout import UnitLayout, find_headings, lay_out, no_headings
+from meritmesh.files.unit_table.layout import UnitLayout, find_units, lay_out, no_headings
 from meritmesh.files.unit_table.letters import name_letters
 from meritmesh.files.unit_table.loss_table import read_losses
+from meritmesh.files.unit_table.options import UnitTableOptions
+from meritmesh.files.unit_table.pypsa import from_pypsa, is_pypsa
 from meritmesh.model.case import Case
 
 _LOSS_SHEET = re.compile(r"b|b[\W_]*(matrix|coeff\w*)|loss(es)?([\W_]*(matrix|coeff\w*))?", re.IGNORECASE)
 
 
-def read_unit_table(
-    path: Path, a_is: AIs | None = None, decimal: DecimalMark | None = None, sheet: str | None = None
-) -> tuple[Case, list[str]]:
+def read_unit_table(path: Path, options: UnitTableOptions) -> tuple[Case, list[str]]:
     """The case, and notes on what was assumed or left out."""
-    tables = read_tables(path)
-    layout = _find_units(read_tables(path, sheet) if sheet else tables, path)
+    tables = read_tables(path, options)
+    # The sheet of losses is read whole, whichever sheet and lines hold the units.
+    is_partial = tables[0].sheet and (options.sheet or options.lines)
+    sheets = read_tables(path, TableOptions()) if is_partial else tables
+    refuse_foreign_sheets([table.sheet for table in sheets], str(path))
+    return case_of_tables(tables, sheets, path, options)
+
+
+def case_of_tables(
+    tables: list[Table], sheets: list[Table], path: Path, options: UnitTableOptions
+) -> tuple[Case, list[str]]:
+    """The case in one of `tables`. `sheets` are all that the file has."""
+    decimal = options.decimal
+    layout = with_rows_chosen(_find_units(tables, path, options), options)
+    layout, notes = from_pypsa(layout, path, decimal) if is_pypsa(layout) else (layout, [])
+    layout = with_columns_named(layout, options)
     columns = Columns(layout, decimal)
-    notes = name_letters(columns, a_is)
+    notes += refuse_doubtful_columns(layout, columns) + name_letters(columns, options.a_is)
     columns.check_currency()
     fleet = TableFleet(columns)
+    notes += fleet.notes
     if not fleet.units:
         raise columns.error("no unit is in service. Set a status to 1.")
     data: dict[str, Any] = {
@@ -44,7 +62,7 @@ def read_unit_table(
         notes.append(f"took the demand, {data['demand_mw']:,.10g} MW, from line {margins.lines[demand_row]}.")
     case = _validated(data, fleet, layout)
 
-    sheets = [table for table in tables if table.name != layout.table.name]
+    sheets = [table for table in sheets if table.sheet != layout.table.sheet]
     if losses := next((table for table in sheets if _LOSS_SHEET.fullmatch(table.sheet or "")), None):
         case = case.model_copy(update={"losses": read_losses(losses, case.ids, decimal)})
         notes.append(f"took the losses from the sheet {losses.sheet!r}.")
@@ -56,19 +74,20 @@ def read_unit_table(
         "sheets not read": [repr(table.sheet) for table in sheets if table is not losses],
     }
     notes += [f"{what}: {_listed(items)}." for what, items in left_out.items() if items]
+    if encoding := layout.table.encoding_note():
+        notes.append(f"the encoding is {encoding}")
     return case, [f"{layout.table.name}: {note}" for note in notes]
 
 
-def _find_units(tables: list[Table], path: Path) -> UnitLayout:
-    found = [(table, top) for table in tables if (top := find_headings(table)) is not None]
+def _find_units(tables: list[Table], path: Path, options: UnitTableOptions) -> UnitLayout:
+    candidates = [table for table in tables if not _LOSS_SHEET.fullmatch(table.sheet or "")] or tables
+    found = [units for table in candidates if (units := find_units(table, options))]
     if not found:
-        raise no_headings(tables[0])
+        raise no_headings(tables[0], options)
     if len(found) > 1:
         titles = _listed([repr(table.sheet) for table, _ in found])
-        raise InputError(
-            f"{path}: the sheets {titles} all hold units. Choose with meritmesh convert --sheet."
-        )
-    return lay_out(*found[0])
+        raise InputError(f"{path}: the sheets {titles} all hold units. Choose with {option('sheet')}.")
+    return lay_out(*found[0], is_factored=any("*" in source for source in options.column.values()))
 
 
 def _demand_mw(margins: Table, row: int, columns: Columns, decimal: DecimalMark | None) -> float:

@@ -6,6 +6,7 @@ import pytest
 
 from meritmesh import __version__
 from tests.support.replays import command, steps, write_scenario
+from tests.support.samples import ISLAND
 
 RESULT_KEYS = {"status", "cost", "lower_bound", "demand_mw", "loss_mw", "imbalance_mw", "setpoints", "fuels"}
 RESULT_KEYS |= {"price", "method", "rounds", "messages", "seconds"}
@@ -98,3 +99,17 @@ def test_the_demo_compares_both_methods_and_names_its_report(tmp_path):
 
 def test_the_version():
     assert command("--version").stdout == f"meritmesh {__version__}\n"
+
+
+def test_a_small_fleet_is_shown_in_kilowatts(tmp_path):
+    (path := tmp_path / "island.yaml").write_text(ISLAND)
+    assert command("check", path).stdout.endswith(
+        "4 units, -50 to 570 kW, demand 300 kW. 2 can start and stop, with 1 running at first. "
+        "1 battery of 50 kW and 150 kWh. 1 variable unit of 20 kW.\n"
+    )
+    shown = command("solve", path).stdout.split()
+    assert (shown[1], shown[shown.index("PV") + 1], shown[shown.index("demand") + 1]) == (
+        "kW",
+        "20.00",
+        "300.00",
+    )

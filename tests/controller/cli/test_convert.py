@@ -9,7 +9,7 @@ from meritmesh.files.case_writer import case_as_json, case_as_yaml
 from meritmesh.files.cases import load_case
 from meritmesh.model.case import Case
 from meritmesh.model.losses import Losses
-from tests.support.samples import MATPOWER, UNIT_TABLE, UNIT_TABLE_AS_YAML
+from tests.support.samples import ISLAND, MATPOWER, UNIT_TABLE, UNIT_TABLE_AS_YAML
 
 
 @pytest.fixture
@@ -44,9 +44,10 @@ def test_a_written_case_loads_back_equal(read, name, write):
         "a: b",
         "'\"#",
         "🔌",
+        "👩\u200d🔧",
     ]
     odd = Case(name="null", units=[{"id": i, "p_min": 0, "p_max": 1 / 3, "cost": {}} for i in ids])
-    for case in (odd, read("c.m", MATPOWER).case, *map(load_case, case_names())):
+    for case in (odd, read("c.m", MATPOWER).case, read("i.yaml", ISLAND).case, *map(load_case, case_names())):
         assert read(name, write(case)).case == case
 
 
@@ -59,7 +60,7 @@ def test_the_case_goes_to_standard_output_and_the_notes_do_not(convert, read):
 
 def test_a_doubtful_decimal_mark_is_settled_by_the_option_that_the_error_names(convert):
     Path("t.csv").write_text("Pmin;Pmax;b\n0;1.200;2")
-    assert "meritmesh convert --decimal ." in convert("t.csv")[2]
+    assert "--decimal . or --decimal ," in convert("t.csv")[2]
     assert "p_max: 1200\n" in convert("t.csv", "--decimal", ",")[1]
     assert "p_max: 1.2\n" in convert("t.csv", "--decimal", ".")[1]
 
@@ -110,3 +111,13 @@ def test_bad_options(convert, arguments, cause):
     code, out, err = convert("plant.csv", *arguments)
     assert (code, out) == (2, "")
     assert cause in err
+
+
+def test_the_flags_of_a_unit_table_and_copies(convert, read):
+    Path("t.csv").write_text("Site;Size;Price;Ramp cost\nN;5;2;1\nS;6;3;1\nW;7;4;1")
+    flags = "--column p_max=Size --column linear=Price*2 --ignore ramp* --where Site=N --where Site=W"
+    code, out, _ = convert("t.csv:x2", *flags.split(), "--demand", "9")
+    case = read("a.yaml", out).case
+    assert (code, case.ids, case.demand_mw) == (0, ("N-1", "W-1", "N-2", "W-2"), 9)
+    assert [(unit.p_max, unit.cost.linear) for unit in case.units] == [(5, 4), (7, 8)] * 2
+    assert convert("t.csv", "--a-is", "cubic")[2].startswith("--a-is: expected 'quadratic' or 'constant'")

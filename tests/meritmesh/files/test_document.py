@@ -90,7 +90,7 @@ def test_numbers_and_truth_values_keep_their_meaning():
         ("p_max: 150", "pmax: 150", "12: unit G2: unknown key 'pmax'. Did you mean p_max?"),
         ("linear: 10", "liner: 10", "13: unit G2, cost: unknown key 'liner'. Did you mean linear?"),
         ("demand_mw", "Demand", "1: unknown key 'Demand'. Did you mean demand_mw?"),
-        ("linear: 10", "b: 10", "13: unit G2, cost: unknown key 'b'. The keys here are quadratic, linear,"),
+        ("linear: 10", "b: 10", "13: unit G2, cost: unknown key 'b'. The keys here are cubic, quadratic,"),
         ("    p_max: 150\n", "", "10: unit G2: p_max is missing."),
         (
             "[90, 110]",

@@ -108,7 +108,7 @@ def test_what_cannot_be_followed_is_refused_by_its_line(refusal, statement):
         ("\t2\t1\t200", "\t1\t1\t200", ":7: bus 1 is listed twice"),
         ("\n\t3\t0\t0\t50", "\n\t8\t0\t0\t50", ":14: unit G4: there is no bus 8"),
         ("\t250\t10", "\t5\t10", ":11: unit G1: p_min 10 MW is above p_max 5 MW"),
-        ("\t3\t0.01", "\t4\t0.01", ":17: unit G1: the cost has a term above the quadratic"),
+        ("\t3\t0.01", "\t5\t0.01", ":17: unit G1: the cost has a term above the cubic"),
         ("\t3\t0.01", "\t7\t0.01", ":17: unit G1: n is 7, but 6 numbers follow"),
         ("\t50\t500", "\t150\t500", ":19: unit G3: the cost's points do not rise"),
         ("\t2\t0\t0\t1\t7\t0\t0\t0\t0\t0;\n", "", ":17: gencost has 3 rows for 4 generators"),
@@ -137,3 +137,13 @@ def test_an_infinite_limit_becomes_one_that_the_optimum_does_not_reach(read):
 def test_a_cost_with_no_lower_bound_is_refused(refusal):
     text = MATPOWER.replace("\t250\t", "\tInf\t").replace("\t-20;", "\t-Inf;").replace("0.01\t20", "0\t5")
     assert "G1 has no Pmax and G3 has no Pmin" in refusal("c.m", text)
+
+
+@pytest.mark.parametrize("statement", ["save('c.mat', 'mpc');", "savecase('d.m', mpc)", "runopf(mpc);"])
+def test_saving_or_solving_a_case_does_not_change_it(read, statement):
+    assert read("c.m", MATPOWER + statement) == read("c.m", MATPOWER)
+
+
+def test_a_cubic_polynomial(read):
+    unit = read("c.m", MATPOWER.replace("\t3\t0.01\t20\t100\t0", "\t4\t0.5\t0.01\t20\t100")).case.units[0]
+    assert unit.curve().at(10) == 500 + 1 + 200 + 100

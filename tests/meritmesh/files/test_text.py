@@ -14,7 +14,7 @@ TEXT = "id: Süd 2\np_max: 250\n"
 )
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_every_encoding_and_line_end_gives_the_same_text(encoding, line_end):
-    assert decode(TEXT.replace("\n", line_end).encode(encoding), "f") == TEXT
+    assert decode(TEXT.replace("\n", line_end).encode(encoding), "f")[0] == TEXT
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_every_encoding_and_line_end_gives_the_same_text(encoding, line_end):
     ],
 )
 def test_legacy_code_pages(text, encoding):
-    assert decode(text.encode(encoding), "f") == text
+    assert decode(text.encode(encoding), "f")[0] == text
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_bytes_that_are_not_text(data, cause):
 
 
 def test_one_pasted_byte_does_not_garble_the_rest():
-    assert decode("Süd, Köln, ".encode() + b"Caf\xe9", "f") == "Süd, Köln, Café"
+    assert decode("Süd, Köln, ".encode() + b"Caf\xe9", "f")[0] == "Süd, Köln, Café"
 
 
 def test_files_that_cannot_be_read(tmp_path):

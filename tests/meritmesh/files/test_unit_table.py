@@ -159,7 +159,7 @@ def test_what_is_left_out_is_named(read):
         ("Pmin,Pmax,b,Fuel price\n0,1,2,3", ":1: the column 'Fuel price' seems to matter"),
         ("Pmin,Pmax,b,d,e,f\n0,1,2,3,4,5", ":1: the use of d, e, f is not clear"),
         ("Pmin,Pmax,b,linear\n0,1,2,3", ":1: the columns 'linear' and 'b' both give linear"),
-        ("Pmin,Pmax,b,Zone\n0,1,2,3", ":2: '3' is not a list of zones"),
+        ("Pmin,Pmax,b,POZ\n0,1,2,3", ":2: '3' is not a list of zones"),
         (
             'Pmin,Pmax,b,Zones\n0,1500,2,"1,200-1,300"',
             ":2: '1,200-1,300' seems to have a mark between thousands",
@@ -168,9 +168,8 @@ def test_what_is_left_out_is_named(read):
         ("Pmin;Pmax;b\n0;1,200;2", ":2: column 'Pmax': '1,200' may be 1.200 or 1200"),
         ("Pmin,Pmax,b\n,,x10^-2\n0,1,2", ":2: this row gives a factor"),
         ("Pmin,Pmax,b\n0,1,2\nb is in 10⁻² $/MWh", ":3: this row gives a factor"),
-        ("Unit,A,B\nPmin,0,0\nPmax,5,5", ": the units stand in columns"),
         ("Pmin,Pmax,b,O&M ($/MWh)\n0,1,2,3", ":1: the column 'O&M ($/MWh)' seems to matter"),
-        ("Pmin,Pmax,b,No. of units\n0,1,2,3", ":1: the column 'No. of units' seems to matter"),
+        ("Pmin,Pmax,b,Number of engines\n0,1,2,3", ":1: the column 'Number of engines' seems to matter"),
         ("Block,Pmin,Pmax,b\nA,0,5,2\nA,5,9,3", ":1: no column says which rows are one unit's"),
         ("time,load\n1,2", ": no row has the headings of a unit table"),
     ],
@@ -200,7 +199,10 @@ def test_refusals(refusal, text, message):
         ("p0", ["P0", "Pi0", "P_i^0 (MW)", "Initial output"]),
         ("ramp_up", ["URi", "UR (MW/h)", "Ramp-up rate", "ramp_up_mw_per_min"]),
         ("zones 2 high", ["Zone 2 max", "poz2_to"]),
-        (None, ["Qmax", "Min up time", "Start-up cost", "Bus"]),
+        ("min_up", ["Min up time", "MUT (h)", "Min Up Time Hr", "min_up_time"]),
+        ("start_cost", ["Start-up cost", "Non Fuel Start Cost $", "startup ($)"]),
+        ("start_time", ["Start-up time (min)", "Startup (h)"]),
+        (None, ["Qmax", "Bus", "Zone Location"]),
     ],
 )
 def test_headings(field, texts):

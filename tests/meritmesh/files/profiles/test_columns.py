@@ -42,7 +42,7 @@ def test_a_short_second_table_is_told_and_a_long_one_refused(read, refusal):
     profile = read(summary + "".join(f"{n},{n}\n" for n in range(6)))
     assert profile.mw.tolist() == [0, 1, 2, 3, 4, 5]
     assert "Not read: another table, on lines 2 to 4." in profile.notes
-    assert "another table" in refusal(summary + "0,1\n1,1\n2,1\n3,1")
+    assert "--lines 1-4 for 'hour peak'; --lines 6-10" in refusal(summary + "0,1\n1,1\n2,1\n3,1")
 
 
 def test_two_sheets_of_load_need_a_choice(read, refusal):

@@ -1,0 +1,62 @@
+"""How much time each row stands for: from its stated end, or from the pace of the rows."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meritmesh.files.profiles.profile import typical_step
+from meritmesh.files.profiles.timeline import Timeline
+from meritmesh.files.profiles.wall_times import DAY_S
+from meritmesh.model.curves import Floats, Indices
+
+JITTER = 0.1
+"""A logger's stamps wander by up to this share of its step."""
+_SHORTEST_RUN = 3
+"""So many equal spacings in a row are a pace of their own. Fewer may be gaps."""
+
+
+def stated_lengths(timeline: Timeline, rows: Indices, utc_s: Floats) -> Floats | None:
+    """The length of each row's interval, if the file gives its end."""
+    if timeline.times.length_s is None or not np.median(stated_s := timeline.times.length_s[rows]) > 0:
+        return None
+    # An interval may be said to end at 00:14 or 00:14:59.
+    stated_s = np.where(np.isin(stated_s % 300, (240, 299)), np.ceil(stated_s / 300) * 300, stated_s)
+    # Across a change of the clocks, the written end is an hour out.
+    spacing_s = np.diff(utc_s)
+    to_next_s = np.append(spacing_s, spacing_s[-1])
+    an_hour_out = np.isin((stated_s - to_next_s) % DAY_S, (3600, DAY_S - 3600))
+    across_change = an_hour_out & (to_next_s < 1.5 * np.append(stated_s[1], stated_s[:-1]))
+    return np.where(across_change | ~(stated_s > 0), to_next_s, stated_s)
+
+
+class Pace:
+    """The spacings of rising times. Those that keep no pace are gaps, or rows of their own length."""
+
+    def __init__(self, utc_s: Floats) -> None:
+        self.step_s = typical_step(utc_s)
+        spacing_s = np.diff(utc_s)
+        steps = spacing_s / self.step_s
+        is_usual = np.abs(steps - 1) < JITTER
+        in_run = _in_runs(spacing_s)
+        self.is_kept = is_usual | in_run
+        on_grid = (np.abs(steps - np.round(steps)) <= JITTER) & (steps >= 0.5)
+        self.is_single = bool(on_grid.all() and (is_usual | ~in_run).all())
+        """Whether there is one pace, and nothing but whole rows are missing from it."""
+        self.is_steady = (self.is_single or self.is_kept.mean() >= 0.5) and self.step_s <= 7 * DAY_S
+        # Days have 23, 24 or 25 hours. Shorter steps of a steady pace differ only by jitter.
+        is_jitter = is_usual & (self.is_steady and self.step_s < DAY_S - 3600)
+        self.spacing_s = np.where(is_jitter, self.step_s, spacing_s)
+
+    def without_gaps(self, backwards: bool = False) -> Floats:
+        """The spacings, with each gap cut down to the pace before it, or to that after it."""
+        order = slice(None, None, -1 if backwards else 1)
+        spacing_s, is_kept = self.spacing_s[order], self.is_kept[order]
+        latest = np.maximum.accumulate(np.where(is_kept, np.arange(len(is_kept)), is_kept.argmax()))
+        pace_s = np.where(np.abs(spacing_s[latest] - DAY_S) <= 3600, DAY_S, spacing_s[latest])
+        return np.where(spacing_s > 1.5 * pace_s, pace_s, spacing_s)[order]
+
+
+def _in_runs(spacing_s: Floats) -> NDArray[np.bool_]:
+    changes = np.abs(np.diff(spacing_s, prepend=spacing_s[0])) > JITTER * spacing_s
+    run = np.cumsum(changes)
+    in_run: NDArray[np.bool_] = np.bincount(run)[run] >= _SHORTEST_RUN
+    return in_run

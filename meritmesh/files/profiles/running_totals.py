@@ -1,0 +1,114 @@
+"""A meter's running total: how to know one, and the power between its readings."""
+
+import numpy as np
+
+from meritmesh.errors import InputError
+from meritmesh.files.profiles import headings
+from meritmesh.files.profiles.layout import ProfileLayout
+from meritmesh.files.profiles.options import ProfileOptions
+from meritmesh.files.profiles.profile import Samples
+from meritmesh.files.profiles.units import LoadUnit
+from meritmesh.files.profiles.wall_times import DAY_S
+from meritmesh.files.table_options import option
+from meritmesh.model.curves import Floats, Indices
+
+_LONG_RISE = 12
+"""So many rises with no fall are rare in a load, outside a smooth morning."""
+_SHORT_DIP = 3
+"""The readings within which a total that was misread comes back."""
+_LONGEST_DIP = 1_000
+"""The readings for which a logger may report 0 or a stale total. Looking further would take too long."""
+_SLIGHT = 0.01
+"""Beside a meter's total, one interval's energy or a misreading is less than this share."""
+_MOST_FALLS = 0.1
+"""A meter is misread or reset now and then. A column that falls in more of its rows is something else."""
+
+
+def is_running_total(
+    layout: ProfileLayout, heading: str, samples: Samples, unit: LoadUnit, options: ProfileOptions
+) -> bool:
+    """What the option says. Without it, a column that may be a running total is refused."""
+    name, ask_unit = layout.table.name, option("unit", "Wh, kWh or MWh")
+    if options.cumulative and not unit.is_energy:
+        found = "names no unit" if unit.is_assumed else f"is taken to be in {unit}"
+        raise InputError(f"{name}: a running total is energy, and {heading!r} {found}. Give {ask_unit}.")
+    if options.cumulative is not None:
+        return options.cumulative
+    if _may_be_total(layout, heading, samples, unit, options):
+        raise InputError(
+            f"{name}: {heading!r} keeps rising, so it may be a meter's running total. If it is, give "
+            f"--cumulative{'' if unit.is_energy else f' and {ask_unit}'}. If not, give --no-cumulative "
+            "(`cumulative: true` or `false` in a scenario)."
+        )
+    return False
+
+
+def _may_be_total(
+    layout: ProfileLayout, heading: str, samples: Samples, unit: LoadUnit, options: ProfileOptions
+) -> bool:
+    if not (unit.is_energy or unit.is_assumed or options.unit):
+        return False
+    values, rises = samples.values, np.diff(samples.values)
+    is_dip, is_reset = -rises < _SLIGHT * values[:-1], values[1:] < values[:-1] / 4
+    falls = rises < 0
+    few_falls = (falls & ~is_dip & ~is_reset).mean() < 0.005 and falls.sum() <= max(
+        1, _MOST_FALLS * len(rises)
+    )
+    if len(rises) < 2 or not few_falls or (rises > 0).sum() < max(2, 0.2 * len(rises), 3 * falls.sum()):
+        return False
+
+    gains = rises[~falls]
+    is_long, is_uneven = len(rises) >= _LONG_RISE, len(np.unique(gains.round(12))) > 2
+    is_slight = np.median(gains) < _SLIGHT / 2 * np.median(values)
+    if unit.is_energy:
+        is_named = headings.RUNNING_TOTAL(heading) and not falls.any()
+        return bool(is_named or (is_long and is_uneven) or (is_slight and len(rises) > 3))
+    # A real load falls within any day. Over a shorter time, only the words can tell.
+    if is_long and is_uneven and not falls.any() and np.ptp(samples.utc_s) >= DAY_S:
+        return True
+    if headings.POWER(heading) or ((falls & ~is_dip).any() and not is_uneven):
+        return False
+    labels = [s[0] for s, kind in zip(layout.samples, layout.kinds, strict=False) if kind == "text"]
+    is_named = any(
+        words(text) for text in (heading, *labels) for words in (headings.ENERGY, headings.COUNTER)
+    )
+    return is_named or (is_long and unit.is_assumed)
+
+
+def total_as_power(layout: ProfileLayout, readings: Samples) -> Samples:
+    """The mean power from each reading in MWh to the next. A reset leaves a gap."""
+    falls = np.flatnonzero(np.diff(readings.values) < 0) + 1
+    if len(falls) > max(2, 2 * _MOST_FALLS * len(readings.rows)):
+        raise InputError(
+            f"{layout.place(readings.rows[falls[0]])}: the values fall here and {len(falls) - 1:,} more "
+            "times, so they are not one running total of energy that was drawn. Read one register, with "
+            f"{option('column')} or {option('where')}."
+        )
+    wrong, notes = _misreadings(readings.values, falls), list(readings.notes)
+    if len(wrong):
+        notes.append(layout.left_out(readings.rows[wrong], "in a dip or a spike of the running total"))
+    right = np.delete(np.arange(len(readings.rows)), wrong)
+    rows, utc_s, mwh = readings.rows[right], readings.utc_s[right], readings.values[right]
+    gains_mwh, lengths_s = np.diff(mwh), np.diff(utc_s)
+    kept = np.flatnonzero(gains_mwh >= 0)
+    if len(resets := np.flatnonzero(gains_mwh < 0)):
+        notes.append(layout.left_out(rows[resets], "after which the running total starts again"))
+    mw = gains_mwh[kept] * 3600 / lengths_s[kept]
+    return Samples(rows[kept], utc_s[kept], mw, tuple(notes), lengths_s[kept][:-1])
+
+
+def _misreadings(mwh: Floats, falls: Indices) -> Indices:
+    """The readings below or above the course of the total. Any other fall is a reset."""
+    wrong: list[int] = []
+    for fall in falls.tolist():
+        if wrong and fall <= wrong[-1]:
+            continue
+        before, ahead = mwh[fall - 1], mwh[fall : fall + _LONGEST_DIP]
+        length = int((ahead >= before).argmax())
+        # After a reset the total climbs back step by step. After a dip, it jumps back.
+        is_brief = length <= _SHORT_DIP and before - ahead[0] < _SLIGHT * before
+        if length and (is_brief or ahead[length - 1] - ahead[0] < (before - ahead[0]) / 2):
+            wrong += range(fall, fall + length)
+        elif fall > 1 and mwh[fall] >= mwh[fall - 2] > 0:
+            wrong.append(fall - 1)
+    return np.array(wrong, np.intp)

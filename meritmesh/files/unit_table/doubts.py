@@ -1,0 +1,103 @@
+"""Columns that were not understood. One that may change the dispatch is refused, never skipped."""
+
+import re
+
+import numpy as np
+
+from meritmesh.errors import InputError
+from meritmesh.files.numbers import is_missing
+from meritmesh.files.table_options import flag, listed
+from meritmesh.files.unit_table.columns import Columns
+from meritmesh.files.unit_table.layout import UnitLayout
+from meritmesh.files.unit_table.options import naming
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.VERBOSE)
+
+
+_NOT_MODELLED = _words(r"shut.?down | (start|shut|\bs[ud]\b).*(ramp|limit) | ramp.*(start|shut) | ^sdc?$")
+_OF_NO_DISPATCH = _words(
+    r"""capital | invest | capex | \bfom\b | year | \byr\b | annual | reserve | spin | total | average
+    | mvar | reactive | ^q | volt | ^v(g|m|min|max)?\b | location | \barea | region | bidding
+    | (load|price|time).?zone | zone.?(id|name|number|no\b)"""
+)
+# For each kind of heading, the option's value that would most likely be right. `{}` is the heading.
+_MATTERS = {
+    "ramp={}": _words("ramp | gradient"),
+    "zones={}": _words("zone | poz | prohib | forbid"),
+    "valve_amplitude={}": _words("valve"),
+    "start_cost={}": _words(r"start.*(cost|heat|fuel|[$€£]) | \bst.?cost"),
+    "linear=RATE*PRICE+OTHER": _words(
+        r"""heat.?rate | ^hr\b | cost | kosten | co[uû]t | price | preis | [$€£]
+        | \b(bid|offer|vom|tax)\b | o.?&.?m"""
+    ),
+    "p_max={}": _words("derat | avail | (fixed|scheduled).?(output|mw|power|gen)"),
+    "min_up={}": _words(r"min.*\b(up|down|on|off|run)\b | (up|down).?time"),
+    "FIELD={}": _words(
+        r"""cubic | quadr | coef | must.?run | (loss|penalty).?factor | \bsoc\b | ini.*(stat|hour|time|cond)
+        | \b(count|quantity|qty|(no\.?|number)\sof)\b  # Rows that stand for several units.
+        | ^p.?[12]\b  # Where fuels change.
+        | ^[a-f]\s?[i\d]?\b  # Further coefficients."""
+    ),
+}
+_NO_OUTPUT = _words(
+    r"""bus | node | \bid\b | \bno\b | number | type | group | \blat | \blon | kv | mva
+    | emis | co2 | nox | so2
+    | effic | outage | \bfor\b | mtt | inertia | \bage\b | life | factor | zone | % | time | hour"""
+)
+
+
+def refuse_doubtful_columns(layout: UnitLayout, columns: Columns) -> list[str]:
+    """Notes on the columns that matter elsewhere, but that a case has no place for."""
+    doubts, left_out = {}, []
+    for index, heading in enumerate(layout.headings):
+        cells = [row[index] for row in layout.table.rows]
+        if heading.field or columns.has(index) or not any(re.search("[1-9]", c) or _is_yes(c) for c in cells):
+            continue
+        words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", heading.text[:200]).casefold()
+        if _NOT_MODELLED.search(words):
+            left_out.append(heading.text)
+        elif not _OF_NO_DISPATCH.search(words) and (guess := _meaning(layout, columns, index, words)):
+            doubts[heading.text or str(index + 1)] = guess
+    if doubts:
+        (first, guess), one = next(iter(doubts.items())), len(doubts) == 1
+        field, _, source = guess.replace("{}", first).partition("=")
+        raise columns.error(
+            f"the column{'' if one else 's'} {listed(doubts)} seem{'s' if one else ''} to matter, but "
+            f"{'is' if one else 'are'} not understood. "
+            f"Say what {'it' if one else 'each'} holds, in the way of "
+            f"{naming(field, source)}. If one has no bearing on the dispatch, say so, as in "
+            f"{flag('ignore', first)}."
+        )
+    return [f"left out, as a case has no such cost or limit: {listed(left_out)}."] if left_out else []
+
+
+def _is_yes(cell: str) -> bool:
+    return cell.casefold() in ("yes", "y", "true", "x")
+
+
+def _meaning(layout: UnitLayout, columns: Columns, index: int, words: str) -> str | None:
+    """What the column may hold: by its heading, or as the one thing that the others lack."""
+    cells = [row[index] for row in layout.table.rows if not is_missing(row[index])]
+    if not any(re.match(r"\W{0,3}\d", cell) or _is_yes(cell) for cell in cells):
+        return None
+    if guess := next((guess for guess, pattern in _MATTERS.items() if pattern.search(words)), None):
+        return guess
+    if _NO_OUTPUT.search(words) or "p_max" not in columns:
+        return None
+    try:
+        values, p_max = layout.numbers(index, columns.decimal), columns.written("p_max")
+    except InputError:
+        return None
+    has_ramps = any(name in columns for name in ("ramp", "ramp_up", "ramp_down"))
+    if "p0" in columns and not has_ramps:
+        return "ramp={}"
+    if np.array_equal(values, np.arange(1, len(values) + 1)) or (values > p_max).mean() > 0.1:
+        return None
+    if "p_min" not in columns and "from" not in columns:
+        return "p_min={}"
+    if has_ramps and "p0" not in columns and "p_min" in columns:
+        is_output = (values >= columns.written("p_min")) | (values == 0) | np.isnan(values)
+        return "p0={}" if is_output.mean() >= 0.5 else None
+    return None
