@@ -81,7 +81,7 @@ def test_a_run_shows_a_table_and_a_failed_expectation_is_exit_1(tmp_path):
 
 def test_list_and_check_know_what_is_bundled():
     bundled = json.loads(command("list", "--json").stdout)
-    assert len(bundled["cases"]) == 9
+    assert bundled["cases"]["sinha40"].startswith("40 units.")
     assert "day" in bundled["scenarios"]
     assert "a valid scenario. 40 units, exact every 5m for 24h" in command("check", "day").stdout
     checked = json.loads(command("check", "korea140", "--json").stdout)
