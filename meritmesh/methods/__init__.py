@@ -4,10 +4,11 @@ The names in `__all__` are public. The submodules may change from one release to
 """
 
 from meritmesh.methods.contract import Method, Proposal, Task, Verdict
-from meritmesh.methods.drgf import DRGF, DRGF_PRINTED
+from meritmesh.methods.drgf import DRGF, DRGF_GOSSIP, DRGF_PRINTED
 from meritmesh.methods.drgf.closing import close_balance
 from meritmesh.methods.drgf.tally import add_up
 from meritmesh.methods.exact import EXACT
+from meritmesh.methods.lambda_consensus import LAMBDA_CONSENSUS
 from meritmesh.methods.port import Port, Program
 from meritmesh.methods.registry import MethodRegistry
 from meritmesh.protocol.arrays import Vector
@@ -30,6 +31,8 @@ METHODS = MethodRegistry(
         "exact": EXACT,
         "drgf": DRGF,
         "drgf-printed": DRGF_PRINTED,
+        "drgf-gossip": DRGF_GOSSIP,
+        "lambda-consensus": LAMBDA_CONSENSUS,
     }
 )
 

@@ -17,12 +17,14 @@ from meritmesh.methods.drgf.bodies import (
     TradeBid,
 )
 from meritmesh.methods.drgf.closing import close, review
+from meritmesh.methods.drgf.gossip import TreeHeight, run_gossip
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.printed import run_printed
 from meritmesh.methods.drgf.rounds import STAGE_ROUNDS, default_rounds, iterate, survey
+from meritmesh.methods.gossip import GossipEstimate
 from meritmesh.methods.port import Port, Program
 
-__all__ = ["DRGF", "DRGF_PRINTED"]
+__all__ = ["DRGF", "DRGF_GOSSIP", "DRGF_PRINTED"]
 
 
 def _run(task: Task, port: Port) -> Program[Proposal]:
@@ -36,4 +38,5 @@ def _run(task: Task, port: Port) -> Program[Proposal]:
 
 
 DRGF = Method(_run, (PriceEstimate, Sums, Offers, TradeBid, ReachableTotals, Quota, Limits))
+DRGF_GOSSIP = Method(run_gossip, (GossipEstimate, TreeHeight, Sums, TradeBid, ReachableTotals, Quota, Limits))
 DRGF_PRINTED = Method(run_printed, (Outputs, Sums, ReachableTotals, Quota, Limits))

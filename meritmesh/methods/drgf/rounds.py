@@ -13,7 +13,7 @@ from typing import NamedTuple
 from meritmesh.methods.contract import Task
 from meritmesh.methods.drgf.bodies import PriceEstimate
 from meritmesh.methods.drgf.landscape import Landscape
-from meritmesh.methods.drgf.tally import Audit, Delivery, add_up, audit
+from meritmesh.methods.drgf.tally import Audit, add_up, audit
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 
@@ -126,34 +126,34 @@ def iterate(task: Task, port: Port, land: Landscape, scale: Scale, rounds: int) 
         if first:
             price += steering.correction(share_mw / scale.span_mw) * scale.slope
         mixer = Mixer(price, share_mw)
-        for done, offsets in enumerate(_offsets(land, min(STAGE_ROUNDS, rounds - first)), first):
+        for done, offsets in enumerate(probe_offsets(land, min(STAGE_ROUNDS, rounds - first)), first):
             rho = FIRST_RHO * RHO_GROWTH ** (done / rounds) * scale.slope / scale.span_mw
             push = rho / 2 * mixer.imbalance_mw
             yield from mixer.mix(port, done + 1)
             mixer.price -= push
-            best = _best_probe(land, mw, offsets, mixer, truth.delivery, rho)
-            mixer.imbalance_mw += truth.delivery.share * (best - mw)
+            share = truth.delivery.share
+            best = best_probe(land, mw, offsets, mixer.price * share, mixer.imbalance_mw * share, rho)
+            mixer.imbalance_mw += share * (best - mw)
             mw = best
             task.report(done + 1, mw)
         checkpoints.append((yield from check(mw, mixer.price)))
     return checkpoints
 
 
-def _offsets(land: Landscape, rounds: int) -> Floats:
+def probe_offsets(land: Landscape, rounds: int) -> Floats:
     """A row of mu * tau for each round, with tau Gaussian and mu log-uniform."""
     mu = land.span_mw * FINEST_PROBE ** land.draws.uniforms(rounds, PROBES)
     offsets: Floats = mu * land.draws.normals(rounds, PROBES)
     return offsets
 
 
-def _best_probe(
-    land: Landscape, mw: float, offsets: Floats, mixer: Mixer, delivery: Delivery, rho: float
+def best_probe(
+    land: Landscape, mw: float, offsets: Floats, price: float, excess_mw: float, rho: float
 ) -> float:
     """The probe with the least `cost - price * output + rho/2 * (imbalance left)^2`."""
     if not land.span_mw:
         return mw
-    price = mixer.price * delivery.share
-    balanced_mw = mw - mixer.imbalance_mw * delivery.share
+    balanced_mw = mw - excess_mw
     probes = mw + offsets
     probes[0] = mw
     probes[1] = land.home_mw

@@ -5,6 +5,7 @@ from meritmesh.files.bundled import CASES, case_names, find_case, find_scenario
 from meritmesh.files.cases import load_case, read_case
 
 SIZES = {
+    "basu10": 10,
     "chiang10": 10,
     "ded10": 10,
     "ded5": 5,
@@ -35,7 +36,7 @@ def test_a_file_goes_before_a_bundled_name_but_a_folder_does_not(tmp_path):
     ("name", "advice"),
     [
         ("sinha4O", "Did you mean sinha40?"),
-        ("plant.yaml", "one of: chiang10"),
+        ("plant.yaml", "one of: basu10, chiang10"),
         ("", "one of"),
         ("~x\0" * 999, "one of"),
     ],
