@@ -1,4 +1,4 @@
-"""How near `drgf` comes to the optimum over many seeds, and what a move cost buys."""
+"""How near the iterative methods come to the optimum over many seeds, and what a move cost buys."""
 
 import sys
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,15 @@ from meritmesh.model.results import BALANCE_MW
 
 PAPER = {"gaing6": 15_450.5, "chiang10": 623.95, "sinha40": 121_788.70}
 """The paper's costs in $/h. The first is printed as 15,450."""
-OTHERS = {"walters3": 850, "ded5": 608, "ded10": 1036, "sinha13": 1800, "gaing15": 2630, "korea140": 49_342}
+OTHERS = {
+    "basu10": 2000,
+    "walters3": 850,
+    "ded5": 608,
+    "ded10": 1036,
+    "sinha13": 1800,
+    "gaing15": 2630,
+    "korea140": 49_342,
+}
 """Demands in MW."""
 MOVE_COSTS = (0, 0.5, 1, 2, 5, 20)
 STEP_MW = 5
@@ -37,6 +45,13 @@ SETTINGS = (
     Setting("korea140", 10, "ring"),
     *(Setting("sinha40", 10, topology) for topology in ("line", "star", "complete")),
     *(Setting(case, 10, method="drgf-printed") for case in PAPER),
+    *(Setting(case, method="drgf-gossip") for case in PAPER),
+    *(Setting(case, 5, method="drgf-gossip") for case in OTHERS if case != "korea140"),
+    Setting("korea140", 1, method="drgf-gossip"),
+    *(Setting(case, 3, "ring", method="drgf-gossip") for case in PAPER),
+    Setting("sinha40", 3, "star", method="drgf-gossip"),
+    # It draws nothing at random, so one seed is all of them.
+    *(Setting(case, 1, method="lambda-consensus") for case in (*PAPER, *OTHERS)),
 )
 
 
@@ -69,7 +84,7 @@ def _seeds(pool: Executor, quick: bool) -> str:
             )
         )
     heads = ("Method", "Case", "Graph", "Rounds", "Optimum, $/h", "Mean", "Mean over optimum", "Worst")
-    return "Cost over seeds. The optimum is what `exact` proves in the same run.\n\n" + _table(
+    return "Cost over seeds. The optimum is what `exact` proves in the same run.\n\n" + markdown_table(
         (*heads, "Balanced", "At most the paper's cost"), rows
     )
 
@@ -99,7 +114,7 @@ def _moves(pool: Executor, quick: bool) -> str:
     heads = ("Method", "Move cost, $/h for each MW", "Mean MW moved", "Most", "Extra fuel, $/h", "Share")
     return (
         f"`sinha40` through {steps} load steps of {STEP_MW} MW, up from its optimum at 10,500 MW. Fuel is "
-        f"counted from the mean of the bare optima.\n\n{_table(heads, rows)}"
+        f"counted from the mean of the bare optima.\n\n{markdown_table(heads, rows)}"
     )
 
 
@@ -116,7 +131,7 @@ def _walk(steps: int, method: str, move_cost: float) -> list[Result]:
     return walk
 
 
-def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def markdown_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (heads, ["---"] * len(heads), *rows))
 
 

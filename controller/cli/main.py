@@ -2,9 +2,10 @@
 
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from controller.cli.campaign import campaign
 from controller.cli.check import check
@@ -12,6 +13,7 @@ from controller.cli.console import err
 from controller.cli.controller import run_controller
 from controller.cli.convert import convert
 from controller.cli.demo import demo
+from controller.cli.evaluate import evaluate
 from controller.cli.export import export
 from controller.cli.listing import list_bundled
 from controller.cli.plant_sim import plant_sim
@@ -25,13 +27,28 @@ from controller.cli.solve import solve
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.version import __version__
 
+
+class WholeSummaries(TyperGroup):
+    """Lists each command with the whole first paragraph of its help, which click would cut to a line."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        for command in self.commands.values():
+            command.short_help = command.short_help or " ".join((command.help or "").split("\n\n")[0].split())
+
+
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    cls=WholeSummaries,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 app.command()(solve)
 app.command()(run)
 app.command()(demo)
 app.command()(reproduce)
+app.command()(evaluate)
 app.command("list")(list_bundled)
 app.command()(check)
 app.command()(profile)

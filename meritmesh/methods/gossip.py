@@ -50,7 +50,7 @@ class Gossip:
         self.mw, self.price = mw, price
         self.rounds = 0
         self._task, self._port = task, port
-        self._outputs_mw = outputs_mw
+        self._outputs_mw = None if outputs_mw is None else outputs_mw.copy()
         self._output_rounds = None if outputs_mw is None else np.zeros(outputs_mw.size)
         self._degrees: dict[str, int] = {}
         self._handed_mw: dict[str, float] = {}

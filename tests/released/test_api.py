@@ -1,6 +1,8 @@
 """The public Python API. A name or an argument here is a promise to every later release."""
 
 import inspect
+import subprocess
+import sys
 
 import pytest
 
@@ -10,9 +12,24 @@ from meritmesh import Case, InputError, Unit
 
 def test_the_public_names():
     names = "Case Cost Fuel InputError Losses MeritmeshError Result Unit __version__ load_case solve"
-    assert meritmesh.__all__ == names.split()
+    names += " Evaluation evaluate"
+    assert sorted(meritmesh.__all__) == sorted(names.split())
+    assert set(dir(meritmesh)) >= {name for name in meritmesh.__all__ if getattr(meritmesh, name)}
     arguments = "case demand_mw method topology seed rounds move_cost trace"
     assert list(inspect.signature(meritmesh.solve).parameters) == arguments.split()
+
+
+def test_the_public_names_for_a_method_of_ones_own():
+    names = "METHODS Method Port Program Proposal Task Vector Verdict add_up close_balance"
+    assert meritmesh.methods.__all__ == names.split()
+
+
+def test_importing_the_package_leaves_out_what_a_node_does_not_need():
+    script = (
+        "import sys, meritmesh; assert not {'meritmesh.solver', 'meritmesh.files'} & set(sys.modules); "
+        "assert 'exact' in meritmesh.methods.METHODS and not hasattr(meritmesh, 'nothing')"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_drgf_takes_any_function_as_a_cost_and_exact_says_that_it_cannot():
@@ -26,7 +43,7 @@ def test_drgf_takes_any_function_as_a_cost_and_exact_says_that_it_cannot():
         meritmesh.solve(case)
 
 
-@pytest.mark.parametrize("method", ["exact", "drgf", "drgf-printed"])
+@pytest.mark.parametrize("method", ["exact", "drgf", "drgf-printed", "drgf-gossip", "lambda-consensus"])
 def test_one_unit_alone(method):
     case = Case(units=[Unit(id="only", p_min=-20, p_max=100, cost={"linear": 2})])
     assert meritmesh.solve(case, demand_mw=-5, method=method).setpoints == pytest.approx(

@@ -9,7 +9,7 @@ from meritmesh import Case, Unit, load_case, solve
 from tests.support.brute_force import cheapest
 from tests.support.fleets import KINDS, fleet
 
-METHODS = ("drgf", "drgf-printed")
+METHODS = ("drgf", "drgf-printed", "drgf-gossip", "lambda-consensus")
 
 
 def reachable(case):
@@ -41,7 +41,8 @@ def check(case, demand_mw, **options):
 @pytest.mark.parametrize("losses", [None, "definite", "indefinite"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_fleets(kind, losses):
-    for seed, (method, rounds) in enumerate([("drgf", 30), ("drgf", 1), ("drgf", 11), ("drgf-printed", 5)]):
+    runs = [("drgf", 30), ("drgf", 1), ("drgf", 11), *((method, 5) for method in METHODS[1:])]
+    for seed, (method, rounds) in enumerate(runs):
         case = fleet(seed, kind, losses=losses)
         check(case, case.demand_mw, method=method, rounds=rounds, seed=seed, move_cost=seed % 2)
 
@@ -84,13 +85,13 @@ def test_a_search_that_outgrows_its_limit_claims_no_proof():
     assert result.status == "failed"
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHODS[:3])
 def test_losses_that_peak_within_the_range(method):
     """The unit delivers at most 50 MW, at an output of 100 MW, and only 18 MW at its p_max."""
     case = Case(units=[Unit(id="G", p_min=0, p_max=180, cost={"linear": 10})], losses={"B": [[0.005]]})
     met = solve(case, demand_mw=42, method=method)
     assert (met.status, met.setpoints["G"]) == ("feasible", pytest.approx(60))
-    assert solve(case, demand_mw=51, method=method).status == "failed"
+    assert solve(case, demand_mw=51, method=method, rounds=60).status == "failed"
 
 
 def test_losses_so_heavy_that_more_output_can_deliver_less():

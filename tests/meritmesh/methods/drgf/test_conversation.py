@@ -1,8 +1,5 @@
 """What the units say to each other, on links that lose it and under trees of any shape."""
 
-import random
-from collections import deque
-
 import numpy as np
 import pytest
 
@@ -13,49 +10,9 @@ from meritmesh.methods.contract import Task
 from meritmesh.methods.drgf import DRGF, DRGF_PRINTED
 from meritmesh.methods.drgf.bodies import Outputs, Sums
 from meritmesh.methods.drgf.rounds import Mixer
-from meritmesh.methods.port import Port
 from meritmesh.model.topology import build_graph
 from meritmesh.solver import solve_watched
-
-
-class Wire:
-    """`cut(name, peer, round)` says whether the unit goes without that neighbour's estimate in a round."""
-
-    def __init__(self, name, graph, ports, cut, garble):
-        self.name, self.graph, self.ports, self.cut, self.garble = name, graph, ports, cut, garble
-        self.round = 0
-
-    def send(self, peer, body):
-        self.ports[peer].deliver(self.name, self.garble(body))
-
-    def announce(self, round_number, body):
-        self.round = round_number
-        for peer in self.graph[self.name]:
-            self.ports[peer].overhear(self.name, round_number, self.garble(body))
-
-    def partners(self):
-        return [peer for peer in self.graph[self.name] if not self.cut(self.name, peer, self.round)]
-
-
-def converse(graph, program, root=None, cut=lambda *_: False, garble=lambda body: body):
-    """Run `program(port)` at every unit, under the breadth-first tree from `root`."""
-    ports = {}
-    order = [(root or next(iter(graph)), None)]
-    for name, parent in order:
-        if name not in ports:
-            ports[name] = Port(name, parent, Wire(name, graph, ports, cut, garble))
-            order += [(peer, name) for peer in graph[name]]
-            if parent:
-                ports[parent].children.append(name)
-    running, results = deque((name, program(port)) for name, port in ports.items()), {}
-    while running:
-        name, steps = running.popleft()
-        try:
-            next(steps)
-            running.append((name, steps))
-        except StopIteration as stop:
-            results[name] = stop.value
-    return results
+from tests.support.conversations import converse, one_sided_outages
 
 
 def dispatch(name, method=DRGF, rounds=None, **network):
@@ -78,12 +35,6 @@ def dispatch(name, method=DRGF, rounds=None, **network):
 
     proposals = converse(build_graph(case.ids), program, **network)
     return case, [proposals[unit].setpoint_mw for unit in case.ids]
-
-
-def one_sided_outages(share, until=10**6):
-    return lambda name, peer, number: (
-        number < until and random.Random(f"{name}{peer}{number}").random() < share
-    )
 
 
 def test_mixing_loses_no_megawatt_when_each_end_misses_different_rounds():

@@ -72,7 +72,7 @@ def test_a_high_move_cost_moves_the_fleet_by_the_load_step_alone(step_mw):
     assert moved_mw == pytest.approx(abs(step_mw), abs=1e-4)
 
 
-@pytest.mark.parametrize("method", ["drgf", "drgf-printed"])
+@pytest.mark.parametrize("method", ["drgf", "drgf-printed", "drgf-gossip", "lambda-consensus"])
 def test_a_function_is_asked_only_for_outputs_within_its_limits(method):
     asked = []
 
@@ -98,7 +98,7 @@ def test_a_cost_that_is_not_finite_is_refused(rubbish):
         drgf(Case(units=[unit]), demand_mw=20)
 
 
-@pytest.mark.parametrize("method", ["drgf", "drgf-printed"])
+@pytest.mark.parametrize("method", ["drgf", "drgf-printed", "drgf-gossip"])
 def test_the_rounds_asked_for_are_run_and_a_seed_repeats_them(method):
     def iterates(seed):
         seen = []

@@ -1,0 +1,304 @@
+"""A dispatch from a file: JSON or YAML with `setpoints`, or a table as papers print them.
+
+In a table the units run down or across, perhaps in several blocks side by side. A row that names no unit,
+such as a total, a loss or a cost, is passed over, since `evaluate` works those out for itself.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, get_args
+
+import numpy as np
+from pydantic import ConfigDict
+
+from meritmesh.errors import InputError
+from meritmesh.evaluation import mismatch
+from meritmesh.files.document import Document
+from meritmesh.files.numbers import DecimalMark, is_missing, is_number, parse_numbers
+from meritmesh.files.tables import Table, read_table
+from meritmesh.files.text import decode, read_bytes
+from meritmesh.files.workbooks import is_workbook
+from meritmesh.limits import MAX_DOCUMENT_BYTES
+from meritmesh.model.case import Case
+from meritmesh.model.fields import Megawatts, Model, UnitId
+from meritmesh.model.quantities import POWER
+
+MOST_CELLS = 1_000_000
+"""Ten for each unit of the largest fleet."""
+
+# A lone W counts only after a figure or a bracket, since methods have names such as PSO-w.
+_POWER_UNIT = re.compile(
+    r"[ ,/(\[]{0,3}(?<![a-z])([kmg]w|(?:(?<=[\d(\[])|(?<=\d ))w(?!/)|p\.?u\b\.?)(?![a-z]) ?[)\]]?",
+    re.IGNORECASE,
+)
+_NUMBERED = re.compile(r"(p?g?|p?gen|generator|unit|u)(?:no)?(\d{1,6})")
+_DECORATION = re.compile(r"[\s_${}.#:=-]")
+_NOT_AN_OUTPUT = re.compile(r"fuel|cost|\$|emission|p?[ _]?(min|max)(imum)?\s*($|[(\[])", re.IGNORECASE)
+
+
+class DispatchFile(Model):
+    """The keys that are read of a file such as `solve --json` writes."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    format: Literal[1] = 1
+    setpoints: dict[UnitId, Megawatts]
+    demand_mw: Megawatts | None = None
+
+
+class Cell(NamedTuple):
+    text: str
+    row: int
+    """In the table, whichever way the units run."""
+
+
+Grid = list[list[Cell]]
+"""A list for each column, once the units run down."""
+
+
+@dataclass(slots=True)
+class OutputColumn:
+    headings: list[str]
+    cells: dict[str, tuple[Cell, str]]
+    """By unit id: the output, and the label beside it."""
+
+    @property
+    def name(self) -> str:
+        return " ".join(self.headings)
+
+
+def read_dispatch(
+    path: Path, case: Case, column: str | None = None, sheet: str | None = None
+) -> DispatchFile:
+    """A setpoint for every unit of the case. `column` chooses among several dispatches in a table."""
+    data = read_bytes(path, MAX_DOCUMENT_BYTES)
+    text = "" if is_workbook(data) else decode(data, str(path))
+    if path.suffix.lower() not in (".json", ".yaml", ".yml") and not text.lstrip().startswith("{"):
+        return DispatchFile.model_construct(setpoints=_from_table(read_table(path, sheet), case, column))
+    if column is not None or sheet is not None:
+        raise InputError(f"{path} is not a table. Leave --column and --sheet out.")
+    document = Document(path, text)
+    listed: Any = document.data.get("setpoints")
+    if isinstance(listed, list):
+        if len(listed) != len(case.units):
+            problem = f"there are {len(listed):,} setpoints for {len(case.units):,} units. Give one each."
+            raise document.error(problem, "setpoints")
+        document.data["setpoints"] = dict(zip(case.ids, listed, strict=True))
+    dispatch = document.validate(DispatchFile)
+    if unfit := mismatch(case, dispatch.setpoints):
+        raise document.error(unfit, "setpoints")
+    return dispatch
+
+
+class UnitLabels:
+    """Which unit a cell names: by its id, or by its number, as in P3, Pg3 (MW), Unit 3 or a bare 3."""
+
+    def __init__(self, ids: Sequence[str]) -> None:
+        self._by_name = {unit.casefold(): unit for unit in ids} | {unit: unit for unit in ids}
+        # Where the ids are numbered themselves, P3 is G3 even if that is not the third unit.
+        numbers = [_number_in(unit) for unit in ids]
+        numbered = None not in numbers and len(set(numbers)) == len(ids)
+        self._by_number = dict(zip(numbers if numbered else range(1, len(ids) + 1), ids, strict=True))
+
+    def unit(self, text: str) -> str | None:
+        for name in (text, text.casefold(), _POWER_UNIT.sub("", text).casefold()):
+            if name in self._by_name:
+                return self._by_name[name]
+        number = _number_in(text)
+        return None if number is None else self._by_number.get(number)
+
+
+def _number_in(label: str) -> int | None:
+    if is_number(label):
+        return int(label) if label.isdecimal() else None
+    found = _NUMBERED.fullmatch(_DECORATION.sub("", _POWER_UNIT.sub("", label)).casefold())
+    return int(found[2]) if found and found[1] else None
+
+
+def _from_table(table: Table, case: Case, wanted: str | None) -> dict[str, float]:
+    width = max(map(len, table.rows))
+    if width * len(table.rows) > MOST_CELLS:
+        raise InputError(f"{table.name} has over {MOST_CELLS:,} cells. Cut it down to one dispatch.")
+    rows = [
+        [Cell(text, index) for text in (*row, *[""] * (width - len(row)))]
+        for index, row in enumerate(table.rows)
+    ]
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    labels = UnitLabels(case.ids)
+    blocks = _blocks(columns, rows, labels, table) or [[_unlabelled(columns, rows, case, table)]]
+    cells: dict[str, tuple[Cell, str]] = {}
+    for block in blocks:
+        chosen = _choose(block, wanted, table)
+        # A title may be the only place that names the unit of measure.
+        first_row = min(cell.row for cell, _ in chosen.cells.values())
+        titles = [
+            row[0] for row in table.rows[:first_row] if not any(row[1:]) and not _names_a_figure(row[0])
+        ]
+        for unit, (cell, label) in chosen.cells.items():
+            cells[unit] = cell, _power_unit([cell.text, label, *reversed(chosen.headings), *titles])
+    if problem := mismatch(case, cells):
+        raise InputError(f"{table.name}: {problem}")
+    return _outputs_mw([cells[unit] for unit in case.ids], case, table)
+
+
+def _blocks(columns: Grid, rows: Grid, labels: UnitLabels, table: Table) -> list[list[OutputColumn]]:
+    """For each column of labels, the columns of numbers between it and the next."""
+
+    def merit(line: list[Cell]) -> tuple[int, int]:
+        """A fuel or an output can look like a bare number, so those count only if they number the line."""
+        named = {labels.unit(cell.text) for cell in line if not is_number(cell.text)} - {None}
+        bare = [labels.unit(cell.text) for cell in line if is_number(cell.text)]
+        return len(named), len(bare) if None not in bare and len(set(bare)) == len(bare) else 0
+
+    def fitness(lines: Grid) -> tuple[tuple[int, int], int]:
+        """The units run the way that has the most labels in a line, or else the most beside a number."""
+        pairs = (pair for left, right in pairwise(lines) for pair in zip(left, right, strict=True))
+        beside = sum(labels.unit(label.text) is not None and is_number(cell.text) for label, cell in pairs)
+        return max(map(merit, lines[:-1]), default=(0, 0)), beside
+
+    grid = max((columns, rows), key=fitness)
+    merits = [merit(line) for line in grid[:-1]]
+    by_name = any(named for named, _ in merits)
+    starts: list[int] = []
+    seen: set[str | None] = set()
+    for index, (named, bare) in enumerate(merits):
+        units = {labels.unit(cell.text) for cell in grid[index]} - {None}
+        follows = not starts or index > starts[-1] + 1
+        if named if by_name else (bare and follows and seen.isdisjoint(units)):
+            starts.append(index)
+            seen |= units
+    blocks, taken = [], set[str]()
+    for start, end in zip(starts, [*starts[1:], len(grid)], strict=False):
+        places = _places(grid[start], labels, taken, by_name, table)
+        blocks.append(_output_columns(grid[start], grid[start + 1 : end], places))
+    return [block for block in blocks if block]
+
+
+def _places(
+    line: list[Cell], labels: UnitLabels, taken: set[str], by_name: bool, table: Table
+) -> dict[str, int]:
+    """Where in a column of labels each unit stands."""
+    places = {}
+    for place, cell in enumerate(line):
+        if by_name and is_number(cell.text):
+            continue
+        unit = labels.unit(cell.text)
+        if unit is None and _number_in(cell.text) is not None:
+            raise InputError(
+                f"{table.place(cell.row)}: the case has no unit {cell.text!r}. Is it the right case?"
+            )
+        if unit in taken:
+            raise InputError(f"{table.place(cell.row)}: {unit} has a second output here. Keep one.")
+        if unit is not None:
+            taken.add(unit)
+            places[unit] = place
+    return places
+
+
+def _output_columns(label_line: list[Cell], lines: Grid, places: dict[str, int]) -> list[OutputColumn]:
+    top, found = min(places.values()), []
+    above = [""] * top
+    for line in lines:
+        # A heading over several columns is written once, over the first.
+        above = [cell.text or left for cell, left in zip(line[:top], [*above[:-1], ""], strict=False)]
+        cells = {unit: (line[place], label_line[place].text) for unit, place in places.items()}
+        if any(is_number(_figure(cell.text)) for cell, _ in cells.values()):
+            found.append(OutputColumn([heading for heading in above if heading], cells))
+    return found
+
+
+def _unlabelled(columns: Grid, rows: Grid, case: Case, table: Table) -> OutputColumn:
+    """A lone column or row of outputs, in the case's order."""
+    count = sum(is_number(_figure(cell.text)) for row in rows for cell in row)
+    for line in (*columns, *rows):
+        numbers = [cell for cell in line if is_number(_figure(cell.text))]
+        if len(numbers) == count == len(case.units):
+            headings = [cell.text for cell in line[: line.index(numbers[0])] if cell.text]
+            return OutputColumn(
+                headings, {unit: (cell, "") for unit, cell in zip(case.ids, numbers, strict=True)}
+            )
+    raise InputError(
+        f"{table.name}: found no outputs for the {len(case.units):,} units of {case.name}. "
+        f"Write a row for each, such as `{case.ids[0]},{case.units[0].p_max:g}`."
+    )
+
+
+def _choose(block: list[OutputColumn], wanted: str | None, table: Table) -> OutputColumn:
+    def names(columns: list[OutputColumn]) -> str:
+        return ", ".join(repr(column.name[:60]) for column in columns[:20])
+
+    fitting = block
+    if wanted is not None:
+        fitting = [
+            column
+            for column in block
+            if wanted.casefold()
+            in {
+                form.casefold()
+                for h in (column.name, *column.headings)
+                for form in (h, _POWER_UNIT.sub("", h))
+            }
+        ]
+        if not fitting:
+            raise InputError(
+                f"{table.name}: no dispatch is headed {wanted[:60]!r}. There are {names(block)}."
+            )
+    fitting = [c for c in fitting if not any(map(_NOT_AN_OUTPUT.match, c.headings[-1:]))] or fitting
+    if len(fitting) > 1 and not all(column.headings for column in fitting):
+        raise InputError(
+            f"{table.place(next(iter(fitting[-1].cells.values()))[0].row)}: a unit has several numbers here. "
+            "Head each column, and choose one with --column."
+        )
+    if len(fitting) > 1:
+        raise InputError(f"{table.name} has the dispatches {names(fitting)}. Choose one with --column.")
+    return fitting[0]
+
+
+def _names_a_figure(title: str) -> bool:
+    """A title such as `Dispatch at 2.5 GW` says nothing of how its table is written."""
+    return re.search(r"\d\s*[kmg]?w", title, re.IGNORECASE) is not None
+
+
+def _figure(text: str) -> str:
+    """The cell without its unit of measure."""
+    if text.casefold() == "off":
+        return "0"
+    return _POWER_UNIT.sub("", text) if _POWER_UNIT.search(text) else text
+
+
+def _power_unit(texts: Sequence[str]) -> str:
+    return next((found[1] for found in map(_POWER_UNIT.search, texts) if found), "MW")
+
+
+def _outputs_mw(cells: list[tuple[Cell, str]], case: Case, table: Table) -> dict[str, float]:
+    per_mw = {name.casefold(): 10.0**-exponent for name, exponent in POWER.units.items()}
+    for unit, (cell, measure) in zip(case.ids, cells, strict=True):
+        if measure.casefold() not in per_mw:
+            raise InputError(f"{table.place(cell.row)}: the output of {unit} is per unit. Write it in MW.")
+        if is_missing(figure := _figure(cell.text)):
+            raise InputError(f"{table.place(cell.row)}: {unit} has no output. Write 0 if it is off.")
+        if not is_number(figure):
+            raise InputError(f"{table.place(cell.row)}: {cell.text[:60]!r} is not a number. Correct it.")
+    figures = [_figure(cell.text) for cell, _ in cells]
+    divisors = np.array([per_mw[measure.casefold()] for _, measure in cells])
+    readings, refusals = [], []
+    for mark in get_args(DecimalMark):
+        try:
+            readings.append(parse_numbers(figures, lambda i: table.place(cells[i][0].row), mark) / divisors)
+        except InputError as refusal:
+            refusals.append(refusal)
+    if not readings:
+        raise refusals[0]
+    # 447.504 reads either way, but the two are a thousand times apart, and the unit's limits tell which.
+    lows, highs = np.array([(unit.p_min, unit.p_max) for unit in case.units]).T
+    beyond = [float(np.abs(mw - np.clip(mw, lows, highs)).sum()) for mw in readings]
+    if len(readings) == 2 and beyond[0] == beyond[1] and (differ := readings[0] != readings[1]).any():
+        cell = cells[int(differ.argmax())][0]
+        raise InputError(
+            f"{table.place(cell.row)}: the mark in {cell.text!r} may stand before decimals or thousands. "
+            "Add a zero to the decimals, or take the mark out."
+        )
+    return dict(zip(case.ids, readings[int(np.argmin(beyond))].tolist(), strict=True))
