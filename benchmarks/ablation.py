@@ -95,8 +95,8 @@ def measure(quick: bool) -> str:
             )
     heads = ("Method", "Taken out", *(f"`{case}`" for case in PAPER), "At most the paper's cost")
     return (
-        f"Mean cost above the proven optimum, in $/h, over {len(seeds)} seeds on a mesh. The last column is the "
-        "imbalance that the last round leaves on `sinha40`.\n\n"
+        f"Mean cost above the proven optimum, in $/h, over {len(seeds)} seeds on a mesh. The last column "
+        "is the imbalance that the last round leaves on `sinha40`.\n\n"
         + markdown_table((*heads, "Imbalance, MW"), rows)
     )
 

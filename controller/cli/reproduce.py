@@ -1,5 +1,6 @@
 """meritmesh reproduce"""
 
+import textwrap
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -38,7 +39,7 @@ def reproduce(
 
     from controller.reproduce.page import page_path, write_page
     from controller.reproduce.published import CREDIT, DISPATCHES
-    from controller.reproduce.tables import build_tables
+    from controller.reproduce.tables import OUR_METHODS, build_tables
     from controller.reproduce.trials import optimum, plan, run_trials
 
     first_seed = seed or 0
@@ -63,6 +64,7 @@ def reproduce(
     else:
         for table in tables:
             console.out.print(table.text(), end="\n\n")
+        console.out.print(textwrap.fill(OUR_METHODS, 100), end="\n\n")
         console.out.print(CREDIT)
     write_page(path, tables, done)
     console.err.print(f"Wrote the plots and tables to {path}")

@@ -6,7 +6,7 @@ from typing import Any
 from controller.reproduce.published import DISPATCHES
 from controller.reproduce.trials import ITERATIVE, SeededRun, optimum, select
 
-_COLOURS = {"drgf-printed": "#d55e00", "drgf": "#0072b2"}
+_COLOURS = {"drgf-printed": "#d55e00", "drgf-gossip": "#009e73", "drgf": "#0072b2"}
 
 
 def convergence(trials: Sequence[SeededRun], case: str) -> dict[str, Any]:
@@ -15,7 +15,8 @@ def convergence(trials: Sequence[SeededRun], case: str) -> dict[str, Any]:
     last_round = 1
     for method in ITERATIVE:
         trial = select(trials, case, method)[0]
-        rounds = list(range(1, len(trial.costs) + 1))
+        trace = trial.result.trace
+        rounds = [point.round for point in trace]
         last_round = max(last_round, len(rounds))
         line = {"x": rounds, "name": method, "legendgroup": method, "line": {"color": _COLOURS[method]}}
         result = {
@@ -26,8 +27,14 @@ def convergence(trials: Sequence[SeededRun], case: str) -> dict[str, Any]:
             "marker": {"color": _COLOURS[method], "size": 11, "symbol": "diamond"},
         }
         traces += [
-            line | {"y": trial.costs, "mode": "lines"},
-            line | {"y": trial.imbalances_mw, "mode": "lines", "yaxis": "y2", "showlegend": False},
+            line | {"y": [point.cost for point in trace], "mode": "lines"},
+            line
+            | {
+                "y": [point.imbalance_mw for point in trace],
+                "mode": "lines",
+                "yaxis": "y2",
+                "showlegend": False,
+            },
             result,
         ]
     levels = {

@@ -13,7 +13,7 @@ from plotly.offline import get_plotlyjs
 from controller.historian.folder import replacing
 from controller.reproduce.figures import convergence
 from controller.reproduce.published import CREDIT, DISPATCHES
-from controller.reproduce.tables import PaperTable
+from controller.reproduce.tables import OUR_METHODS, PaperTable
 from controller.reproduce.trials import SeededRun, system
 from meritmesh.errors import InputError
 
@@ -48,6 +48,7 @@ def write_page(path: Path, tables: Sequence[PaperTable], trials: Sequence[Seeded
     ]
     page = Template(files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
         credit=escape(CREDIT),
+        methods=escape(OUR_METHODS),
         seed=trials[0].job.seed,
         plots="".join(figures),
         tables="".join(map(_table, tables)),

@@ -1,7 +1,7 @@
 """The figures of Tables 1 to 6, as printed, misprints included.
 
 From J. Xie, Q. Yu and C. Cao, "A Distributed Randomized Gradient-Free Algorithm for the Non-Convex Economic
-PublishedDispatch Problem", Energies 11, 244 (2018), CC BY 4.0.
+Dispatch Problem", Energies 11, 244 (2018), CC BY 4.0.
 """
 
 from dataclasses import dataclass

@@ -5,20 +5,16 @@ import os
 import signal
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 
-import numpy as np
-
 from controller.reproduce.published import DISPATCHES, FIXED_ROUNDS
-from meritmesh import Case, Result, load_case
+from meritmesh import Case, Result, load_case, solve
 from meritmesh.files.bundled import CASES
-from meritmesh.solver import solve_watched
 
-ITERATIVE = ("drgf-printed", "drgf")
+ITERATIVE = ("drgf-printed", "drgf-gossip", "drgf")
 METHODS = (*ITERATIVE, "exact")
 TIMED_CASES = ("chiang10", "sinha40")
 TIMED_TRIALS = 10
@@ -39,9 +35,6 @@ class SeededRun:
     job: TrialJob
     result: Result
     cpu_seconds: float
-    costs: list[float]
-    """If traced, the fuel cost of each round's iterates."""
-    imbalances_mw: list[float]
 
 
 @cache
@@ -81,19 +74,9 @@ def evaluate(case: Case, outputs_mw: Sequence[float]) -> tuple[float, float]:
 
 def run_trial(job: TrialJob) -> SeededRun:
     case = system(job.case)
-    iterates: defaultdict[int, dict[str, float]] = defaultdict(dict)
-
-    def watch(unit: str, round_number: int, mw: float) -> None:
-        iterates[round_number][unit] = mw
-
     started = time.process_time()
-    result = solve_watched(
-        case, watch if job.traced else None, method=job.method, seed=job.seed, rounds=job.rounds
-    )
-    cpu_seconds = time.process_time() - started
-    curve = [evaluate(case, [outputs[unit] for unit in case.ids]) for _, outputs in sorted(iterates.items())]
-    costs, imbalances_mw = np.reshape(curve, (-1, 2)).T.tolist()
-    return SeededRun(job, result, cpu_seconds, costs, imbalances_mw)
+    result = solve(case, method=job.method, seed=job.seed, rounds=job.rounds, trace=job.traced)
+    return SeededRun(job, result, time.process_time() - started)
 
 
 def run_trials(jobs: Sequence[TrialJob], processes: int | None = None) -> Generator[SeededRun, None, None]:

@@ -8,7 +8,6 @@ import pytest
 
 from controller.reproduce.page import page_path
 from controller.reproduce.tables import Entry, PaperTable, Quantity
-from controller.reproduce.trials import TrialJob, run_trial
 from meritmesh import InputError, load_case, solve
 from tests.support.browser import chromium, find_chromium
 
@@ -27,15 +26,16 @@ def entries(report, number):
     return {(e["name"], e["source"]): e["values"] for e in report["tables"][number - 1]["entries"]}
 
 
-def test_every_table_has_published_figures_beside_our_three_methods(run):
+def test_every_table_has_published_figures_beside_our_methods(run):
     report, _ = run
     for number in range(1, 7):
-        ours = {(method, "measured") for method in ("exact", "drgf", "drgf-printed")}
+        ours = {(method, "measured") for method in ("exact", "drgf", "drgf-gossip", "drgf-printed")}
         assert set(entries(report, number)) >= {("DRGF", "published"), *ours}
     assert report["optima"] == pytest.approx(
         {"gaing6": 15_449.9, "chiang10": 623.8223, "sinha40": 121_412.54}
     )
     assert entries(report, 4)["NPSO-LRS", "published"]["least"] == 121_664.43
+    assert entries(report, 4)["drgf-gossip", "measured"]["greatest"] <= 121_788.70
     assert list(entries(report, 5)["drgf", "measured"].values()) == [1, 0, 0, 0, 0]
     assert list(entries(report, 5)["drgf-printed", "measured"].values()) == [0, 0, 0, 0, 1]
 
@@ -46,13 +46,6 @@ def test_a_measured_column_is_what_solve_gives(run):
     assert (column["cost"], column["G4"]) == (result.cost, result.setpoints["G4"])
 
 
-def test_a_trace_has_each_rounds_cost_and_imbalance():
-    trial = run_trial(TrialJob("gaing6", "drgf", seed=0, traced=True))
-    assert len(trial.costs) == len(trial.imbalances_mw) == trial.result.rounds
-    assert abs(trial.imbalances_mw[-1]) < 0.1 < abs(trial.imbalances_mw[0])
-    assert trial.costs[-1] == pytest.approx(trial.result.cost, abs=2)
-
-
 @pytest.mark.skipif(find_chromium() is None, reason="Chromium is not installed")
 def test_the_page_draws_its_plots_without_the_network(run):
     requests = []
@@ -60,7 +53,7 @@ def test_the_page_draws_its_plots_without_the_network(run):
         page = browser.new_page()
         page.on("request", lambda request: requests.append(request.url))
         page.goto(run[1].as_uri())
-        page.wait_for_function("document.querySelectorAll('.plot .scatterlayer .trace').length === 24")
+        page.wait_for_function("document.querySelectorAll('.plot .scatterlayer .trace').length === 33")
         assert page.locator("table").count() == 6
     assert requests == [run[1].as_uri()]
 
