@@ -29,6 +29,7 @@ def evaluate(
         str | None, typer.Option(metavar="NAME", help="The heading of one dispatch in a table of several.")
     ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet with the dispatch.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The dispatch's code page.")] = None,
     a_is: AIsOption = None,
     json: JsonFlag = False,
 ) -> None:
@@ -42,11 +43,13 @@ def evaluate(
       meritmesh evaluate gaing6 table1.csv --column DRGF --json
     """
     from meritmesh.files.dispatches import read_dispatch
+    from meritmesh.files.table_options import TableOptions
 
     loaded, notes = read_case(case, a_is=a_is)
     for note in notes:
         err.print(note)
-    given = read_dispatch(dispatch, loaded, column, sheet)
+    options = TableOptions.of({"sheet": sheet, "encoding": encoding}, as_flags=True)
+    given = read_dispatch(dispatch, loaded, column, options)
     judged = evaluation.evaluate(
         loaded, given.setpoints, demand_mw=given.demand_mw if demand is None else demand
     )

@@ -15,8 +15,8 @@ from controller.reproduce.trials import METHODS, TIMED_CASES, SeededRun, evaluat
 OUR_METHODS = (
     "drgf-printed is the paper's iteration, which does not end in balance: our closing makes it a dispatch. "
     "drgf-gossip is our working form of the paper's idea, with neighbours' estimates and random probes alone "
-    "in its rounds. drgf is our own heuristic, and owes its costs to sums along a tree and to closing trades, "
-    "which the paper does not have. exact proves the optimum."
+    "in its rounds. drgf is our own heuristic, and owes its costs to sums along a tree and to closing "
+    "trades, which the paper does not have. exact proves the optimum."
 )
 
 

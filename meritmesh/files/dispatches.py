@@ -18,6 +18,7 @@ from meritmesh.errors import InputError
 from meritmesh.evaluation import mismatch
 from meritmesh.files.document import Document
 from meritmesh.files.numbers import DecimalMark, is_missing, is_number, parse_numbers
+from meritmesh.files.table_options import TableOptions
 from meritmesh.files.tables import Table, read_table
 from meritmesh.files.text import decode, read_bytes
 from meritmesh.files.workbooks import is_workbook
@@ -71,14 +72,14 @@ class OutputColumn:
 
 
 def read_dispatch(
-    path: Path, case: Case, column: str | None = None, sheet: str | None = None
+    path: Path, case: Case, column: str | None = None, options: TableOptions | None = None
 ) -> DispatchFile:
     """A setpoint for every unit of the case. `column` chooses among several dispatches in a table."""
-    data = read_bytes(path, MAX_DOCUMENT_BYTES)
-    text = "" if is_workbook(data) else decode(data, str(path))
+    data, options = read_bytes(path, MAX_DOCUMENT_BYTES), options or TableOptions()
+    text = "" if is_workbook(data) else decode(data, str(path), options.encoding)[0]
     if path.suffix.lower() not in (".json", ".yaml", ".yml") and not text.lstrip().startswith("{"):
-        return DispatchFile.model_construct(setpoints=_from_table(read_table(path, sheet), case, column))
-    if column is not None or sheet is not None:
+        return DispatchFile.model_construct(setpoints=_from_table(read_table(path, options), case, column))
+    if column is not None or options.sheet is not None:
         raise InputError(f"{path} is not a table. Leave --column and --sheet out.")
     document = Document(path, text)
     listed: Any = document.data.get("setpoints")
