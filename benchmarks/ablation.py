@@ -19,7 +19,7 @@ from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.gossip import Gossip
 from meritmesh.solver import solve_watched
 
-SEEDS = 10
+SEEDS = 5
 DRGF_ROUNDS = 60
 """The default for all three systems. It is given, since `drgf` counts its default in stages."""
 LINKS_DOWN = 0.3

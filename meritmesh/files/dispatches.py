@@ -160,7 +160,12 @@ def _blocks(columns: Grid, rows: Grid, labels: UnitLabels, table: Table) -> list
         beside = sum(labels.unit(label.text) is not None and is_number(cell.text) for label, cell in pairs)
         return max(map(merit, lines[:-1]), default=(0, 0)), beside
 
-    grid = max((columns, rows), key=fitness)
+    def labels_first(lines: Grid) -> Grid:
+        """Labels that stand only in the last line have their outputs before them."""
+        only_last = merit(lines[-1])[0] and not any(merit(line)[0] for line in lines[:-1])
+        return lines[::-1] if only_last else lines
+
+    grid = max(labels_first(columns), labels_first(rows), key=fitness)
     merits = [merit(line) for line in grid[:-1]]
     by_name = any(named for named, _ in merits)
     starts: list[int] = []

@@ -36,6 +36,7 @@ def read(tmp_path):
         "Unit,MW,Unit,MW\n$P_{1}$,300.267,$P_{3}$,149.733\n$P_{2}$,400,Cost,8234",
         "Unit 1,Unit 2\n300.267,400\nUnit 3,Total\n149.733,850",
         "Losses (w/o shunts)\nUnit,PSO-w\nG1,300.267\nG2,400\nG3,149.733",
+        "Output (MW),Unit\n300.267,G1\n400,G2\n149.733,G3\n850,Total",
         "P1 300.267\nP2 400\nP3 149.733",
         "300.267\n400\n149.733",
         "MW\n300.267\n400\n149.733",
