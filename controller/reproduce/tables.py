@@ -31,7 +31,7 @@ class Entry:
 
 
 @dataclass(frozen=True, slots=True)
-class Quantity:
+class PaperQuantity:
     key: str
     label: str
     decimals: int = 2
@@ -47,7 +47,7 @@ class Quantity:
 class PaperTable:
     number: int
     title: str
-    quantities: list[Quantity]
+    quantities: list[PaperQuantity]
     entries: list[Entry]
     note: str
 
@@ -102,15 +102,15 @@ def _outputs(number: int, name: str, trials: Sequence[SeededRun]) -> PaperTable:
 
     decimals = 3 if least < 1000 else 2
     quantities = [
-        *(Quantity(unit, f"{unit}, MW", 4) for unit in case.ids),
-        Quantity("generation_mw", "Total, MW"),
-        *([Quantity("loss_mw", "Loss, MW", 4)] if case.losses else []),
-        Quantity("cost", "Cost, $/h", decimals),
-        Quantity("model_cost", "Recomputed", decimals),
-        Quantity("excess_cost", "Over optimum", decimals),
-        Quantity("imbalance_mw", "Imbalance, MW", 3),
-        Quantity("mean_cost", "Mean trial", decimals),
-        Quantity("worst_cost", "Worst trial", decimals),
+        *(PaperQuantity(unit, f"{unit}, MW", 4) for unit in case.ids),
+        PaperQuantity("generation_mw", "Total, MW"),
+        *([PaperQuantity("loss_mw", "Loss, MW", 4)] if case.losses else []),
+        PaperQuantity("cost", "Cost, $/h", decimals),
+        PaperQuantity("model_cost", "Recomputed", decimals),
+        PaperQuantity("excess_cost", "Over optimum", decimals),
+        PaperQuantity("imbalance_mw", "Imbalance, MW", 3),
+        PaperQuantity("mean_cost", "Mean trial", decimals),
+        PaperQuantity("worst_cost", "Worst trial", decimals),
     ]
     note = (
         f"The optimum is {least:,.{decimals}f} $/h, as exact proved. Our columns are the cheapest trials. "
@@ -123,7 +123,11 @@ def _outputs(number: int, name: str, trials: Sequence[SeededRun]) -> PaperTable:
 
 
 def _costs(trials: Sequence[SeededRun]) -> PaperTable:
-    quantities = [Quantity("least", "Minimum"), Quantity("greatest", "Maximum"), Quantity("mean", "Average")]
+    quantities = [
+        PaperQuantity("least", "Minimum"),
+        PaperQuantity("greatest", "Maximum"),
+        PaperQuantity("mean", "Average"),
+    ]
     entries = [_entry(name, "published", quantities, costs) for name, costs in published.COSTS.items()]
     for method in METHODS:
         costs = [trial.result.cost for trial in select(trials, "sinha40", method)]
@@ -135,9 +139,9 @@ def _costs(trials: Sequence[SeededRun]) -> PaperTable:
 def _frequencies(trials: Sequence[SeededRun]) -> PaperTable:
     edges = published.BAND_EDGES
     quantities = [
-        Quantity(f"under_{edges[0]}", f"under\n{edges[0]:,}", 0),
-        *(Quantity(f"{low}_to_{high}", f"{low:,}\nto {high:,}", 0) for low, high in pairwise(edges)),
-        Quantity(f"from_{edges[-1]}", f"{edges[-1]:,}\nor more", 0),
+        PaperQuantity(f"under_{edges[0]}", f"under\n{edges[0]:,}", 0),
+        *(PaperQuantity(f"{low}_to_{high}", f"{low:,}\nto {high:,}", 0) for low, high in pairwise(edges)),
+        PaperQuantity(f"from_{edges[-1]}", f"{edges[-1]:,}\nor more", 0),
     ]
     entries = [_entry(name, "published", quantities, (0, *n, 0)) for name, n in published.FREQUENCIES.items()]
     for method in METHODS:
@@ -152,7 +156,7 @@ def _times(trials: Sequence[SeededRun]) -> PaperTable:
     fixed = published.FIXED_ROUNDS
     runs = [(case, rounds) for rounds in (fixed, None) for case in TIMED_CASES]
     quantities = [
-        Quantity(
+        PaperQuantity(
             f"{case}_{'fixed' if rounds else 'result'}_s",
             f"{f'{rounds} rounds' if rounds else 'To the result'}\n{len(system(case).units)} units",
             5,
@@ -175,7 +179,10 @@ def _times(trials: Sequence[SeededRun]) -> PaperTable:
 
 
 def _entry(
-    name: str, source: Literal["published", "measured"], quantities: list[Quantity], values: Sequence[float]
+    name: str,
+    source: Literal["published", "measured"],
+    quantities: list[PaperQuantity],
+    values: Sequence[float],
 ) -> Entry:
     return Entry(name, source, {q.key: value for q, value in zip(quantities, values, strict=True)})
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from controller.reproduce.page import page_path
-from controller.reproduce.tables import Entry, PaperTable, Quantity
+from controller.reproduce.tables import Entry, PaperQuantity, PaperTable
 from meritmesh import InputError, load_case, solve
 from tests.support.browser import chromium, find_chromium
 
@@ -59,7 +59,7 @@ def test_the_page_draws_its_plots_without_the_network(run):
 
 
 def test_a_table_in_the_terminal_names_each_source():
-    quantities = [Quantity("G1", "G1, MW", 4), Quantity("mean", "Mean")]
+    quantities = [PaperQuantity("G1", "G1, MW", 4), PaperQuantity("mean", "Mean")]
     columns = [
         Entry("AA", "published", {"G1": 1234.5}, {"G1": "2"}),
         Entry("drgf", "measured", {"G1": 7, "mean": 8}),
