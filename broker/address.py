@@ -8,6 +8,7 @@ from urllib.parse import unquote, urlsplit
 from meritmesh.errors import InputError
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+LEGACY_CA_QUERY = "legacy_ca=true"
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,13 +24,15 @@ class BrokerAddress:
     key_file: Path | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    legacy_ca: bool = False
+    """Accept certificates that lack extensions which RFC 5280 asks for, as Python did before 3.13."""
 
     def __post_init__(self) -> None:
         if not _is_host(self.host):
             raise InputError(f"{self.host!r} is not a host name or an IP address. Check the broker's URL.")
         if not 0 < self.port < 65536:
             raise InputError(f"broker {self}: the port must be from 1 to 65535.")
-        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
+        if not self.tls and (self.ca_file or self.cert_file or self.key_file or self.legacy_ca):
             raise InputError(f"broker {self}: certificates need TLS. Start the URL with mqtts://.")
         if self.key_file and not self.cert_file:
             raise InputError(f"broker {self}: a key is given without its certificate. Give both.")
@@ -42,7 +45,10 @@ class BrokerAddress:
 
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":
-        """Read `mqtt[s]://[user[:password]@]host[:port]`. Add files with `dataclasses.replace`."""
+        """Read `mqtt[s]://[user[:password]@]host[:port][?legacy_ca=true]`.
+
+        Add files with `dataclasses.replace`.
+        """
 
         def refusal(cause: str) -> InputError:
             shown = re.sub(r"(?s)^(\w+://)?.*@", r"\1***@", url).partition("?")[0]
@@ -57,7 +63,7 @@ class BrokerAddress:
             raise refusal("this is not a URL") from None
         if parts.scheme not in DEFAULT_PORTS:
             raise refusal("the URL does not start with mqtt:// or mqtts://")
-        if parts.path.strip("/") or parts.query or parts.fragment:
+        if parts.path.strip("/") or parts.query not in ("", LEGACY_CA_QUERY) or parts.fragment:
             raise refusal("nothing may follow the port (in a password, write / ? # as %2F %3F %23)")
         if not parts.hostname:
             raise refusal("the host is missing")
@@ -71,6 +77,7 @@ class BrokerAddress:
             tls=parts.scheme == "mqtts",
             username=unquote(parts.username) if parts.username else None,
             password=unquote(parts.password) if parts.password else None,
+            legacy_ca=parts.query == LEGACY_CA_QUERY,
         )
 
 

@@ -3,7 +3,7 @@
 import secrets
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from broker.address import BrokerAddress
 from broker.link import MqttReactor
@@ -15,11 +15,16 @@ NAGLE_GAP_S = 0.02
 
 
 def check_broker(
-    address: BrokerAddress, timeout_s: float = 3.0, topic: str | None = None, client_id: str | None = None
+    address: BrokerAddress,
+    timeout_s: float = 3.0,
+    topic: str | None = None,
+    client_id: str | None = None,
+    filters: Sequence[str] = (),
 ) -> list[str]:
     """Raise UnreachableError with the cause unless we can sign in. Returns warnings for the user.
 
     With a `topic` that we may both write and read, such as `Topics.probe`, messages are sent round too.
+    `filters` are subscribed to as well, which finds a broker that would not take all those of a node.
     """
     token = secrets.token_hex(6)
     arrivals: list[float] = []
@@ -29,7 +34,8 @@ def check_broker(
             arrivals.append(time.monotonic())
 
     with MqttReactor() as reactor:
-        link = reactor.open(client_id or f"check-{token}", [address], [topic] if topic else [], note)
+        subscriptions = [topic, *filters] if topic else filters
+        link = reactor.open(client_id or f"check-{token}", [address], subscriptions, note)
         _wait(reactor, lambda: link.connected or link.states[0].failure is not None, timeout_s)
         if not link.connected:
             cause = link.states[0].failure or f"no answer within {timeout_s:g} s. Check the address and port"

@@ -1,7 +1,7 @@
 """One client's connection to one broker, which mends itself.
 
-    waiting -> dialling -> signing in -> up -> closing -> closed
-       ^__________|____________|_________|  on any failure, after a short random pause
+    waiting -> dialling -> signing in -> subscribing -> up -> closing -> closed
+       ^__________|____________|_____________|__________|  on any failure, after a short random pause
 
 Each stage has a deadline, and none blocks. paho keeps the MQTT session on the socket that we hand it.
 """
@@ -9,6 +9,7 @@ Each stage has a deadline, and none blocks. paho keeps the MQTT session on the s
 import random
 import socket
 import ssl
+import time
 from collections.abc import Callable, Sequence
 from selectors import EVENT_READ, EVENT_WRITE
 from typing import Any, Literal
@@ -17,8 +18,8 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from broker import failures
 from broker.dialler import Call, Dialler
-from broker.failures import explain, explain_refusal
 from broker.loop import Loop, Timer
 from broker.stream import Stream
 
@@ -27,9 +28,16 @@ DIAL_S = 2.0
 LINGER_S = 1.0
 MAX_BACKLOG_BYTES = 1_000_000
 """With this much waiting for a broker, further messages to it are dropped."""
+FILTERS_AT_ONCE = 8
+"""The most topic filters in one SUBSCRIBE. AWS IoT closes the connection of a client that sends more."""
+SHORT_LIFE_S = 30.0
+SHORT_LIVES = 3
+"""A broker that ends this many connections in a row, each within `SHORT_LIFE_S`, is not just restarting."""
 NOT_MQTT = "the answer is not MQTT. Check the port, and whether it needs mqtts://"
 
-ConnectionState = Literal["waiting", "dialling", "signing in", "up", "suspended", "closing", "closed"]
+ConnectionState = Literal[
+    "waiting", "dialling", "signing in", "subscribing", "up", "suspended", "closing", "closed"
+]
 
 
 class _Session(Client):
@@ -67,6 +75,10 @@ class Connection:
         self._holds_line = False
         self._endpoint = 0
         self._untried = 0
+        self._unconfirmed: dict[int | None, Sequence[str]] = {}
+        """The filters of each SUBSCRIBE that has had no answer yet, by its packet's id."""
+        self._up_since_s = 0.0
+        self._short_lives = 0
         self._timer = Timer()
         self._after(0, self._queue)
 
@@ -152,23 +164,32 @@ class Connection:
 
     def _signed_in(self, session: Client, _data: Any, _flags: Any, answer: ReasonCode, _more: Any) -> None:
         if answer.is_failure:
-            self._fail(explain_refusal(str(answer), self.address))
+            self._fail(failures.explain_refusal(str(answer), self.address))
         elif self._subscriptions:
-            session.subscribe([(topic, 0) for topic in self._subscriptions])
+            self._subscribe(session)
         else:
             self._come_up()
 
+    def _subscribe(self, session: Client) -> None:
+        self.stage, self._unconfirmed = "subscribing", {}
+        self._after(self._keepalive_s, lambda: self._fail("no answer to the subscriptions"))
+        for start in range(0, len(self._subscriptions), FILTERS_AT_ONCE):
+            batch = self._subscriptions[start : start + FILTERS_AT_ONCE]
+            _, packet_id = session.subscribe([(topic, 0) for topic in batch])
+            self._unconfirmed[packet_id] = batch
+
     def _subscribed(
-        self, _session: Client, _data: Any, _id: int, codes: list[ReasonCode], _more: Any
+        self, _session: Client, _data: Any, packet_id: int, codes: list[ReasonCode], _more: Any
     ) -> None:
-        refused = [topic for topic, code in zip(self._subscriptions, codes, strict=False) if code.is_failure]
+        batch = self._unconfirmed.pop(packet_id, ())
+        refused = [topic for topic, code in zip(batch, codes, strict=False) if code.is_failure]
         if refused:
             self._fail(f"the subscription to {refused[0]} was refused. Check the broker's access rules")
-        else:
+        elif batch and not self._unconfirmed:
             self._come_up()
 
     def _come_up(self) -> None:
-        self.stage = "up"
+        self.stage, self._up_since_s = "up", time.monotonic()
         self._free_line()
         self._after(self._keepalive_s / 4, self._keep_alive)
         self._report(self.failure)
@@ -218,10 +239,25 @@ class Connection:
                 self._after(0, self._queue)
                 return
         self._after(random.uniform(*RETRY_S), self._queue)
+        was_cut_short = (
+            stage == "up"
+            and isinstance(cause, failures.HANG_UPS)
+            and time.monotonic() - self._up_since_s < SHORT_LIFE_S
+        )
+        self._short_lives = self._short_lives + 1 if was_cut_short else 0
         if isinstance(cause, OSError):
-            cause = explain(cause, self.address, signed_in=stage == "up")
+            cause = self._explain(cause, stage)
         if stage == "up" or cause != self.failure:
             self._report(cause)
+
+    def _explain(self, error: OSError, stage: ConnectionState) -> str:
+        """MQTT 3.1.1 lets a broker give no reason for hanging up, so the moment is all that there is."""
+        if isinstance(error, failures.HANG_UPS):
+            if stage == "subscribing":
+                return failures.explain_closed_subscription(len(self._subscriptions))
+            if stage == "up":
+                return failures.KEEPS_CLOSING if self._short_lives >= SHORT_LIVES else failures.CLOSED
+        return failures.explain(error, self.address)
 
     def _report(self, failure: str | None) -> None:
         self.failure = failure

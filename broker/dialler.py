@@ -110,6 +110,8 @@ def tls_context(address: BrokerAddress) -> ssl.SSLContext:
     except OSError as error:
         cause = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
         raise InputError(f"{address.ca_file}: cannot use the CA file: {cause}.") from None
+    if address.legacy_ca:
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if address.cert_file:
         try:
             context.load_cert_chain(address.cert_file, address.key_file, no_passphrase)

@@ -43,6 +43,8 @@ class BrokerSettings(Model):
     """mqtt://host:1883 or mqtts://host:8883."""
     ca_file: FilePath | None = None
     """The authority that signed the broker's certificate. Without it, the system's are trusted."""
+    legacy_ca: bool = False
+    """Waive Python 3.13's strict X.509 rules for this broker. Signatures, dates and names still count."""
     cert_file: FilePath | None = None
     key_file: FilePath | None = None
     username: Text | None = None
@@ -72,6 +74,7 @@ class BrokerSettings(Model):
             key_file=folder / self.key_file if self.key_file else None,
             username=self.username or self._secret("username", folder) or bare.username,
             password=self._secret("password", folder) or bare.password,
+            legacy_ca=self.legacy_ca or bare.legacy_ca,
         )
         if address.tls:
             tls_context(address)

@@ -8,6 +8,7 @@ import psutil
 import pytest
 
 from broker import private
+from broker.check import check_broker
 from broker.private import PrivateBroker
 from meritmesh.errors import UnreachableError
 from tests.support.brokers import private_broker, skip_without, wait_until
@@ -76,3 +77,33 @@ def test_without_mosquitto_the_embedded_broker_is_chosen(monkeypatch):
     assert PrivateBroker().kind == "embedded"
     with pytest.raises(UnreachableError, match="Mosquitto is not installed"):
         PrivateBroker("mosquitto").start()
+
+
+@pytest.fixture
+def confined_mosquitto(tmp_path, monkeypatch):
+    """A program that answers as Mosquitto does under Ubuntu's AppArmor profile."""
+    program = tmp_path / "mosquitto"
+    program.write_text('#!/bin/sh\necho "1709743292: Error: Unable to open config file $2." >&2\nexit 3\n')
+    program.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+
+
+def test_a_mosquitto_that_cannot_start_gives_way_to_the_embedded_broker(confined_mosquitto):
+    with PrivateBroker() as broker:
+        broker.stop()
+        broker.start()
+        assert check_broker(broker.address, 20) == []
+    [note] = broker.notes
+    assert broker.kind == "embedded"
+    assert "AppArmor" in note and note.endswith("The embedded broker is used instead.")
+
+
+def test_a_mosquitto_that_was_asked_for_by_name_is_not_replaced(confined_mosquitto):
+    with pytest.raises(UnreachableError, match=r"AppArmor .* Try --broker embedded"):
+        PrivateBroker("mosquitto").start()
+
+
+def test_a_mosquitto_that_starts_is_used_without_a_note():
+    skip_without("mosquitto")
+    with PrivateBroker() as broker:
+        assert (broker.kind, broker.notes) == ("mosquitto", [])

@@ -3,11 +3,13 @@
 import gc
 import warnings
 from contextlib import contextmanager, suppress
+from functools import cache
 
 import pytest
 
 from broker.address import BrokerAddress
-from broker.private import HERE, PrivateBroker, find_program
+from broker.private import APPARMOR_HINT, HERE, PrivateBroker, find_program
+from meritmesh.errors import UnreachableError
 from tests.support.waiting import wait_until
 
 __all__ = ["NO_DOCKER", "ConfiguredMosquitto", "container_broker", "private_broker", "wait_until"]
@@ -25,6 +27,17 @@ def private_broker(kind):
 def skip_without(kind):
     if find_program(kind) is None:
         pytest.skip(f"the {kind} broker is not installed")
+    if kind == "mosquitto" and _is_mosquitto_confined():
+        pytest.skip(APPARMOR_HINT)
+
+
+@cache
+def _is_mosquitto_confined():
+    try:
+        with PrivateBroker("mosquitto"):
+            return False
+    except UnreachableError as failure:
+        return APPARMOR_HINT in str(failure)
 
 
 class ConfiguredMosquitto(PrivateBroker):
