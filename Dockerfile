@@ -10,8 +10,8 @@ RUN pip install --no-cache-dir /src && rm -r /src
 # A new volume takes its owner from the folder that it is first mounted on.
 RUN groupadd --gid 1883 meritmesh \
     && useradd --uid 1883 --gid 1883 --no-create-home meritmesh \
-    && mkdir -p /history /site/authority /site/broker /site/controller /site/meter /site/viewer \
-        /site/units/G1 /site/units/G2 /site/units/G3 /site/units/G4 /site/units/G5 /site/units/G6 \
+    && mkdir -p /history /site/authority /site/broker /site/controller /site/meter /site/forecast \
+        /site/viewer /site/units/G1 /site/units/G2 /site/units/G3 /site/units/G4 /site/units/G5 /site/units/G6 \
     && chown -R 1883:1883 /history /site
 
 USER 1883:1883

@@ -41,6 +41,7 @@ services:
       - broker:/site/broker
       - controller:/site/controller
       - meter:/site/meter
+      - forecast:/site/forecast
       - viewer:/site/viewer
       - g1:/site/units/G1
       - g2:/site/units/G2
@@ -52,13 +53,14 @@ services:
   broker:
     <<: *confined
     image: eclipse-mosquitto:2.0.22
-    working_dir: /site/broker
+    # Under rootless Docker on Ubuntu, the host's AppArmor profile lets Mosquitto read only /etc/mosquitto.
+    working_dir: /etc/mosquitto/conf.d/meritmesh
     command: mosquitto -c mosquitto.conf
     depends_on:
       provision: {condition: service_completed_successfully}
     ports: ["127.0.0.1:8883:8883"]
     volumes:
-      - broker:/site/broker:ro
+      - broker:/etc/mosquitto/conf.d/meritmesh:ro
       - viewer:/site/viewer:ro  # For the health check.
       - meter:/site/meter:ro  # For publishing a demand with docker compose exec.
     healthcheck:
@@ -113,6 +115,7 @@ volumes:
   broker:
   controller:
   meter:
+  forecast:
   viewer:
   history:
   g1:

@@ -10,6 +10,7 @@ from broker.topics import Topics, short_slug, slug
 
 # No unit's name holds a dot, so a unit cannot be given one of these.
 CONTROLLER, METER, VIEWER, REPLAY = "site.controller", "site.meter", "site.viewer", "site.replay"
+FORECAST = "site.forecast"
 
 
 def unit_user(unit: str) -> str:
@@ -20,7 +21,8 @@ def site_rules(
     site: str, graph: Mapping[str, Iterable[str]], meter_topic: str, outside: Collection[str] = ()
 ) -> dict[str, str]:
     """Each user's entry. With `outside` units, a replay may play the controller and all the other units."""
-    root = Topics(site).any_version
+    topics = Topics(site)
+    root = topics.any_version
     controller = [
         f"readwrite {root}/controller/#",
         f"read {root}/unit/+/report",
@@ -36,10 +38,16 @@ def site_rules(
     if outside:
         played = (rules[unit_user(unit)] for unit in graph if unit not in outside)
         rules[REPLAY] = list(dict.fromkeys([*controller, *(rule for each in played for rule in each)]))
-    return {
-        user: "".join([f"user {user}\n", *(f"topic {rule}\n" for rule in lines), "# end\n"])
-        for user, lines in rules.items()
-    }
+    entries = {user: _entry({user: lines}) for user, lines in rules.items()}
+    # Mosquitto adds up a user's rules wherever they stand. With the forecast's readers in an entry apart,
+    # an older site gains them even if its own entries have been edited.
+    readers = dict.fromkeys((CONTROLLER, VIEWER), (f"read {topics.forecast}",))
+    return entries | {FORECAST: _entry({FORECAST: [f"write {topics.forecast}"], **readers})}
+
+
+def _entry(rules: Mapping[str, Iterable[str]]) -> str:
+    lines = [line for user, own in rules.items() for line in (f"user {user}", *(f"topic {r}" for r in own))]
+    return "\n".join([*lines, "# end", ""])
 
 
 def _node_rules(root: str, unit: str, neighbours: Iterable[str]) -> list[str]:

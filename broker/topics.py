@@ -57,6 +57,8 @@ class Topics:
         self.controller = f"{self.prefix}/controller"
         self.demand = f"{self.prefix}/demand"
         """Where a site's meter publishes, unless its controller is told otherwise."""
+        self.forecast = f"{self.prefix}/forecast"
+        """Where a forecaster publishes, for the controller to read."""
         # Beats and reports are heard in every version, so that a peer with another can be named.
         self.any_version = f"{ROOT}/+/{slug(site)}"
 

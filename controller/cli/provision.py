@@ -95,12 +95,17 @@ def provision(
     topic = topic_of(done.choices)
     if json:
         choices = done.choices.model_dump(mode="json") | {"meter_topic": topic}
-        print_json({"format": 1, **choices, "units": done.units, "changed": done.changed})
+        print_json(
+            {"format": 1, **choices, "units": done.units, "changed": done.changed, "added": done.added}
+        )
+        if done.added:
+            err.print("\n".join(_joining(done)))
     else:
         console.print("\n".join(_summary(done, out, topic)))
 
 
 def _summary(done: "Provisioned", out: Path, topic: str) -> list[str]:
+    from broker.topics import Topics
     from meritmesh.model.topology import name_some
 
     choices, first = done.choices, next(iter(done.units.values()))
@@ -118,7 +123,10 @@ def _summary(done: "Provisioned", out: Path, topic: str) -> list[str]:
             f"  each node   meritmesh-node {path(f'{first}/node.yaml')}",
             f"  controller  meritmesh controller {path('controller/controller.yaml')}",
             f"  meter       publishes MW on {topic}",
+            f"  forecast    optional: a forecaster publishes on {Topics(choices.site).forecast}",
         ]
+    elif done.added:
+        lines += [f"Copy these bundles out: {', '.join(done.changed)}.", *_joining(done)]
     elif done.changed:
         lines.append(f"Copy these bundles out again, and restart their programs: {', '.join(done.changed)}.")
     else:
@@ -128,3 +136,25 @@ def _summary(done: "Provisioned", out: Path, topic: str) -> list[str]:
         words += [word for unit in choices.outside for word in ("--outside", unit)]
         lines.append(f"  replay      meritmesh run SCENARIO {shlex.join(words)} --tls {path('replay')}")
     return lines
+
+
+def _joining(done: "Provisioned") -> list[str]:
+    """How to bring new units into a site that runs, and what that does to its dispatch.
+
+    The order matters. A new node that starts before its neighbours know of it waits for them in vain, and
+    holds up every dispatch.
+    """
+    from controller.site.config import ControllerConfig
+    from meritmesh.model.durations import format_duration
+    from meritmesh.model.topology import name_some
+
+    added = name_some(done.added)
+    wait = format_duration(ControllerConfig.model_fields["wait_for_nodes"].default)
+    return [
+        f"To bring {added} into the running site, keep to this order:",
+        "  1. Restart the broker. If only its acl has changed, SIGHUP is enough and drops nobody.",
+        "  2. Restart the running nodes whose bundles have changed, one at a time.",
+        f"  3. Restart the controller, and start {added} at once.",
+        f"Dispatch pauses in step 3, until the controller hears {added} or its wait_for_nodes is over "
+        f"({wait} by default). Meanwhile the units cover a trip, but do not follow the demand.",
+    ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from broker.access import CONTROLLER, METER, REPLAY, VIEWER, site_rules, unit_user
+from broker.access import CONTROLLER, FORECAST, METER, REPLAY, VIEWER, site_rules, unit_user
 from broker.address import BrokerAddress
 from broker.topics import short_slug
 from controller.provision import services
@@ -21,7 +21,7 @@ from meritmesh.model.case import Case
 from meritmesh.model.topology import build_graph
 
 BROKER_BUNDLES = ("broker", "broker2")
-ROLES = {CONTROLLER: "controller", METER: "meter", VIEWER: "viewer", REPLAY: "replay"}
+ROLES = {CONTROLLER: "controller", METER: "meter", FORECAST: "forecast", VIEWER: "viewer", REPLAY: "replay"}
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 
 
@@ -33,6 +33,8 @@ class Provisioned:
     changed: tuple[str, ...]
     """The bundles in which a file was written."""
     is_new: bool
+    added: tuple[str, ...] = ()
+    """The units that have joined a site which was there before."""
 
 
 def provision_site(case: Case, folder: Path, wishes: Wishes, now: datetime | None = None) -> Provisioned:
@@ -58,11 +60,11 @@ def _provision(case: Case, folder: Path, wishes: Wishes, now: datetime) -> Provi
     credentials.keep_only({*rules, *(f"site.{bundle}" for bundle in brokers)})
 
     folders = _folders(graph, ledger.folders if ledger else {})
-    for seat in configs_of(case, graph):
-        bundle = folders[seat.unit.id]
-        port = None if wishes.plant_port is None else wishes.plant_port + seat.rank
-        credentials.grant(bundle, unit_user(seat.unit.id))
-        output.merge(f"{bundle}/node.yaml", node_yaml(seat, choices, len(graph), port))
+    for agent in configs_of(case, graph):
+        bundle = folders[agent.unit.id]
+        port = None if wishes.plant_port is None else wishes.plant_port + agent.rank
+        credentials.grant(bundle, unit_user(agent.unit.id))
+        output.merge(f"{bundle}/node.yaml", node_yaml(agent, choices, len(graph), port))
         output.merge(f"{bundle}/meritmesh-node.service", services.node_service())
     for user, bundle in ROLES.items():
         if user in rules:
@@ -85,7 +87,8 @@ def _provision(case: Case, folder: Path, wishes: Wishes, now: datetime) -> Provi
     )
     output.put(LEDGER, entries.model_dump_json(indent=1))
     output.commit()
-    return Provisioned(choices, {unit: folders[unit] for unit in graph}, changed, ledger is None)
+    added = tuple(unit for unit in graph if ledger and unit_user(unit) not in ledger.issued)
+    return Provisioned(choices, {unit: folders[unit] for unit in graph}, changed, ledger is None, added)
 
 
 def _folders(units: Iterable[str], before: Mapping[str, str]) -> dict[str, str]:

@@ -49,7 +49,7 @@ def choose(case: Case, wishes: Wishes, ledger: Ledger | None) -> tuple[Case, Cho
     before = ledger.choices if ledger else None
     shut_out = _shut_out(case, wishes, ledger)
     case = _without(case, shut_out)
-    low_mw, high_mw = sum(unit.p_min for unit in case.units), sum(unit.p_max for unit in case.units)
+    low_mw, high_mw = least_mw(case), sum(unit.p_max for unit in case.units)
     if wishes.initial_mw is not None and not low_mw <= wishes.initial_mw <= high_mw:
         raise InputError(
             f"--demand {wishes.initial_mw:g}: the units give {low_mw:,.10g} to {high_mw:,.10g} MW."
@@ -71,6 +71,11 @@ def choose(case: Case, wishes: Wishes, ledger: Ledger | None) -> tuple[Case, Cho
         outside=outside,
         shut_out=shut_out,
     )
+
+
+def least_mw(case: Case) -> float:
+    """The fleet's lowest output, with every unit off that may stop."""
+    return sum(unit.p_min for unit in case.units if unit.commitment is None)
 
 
 def _shut_out(case: Case, wishes: Wishes, ledger: Ledger | None) -> tuple[str, ...]:
@@ -144,4 +149,6 @@ def _meter_topic(topic: str) -> str:
     levels = topic.split("/")
     if levels[0] == ROOT and (Topics.parse(topic) or levels[3:4] in (["unit"], ["controller"])):
         raise InputError(f"--meter-topic {topic}: that belongs to a node or a controller. Choose another.")
+    if levels[0] == ROOT and levels[3:] == ["forecast"]:
+        raise InputError(f"--meter-topic {topic}: that is where a forecaster publishes. Choose another.")
     return topic

@@ -3,13 +3,15 @@
 from typing import Any
 
 from broker.topics import Topics
-from controller.provision.drafts import Draft
+from controller.provision.choices import least_mw
 from controller.provision.ledger import Choices
+from controller.provision.yaml_draft import YamlDraft, entry
+from controller.site.config import CREDIBLE_MARGIN, ControllerConfig
 from meritmesh.agent.config import AgentConfig
-from meritmesh.files.case_writer import as_yaml
 from meritmesh.model.case import Case
 from meritmesh.model.durations import format_duration
 from meritmesh.protocol.timing import Timing
+from unit_node.config import NodeConfig
 
 _HEAD = "# Edit what you need. Provisioning again keeps your edits, and updates what comes from the case.\n"
 _CREDENTIAL = {"ca_file": "ca.crt", "cert_file": "client.crt", "key_file": "client.key"}
@@ -17,43 +19,69 @@ _PLANT = "\n# The drivers are simulated, modbus-tcp, modbus-rtu and gpio.\n"
 _CONTROLLER_TAIL = """\
   unit: MW
   stale_after: 1m
-{initial}
+{meter}
 method: exact
 interval: 5m
 hmi: 127.0.0.1:8050
 retention_days: 365
 """
+_START_STOP_HINT = """\
+# With this line under `plant`, the node starts and stops the set. Until then, the HMI only advises it.
+  # start_stop: true
+"""
+_PLANNING_HINTS = {
+    "reserve": """
+# The spinning reserve to keep. It is the sum of a fixed figure and the two shares.
+# reserve: {mw: 0, share_of_demand: 0.1, share_of_variable: 0.25, within: 10m, hold: 30m}
+""",
+    "look_ahead": """
+# Plan starts, stops and charging over a forecast. Without this, each dispatch stands alone.
+# look_ahead: {horizon: 24h, step: 1h, every: 1h, forecast: history}
+""",
+}
 
 
 def meter_topic(choices: Choices) -> str:
     return choices.meter_topic or Topics(choices.site).demand
 
 
-def node_yaml(seat: AgentConfig, choices: Choices, fleet: int, plant_port: int | None) -> Draft:
+def node_yaml(agent: AgentConfig, choices: Choices, fleet: int, plant_port: int | None) -> YamlDraft:
     """It holds this unit's costs and no other's. With a `plant_port`, its plant is a local Modbus one."""
     keys = _membership(choices, fleet) | {
-        "unit": seat.unit.model_dump(by_alias=True, exclude_defaults=True),
-        "ramp_minutes": seat.ramp_minutes,
-        "neighbours": seat.neighbours,
-        "rank": seat.rank,
-        "losses": seat.losses and seat.losses.model_dump(),
+        "unit": agent.unit.model_dump(mode="json", by_alias=True, exclude_defaults=True),
+        "ramp_minutes": agent.ramp_minutes,
+        "neighbours": agent.neighbours,
+        "rank": agent.rank,
+        "losses": agent.losses and agent.losses.model_dump(),
     }
     plant = "  driver: simulated\n"
     if plant_port is not None:
         plant = f"  driver: modbus-tcp\n  host: 127.0.0.1\n  port: {plant_port}\n"
-    return Draft(_parts(keys), _HEAD, f"{_PLANT}plant:\n{plant}")
+    hints = {"start_stop": _START_STOP_HINT} if agent.unit.commitment else {}
+    return YamlDraft(_parts(keys), _HEAD, f"{_PLANT}plant:\n{plant}", model=NodeConfig, hints=hints)
 
 
-def controller_yaml(case: Case, choices: Choices, initial_mw: float | None) -> Draft:
+def controller_yaml(case: Case, choices: Choices, initial_mw: float | None) -> YamlDraft:
     outline = {"id", "p_min", "p_max", "zones", "p0"}
     keys = _membership(choices, len(case.units)) | {
         "units": [unit.model_dump(include=outline, exclude_defaults=True) for unit in case.units],
         "topology": choices.topology,
         "losses": case.losses and case.losses.model_dump(exclude_defaults=True),
     }
-    parts = _parts(keys) | {"meter": f"meter:\n  {_entry('topic', meter_topic(choices))}"}
-    initial = "" if initial_mw is None else f"  {_entry('initial_mw', initial_mw)}"
-    return Draft(parts, _HEAD, _CONTROLLER_TAIL.format(initial=initial))
+    parts = _parts(keys) | {"meter": f"meter:\n  {entry('topic', meter_topic(choices))}"}
+    meter = {} if initial_mw is None else {"initial_mw": initial_mw}
+    if any(unit.commitment for unit in case.units):
+        # The default counts every unit as running, and would take a light load for a fault of the meter.
+        meter["min_mw"] = least_mw(case) - CREDIBLE_MARGIN * abs(least_mw(case))
+    can_plan = any(unit.commitment or unit.storage or unit.variable for unit in case.units)
+    return YamlDraft(
+        parts,
+        _HEAD,
+        _CONTROLLER_TAIL.format(meter="".join(f"  {entry(key, mw)}" for key, mw in meter.items())),
+        model=ControllerConfig,
+        inner={"meter": "topic"},
+        hints=_PLANNING_HINTS if can_plan else {},
+    )
 
 
 def _membership(choices: Choices, fleet: int) -> dict[str, Any]:
@@ -70,9 +98,4 @@ def _membership(choices: Choices, fleet: int) -> dict[str, Any]:
 
 
 def _parts(keys: dict[str, Any]) -> dict[str, str]:
-    return {key: _entry(key, value) for key, value in keys.items()}
-
-
-def _entry(key: str, value: object) -> str:
-    """One key in block style. Alone, a key with a plain value would be written in braces."""
-    return as_yaml({key: value, "end": []}).removesuffix("end: []\n")
+    return {key: entry(key, value) for key, value in keys.items()}

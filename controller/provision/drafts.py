@@ -19,6 +19,10 @@ class Draft:
     def text(self) -> str:
         return "".join([self.head, *self.parts.values(), self.tail])
 
+    def record(self) -> dict[str, str]:
+        """What the ledger keeps, and gives back to `merged` as `written`."""
+        return dict(self.parts)
+
     def merged(self, present: str, written: Mapping[str, str], path: Path) -> str:
         """The `present` text, with each part that differs from how it was `written` brought up to date."""
         text = f"\n{present}" if present.endswith("\n") else f"\n{present}\n"
@@ -35,9 +39,13 @@ class Draft:
             elif not old:
                 text += new
             elif new or f"\n{old.partition(chr(10))[0]}\n" in text:
-                raise InputError(
-                    f"{path}: `{name}` has to change, and has been edited. Nothing was written. "
-                    "Move the file away, provision again, and repeat your edits in the new one."
-                )
+                raise edited(path, name)
             changed = True
         return text[1:] if changed else present
+
+
+def edited(path: Path, name: str) -> InputError:
+    return InputError(
+        f"{path}: `{name}` has to change, and has been edited. Nothing was written. "
+        "Move the file away, provision again, and repeat your edits in the new one."
+    )

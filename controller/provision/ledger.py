@@ -14,7 +14,7 @@ from meritmesh.model.fields import Model, UnitId
 AUTHORITY = "authority"
 """The folder of what no bundle may hold: the ledger, and the key that signs certificates."""
 LEDGER = f"{AUTHORITY}/ledger.json"
-FOLDERS = (AUTHORITY, "units", "broker", "broker2", "controller", "meter", "viewer", "replay")
+FOLDERS = (AUTHORITY, "units", "broker", "broker2", "controller", "meter", "forecast", "viewer", "replay")
 
 
 class Choices(Model):

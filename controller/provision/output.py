@@ -38,7 +38,7 @@ class Output:
         text = draft.text() if present is None else draft.merged(present, self.written.get(name, {}), path)
         if text != present:
             self.changes[name] = text
-        self.written[name] = dict(draft.parts)
+        self.written[name] = draft.record()
 
     def move(self, name: str, to: str) -> None:
         self._moves[name] = to

@@ -7,9 +7,13 @@ from meritmesh.limits import MAX_MESSAGE_BYTES
 
 PROGRAMS = "/opt/meritmesh/bin"
 BUNDLES = "/etc/meritmesh"
+BROKER_BUNDLE = "/etc/mosquitto/conf.d/meritmesh"
+"""Ubuntu's AppArmor profile lets Mosquitto read below conf.d, and not in /etc/meritmesh. The package's own
+service does not look into the folders there."""
 
 _MOSQUITTO_HEAD = """\
 # Start it from this folder: mosquitto -c mosquitto.conf
+# On Ubuntu, AppArmor lets it read the folder only as {folder}.
 persistence false
 max_packet_size {packet_bytes}
 set_tcp_nodelay true
@@ -52,13 +56,19 @@ ExecStart={programs}/{command} --wait inf
 # Bad input stays bad.
 RestartPreventExitStatus=2
 """
+_BROKER_PROGRAM = f"""\
+User=mosquitto
+WorkingDirectory={BROKER_BUNDLE}
+ExecStart=/usr/sbin/mosquitto -c mosquitto.conf
+ExecReload=/bin/kill -HUP $MAINPID
+LimitNOFILE=65536"""
 
 
 def mosquitto_conf(address: BrokerAddress) -> Draft:
     """A broker that is named as this computer's own is reachable from no other."""
     host = "127.0.0.1" if address.host == "localhost" else address.host
     listener = f"listener {address.port} {host}" if is_loopback(host) else f"listener {address.port}"
-    head = _MOSQUITTO_HEAD.format(packet_bytes=MAX_MESSAGE_BYTES + 4096)
+    head = _MOSQUITTO_HEAD.format(folder=BROKER_BUNDLE, packet_bytes=MAX_MESSAGE_BYTES + 4096)
     return Draft({"listener": f"{listener}\n"}, head, _MOSQUITTO_TAIL)
 
 
@@ -77,10 +87,7 @@ def controller_service() -> Draft:
 
 
 def broker_service() -> Draft:
-    own = (
-        f"User=mosquitto\nWorkingDirectory={BUNDLES}/broker\nExecStart=/usr/sbin/mosquitto -c mosquitto.conf"
-    )
-    return _service("Mosquitto for a meritmesh site", f"{own}\nLimitNOFILE=65536")
+    return _service("Mosquitto for a meritmesh site", _BROKER_PROGRAM)
 
 
 def _service(description: str, own: str) -> Draft:

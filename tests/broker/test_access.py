@@ -2,6 +2,7 @@
 
 import secrets
 import shutil
+import signal
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -43,8 +44,8 @@ def site(tmp_path_factory):
 @pytest.fixture(scope="module")
 def heard(site):
     """Who hears whom on which topic, when everyone subscribes to everything and publishes everywhere."""
-    bundles = site.bundles | {role: role for role in ("controller", "meter", "viewer", "replay")}
-    topics = [TOPICS.controller, TOPICS.demand]
+    bundles = site.bundles | {role: role for role in ("controller", "meter", "forecast", "viewer", "replay")}
+    topics = [TOPICS.controller, TOPICS.demand, TOPICS.forecast]
     for unit in UNITS:
         topics += [TOPICS.beat(unit), TOPICS.report(unit), *(TOPICS.letter(unit, to) for to in UNITS)]
     own = {unit: TOPICS.probe(unit) for unit in UNITS} | dict.fromkeys(
@@ -65,9 +66,11 @@ def heard(site):
         for name, link in links.items():
             for topic in topics:
                 link.publish(topic, name.encode())
-        links["meter"].close()
+        writers = [links["meter"], links["forecast"]]
+        for link in writers:
+            link.close()
         # A broker keeps each client's order, so once these last words are back, nothing is on its way.
-        wait_until(lambda: links["meter"].closed, "the meter's goodbye", 60, reactor.poll)
+        wait_until(lambda: all(link.closed for link in writers), "their goodbyes", 60, reactor.poll)
         for word in ("sent", "delivered"):
             for name, topic in own.items():
                 links[name].publish(topic, word.encode())
@@ -83,6 +86,9 @@ def test_a_unit_writes_only_as_itself_and_only_the_controller_requests(heard):
 
     assert writers(TOPICS.controller) == {"controller", "replay"}
     assert writers(TOPICS.demand) == {"meter"}
+    assert {(sender, topic) for sender, topic, _ in heard if "forecast" in (sender, topic[-8:])} == {
+        ("forecast", TOPICS.forecast)
+    }
     for topic in (TOPICS.beat, TOPICS.report):
         assert [writers(topic(unit)) for unit in UNITS] == [{A}, {B}, {C, "replay"}, {D, "replay"}]
 
@@ -92,7 +98,9 @@ def test_a_unit_reads_only_its_neighbours_and_the_controller(heard):
         return {topic for sender, topic, hearer in heard if hearer == name and sender != name}
 
     assert read_by(A) == {TOPICS.controller, TOPICS.beat(B), TOPICS.letter(B, A)}
-    assert read_by("viewer") == {TOPICS.controller, TOPICS.demand, *map(TOPICS.report, UNITS)}
+    inputs = {TOPICS.demand, TOPICS.forecast}
+    assert read_by("viewer") == {TOPICS.controller, *inputs, *map(TOPICS.report, UNITS)}
+    assert read_by("controller") >= inputs and not read_by("forecast")
     assert not any("/to/" in topic for topic in read_by("controller"))
     assert not any(sender == "viewer" or topic.startswith("$") for sender, topic, _ in heard)
 
@@ -109,6 +117,23 @@ def test_a_client_needs_a_good_certificate_of_this_site(site, tmp_path):
     ]:
         with pytest.raises(UnreachableError, match=r"(?i)certificate"):
             check_broker(replace(ours, cert_file=cert_file, key_file=key_file), 30)
+
+
+def test_a_unit_is_let_in_by_sighup_and_nobody_is_dropped(tmp_path):
+    with LocalSite(tmp_path, CASE, shut_out=("X",)) as site, MqttReactor() as reactor:
+        broker, heard = site.broker(), []
+        link = reactor.open(
+            "a", [site.address("controller")], [TOPICS.report("X")], lambda *_: heard.append(1)
+        )
+        wait_until(lambda: link.connected, "a connection", 60, reactor.poll)
+        site.provision(admit=("X",))
+        broker.process.send_signal(signal.SIGHUP)
+        broker.await_log("Reloading config")
+        new = reactor.open("x", [site.address("units/X")], [], print)
+        wait_until(lambda: new.connected, "a connection", 60, reactor.poll)
+        new.publish(TOPICS.report("X"), b"")
+        wait_until(lambda: heard, "the new unit's report", 60, reactor.poll)
+        assert link.states[0].failure is None
 
 
 def test_a_burst_over_tls_is_read_in_one_turn(site):

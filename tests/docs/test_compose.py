@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from broker.private import free_port
+from controller.provision.services import BROKER_BUNDLE
 from tests.support.sites import Programs, need
 
 ROOT = Path(__file__).parents[2]
@@ -35,7 +36,7 @@ def test_a_service_is_confined_pinned_and_watched(name):
     assert ("healthcheck" in service) == (name != "provision")
     for volume in service["volumes"]:
         source, target, *_ = volume.split(":")
-        assert f" {target}" in DOCKERFILE, "the volume would belong to root"
+        assert "image" in service or f" {target}" in DOCKERFILE, "the volume would belong to root"
         assert name == "provision" or source not in {"authority", *NODES} - {name}
 
 
@@ -50,6 +51,7 @@ def test_the_services_own_commands_make_a_healthy_site(tmp_path):
     need("mosquitto", "mosquitto_sub")
     places = {"broker:": "localhost:", "0.0.0.0": "127.0.0.1", "8883": free_port(), "8050": free_port()}
     places |= {"/site": tmp_path / "site", "/history": tmp_path / "history"}
+    places[BROKER_BUNDLE] = tmp_path / "site/broker"
 
     def local(name, text):
         """Each container's folders and addresses are given places on this computer."""
@@ -68,6 +70,9 @@ def test_the_services_own_commands_make_a_healthy_site(tmp_path):
 
     with Programs(tmp_path) as programs:
         assert start("provision").finish() == 0
+        written = {file.parent for file in (tmp_path / "site").rglob("*.key")}
+        mounted = {Path(local("", each.split(":")[1])) for each in SERVICES["provision"]["volumes"]}
+        assert written == mounted, "all else in the container is read-only"
         assert not any(map(is_healthy, ["broker", "controller", NODES[0]]))
         start("broker").wait(lambda: is_healthy("broker"), "its health")
         running = {name: start(name) for name in [*NODES, "controller"]}
