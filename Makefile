@@ -4,13 +4,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-field lint wheel bench clean
+.PHONY: demo test test-lowest test-field lint wheel bench clean
 
 demo: $(VENV)/.base
 	$(BIN)/meritmesh demo
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2
+
+# The product's main work, on the lowest version of each library that pyproject.toml allows.
+test-lowest: | $(BIN)/python
+	bash .ci/check-lowest $(BIN)/python
 
 # Nodes in network namespaces, and on aarch64 under qemu. It needs root on Debian, and
 # apt-get install iproute2 qemu-user-static faketime mosquitto mosquitto-clients
