@@ -3,7 +3,7 @@
 Starts have the three-binary form, with the tight rows of Rajan and Takriti for minimum times. Convex
 quadratics are held up by tangents, and a valve-point ripple by chords with a binary for each. So the MILP
 lies below the problem, its bound is a true one, and its plan is priced by the true curves. A battery gets
-binaries only if it would else charge and discharge at once. Losses are not modelled.
+binaries only if it would else charge and discharge at once. Losses and cubic costs are not modelled.
 """
 
 import math
@@ -109,7 +109,7 @@ class _PlanMilp:
 
     def _output(self, unit: Unit, on):
         curve = unit.curve()
-        assert isinstance(curve, Curve)
+        assert isinstance(curve, Curve) and not any(piece.cubic for piece in curve.pieces)
         spans = [
             (piece, *span)
             for piece in curve.pieces

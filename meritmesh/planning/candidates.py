@@ -9,7 +9,7 @@ from meritmesh.model.curves import Floats, Indices
 from meritmesh.planning.group import Group
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
-from meritmesh.planning.survey import LOAD_WEIGHT, NEGLIGIBLE, RESERVE_WEIGHT
+from meritmesh.planning.survey import NEGLIGIBLE, Survey
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -53,6 +53,12 @@ class Candidates:
         is_new = np.diff(totals, prepend=-np.inf) > 1e-8 * np.abs(totals)
         return self.take(order[is_new][:most])
 
+    def promise(self, fleet: Survey, hours: float) -> Floats:
+        """The totals if a shortfall cost only about what mending it will."""
+        penalty = fleet.step_penalty(self.short_mw, self.reserve_short_mw)
+        mending = fleet.price * (np.abs(self.short_mw) + np.maximum(self.reserve_short_mw, 0.0))
+        return np.asarray((self.merit + (mending - penalty) * hours).sum(axis=1))
+
     def lacking(self, fleet_mw: float) -> Floats:
         """1 where load or reserve is short, -1 where there is a surplus, and else 0."""
         least = NEGLIGIBLE * fleet_mw
@@ -74,12 +80,11 @@ def appraise(
     )
     short_mw = task.demand_mw - supplied
     reserve_short_mw = task.reserve_mw - reserve if task.reserve else np.zeros_like(mw)
-    penalty = fleet.penalty(np.abs(short_mw), LOAD_WEIGHT) + fleet.penalty(reserve_short_mw, RESERVE_WEIGHT)
     return Candidates(
         mw=mw,
         running=running,
         delivery=delivery,
-        merit=cost + burden + penalty * task.hours,
+        merit=cost + burden + fleet.step_penalty(short_mw, reserve_short_mw) * task.hours,
         short_mw=short_mw,
         reserve_short_mw=reserve_short_mw,
         price=duals[0],

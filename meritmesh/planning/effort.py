@@ -6,44 +6,61 @@ from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.survey import Survey
 
 
+LARGE_FLEET = 30
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SearchEffort:
-    price_rounds: int = 0
-    starts: int = 0
+    price_rounds: int
+    starts: int
     """Schedules that are stiffened side by side."""
-    stiffen_rounds: int = 0
-    epochs: int = 0
-    """How often the best plan is loosened, stiffened, traded and spliced, where costs are not convex."""
-    generations: int = 0
-    """How often new starts and stops are proposed and closed."""
-    proposals: int = 0
+    stiffen_rounds: int
+    answering: float
+    """The share of the units that answer in a round of stiffening."""
+    epochs: int
+    """How often plans are traded and spliced, where costs are not convex. Between, the best is loosened."""
+    generations: int
+    """How often new starts and stops are proposed and closed, at most."""
+    patience: int
+    """So many generations without a gain end the search."""
+    proposals: int
     """In each generation."""
-    chain: int = 1
+    chain: int
     """Proposals that build on each other before one is closed. That is sound only if steps stand alone."""
-    variants: int = 0
+    variants: int
     """Behind each proposal."""
 
 
 def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
     """`is_warm` says that the search starts from the last plan."""
+    is_large = task.size > LARGE_FLEET
     # Long plans and large fleets get fewer schedules, which bounds a message, a slice and a node's memory.
     breadth = min(1.0, (24 / task.steps) ** 0.6) * min(1.0, (12 / task.size) ** 0.4)
-    stands_alone = not (fleet.batteries or fleet.ramped or fleet.nonconvex)
-    generations, proposals, chain = (5, 3, 12) if stands_alone else (16, 4, 1)
-    if stands_alone and task.size > 30:
-        generations, proposals, chain = 4, 1, 50
-    elif task.size > 30:
-        generations = 8
+    # A few steps of a few units leave little to search.
+    depth = min(max(task.size * task.steps / 96, 0.25), 1.0)
+
+    if fleet.batteries or fleet.ramped or fleet.nonconvex:
+        generations, patience, proposals, chain = (8 if is_large else 16), 7, 4, 1
+    elif is_large:
+        generations, patience, proposals, chain = 3, 2, 1, 24
+    else:
+        generations, patience, proposals, chain = 5, 3, 2, 12
     if is_warm:
-        generations, proposals, chain = 3, 2, min(chain, 4)
-    is_searched = bool(fleet.nonconvex or fleet.switching) and not is_warm
+        generations, patience, proposals, chain = 4, 2, 2, min(chain, 4)
+
+    # Starts are lumpy. If many sets answered at once, they would all start and all stop by turns.
+    answering = min(0.3, 6 / task.size) if fleet.switching and not fleet.nonconvex else 0.3
+    stiffen_rounds = 60 if is_warm else 250 if fleet.nonconvex else min(20 / answering, 400)
+    price_rounds = 120 if fleet.nonconvex else 50 if fleet.batteries else 70
     return SearchEffort(
-        price_rounds=(120 if fleet.nonconvex or not fleet.batteries else 80) * is_searched or 1,
-        starts=max(round((16 if is_warm or not fleet.nonconvex else 48) * breadth), 4),
-        stiffen_rounds=60 if is_warm else 250 if fleet.nonconvex else 100,
-        epochs=(1 if is_warm or fleet.switching else 3) * bool(fleet.nonconvex),
+        price_rounds=1 if is_warm or not (fleet.nonconvex or fleet.switching) else round(price_rounds * depth**0.5),
+        starts=max(round((48 if fleet.nonconvex and not is_warm else 16) * breadth), 4),
+        stiffen_rounds=round(stiffen_rounds * depth**0.7),
+        answering=answering,
+        epochs=(1 if is_warm or fleet.switching or depth < 0.5 else 3) * bool(fleet.nonconvex),
         generations=generations * bool(fleet.switching),
+        patience=max(round(patience * depth), 1),
         proposals=proposals,
-        chain=chain,
+        chain=max(round(chain * depth), 1),
         variants=max(round(40 * min(1.0, (24 / task.steps) ** 0.3)), 16),
     )

@@ -1,6 +1,7 @@
 """The schedules of a generator: one that always runs, one that starts and stops, or a variable one."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -171,9 +172,20 @@ class GeneratorScheduler(Scheduler):
             crossings += self.switching.crossings(running) - self.switching.start_costs(running).T[:, None]
         return crossings
 
-    def supply(self, prices: Floats) -> Floats:
-        """The best output in each step at each price, as [step, price]."""
-        net = self._costs[:, None] - prices[:, None] * self._outputs[:, None]
+    def regrets(self, price: Floats, reserve_price: Floats) -> Floats:
+        """What the unit would lose at these prices if it had to be off, and on, in each step: [2, step]."""
+        if self.switching is None:
+            return np.zeros((2, self.task.steps))
+        net = self._costs - price[:, None] * self._outputs - reserve_price[:, None] * self._reserves
+        forced = OUT_OF_REACH * self.fleet.money * np.eye(self.task.steps)
+        _, totals = self.switching.cheapest(net.min(axis=1) * self.task.hours + np.vstack([forced, -forced]))
+        totals[self.task.steps :] += forced[0, 0]
+        return np.asarray(totals - totals.min()).reshape(2, -1)
+
+    @cached_property
+    def supply(self) -> Floats:
+        """The best output in each step at each of the fleet's rungs, as [step, rung]."""
+        net = self._costs[:, None] - self.fleet.rungs[:, None] * self._outputs[:, None]
         return np.take_along_axis(self._outputs, net.argmin(axis=2), axis=1)
 
     def _running_reserve(self, mw: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -11,11 +12,20 @@ from numpy.typing import ArrayLike, NDArray
 from meritmesh.errors import PeerError
 from meritmesh.methods.drgf.draws import Draws
 from meritmesh.methods.port import Port, Program
-from meritmesh.model.curves import Floats
+from meritmesh.model.curves import Floats, Indices
 from meritmesh.planning.bodies import MAX_BLOCK, Figures, Subtotals
 from meritmesh.planning.contract import BREATHE, PlanTask
 
-Term = tuple[ArrayLike, float]
+
+@dataclass(frozen=True, slots=True)
+class Repeated:
+    """Stands for `table[rows]`. It is much quicker to send where few of the rows differ."""
+
+    table: Floats
+    rows: Indices
+
+
+Term = tuple[ArrayLike | Repeated, float]
 """Numbers to add up, and their scale. A sum is exact to 2^-36 of the scale, and may reach 2^26 times it."""
 
 GRAINS = 2.0**36
@@ -56,7 +66,7 @@ class Group:
 
     def greatest(self, values: ArrayLike) -> Program[Floats]:
         """Tell every unit the greatest of each value."""
-        own = np.asarray(values, dtype=np.float64)
+        own = np.array(values, dtype=np.float64)
         most, _ = yield from self._gather(Figures, own.ravel(), np.maximum)
         return (yield from self._scatter(Figures, most, own.size)).reshape(own.shape)
 
@@ -96,12 +106,12 @@ class Group:
     def _gather(
         self, kind: type[Subtotals | Figures], own: NDArray[Any], combine: np.ufunc, flag: bool = False
     ) -> Program[tuple[NDArray[Any], list[str]]]:
-        """The subtree's combined block, and the children that raised their flag."""
+        """The subtree's combined block, and the children that raised their flag. It overwrites `own`."""
         self.rounds += 1
         flagged = []
         for child in self.port.children:
             block, raised = yield from self._receive(child, kind, own.size)
-            own = combine(own, block)
+            combine(own, block, out=own)
             flagged += [child] * raised
         if self.port.parent is not None:
             yield from self._send(self.port.parent, kind, own, flag or bool(flagged))
@@ -136,17 +146,29 @@ class Group:
         return parts[0] if len(parts) == 1 else np.concatenate(parts), body.flag
 
 
+def _shape_of(values: ArrayLike | Repeated) -> tuple[int, ...]:
+    return values.rows.shape + values.table.shape[1:] if isinstance(values, Repeated) else np.shape(values)
+
+
 def _in_grains(terms: Sequence[Term]) -> NDArray[np.int64]:
-    grains: Floats = np.concatenate([np.ravel(values) * (GRAINS / scale) for values, scale in terms])
-    return np.rint(grains.clip(-MOST_GRAINS, MOST_GRAINS, out=grains), out=grains).astype(np.int64)
+    shapes = [_shape_of(values) for values, _ in terms]
+    block = np.empty(sum(map(math.prod, shapes)), dtype=np.int64)
+    for (values, scale), part in zip(terms, _split(block, shapes), strict=True):
+        grains = np.multiply(values.table if isinstance(values, Repeated) else values, GRAINS / scale)
+        np.rint(np.minimum(np.maximum(grains, -MOST_GRAINS, out=grains), MOST_GRAINS, out=grains), out=grains)
+        if isinstance(values, Repeated):
+            grains.astype(np.int64).take(values.rows, axis=0, out=part, mode="clip")
+        else:
+            part[...] = grains
+    return block
 
 
 def _from_grains(grains: NDArray[Any], terms: Sequence[Term]) -> list[Floats]:
-    parts = _split(grains, [np.shape(values) for values, _ in terms])
+    parts = _split(grains, [_shape_of(values) for values, _ in terms])
     return [part * (scale / GRAINS) for part, (_, scale) in zip(parts, terms, strict=True)]
 
 
-def _split(block: NDArray[Any], shapes: Sequence[tuple[int, ...]]) -> list[Floats]:
+def _split(block: NDArray[Any], shapes: Sequence[tuple[int, ...]]) -> list[NDArray[Any]]:
     parts, start = [], 0
     for shape in shapes:
         end = start + math.prod(shape)

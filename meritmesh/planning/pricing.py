@@ -7,6 +7,7 @@ import numpy as np
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 from meritmesh.planning.candidates import Candidates
+from meritmesh.planning.effort import LARGE_FLEET
 from meritmesh.planning.group import Group
 from meritmesh.planning.scheduler import Incentive, Scheduler
 from meritmesh.planning.shape import Flags
@@ -17,9 +18,6 @@ so the strides suit any fleet."""
 
 MOMENTUM, MEMORY = 0.6, 0.9
 """How much is kept each round of the mean shortfall, and of its mean square."""
-
-ANSWERING = 0.3
-"""The share of the units that answer in a round of stiffening. The draw is what parts identical units."""
 
 PRICE_GAIN = 0.3
 """The share of the full step of the method of multipliers that the prices take in a round."""
@@ -70,11 +68,13 @@ def find_prices(group: Group, unit: Scheduler, rounds: int) -> Program[Trial]:
 
 
 def stiffen(
-    group: Group, unit: Scheduler, trial: Trial, stiffness: Floats, keep_starts: bool = False
+    group: Group, unit: Scheduler, trial: Trial, stiffness: Floats, share: float, keep_starts: bool
 ) -> Program[Trial]:
     """Pull the answers towards balance, ever harder: the method of multipliers with a rising penalty.
 
-    `stiffness` is [round, schedule], in typical prices for each typical unit's range.
+    `stiffness` is [round, schedule], in typical prices for each typical unit's range. In each round, this
+    `share` of the units answers. The draw is what parts identical units. In a large fleet one draw serves
+    all the schedules, so that most units have nothing to work out.
     """
     task, fleet = group.task, unit.fleet
     mw, running, price, reserve_price = (
@@ -85,7 +85,8 @@ def stiffen(
     )
     can_move = unit.shape.high > unit.shape.low or task.unit.commitment is not None
     for pull in stiffness[:, :, None] * fleet.price / fleet.span_mw:
-        answers = (group.own_draws.uniforms(len(mw)) < ANSWERING) & can_move
+        lots = group.own_draws.uniforms(1 if task.size > LARGE_FLEET else len(mw))
+        answers = np.broadcast_to((lots < share) & can_move, len(mw))
         delivered_mw, delivery = yield from group.delivery(mw)
         reserve_mw = unit.reserve(mw, running) if task.reserve else np.zeros((len(mw), 1))
         supplied, reserve, answering = yield from group.add_up(

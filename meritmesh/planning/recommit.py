@@ -15,7 +15,7 @@ from meritmesh.model.curves import Floats, Indices
 from meritmesh.planning.battery import BatteryScheduler
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.generator import GeneratorScheduler
-from meritmesh.planning.group import Group, Term
+from meritmesh.planning.group import Group, Repeated, Term
 from meritmesh.planning.paths import shifted
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
@@ -75,8 +75,9 @@ def recommit(group: Group, unit: Scheduler, plan: Candidates, variants: Flags, b
     terms = yield from _terms(group, unit, plan, variants, 1 + 3 * reach**2, leads, pooling < 0.6)
 
     def decide(sums: list[Floats]) -> Program[Floats]:
-        supply = _Supply(sums[0], sums[1] - favour[..., None], *sums[2])
-        crossings = read_crossings(sums[3], fleet)
+        mw, cost = sums[0].swapaxes(0, 1), sums[1].swapaxes(0, 1) - favour[..., None]
+        supply = _Supply(mw, cost, *sums[2].transpose(1, 2, 0))
+        crossings = read_crossings(sums[3].transpose(2, 0, 1).copy(), fleet)
         if isinstance(unit, BatteryScheduler):
             path = yield from _path_with_charge(group, unit, supply, crossings, sums[4] + _stock(unit, plan))
         else:
@@ -106,7 +107,7 @@ def _terms(
     crossings = np.zeros((task.steps, len(running), len(running)))
     if isinstance(unit, GeneratorScheduler):
         low, high = _window(unit, plan, running, reach)
-        mw = unit.supply(fleet.rungs).clip(low[..., None], high[..., None]) * running[..., None]
+        mw = unit.supply.clip(low[..., None], high[..., None]) * running[..., None]
         cost = unit.shape.over(mw) * running[..., None] * task.hours + unit.change_cost(running)[..., None]
         reserves[0] = unit.reserve(low, running)
         if task.unit.variable:
@@ -123,18 +124,17 @@ def _terms(
             reserves[0] = unit.reserve(plan.mw, plan.running)
     if task.losses is not None:
         delivered_mw, _ = yield from group.delivery(plan.mw)
-        mw = delivered_mw[..., None] + plan.delivery[..., None] * (mw - plan.mw[..., None])
-        mw += (
-            plan.mw[..., None]
-            * (isinstance(unit, BatteryScheduler) and (leads or pools))
-            * (plan.delivery[..., None] - 1)
-        )
+        # Each unit's loss stays as planned, but for the change in a generator's output.
+        mw += (delivered_mw - plan.mw)[..., None]
+        if isinstance(unit, GeneratorScheduler):
+            mw += (plan.delivery - 1)[..., None] * (mw - delivered_mw[..., None])
+    pairs = write_crossings(crossings, fleet).reshape(task.steps, -1).T
     yield from group.breathe(30 * task.steps * len(variants) ** 2)
     return [
-        (mw.swapaxes(0, 1)[:, kinds], fleet.mw),
-        (cost.swapaxes(0, 1)[:, kinds], fleet.money),
-        (reserves.swapaxes(1, 2)[:, :, kinds], fleet.mw),
-        (write_crossings(crossings, fleet)[:, kinds].take(kinds, axis=2), fleet.money),
+        (Repeated(mw, kinds), fleet.mw),
+        (Repeated(cost, kinds), fleet.money),
+        (Repeated(reserves.swapaxes(0, 1), kinds), fleet.mw),
+        (Repeated(pairs, kinds[:, None] * len(running) + kinds), fleet.money),
         (stock, fleet.mw),
     ]
 

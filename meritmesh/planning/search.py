@@ -16,7 +16,7 @@ from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
 from meritmesh.planning.splice import splice
 from meritmesh.planning.trades import find_partners, trade
-from meritmesh.planning.variants import mend, vary
+from meritmesh.planning.variants import keenness, mend, vary
 
 SOFT, LOOSENED, STIFF = (0.003, 0.03), (0.03, 0.5), (30.0, 100.0)
 """The ranges of stiffness at which a fresh schedule begins, a good plan is taken up again, and both end."""
@@ -49,10 +49,8 @@ class PlanSearch:
             self._partners = yield from find_partners(group, self._unit)
         plans = yield from self._first_plans(priced)
         self._report()
-        for generation in range(effort.generations):
-            if not group.is_late:
-                plans = yield from self._breed(plans.best(KEPT), 1 - (generation + 1) / effort.generations)
-                self._report()
+        if effort.generations:
+            plans = yield from self._evolve(plans, priced)
         for epoch in range(effort.epochs):
             if not group.is_late:
                 if epoch or effort.generations or self._is_warm:
@@ -97,7 +95,7 @@ class PlanSearch:
             low * (high / low) ** draw for (low, high), draw in zip((first, STIFF), draws, strict=True)
         )
         return (
-            yield from stiffen(self._group, self._unit, trial, np.geomspace(begin, end, rounds), keep_starts)
+            yield from stiffen(self._group, self._unit, trial, np.geomspace(begin, end, rounds), self._effort.answering, keep_starts)
         )
 
     def _loosen(self, plans: Candidates, priced: Trial) -> Program[Candidates]:
@@ -131,8 +129,28 @@ class PlanSearch:
             plans = spliced.join(plans.best(2)).best(count)
         return plans
 
-    def _breed(self, plans: Candidates, heat: float) -> Program[Candidates]:
-        """One generation of new starts and stops. `heat` falls to 0 over the generations."""
+    def _evolve(self, plans: Candidates, priced: Trial) -> Program[Candidates]:
+        """Breed new starts and stops, until the generations are used up or bring nothing more."""
+        group, effort = self._group, self._effort
+        keen = np.ones((2, group.task.steps))
+        if not self._is_warm:
+            keen = keenness(self._unit, priced.price[0], priced.reserve_price[0])
+            yield from group.breathe()
+        # A plan that is nearly valid and cheap is a better first parent than a valid and dear one.
+        parents = plans.take(np.argsort(plans.promise(self._fleet, group.task.hours), kind="stable")[:KEPT])
+        plans, idle = plans.best(KEPT), 0
+        for generation in range(effort.generations):
+            is_short = plans.lacking(self._fleet.mw)[0].any()
+            if not group.is_late and idle < effort.patience * (2 if is_short else 1):
+                children = yield from self._breed(parents, keen, 1 - (generation + 1) / effort.generations)
+                to_beat = plans.totals[0] - 1e-6 * self._fleet.money
+                parents = plans = plans.join(children).best(KEPT)
+                idle = 0 if plans.totals[0] < to_beat else idle + 1
+            self._report()
+        return plans
+
+    def _breed(self, plans: Candidates, keen: Floats, heat: float) -> Program[Candidates]:
+        """One generation, which may be empty. `heat` falls to 0 over the generations."""
         group, unit, fleet, effort = self._group, self._unit, self._fleet, self._effort
         parents, proposals = [], []
         for index in range(effort.proposals):
@@ -140,7 +158,7 @@ class PlanSearch:
             plan, running = plans.take([parent]), plans.running[parent]
             for link in range(effort.chain * (not group.is_late)):
                 others = plans.running[: KEPT * (link == 0 and index % 2 == 0)]
-                varied = yield from vary(group, unit, running, effort.variants - 1 - len(others))
+                varied = yield from vary(group, unit, running, keen, effort.variants - 1 - len(others))
                 cooling = heat if effort.chain == 1 else max(1 - 1.5 * (link + 1) / effort.chain, 0.0)
                 blur = BLUR * fleet.money / group.task.size * cooling
                 running = yield from recommit(group, unit, plan, np.vstack([running, others, varied]), blur)
@@ -152,7 +170,7 @@ class PlanSearch:
 
         is_new = yield from self._untried(plans.running, np.array(proposals))
         if not is_new.any() or group.is_late:
-            return plans
+            return plans.take([])
         origins = plans.take(np.array(parents)[is_new])
         trial = Trial(origins.mw, np.array(proposals)[is_new], *self._tame(origins))
         if fleet.nonconvex:
@@ -160,7 +178,7 @@ class PlanSearch:
                 unit.legalise(trial.mw, trial.running), trial.running, trial.price, trial.reserve_price
             )
             trial = yield from self._stiffen(trial, LOOSENED, 30, keep_starts=True)
-        return plans.join((yield from close(group, unit, trial.mw, trial.running)))
+        return (yield from close(group, unit, trial.mw, trial.running))
 
     def _untried(self, known: Flags, proposals: Flags) -> Program[Flags]:
         """Which proposals have not been closed before, by a fingerprint of all the starts and stops."""

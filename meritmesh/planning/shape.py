@@ -13,6 +13,9 @@ Flags = NDArray[np.bool_]
 MOST_SEGMENTS = 24
 """A convex curve with more corners than this is followed only near the present output, like any other."""
 
+CUBIC_KNOTS = 9
+"""A cubic is closed as quadratics between so many outputs."""
+
 NUDGE = 0.004
 """The share of the range over which a curve's slope at an output is measured."""
 
@@ -24,6 +27,7 @@ class CostShape:
         self._starts, self._ends = np.array(allowed.intervals).T
         self._pieces = curve.pieces if isinstance(curve, Curve) else ()
         marks = [mw for piece in self._pieces for mw in (piece.low, piece.high, *_valve_points(piece))]
+        marks += [mw for p in self._pieces if p.cubic for mw in np.linspace(p.low, p.high, CUBIC_KNOTS).tolist()]
         if not self._pieces:
             marks = np.linspace(self.low, self.high, 17).tolist()
         self.corners = distinct(np.concatenate([self._starts, self._ends, self.among(np.array(marks))]))
@@ -61,11 +65,12 @@ class CostShape:
     def sag(self, grid: Floats) -> float:
         """How far the curve can lie below its chords on a grid that holds every corner, in $/h.
 
-        Between two valve points the ripple is concave, so only the quadratic term can sag.
+        Between two valve points the ripple is concave, so only the polynomial can sag.
         """
         middles = (grid[1:] + grid[:-1]) / 2
         widest = np.diff(grid)[self.allows(middles)].max(initial=0.0)
-        return max(0.0, *(piece.quadratic for piece in self._pieces)) * float(widest) ** 2 / 4
+        bends = [p.quadratic + 3 * p.cubic * mw for p in self._pieces for mw in (p.low, p.high)]
+        return max(0.0, *bends) * float(widest) ** 2 / 4
 
     def segments(
         self, mw: Floats, low: Floats, high: Floats, *marks: Floats
@@ -95,15 +100,15 @@ class CostShape:
     def _quadratic(self, mw: Floats) -> Floats:
         terms = np.zeros_like(mw)
         for piece in self._pieces:
-            terms[(piece.low <= mw) & (mw <= piece.high)] = piece.quadratic
-        return terms
+            terms = np.where((piece.low <= mw) & (mw <= piece.high), piece.quadratic + 3 * piece.cubic * mw, terms)
+        return np.maximum(terms, 0.0)
 
     def _is_convex(self) -> bool:
         if self.low == self.high:
             return True
         if self.has_zones or not self._pieces or self.corners.size > MOST_SEGMENTS:
             return False
-        if any(p.quadratic < 0 or (p.valve_amplitude and p.valve_frequency) for p in self._pieces):
+        if any(p.valve_amplitude and p.valve_frequency for p in self._pieces):
             return False
         nudge = 1e-4 * (self.high - self.low)
         grid = self.grid(50, self.corners, self.corners - nudge, self.corners + nudge)

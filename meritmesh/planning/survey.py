@@ -53,6 +53,9 @@ class Survey:
         counted = np.where(short > NEGLIGIBLE * self.mw, short + FIRST_BITE * self.mw, 0.0)
         return weight * self.penalty_price * counted
 
+    def step_penalty(self, short_mw: Floats, reserve_short_mw: Floats) -> Floats:
+        return self.penalty(np.abs(short_mw), LOAD_WEIGHT) + self.penalty(reserve_short_mw, RESERVE_WEIGHT)
+
 
 def ramps_mw(task: PlanTask) -> tuple[float, float]:
     """How far the unit can rise and fall in a step. Neither is more than its whole range."""

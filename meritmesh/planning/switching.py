@@ -36,34 +36,42 @@ class Switching:
         may_stop[:steps_to_stop, 0] = False
         may_stop[:-1, 0] |= ~can_run
         may_stop[-1] = may_start[-1] = True
-        self._starts = np.where(may_start, self._start_cost(age_s), np.inf)
-        self._starts[-1] = 0.0
-        self._stops = np.where(may_stop & (outages[now] == outages[began]), 0.0, np.inf)
+        starts = np.where(may_start, self._start_cost(age_s), np.inf)
+        starts[-1] = 0.0
+        stops = np.where(may_stop & (outages[now] == outages[began]), 0.0, np.inf)
+        self._endings = np.stack([starts, stops], axis=1)
+        """The cost of ending a spell off, and a spell on: [step, off or on, spell]."""
+        self._cheap_endings = self._endings * (1e-3 / max(self._tier_costs.max(), 1e-9))
 
-    def cheapest(self, running_cost: Floats, start_share: float = 1.0) -> tuple[Flags, Floats]:
+    def cheapest(self, running_cost: Floats) -> tuple[Flags, Floats]:
         """The best schedules and their costs, if running costs so much more than being off in each step."""
-        count, steps = running_cost.shape
-        starts = self._starts * start_share
-        so_far = np.concatenate([np.zeros((1, count)), running_cost.T.cumsum(axis=0)])
-        started, stopped = np.full((2, steps + 1, count), np.inf)
-        (started if self._was_running else stopped)[0] = 0.0
-        for t in range(steps):
-            started[t + 1] = (stopped[: t + 1] + starts[t, : t + 1, None]).min(axis=0) - so_far[t]
-            stopped[t + 1] = (started[: t + 1] + self._stops[t, : t + 1, None]).min(axis=0) + so_far[t]
-        ends_on, ends_off = (started + self._stops[-1, :, None]).min(axis=0) + so_far[-1], stopped.min(axis=0)
-
-        running, columns = np.zeros((count, steps), dtype=bool), np.arange(steps)
-        is_on, end = ends_on < ends_off, np.full(count, steps)
-        while end.any():
-            spell = np.where(is_on[:, None], started.T + self._stops[end], stopped.T + starts[end]).argmin(1)
-            begin = np.maximum(spell - 1, 0)
-            running |= is_on[:, None] & (columns >= begin[:, None]) & (columns < end[:, None])
-            is_on, end = ~is_on, begin
-        return running, np.minimum(ends_on, ends_off)
+        return self._cheapest(running_cost, self._endings)
 
     def nearest(self, wish: Floats) -> Flags:
         """The allowed schedules that best follow a wish, which is above 0 for running and below for off."""
-        return self.cheapest(-wish, 1e-3 / max(self._tier_costs.max(), 1e-9))[0]
+        return self._cheapest(-wish, self._cheap_endings)[0]
+
+    def _cheapest(self, running_cost: Floats, endings: Floats) -> tuple[Flags, Floats]:
+        # The states are the spells. A spell on is credited with all the running before it as it begins, and
+        # is charged with all the running so far as it ends.
+        count, steps = running_cost.shape
+        so_far = np.zeros((steps + 1, 2, count))
+        so_far[1:, 1] = running_cost.T.cumsum(axis=0)
+        so_far[:, 0] = -so_far[:, 1]
+        spells = np.full((2, count, steps + 1), np.inf)
+        spells[int(self._was_running), :, 0] = 0.0
+        for t in range(steps):
+            spells[::-1, :, t + 1] = np.minimum.reduce(spells + endings[t, :, None], axis=2) + so_far[t]
+        ends_off, ends_on = (spells + endings[-1, :, None]).min(axis=2)
+        ends_on += so_far[-1, 1]
+
+        switches, rows = np.zeros((count, steps), dtype=bool), np.arange(count)
+        state, end = (ends_on < ends_off).astype(np.intp), np.full(count, steps)
+        while rows.size:
+            spell = (spells[state, rows] + endings[end, state]).argmin(axis=1)
+            rows, state, end = rows[spell > 0], 1 - state[spell > 0], spell[spell > 0] - 1
+            switches[rows, end] = True
+        return np.logical_xor.accumulate(switches, axis=1) ^ self._was_running, np.minimum(ends_on, ends_off)
 
     def start_costs(self, running: Flags) -> Floats:
         was_running, age_s = self._before(running)

@@ -22,11 +22,26 @@ CHANGES = np.array(
 WINDOW_HOURS, GAP_HOURS = 2.2, 3.0
 """The mean length of a window, and of the time between two, in which the variant can rejoin its plan."""
 
+REGRET = 3.0
+"""The loss that makes a set four times less likely to be picked, in a typical unit's costs for a step,
+divided by the number of units."""
+
 AT_A_SWITCH = 5.0
 """How much likelier a set is to be picked if it starts or stops in or beside the window anyway."""
 
 
-def vary(group: Group, unit: Scheduler, running: Flags, count: int) -> Program[Flags]:
+def keenness(unit: Scheduler, price: Floats, reserve_price: Floats) -> Floats:
+    """From 0 to 1, how likely the set is to be picked for a stop, and for a start, in each step: [2, step].
+
+    The larger a fleet, the better its prices tell which sets are marginal, and the more they count.
+    """
+    if not isinstance(unit, GeneratorScheduler):
+        return np.ones((2, unit.task.steps))
+    tolerance = REGRET * unit.fleet.money / unit.task.size**2
+    return np.maximum(1 / (1 + unit.regrets(price, reserve_price) / tolerance) ** 2, 1e-4)
+
+
+def vary(group: Group, unit: Scheduler, running: Flags, keen: Floats, count: int) -> Program[Flags]:
     """So many variants of one schedule. The windows are drawn by all, and the sets by lot among them."""
     steps, draws = group.task.steps, group.shared_draws
     # A plan of few long steps, or of many short ones, is treated as if it were a day.
@@ -43,9 +58,11 @@ def vary(group: Group, unit: Scheduler, running: Flags, count: int) -> Program[F
     if isinstance(unit, GeneratorScheduler) and unit.switching is not None:
         switches = np.diff(running, prepend=group.task.now.running, append=running[-1])
         weight = np.where((inside & (switches[:-1] | switches[1:])).any(axis=2), AT_A_SWITCH, 1.0)
-        can_stop, can_start = (inside & running).any(axis=2), (inside & ~running).any(axis=2)
-        is_able = changes & np.stack([can_stop, can_stop, can_start, can_start], axis=2)
-        lots = is_able * group.own_draws.uniforms(*changes.shape) ** (1 / weight[..., None])
+        # A window is as unwelcome as the worst step that it would change.
+        changed = inside[:, :, None] & np.stack([running, ~running])
+        willing = np.where(changed, keen, np.inf).min(axis=3).repeat(2, axis=2)
+        is_able = changes & np.isfinite(willing)
+        lots[is_able] = (willing * weight[..., None] / -np.log(group.own_draws.uniforms(*changes.shape)))[is_able]
     has_won = (lots > 0) & (lots == (yield from group.greatest(lots)))
 
     variants = np.tile(running, (count, 1))

@@ -1,0 +1,40 @@
+"""What is said of a plan, in the terminal and on its page alike."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from meritmesh.model.case import Case
+from meritmesh.planning.result import Plan
+
+SMALL_FLEET_MW = 20.0
+"""A fleet with less capacity than this is shown in kW."""
+
+
+@dataclass(frozen=True, slots=True)
+class PowerScale:
+    name: str
+    per_mw: float
+
+    @classmethod
+    def of(cls, case: Case) -> "PowerScale":
+        is_small = sum(max(unit.p_max, -unit.p_min) for unit in case.units) < SMALL_FLEET_MW
+        return cls("kW", 1000.0) if is_small else cls("MW", 1.0)
+
+
+def facts_of(case: Case, plan: Plan) -> dict[str, str]:
+    scale, hours = PowerScale.of(case), plan.step_s / 3600
+    facts = {"status": plan.status, "cost": f"{plan.cost:z,.2f} $"}
+    if plan.lower_bound is not None and plan.gap is not None:
+        share = f" (gap {plan.gap / abs(plan.cost):.2%})" if plan.cost else ""
+        facts["proof"] = f"no plan costs less than {plan.lower_bound:z,.2f} ${share}"
+    load_mwh = sum(plan.demand_mw) * hours
+    facts["load"] = f"{load_mwh * scale.per_mw:z,.0f} {scale.name}h"
+    variable_mwh = sum(sum(plan.setpoints[unit.id]) for unit in case.units if unit.variable) * hours
+    if variable_mwh and load_mwh > 0:
+        facts["load"] += f"; variable units give {variable_mwh / load_mwh:.0%} of that"
+    if switched := [(unit.commitment.running, *plan.running[unit.id]) for unit in case.units if unit.commitment]:
+        starts = sum(after and not before for states in switched for before, after in pairwise(states))
+        run_hours = sum(sum(states[1:]) for states in switched) * hours
+        facts["starts"] = f"{starts:,}, and {run_hours:,.10g} hours of running"
+    facts["effort"] = f"{plan.rounds:,} rounds, {plan.messages:,} messages, {plan.seconds:.1f} s"
+    return facts
