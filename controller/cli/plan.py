@@ -104,7 +104,9 @@ def _write(folder: Path, scenario: LoadedScenario, result: Plan) -> None:
             with replacing(folder / name) as file:
                 file.write(text)
         except OSError as error:
-            raise InputError(f"cannot write {folder / name}: {error.strerror}. Name another folder.") from error
+            raise InputError(
+                f"cannot write {folder / name}: {error.strerror}. Name another folder."
+            ) from error
 
 
 def _show(scenario: LoadedScenario, result: Plan) -> None:
@@ -114,7 +116,9 @@ def _show(scenario: LoadedScenario, result: Plan) -> None:
     widths = [max(map(cell_len, column)) for column in columns]
     out.print(f"Power is in {scale.name}, and the price in $/{scale.name}h.")
     for row in zip(*columns, strict=True):
-        out.print("  ".join(" " * (width - cell_len(cell)) + cell for cell, width in zip(row, widths, strict=True)))
+        out.print(
+            "  ".join(" " * (width - cell_len(cell)) + cell for cell, width in zip(row, widths, strict=True))
+        )
     if len(result.setpoints) > MOST_COLUMNS:
         out.print(f"--json prints each of the {len(result.setpoints):,} units.")
     out.print()
@@ -140,7 +144,11 @@ def _columns(scenario: LoadedScenario, result: Plan, scale: PowerScale) -> Itera
             yield unit, [power(outputs[t]) if result.running[unit][t] else "off" for t in steps]
             if unit in result.soc:
                 yield "charge", [f"{soc:.0%}" for soc in result.soc[unit]]
-    lacks = {"unserved": result.unserved_mw, "surplus": result.surplus_mw, "reserve short": result.reserve_short_mw}
+    lacks = {
+        "unserved": result.unserved_mw,
+        "surplus": result.surplus_mw,
+        "reserve short": result.reserve_short_mw,
+    }
     for heading, short_mw in lacks.items():
         if any(short_mw):
             yield heading, [f"{mw * scale.per_mw:,.2f}" if mw else "" for mw in short_mw]

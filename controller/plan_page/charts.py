@@ -54,7 +54,9 @@ class PlanCharts:
 
     def _coloured(self, units: list[Unit], colours: tuple[str, ...]) -> dict[str, str]:
         """Where there are more units than colours, those whose output varies most get one."""
-        busiest = sorted(units, key=lambda unit: -float(np.std(self._plan.setpoints[unit.id])))[: len(colours)]
+        busiest = sorted(units, key=lambda unit: -float(np.std(self._plan.setpoints[unit.id])))[
+            : len(colours)
+        ]
         return dict(zip((unit.id for unit in units if unit in busiest), colours, strict=False))
 
     def _outputs(self) -> PlanChart:
@@ -74,8 +76,12 @@ class PlanCharts:
         traces.append(self._power("Load", plan.demand_mw, color=INK, width=2))
         if self._variable:
             curves = self._scenario.available
-            offered = sum(sampled(self._scenario, curves[unit.id]).clip(0, unit.p_max) for unit in self._variable)
-            traces.append(self._power("Variable output available", offered, color="#8a6d10", width=1.2, dash="dot"))
+            offered = sum(
+                sampled(self._scenario, curves[unit.id]).clip(0, unit.p_max) for unit in self._variable
+            )
+            traces.append(
+                self._power("Variable output available", offered, color="#8a6d10", width=1.2, dash="dot")
+            )
         if self._batteries:
             notes.append("Charging is drawn below zero.")
         if self._scenario.case.losses is not None:
@@ -90,7 +96,11 @@ class PlanCharts:
             starts, ends = np.take(self._edges, spells).reshape(-1, 2).T
             bars = {"base": starts.tolist(), "x": (ends - starts).tolist(), "y": [row] * starts.size}
             texts = [f"{_plain(unit)}: {start:g} to {end:g}" for start, end in zip(starts, ends, strict=True)]
-            style = {"marker": {"color": self._colours.get(unit, "#9aa5b1")}, "width": 0.7, "hoverinfo": "text"}
+            style = {
+                "marker": {"color": self._colours.get(unit, "#9aa5b1")},
+                "width": 0.7,
+                "hoverinfo": "text",
+            }
             traces.append({"type": "bar", "orientation": "h", "hovertext": texts, **bars, **style})
         if not traces:
             return None
@@ -112,7 +122,9 @@ class PlanCharts:
             assert unit.storage is not None
             percent = (100 * np.array([unit.storage.soc, *self._plan.soc[unit.id]])).round(3).tolist()
             line = {"color": self._colours.get(unit.id, REST), "width": 2}
-            traces.append({"name": _plain(unit.id), "x": self._edges, "y": percent, "mode": "lines", "line": line})
+            traces.append(
+                {"name": _plain(unit.id), "x": self._edges, "y": percent, "mode": "lines", "line": line}
+            )
         figure = self._figure(traces, "%")
         figure["layout"]["yaxis"]["range"] = [0, 102]
         return PlanChart("Charge", 230, figure) if traces else None
@@ -121,7 +133,9 @@ class PlanCharts:
         plan, terms = self._plan, self._scenario.reserve
         if terms is None:
             return None
-        variable_mw = [sum(plan.setpoints[unit.id][t] for unit in self._variable) for t in range(len(plan.price))]
+        variable_mw = [
+            sum(plan.setpoints[unit.id][t] for unit in self._variable) for t in range(len(plan.price))
+        ]
         needed_mw = np.array(list(map(terms.needed_mw, plan.demand_mw, variable_mw)))
         kept_mw = needed_mw + plan.spare_reserve_mw - np.array(plan.reserve_short_mw)
         traces = [
@@ -136,21 +150,31 @@ class PlanCharts:
         prices = (np.array(plan.price) / self._scale.per_mw).round(5).tolist()
         kept = [None if short else price for price, short in zip(prices, is_short, strict=True)]
         # Each step has both its ends, so that the one before a gap is drawn too.
-        ends = {"x": np.repeat(self._edges, 2)[1:-1].tolist(), "y": [price for price in kept for _ in range(2)]}
+        ends = {
+            "x": np.repeat(self._edges, 2)[1:-1].tolist(),
+            "y": [price for price in kept for _ in range(2)],
+        }
         trace = {"name": "Price", "mode": "lines", "line": {"color": LINE, "width": 2}, **ends}
         figure = self._figure([trace], f"$/{self._scale.name}h")
         figure["layout"]["showlegend"] = False
         note = "What a little more load would cost, with the starts as planned."
-        return PlanChart("Price", 230, figure, note + " A step that is short has none." * bool(is_short.any()))
+        return PlanChart(
+            "Price", 230, figure, note + " A step that is short has none." * bool(is_short.any())
+        )
 
     def _power(self, name: str, mw: ArrayLike, **line: object) -> Trace:
         values = (np.asarray(mw) * self._scale.per_mw).round(3).tolist()
         names = {"name": _plain(name), "legendgroup": _plain(name)}
-        return names | {"x": self._edges, "y": [*values, values[-1]], "mode": "lines", "line": {"shape": "hv", **line}}
+        return names | {
+            "x": self._edges,
+            "y": [*values, values[-1]],
+            "mode": "lines",
+            "line": {"shape": "hv", **line},
+        }
 
     def _figure(self, traces: list[Trace], unit: str) -> dict[str, Any]:
         grid = {"gridcolor": "#e9ecf0", "zerolinecolor": "#c8cfd8", "ticklabelstandoff": 4, "showgrid": True}
-        time_axis = {"title": {"text": self._time_name, "standoff": 6}, "range": [0, self._edges[-1]]}
+        time_axis: Trace = {"title": {"text": self._time_name, "standoff": 6}, "range": [0, self._edges[-1]]}
         if self._time_name == "hours" and self._edges[-1] >= 12:
             time_axis["dtick"] = 3 if self._edges[-1] <= 48 else 24 * max(round(self._edges[-1] / 240), 1)
         layout = {

@@ -32,7 +32,9 @@ def facts_of(case: Case, plan: Plan) -> dict[str, str]:
     variable_mwh = sum(sum(plan.setpoints[unit.id]) for unit in case.units if unit.variable) * hours
     if variable_mwh and load_mwh > 0:
         facts["load"] += f"; variable units give {variable_mwh / load_mwh:.0%} of that"
-    if switched := [(unit.commitment.running, *plan.running[unit.id]) for unit in case.units if unit.commitment]:
+    if switched := [
+        (unit.commitment.running, *plan.running[unit.id]) for unit in case.units if unit.commitment
+    ]:
         starts = sum(after and not before for states in switched for before, after in pairwise(states))
         run_hours = sum(sum(states[1:]) for states in switched) * hours
         facts["starts"] = f"{starts:,}, and {run_hours:,.10g} hours of running"

@@ -20,7 +20,9 @@ def plan_page(scenario: LoadedScenario, plan: Plan) -> str:
     return Template(files(__package__).joinpath("plan.html").read_text("utf-8")).substitute(
         title=escape(scenario.name),
         reason=f'<section class="reason">{escape(plan.reason)}</section>' if plan.reason else "",
-        facts="".join(f"<div><dt>{name.capitalize()}</dt><dd>{escape(text)}</dd></div>" for name, text in facts),
+        facts="".join(
+            f"<div><dt>{name.capitalize()}</dt><dd>{escape(text)}</dd></div>" for name, text in facts
+        ),
         charts="".join(map(_section, charts)),
         # No "<" is left, so no name can end the script that holds the figures.
         figures=figures.replace("<", r"\u003c"),

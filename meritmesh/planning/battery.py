@@ -44,9 +44,18 @@ class BatteryScheduler(Scheduler):
             self.due_mwh[-1] = min(max(self.first_mwh, self.empty_mwh), self.full_mwh)
         self.reserve_rate = storage.discharge_efficiency * 3600 / task.reserve.hold if task.reserve else 0.0
         """The MW that each MWh above soc_min can keep up for as long as reserve must last."""
+        self._rest_mw = np.zeros(task.steps)
+        """A schedule that is always lawful: to 0 MW as fast as the ramps allow."""
         if self.level_now is not None:
-            # A battery must be free to rest, or a full or empty one might have no lawful first step.
-            self.level_now = min(max(self.level_now, -self.up_mw), self.down_mw)
+            steps = np.arange(1, task.steps + 1)
+            rest_mw = self._rest_mw.clip(
+                self.level_now - steps * self.down_mw, self.level_now + steps * self.up_mw
+            )
+            if self._fits(rest_mw) and shape.allows(rest_mw).all() and (rest_mw <= self.top_mw).all():
+                self._rest_mw = rest_mw
+            else:
+                # A battery that runs full or empty stops at once, whatever its ramps.
+                self.level_now = min(max(self.level_now, -self.up_mw), self.down_mw)
 
     def gain(self, mw: Floats) -> Floats:
         """The MWh that a step at each output adds to the charge."""
@@ -124,8 +133,11 @@ class BatteryScheduler(Scheduler):
 
     def legalise(self, mw: Floats, running: Flags) -> Floats:
         mw = self.shape.at_most(np.minimum(mw, self.top_mw))
-        energy = self.energy(mw)
-        if energy.min() < self.least_mwh - 1e-9 or energy.max() > self.most_mwh + 1e-9:
+        if self.ramp_burden(mw).any():
+            for t in range(self.task.steps - 2, -1, -1):
+                mw[:, t] = mw[:, t].clip(mw[:, t + 1] - self.up_mw, mw[:, t + 1] + self.down_mw)
+            mw = self.shape.at_most(np.minimum(mw, self.top_mw))
+        if not self._fits(mw):
             held = np.full(len(mw), self.first_mwh)
             for t in range(self.task.steps):
                 cut = mw[:, t].clip(
@@ -133,6 +145,7 @@ class BatteryScheduler(Scheduler):
                 )
                 mw[:, t] = np.where(self.shape.allows(cut), cut, 0.0)
                 held += self.gain(mw[:, t])
+        mw[self.ramp_burden(mw).any(axis=1)] = self._rest_mw
         return mw
 
     def local_problem(self, mw: Floats, running: Flags, one_way: bool) -> LocalProblem:
@@ -167,7 +180,7 @@ class BatteryScheduler(Scheduler):
         charge[:, 0] += self.least_mwh - self.first_mwh
         constants = {"output": low, "reserve": self._backing(levels[0]) - low, "charge": charge}
         if self.is_ramped:
-            slack, constants["ramp"] = self.ramp_row(low, self.moves(mw) * self.shape.has_zones)
+            slack, constants["ramp"] = self.ramp_row(low, self.moves(mw))
             columns.append(slack)
         return LocalProblem(columns, constants)
 
@@ -175,6 +188,10 @@ class BatteryScheduler(Scheduler):
         crossings, energy = self.ramp_crossings(mw), self.energy(mw).T[:-1]
         crossings[1:][np.abs(energy[:, :, None] - energy[:, None, :]) > 1e-9] = math.inf
         return crossings
+
+    def _fits(self, mw: Floats) -> bool:
+        energy = self.energy(mw)
+        return bool(energy.min() >= self.least_mwh - 1e-9 and energy.max() <= self.most_mwh + 1e-9)
 
     def _backing(self, energy: Floats) -> Floats:
         """The output that the charge could keep up as reserve."""

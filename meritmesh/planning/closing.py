@@ -51,7 +51,7 @@ def _close_batch(group: Group, unit: Scheduler, mw: Floats, running: Flags) -> P
             excess = unit.energy(mw).max(axis=1) - unit.most_mwh
         again = (yield from group.greatest(excess)) > NEGLIGIBLE * unit.fleet.mw / 4
         if again.any():
-            start = unit.legalise(mw[again], running[again]) if unit.shape.has_zones else mw[again]
+            start = unit.legalise(mw[again], running[again])
             mw[again], duals[:, again] = yield from _solve(group, unit, start, running[again], one_way=True)
     return (yield from appraise(group, unit, unit.legalise(mw, running), running, tuple(duals)))
 

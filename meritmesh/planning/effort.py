@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.survey import Survey
 
-
 LARGE_FLEET = 30
 
 
@@ -53,7 +52,9 @@ def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
     stiffen_rounds = 60 if is_warm else 250 if fleet.nonconvex else min(20 / answering, 400)
     price_rounds = 120 if fleet.nonconvex else 50 if fleet.batteries else 70
     return SearchEffort(
-        price_rounds=1 if is_warm or not (fleet.nonconvex or fleet.switching) else round(price_rounds * depth**0.5),
+        price_rounds=1
+        if is_warm or not (fleet.nonconvex or fleet.switching)
+        else round(price_rounds * depth**0.5),
         starts=max(round((48 if fleet.nonconvex and not is_warm else 16) * breadth), 4),
         stiffen_rounds=round(stiffen_rounds * depth**0.7),
         answering=answering,

@@ -95,7 +95,14 @@ class PlanSearch:
             low * (high / low) ** draw for (low, high), draw in zip((first, STIFF), draws, strict=True)
         )
         return (
-            yield from stiffen(self._group, self._unit, trial, np.geomspace(begin, end, rounds), self._effort.answering, keep_starts)
+            yield from stiffen(
+                self._group,
+                self._unit,
+                trial,
+                np.geomspace(begin, end, rounds),
+                self._effort.answering,
+                keep_starts,
+            )
         )
 
     def _loosen(self, plans: Candidates, priced: Trial) -> Program[Candidates]:

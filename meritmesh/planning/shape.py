@@ -27,7 +27,9 @@ class CostShape:
         self._starts, self._ends = np.array(allowed.intervals).T
         self._pieces = curve.pieces if isinstance(curve, Curve) else ()
         marks = [mw for piece in self._pieces for mw in (piece.low, piece.high, *_valve_points(piece))]
-        marks += [mw for p in self._pieces if p.cubic for mw in np.linspace(p.low, p.high, CUBIC_KNOTS).tolist()]
+        marks += [
+            mw for p in self._pieces if p.cubic for mw in np.linspace(p.low, p.high, CUBIC_KNOTS).tolist()
+        ]
         if not self._pieces:
             marks = np.linspace(self.low, self.high, 17).tolist()
         self.corners = distinct(np.concatenate([self._starts, self._ends, self.among(np.array(marks))]))
@@ -100,7 +102,9 @@ class CostShape:
     def _quadratic(self, mw: Floats) -> Floats:
         terms = np.zeros_like(mw)
         for piece in self._pieces:
-            terms = np.where((piece.low <= mw) & (mw <= piece.high), piece.quadratic + 3 * piece.cubic * mw, terms)
+            terms = np.where(
+                (piece.low <= mw) & (mw <= piece.high), piece.quadratic + 3 * piece.cubic * mw, terms
+            )
         return np.maximum(terms, 0.0)
 
     def _is_convex(self) -> bool:

@@ -62,7 +62,9 @@ def vary(group: Group, unit: Scheduler, running: Flags, keen: Floats, count: int
         changed = inside[:, :, None] & np.stack([running, ~running])
         willing = np.where(changed, keen, np.inf).min(axis=3).repeat(2, axis=2)
         is_able = changes & np.isfinite(willing)
-        lots[is_able] = (willing * weight[..., None] / -np.log(group.own_draws.uniforms(*changes.shape)))[is_able]
+        lots[is_able] = (willing * weight[..., None] / -np.log(group.own_draws.uniforms(*changes.shape)))[
+            is_able
+        ]
     has_won = (lots > 0) & (lots == (yield from group.greatest(lots)))
 
     variants = np.tile(running, (count, 1))

@@ -15,7 +15,12 @@ def diesel(name, p_max, linear=300, **rules):
 
 
 def steady(name, p_min, p_max, linear=20, quadratic=0.01, **more):
-    return {"id": name, "p_min": p_min, "p_max": p_max, "cost": {"linear": linear, "quadratic": quadratic}} | more
+    return {
+        "id": name,
+        "p_min": p_min,
+        "p_max": p_max,
+        "cost": {"linear": linear, "quadratic": quadratic},
+    } | more
 
 
 def battery(name="B", mw=1, capacity_mwh=2, **storage):
@@ -75,7 +80,11 @@ def _generator(rng, name, kind):
     p_max = rng.uniform(40, 200)
     p_min = p_max * rng.uniform(0.1, 0.4)
     span = p_max - p_min
-    cost = {"quadratic": rng.choice((0, 0.01)), "linear": rng.uniform(15, 30), "constant": rng.uniform(1, 5) * p_max}
+    cost = {
+        "quadratic": rng.choice((0, 0.01)),
+        "linear": rng.uniform(15, 30),
+        "constant": rng.uniform(1, 5) * p_max,
+    }
     unit, running = {"id": name, "p_min": p_min, "p_max": p_max, "cost": cost}, True
     if has("valves"):
         cost |= {"valve_amplitude": p_max * rng.uniform(0.3, 1), "valve_frequency": rng.uniform(3, 9) / span}
@@ -109,7 +118,10 @@ def faults(scenario, result):
         cost += _follow(scenario, unit, result, found, reserve_mw)
     slack_mw = 1e-6 * sum(unit.p_max for unit in case.units)
     for t in steps:
-        outputs, load_mw = [result.setpoints[unit][t] for unit in case.ids], scenario.load.at(t * result.step_s)
+        outputs, load_mw = (
+            [result.setpoints[unit][t] for unit in case.ids],
+            scenario.load.at(t * result.step_s),
+        )
         short_mw = load_mw + (case.losses.loss_mw(outputs) if case.losses else 0) - sum(outputs)
         if abs(short_mw - result.unserved_mw[t] + result.surplus_mw[t]) > slack_mw:
             found.append(f"step {t} is {short_mw} MW short")
