@@ -5,6 +5,7 @@ first asked whether the bytes spell words in it at all, and then whether they ar
 """
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,6 +14,10 @@ _SAMPLE_BYTES = 4096
 _LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman"]
 _RARE_IN_CP1252 = re.compile(rb"[\x81\x83\x87\x88\x8b\x8d\x8f\x90\x9b\x9d\x9f]")
 _FOREIGN = re.compile(r"[^\x00-\x7f]+")
+# Doubled first consonants, and every last consonant but k, n, l, m, p and ng.
+_ODD_JAMO = re.compile(
+    "[\u1101\u1104\u1108\u110a\u110d\u11a9\u11aa\u11ac-\u11ae\u11b0-\u11b6\u11b9-\u11bb\u11bd-\u11c2]"
+)
 _PUNCTUATION = re.compile("[\xa0°²³·«»№×€\u2010-\u2026\u3000-\u303f\u30fb\uff01-\uff5e]")  # noqa: RUF001
 
 # What the headings of load files and the names of power stations are made of.
@@ -30,7 +35,7 @@ _JAPANESE = (
 )
 _KOREAN = (
     "날짜일시간각년월분수요부하전력량사용현재예측발기호소화풍원자태양광복합이름명최대"
-    "출단위합계킬로와트메가동서남북산천주진령당인울영보"
+    "출단위합계킬로와트메가동서남북산천주진령당인울영보고리한빛"
 )
 _RUSSIAN = "[кмг]вт|[тгач]э[цс]|грэс|дгу|блок|мощн|нагруз|потреб|врем|дата|станц|генер|энерг|час|назв|имя"
 _GREEK = "φορτ|ισχ|ώρα|ημερ|μονάδ|αησ|υησ|ζήτησ|ενέργ"
@@ -46,6 +51,12 @@ class CodePage(NamedTuple):
     def is_sure(self) -> bool:
         """Whether no word, such as a unit, can have been lost."""
         return self.has_known_words or self.is_latin
+
+    def note(self) -> str | None:
+        """A sentence on the guess, unless it is the usual code page of Windows."""
+        if self.name == "cp1252" and self.is_sure:
+            return None
+        return f"{self.name}, guessed. If names are garbled, give --encoding (`encoding` in a scenario)."
 
 
 def _alphabet(letters: str, vowels: str, words: str) -> Callable[[str, str], float | None]:
@@ -79,10 +90,18 @@ def _characters(first: int, last: int, known: str) -> Callable[[str, str], float
     return score
 
 
+def _korean(text: str, page: str) -> float | None:
+    """Half of all Chinese characters read as Hangul too, but as odd syllables, and with no spaces."""
+    score = _characters(0xB0A1, 0xC8FE, _KOREAN)(text, page)
+    odd = len(_ODD_JAMO.findall(unicodedata.normalize("NFD", text)))
+    is_odd = odd > 0.15 * len("".join(_FOREIGN.findall(text))) and not re.search("[가-힣] [가-힣]", text)
+    return score - 0.5 if score is not None and is_odd else score
+
+
 _CYRILLIC = _alphabet("\u0400-\u045f\u0490\u0491", "аеёиоуыэюяіїєъ", _RUSSIAN)
 _SCORES = {  # Of two that score alike, the first is taken.
     "cp1251": _CYRILLIC,
-    "cp949": _characters(0xB0A1, 0xC8FE, _KOREAN),
+    "cp949": _korean,
     "gb18030": _characters(0xB0A1, 0xD7FE, _SIMPLIFIED),
     "cp932": _characters(0x829F, 0x9872, _JAPANESE),
     "cp950": _characters(0xA440, 0xC67E, _TRADITIONAL),

@@ -8,9 +8,10 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from meritmesh.errors import InputError
+from meritmesh.files.code_pages import CodePage
 from meritmesh.files.problems import KeyPath, explain, path_in, value_at
 from meritmesh.files.syntax import Loader, json_as_yaml, parse_json, parse_yaml
-from meritmesh.files.text import read_text
+from meritmesh.files.text import decode, read_bytes
 from meritmesh.limits import MAX_DOCUMENT_BYTES
 
 M = TypeVar("M", bound=BaseModel)
@@ -20,14 +21,15 @@ _TOO_MANY_TO_SORT = 100_000
 
 def read_document(path: Path, encoding: str | None = None) -> "Document":
     """Read a file of keys and values: JSON if its name ends in .json, else YAML."""
-    return Document(path, read_text(path, MAX_DOCUMENT_BYTES, encoding))
+    return Document(path, *decode(read_bytes(path, MAX_DOCUMENT_BYTES), str(path), encoding))
 
 
 class Document:
     """The keys and values of one file, and the lines that they stand on."""
 
-    def __init__(self, path: Path, text: str) -> None:
+    def __init__(self, path: Path, text: str, code_page: CodePage | None = None) -> None:
         self.path = path
+        self.code_page = code_page
         self._text = text
         self._is_json = path.suffix.lower() == ".json"
         data = (parse_json if self._is_json else parse_yaml)(text, str(path))

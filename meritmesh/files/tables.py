@@ -78,12 +78,6 @@ class Table:
             lines=[*self.lines[before], *(number for number, _ in turned), *self.lines[after]],
         )
 
-    def encoding_note(self) -> str | None:
-        """A sentence on a guessed code page, unless that is the usual one of Windows."""
-        if self.code_page is None or (self.code_page.name == "cp1252" and self.code_page.is_sure):
-            return None
-        return f"{self.code_page.name}, guessed. If names are garbled, give {option('encoding')}."
-
     def numbers(
         self, column: int, rows: Sequence[int], decimal: DecimalMark | None = None, heading: str = ""
     ) -> NDArray[np.float64]:

@@ -1,12 +1,13 @@
 """The field types that every stored format shares."""
 
 import re
+from functools import partial
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from meritmesh.limits import MAX_COEFFICIENT, MAX_ID_LENGTH, MAX_MW
-from meritmesh.model.quantities import ENERGY, POWER, PRICE
+from meritmesh.model.quantities import ENERGY, POWER, PRICE, Quantity
 
 # A joiner between two emoji or two Persian letters, the tags of a region's flag, and emoji that are newer
 # than Python's tables: all print, although `str.isprintable` says that they do not.
@@ -49,6 +50,11 @@ def _no_truth_value(value: object) -> object:
     return value
 
 
+def _quantity(kind: Quantity, value: object) -> object:
+    """Word processors put a no-break space between a number and its unit."""
+    return kind.parse(re.sub("[\xa0\u2009\u202f]", " ", value) if isinstance(value, str) else value)
+
+
 Text = Annotated[str, BeforeValidator(_number_as_text, json_schema_input_type=str | float)]
 UnitId = Annotated[
     str,
@@ -64,7 +70,8 @@ Positive = Annotated[float, Field(gt=0, le=MAX_COEFFICIENT), BeforeValidator(_no
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_no_truth_value)]
 
 _POWER, _ENERGY, _PRICE = (
-    BeforeValidator(kind.parse, json_schema_input_type=float | str) for kind in (POWER, ENERGY, PRICE)
+    BeforeValidator(partial(_quantity, kind), json_schema_input_type=float | str)
+    for kind in (POWER, ENERGY, PRICE)
 )
 Megawatts = Annotated[float, Field(ge=-MAX_MW, le=MAX_MW), _POWER]
 NonNegativeMegawatts = Annotated[float, Field(ge=0, le=MAX_COEFFICIENT), _POWER]

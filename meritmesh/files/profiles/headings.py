@@ -103,4 +103,5 @@ SUMMARY = Words(
 )
 _COUNTER = "cumul* accumul* register counter index *zahlerstand* *meterstand* lifetime показани* *累[计計]*"
 COUNTER = Words(_COUNTER)
+METER = Words(f"{_COUNTER} meter zahler compteur contador")
 RUNNING_TOTAL = Words(f"{_COUNTER} reading total")

@@ -8,11 +8,12 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.areas import is_sum
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions
+from meritmesh.files.profiles.options import ProfileOptions, ask_to_turn
 from meritmesh.files.profiles.units import has_units_in_cells, names_unit
 from meritmesh.files.table_options import listed, option
 
 _ROWS_TO_CHECK = 500
+_MANY_COLUMNS = 10
 
 
 def find_load_columns(layout: ProfileLayout, times: set[int], options: ProfileOptions) -> list[int]:
@@ -36,6 +37,7 @@ def find_load_columns(layout: ProfileLayout, times: set[int], options: ProfileOp
     raise InputError(
         f"{layout.table.name}: the headings do not tell which column is the load. "
         f"Give {option('column')} one of {listed(names)}, or A+B for a sum."
+        + (ask_to_turn(options) if len(names) > _MANY_COLUMNS else "")
     )
 
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from meritmesh.files.table_options import OneOrMore, TableOptions
+from meritmesh.files.table_options import OneOrMore, TableOptions, option
 from meritmesh.model.fields import Text
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -33,3 +33,7 @@ class ProfileOptions(TableOptions):
     """The length of a numbered period, of a row without a time, or of an interval of energy."""
     drop_skipped_hour: bool = False
     """Leave out values in the hour that the clocks skip in spring."""
+
+
+def ask_to_turn(options: ProfileOptions) -> str:
+    return "" if options.transpose else f" If the times run across the columns, give {option('transpose')}."

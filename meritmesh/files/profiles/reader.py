@@ -54,7 +54,7 @@ def read_profile(path: Path, options: ProfileOptions | None = None) -> Profile:
     profile = _profile(timeline, samples, heading, options)
 
     notes = [f"Column: {heading!r}.", f"Unit: {unit_source}.", *timeline.notes(), *layout.notes, *extra_notes]
-    if encoding := layout.table.encoding_note():
+    if (page := layout.table.code_page) and (encoding := page.note()):
         notes.append(f"Encoding: {encoding}")
     notes += [*samples.notes, *_doubtful_samples(profile), _gaps(profile, _covered_s(timeline, samples))]
     return replace(profile, notes=tuple(notes))

@@ -19,7 +19,11 @@ _SHORT_DIP = 3
 _LONGEST_DIP = 1_000
 """The readings for which a logger may report 0 or a stale total. Looking further would take too long."""
 _SLIGHT = 0.01
-"""Beside a meter's total, one interval's energy or a misreading is less than this share."""
+"""A misreading that is not a dropout lies within this share of the total."""
+_CREEP = 5e-4
+"""A load that rises at every step gains more than this share of itself. An old meter's total does not."""
+_NEAR_ZERO = 10
+"""After a reset, the total is at most this many intervals' energy."""
 _MOST_FALLS = 0.1
 """A meter is misread or reset now and then. A column that falls in more of its rows is something else."""
 
@@ -46,33 +50,38 @@ def is_running_total(
 def _may_be_total(
     layout: ProfileLayout, heading: str, samples: Samples, unit: LoadUnit, options: ProfileOptions
 ) -> bool:
-    if not (unit.is_energy or unit.is_assumed or options.unit):
-        return False
     values, rises = samples.values, np.diff(samples.values)
-    is_dip, is_reset = -rises < _SLIGHT * values[:-1], values[1:] < values[:-1] / 4
-    falls = rises < 0
-    few_falls = (falls & ~is_dip & ~is_reset).mean() < 0.005 and falls.sum() <= max(
-        1, _MOST_FALLS * len(rises)
-    )
-    if len(rises) < 2 or not few_falls or (rises > 0).sum() < max(2, 0.2 * len(rises), 3 * falls.sum()):
+    if not (unit.is_energy or unit.is_assumed or options.unit) or not _keeps_rising(values):
         return False
-
-    gains = rises[~falls]
+    gains, never_falls = rises[rises >= 0], bool((rises >= 0).all())
     is_long, is_uneven = len(rises) >= _LONG_RISE, len(np.unique(gains.round(12))) > 2
-    is_slight = np.median(gains) < _SLIGHT / 2 * np.median(values)
-    if unit.is_energy:
-        is_named = headings.RUNNING_TOTAL(heading) and not falls.any()
-        return bool(is_named or (is_long and is_uneven) or (is_slight and len(rises) > 3))
-    # A real load falls within any day. Over a shorter time, only the words can tell.
-    if is_long and is_uneven and not falls.any() and np.ptp(samples.utc_s) >= DAY_S:
-        return True
-    if headings.POWER(heading) or ((falls & ~is_dip).any() and not is_uneven):
+    share = np.median(gains) / max(np.median(values), 1e-30)
+    # A real load falls within any day. Over a shorter time, the words must help.
+    if is_long and is_uneven and (unit.is_energy or np.ptp(samples.utc_s) >= DAY_S):
+        return unit.is_energy or never_falls or not headings.POWER(heading)
+    if headings.POWER(heading) and not unit.is_energy:
         return False
     labels = [s[0] for s, kind in zip(layout.samples, layout.kinds, strict=False) if kind == "text"]
+    if unit.is_energy:
+        is_named = headings.RUNNING_TOTAL(heading) or any(map(headings.COUNTER, labels))
+        is_metered = headings.METER(heading) and share < _SLIGHT
+        return bool((is_named and never_falls) or is_metered or (share < _CREEP and len(rises) > 3))
     is_named = any(
         words(text) for text in (heading, *labels) for words in (headings.ENERGY, headings.COUNTER)
     )
-    return is_named or (is_long and unit.is_assumed)
+    return is_named or (is_long and unit.is_assumed and never_falls)
+
+
+def _keeps_rising(values: Floats) -> bool:
+    """Whether the values rise, but for a few slight dips and falls to nearly nothing."""
+    rises = np.diff(values)
+    falls = rises < 0
+    if (rises > 0).sum() < max(2, 0.2 * len(rises), 3 * falls.sum()):
+        return False
+    is_dip = -rises < _SLIGHT * values[:-1]
+    is_reset = values[1:] < np.minimum(values[:-1] / 4, _NEAR_ZERO * np.median(rises[rises > 0]))
+    is_rare = falls.sum() <= max(1, _MOST_FALLS * len(rises))
+    return bool(is_rare and (falls & ~is_dip & ~is_reset).mean() < 0.005)
 
 
 def total_as_power(layout: ProfileLayout, readings: Samples) -> Samples:

@@ -147,7 +147,8 @@ def _find_unit(layout: ProfileLayout, column: int, options: ProfileOptions) -> t
     for other in layout.headings:
         if _units_in(other) - {LoadUnit()} and not headings.NOT_POWER(other) and not _is_west(layout, other):
             raise doubt(f"it names none, and {other!r} is not in MW")
-    if (page := layout.table.code_page) and not page.is_sure:
+    words = "".join([heading, layout.subheadings[column], *layout.titles])
+    if (page := layout.table.code_page) and not page.is_sure and not words.isascii():
         raise InputError(
             f"{layout.table.name}: the text is not UTF-8, and {page.name} is only a guess, so the unit of "
             f"{heading!r} may have been lost. Give {option('encoding')} or {option('unit')}."

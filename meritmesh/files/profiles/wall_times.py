@@ -11,7 +11,7 @@ from meritmesh.files.numbers import DecimalMark, ExactNumber, parse_numbers
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.dates import calendar_days, month_number
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions
+from meritmesh.files.profiles.options import ProfileOptions, ask_to_turn
 from meritmesh.files.profiles.periods import elapsed_seconds, seconds_into_day
 from meritmesh.files.profiles.profile import span_text
 from meritmesh.files.profiles.stamps import read_stamps
@@ -205,7 +205,7 @@ def _read_undated(layout: ProfileLayout, found: TimeColumns, options: ProfileOpt
         raise InputError(
             f"{layout.table.name}: none of {listed(layout.headings)} holds a time that can be read. "
             f"Name the column with {option('time_column')}, or, if the rows are evenly spaced, give "
-            f"{option('step_minutes')}."
+            f"{option('step_minutes')}.{ask_to_turn(options)}"
         )
     step_s = options.step_minutes * 60
     remark = f"a row every {span_text(step_s)}"

@@ -201,7 +201,7 @@ def _heading_texts(table: Table, top: int) -> tuple[Row, int]:
 
 
 def _joined(upper: str, lower: str) -> str:
-    if is_missing(lower):
+    if is_missing(lower) or f"({lower.strip('()[]')})" in upper:
         return upper
     if read_heading(lower).field:
         return lower + (upper[upper.index("(") :] if "(" in upper and "(" not in lower else "")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import DecimalMark
 from meritmesh.files.table_options import listed, option
-from meritmesh.files.unit_table.headings import DISPLACED, SPENT, read_heading
+from meritmesh.files.unit_table.headings import DISPLACED, SPENT, Heading, read_heading
 from meritmesh.files.unit_table.layout import UnitLayout
 from meritmesh.model.curves import Floats
 
@@ -23,7 +23,7 @@ def is_pypsa(layout: UnitLayout) -> bool:
     has_own_limits = any(
         h.field in ("p_min", "p_max", "to") and not h.measure.is_scaled for h in layout.headings
     )
-    return not has_own_limits and any(heading.text == "p_nom" for heading in layout.headings)
+    return not has_own_limits and any(_attribute(heading) == "p_nom" for heading in layout.headings)
 
 
 def from_pypsa(layout: UnitLayout, path: Path, decimal: DecimalMark | None) -> tuple[UnitLayout, list[str]]:
@@ -33,7 +33,7 @@ def from_pypsa(layout: UnitLayout, path: Path, decimal: DecimalMark | None) -> t
         problem = "a sign other than 1 is not read."
         raise InputError(f"{layout.table.place(row)}: {problem} Choose the rest with {option('where')}.")
     notes = ["read as PyPSA's, on one bus."]
-    nominal_mw, is_extendable = table.get("p_nom", 0), table.is_true("p_nom_extendable")
+    nominal_mw, is_extendable = table.get("p_nom", np.nan), table.is_true("p_nom_extendable")
     if is_extendable.any():
         nominal_mw = np.where(is_extendable, table.get("p_nom_opt", nominal_mw), nominal_mw)
         notes.append(f"took extendable units at {'p_nom_opt' if 'p_nom_opt' in table else 'p_nom'}.")
@@ -54,17 +54,23 @@ def from_pypsa(layout: UnitLayout, path: Path, decimal: DecimalMark | None) -> t
 
     # Only the name and `active` mean in PyPSA what they mean in any table.
     kept = {
-        c for c, h in enumerate(layout.headings) if h.field in ("id", "name", SPENT) or h.text == "active"
+        c
+        for c, h in enumerate(layout.headings)
+        if h.field in ("id", "name", SPENT) or _attribute(h) == "active"
     }
     rest = set(range(len(layout.headings))) - kept - {0}
     added = [(read_heading(name), layout.as_cells(values)) for name, values in columns.items()]
     return layout.marked(rest, DISPLACED).marked(table.used, SPENT).with_columns(added), notes
 
 
+def _attribute(heading: Heading) -> str:
+    return heading.text.casefold().replace(" ", "_")
+
+
 class _Attributes:
     def __init__(self, layout: UnitLayout, decimal: DecimalMark | None) -> None:
         self._layout, self._decimal = layout, decimal
-        self._columns = {h.text: c for c, h in enumerate(layout.headings) if h.field != SPENT}
+        self._columns = {_attribute(h): c for c, h in enumerate(layout.headings) if h.field != SPENT}
         self.used: set[int] = set()
 
     def __contains__(self, name: str) -> bool:

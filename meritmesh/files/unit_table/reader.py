@@ -74,7 +74,7 @@ def case_of_tables(
         "sheets not read": [repr(table.sheet) for table in sheets if table is not losses],
     }
     notes += [f"{what}: {_listed(items)}." for what, items in left_out.items() if items]
-    if encoding := layout.table.encoding_note():
+    if (page := layout.table.code_page) and (encoding := page.note()):
         notes.append(f"the encoding is {encoding}")
     return case, [f"{layout.table.name}: {note}" for note in notes]
 

@@ -243,3 +243,7 @@ def test_an_id_may_hold_a_joiner(load, name):
 def test_an_id_may_hide_nothing(load, name):
     with pytest.raises(InputError, match="control character"):
         load(f"Unit,Pmax,b\n{name},9,1")
+
+
+def test_a_quantity_with_a_no_break_space(load):
+    assert load("units: [{id: A, p_min: 0, p_max: 40\xa0kW, cost: {}}]", "t.yaml").units[0].p_max == 0.04

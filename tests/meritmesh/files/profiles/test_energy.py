@@ -97,6 +97,15 @@ def test_a_total_that_starts_again_each_day_is_asked_about(read, refusal):
     assert "Left out: 2 rows after which the running total starts again, from line 25." in profile.notes
 
 
+def test_energy_that_rises_for_a_while_is_no_running_total(read):
+    kwh = [800, 801, 802, 803, 804, 201, 202, 203]
+    assert read(rows("time,kWh", [0, 60, 120, 180, 240, 300, 315, 330], kwh)).mw[-1] == 0.812
+
+
+def test_a_short_total_with_a_dip_is_asked_about(refusal):
+    assert "--cumulative" in refusal(rows("time,Meter kWh", range(6), [900, 902, 904, 903.9, 908, 910]))
+
+
 def test_a_morning_of_rising_demand_is_no_running_total(read):
     assert read(rows("time,Demand", np.arange(20) * 5, 900 + np.arange(20) ** 1.5)).mw[0] == 900
 
