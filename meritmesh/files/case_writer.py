@@ -8,7 +8,7 @@ import yaml
 
 from meritmesh.model.case import Case
 
-_NEEDS_NO_QUOTES = re.compile(r"[^\W\d][\w .-]*")
+_NEEDS_NO_QUOTES = re.compile(r"[^\W\d][\w .-]*|(\d+[hms])+")
 _NO_WRAPPING = 1_000_000
 
 

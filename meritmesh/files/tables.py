@@ -25,6 +25,9 @@ Row = tuple[str, ...]
 _SEPARATORS = "\t;|,"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t ]*\n', re.IGNORECASE)
 _VALUE = re.compile(r"[-+.,]?\d[\d .,:/'+eETZ-]*")
+_SPACED_NUMBERS = re.compile(
+    r"(?<![^ \t])(?!\d{1,3} \d{3} \d{3}\b)(?:-?\d*\.?\d+ +){2}-?\d*\.?\d+(?![^ \t;])"
+)
 _SAMPLE_ROWS = 300
 _SAMPLE_CHARACTERS = 200_000
 _END = "\0"
@@ -144,10 +147,18 @@ def _split_text(text: str, name: str) -> Table:
         text = "\n" + text[declared.end() :]
     else:
         separator = _find_separator(text[:_SAMPLE_CHARACTERS])
+        if separator in ("\t", ";") and _is_spaced(text[:_SAMPLE_CHARACTERS]):
+            separator, text = " ", re.sub(r"(?m);$", "", text.replace("\t", " "))
     if text.count("\n") > MAX_TABLE_ROWS or text.count(separator or "\t") > MAX_TABLE_CELLS:
         raise _too_large(name)
     table = _collect(name, _records(text, separator or "\t", name), separator=separator)
     return table if separator else _unwrapped(table)
+
+
+def _is_spaced(sample: str) -> bool:
+    """Whether spaces part the numbers of most lines, although some have tabs or end in a semicolon."""
+    lines = list(islice(filter(str.strip, sample.splitlines()), _SAMPLE_ROWS))
+    return 2 * sum(bool(_SPACED_NUMBERS.search(line[:1000])) for line in lines) > len(lines)
 
 
 def _unwrapped(table: Table) -> Table:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -56,7 +55,9 @@ def to_utc(times: WallTimes, zone: tzinfo, series: Indices, is_blank: NDArray[np
     changes = _wall_offsets(times.midnight_s, zone, 0) != _wall_offsets(tomorrow_s, zone, 0)
     for midnight_s in np.unique(times.midnight_s[changes]):
         near = np.flatnonzero(np.abs(times.midnight_s - midnight_s) <= DAY_S)
-        as_written[near] = min(as_written, elapsed, by_its_end, key=partial(flaws, rows=near))[near]
+        readings = (as_written, elapsed, by_its_end)
+        scores = [(flaws(each, near), np.isnan(each[near]).sum()) for each in readings]
+        as_written[near] = readings[scores.index(min(scores))][near]
     return as_written
 
 

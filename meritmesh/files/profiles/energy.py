@@ -12,7 +12,7 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.options import ProfileOptions
-from meritmesh.files.profiles.paces import JITTER, Pace, stated_lengths
+from meritmesh.files.profiles.paces import JITTER, Pace, covered, stated_lengths
 from meritmesh.files.profiles.profile import Samples, span_text
 from meritmesh.files.profiles.timeline import Timeline
 from meritmesh.files.table_options import option
@@ -36,26 +36,26 @@ def energy_as_power(timeline: Timeline, energy: Samples, options: ProfileOptions
     notes = []
     stated_s = stated_lengths(timeline, rows, utc_s)
     if stated_s is not None and (np.ptp(stated_s) or not options.step_minutes):
-        lengths_s, marks = stated_s, "start"
+        lengths_s = stated_s
     else:  # Rows without a value show the pace too.
         every_s = timeline.utc_s(np.zeros(len(layout.rows), np.intp))
         grid_s = np.union1d(utc_s, every_s[~np.isnan(every_s)])
         at, mwh = np.searchsorted(grid_s, utc_s), np.full(len(grid_s), np.nan)
         mwh[at] = energy.values
         reading = _likeliest(timeline, Pace(grid_s), mwh, options)
-        lengths_s, marks = reading.lengths_s[at], reading.marks
+        lengths_s = reading.lengths_s[at]
         shortest_s, longest_s = np.nanmin(reading.lengths_s), np.nanmax(reading.lengths_s)
         if longest_s > 1.1 * shortest_s:
             how = "" if options.time_marks else f" To choose, give {option('time_marks')}."
             notes.append(
                 f"Intervals: {span_text(shortest_s)} to {span_text(longest_s)} long, with each time taken "
-                f"as the {marks} of its own.{how}"
+                f"as the {reading.marks} of its own.{how}"
             )
     known = ~np.isnan(lengths_s)
     if not known.all():
         notes.append(layout.left_out(rows[~known], "of unknown length"))
     rows, utc_s, lengths_s = rows[known], utc_s[known], lengths_s[known]
-    covered_s = lengths_s[:-1] if marks == "start" else lengths_s[1:]
+    covered_s = covered(lengths_s, np.diff(utc_s))
     return Samples(rows, utc_s, energy.values[known] * (3600 / lengths_s), (*energy.notes, *notes), covered_s)
 
 

@@ -76,6 +76,7 @@ HOUR = Words(_HOUR)
 MINUTE = Words("minutes? minuten? mins?")
 SECOND = Words("seconds? sekunden? secs? s")
 PERIOD = Words(_PERIOD)
+DURATION = Words("duration length resolution* interval minutes dauer duree duracion durata")
 RATE = Words("per")
 PART_OF_HOUR = Words("half quarter*")
 TIME = Words(

@@ -13,7 +13,6 @@ from meritmesh.files.profiles.units import has_units_in_cells, names_unit
 from meritmesh.files.table_options import listed, option
 
 _ROWS_TO_CHECK = 500
-_MANY_COLUMNS = 10
 
 
 def find_load_columns(layout: ProfileLayout, times: set[int], options: ProfileOptions) -> list[int]:
@@ -34,10 +33,11 @@ def find_load_columns(layout: ProfileLayout, times: set[int], options: ProfileOp
     if (column := _evident(layout, numeric, options)) is not None:
         return [column]
     names = sorted((layout.headings[c] for c in numeric), key=lambda name: not headings.LOAD(name))
+    are_numbered = len(names) > 2 and all(re.search(r"\d", name) for name in names)
     raise InputError(
         f"{layout.table.name}: the headings do not tell which column is the load. "
         f"Give {option('column')} one of {listed(names)}, or A+B for a sum."
-        + (ask_to_turn(options) if len(names) > _MANY_COLUMNS else "")
+        + (ask_to_turn(options) if are_numbered else "")
     )
 
 

@@ -1,12 +1,18 @@
 """How much time each row stands for: from its stated end, or from the pace of the rows."""
 
+import re
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 
+from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.profile import typical_step
 from meritmesh.files.profiles.timeline import Timeline
 from meritmesh.files.profiles.wall_times import DAY_S
+from meritmesh.limits import MAX_DURATION_S
 from meritmesh.model.curves import Floats, Indices
+from meritmesh.model.durations import parse_duration
 
 JITTER = 0.1
 """A logger's stamps wander by up to this share of its step."""
@@ -15,9 +21,9 @@ _SHORTEST_RUN = 3
 
 
 def stated_lengths(timeline: Timeline, rows: Indices, utc_s: Floats) -> Floats | None:
-    """The length of each row's interval, if the file gives its end."""
+    """The length of each row's interval, if the file gives that or its end."""
     if timeline.times.length_s is None or not np.median(stated_s := timeline.times.length_s[rows]) > 0:
-        return None
+        return _from_durations(timeline, rows, np.diff(utc_s))
     # An interval may be said to end at 00:14 or 00:14:59.
     stated_s = np.where(np.isin(stated_s % 300, (240, 299)), np.ceil(stated_s / 300) * 300, stated_s)
     # Across a change of the clocks, the written end is an hour out.
@@ -26,6 +32,34 @@ def stated_lengths(timeline: Timeline, rows: Indices, utc_s: Floats) -> Floats |
     an_hour_out = np.isin((stated_s - to_next_s) % DAY_S, (3600, DAY_S - 3600))
     across_change = an_hour_out & (to_next_s < 1.5 * np.append(stated_s[1], stated_s[:-1]))
     return np.where(across_change | ~(stated_s > 0), to_next_s, stated_s)
+
+
+def covered(lengths_s: Floats, spacing_s: Floats) -> Floats:
+    """The length that lies in each spacing: that of the row before it, unless the times mark the ends."""
+    return max(lengths_s[:-1], lengths_s[1:], key=lambda each: np.isclose(each, spacing_s, rtol=JITTER).sum())
+
+
+def _from_durations(timeline: Timeline, rows: Indices, spacing_s: Floats) -> Floats | None:
+    """A column such as `Duration`, in whichever unit makes most of its rows fill the time between them."""
+    layout = timeline.layout
+    for column, heading in enumerate(layout.headings):
+        if headings.DURATION(heading) and column not in timeline.times.columns:
+            cells = layout.table.cells(column, [layout.rows[row] for row in rows])
+            seconds = {cell: _duration(cell) for cell in set(cells)}
+            written: Floats = np.array([seconds[cell] for cell in cells])
+            for lengths_s in (written * unit_s for unit_s in (1, 60, 3600) if (written > 0).all()):
+                if np.isclose(covered(lengths_s, spacing_s), spacing_s, rtol=JITTER).mean() > 0.5:
+                    return lengths_s
+    return None
+
+
+def _duration(cell: str) -> float:
+    """The seconds in `PT15M`, `15 min` or `00:15`; a bare number as it is; and NaN for anything else."""
+    text = re.sub(r"^(\d+):(\d\d)(:00)?$", r"\1h\2m", cell.upper().removeprefix("PT").replace(",", "."))
+    for parse in (float, parse_duration):
+        with suppress(ValueError):
+            return seconds if (seconds := parse(text)) < MAX_DURATION_S else np.nan
+    return np.nan
 
 
 class Pace:

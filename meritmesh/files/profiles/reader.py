@@ -13,7 +13,7 @@ from meritmesh.files.profiles.energy import energy_as_power
 from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.load_column import find_load_columns
 from meritmesh.files.profiles.options import ProfileOptions
-from meritmesh.files.profiles.paces import Pace, stated_lengths
+from meritmesh.files.profiles.paces import Pace, covered, stated_lengths
 from meritmesh.files.profiles.profile import Profile, Samples, span_text, typical_step
 from meritmesh.files.profiles.running_totals import is_running_total, total_as_power
 from meritmesh.files.profiles.time_columns import find_time_columns
@@ -162,7 +162,7 @@ def _covered_s(timeline: Timeline, samples: Samples) -> Floats:
         return samples.covered_s
     pace, stated_s = Pace(samples.utc_s), stated_lengths(timeline, samples.rows, samples.utc_s)
     if stated_s is not None and np.ptp(stated_s):
-        return stated_s[:-1]
+        return covered(stated_s, np.diff(samples.utc_s))
     return pace.without_gaps()
 
 

@@ -35,7 +35,9 @@ def is_running_total(
     name, ask_unit = layout.table.name, option("unit", "Wh, kWh or MWh")
     if options.cumulative and not unit.is_energy:
         found = "names no unit" if unit.is_assumed else f"is taken to be in {unit}"
-        raise InputError(f"{name}: a running total is energy, and {heading!r} {found}. Give {ask_unit}.")
+        is_moot = (options.unit or "").lower().endswith("h")  # Each cell names a unit of its own.
+        advice = "Leave --cumulative out" if is_moot else f"Give {ask_unit}"
+        raise InputError(f"{name}: a running total is energy, and {heading!r} {found}. {advice}.")
     if options.cumulative is not None:
         return options.cumulative
     if _may_be_total(layout, heading, samples, unit, options):
@@ -62,14 +64,15 @@ def _may_be_total(
     if headings.POWER(heading) and not unit.is_energy:
         return False
     labels = [s[0] for s, kind in zip(layout.samples, layout.kinds, strict=False) if kind == "text"]
+    creeps = bool(share < _CREEP and len(rises) > 3)
     if unit.is_energy:
         is_named = headings.RUNNING_TOTAL(heading) or any(map(headings.COUNTER, labels))
         is_metered = headings.METER(heading) and share < _SLIGHT
-        return bool((is_named and never_falls) or is_metered or (share < _CREEP and len(rises) > 3))
+        return bool((is_named and never_falls) or is_metered or creeps)
     is_named = any(
         words(text) for text in (heading, *labels) for words in (headings.ENERGY, headings.COUNTER)
     )
-    return is_named or (is_long and unit.is_assumed and never_falls)
+    return is_named or (unit.is_assumed and (creeps or (is_long and never_falls)))
 
 
 def _keeps_rising(values: Floats) -> bool:

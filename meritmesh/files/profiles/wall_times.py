@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -113,6 +114,15 @@ def _with_ends(
     return times
 
 
+def _with_end_clock(layout: ProfileLayout, start: WallTimes, columns: list[int]) -> WallTimes:
+    """As `_with_ends`, for times of day."""
+    ends = [column for column in columns if headings.END(layout.headings[column])]
+    if ends and start.columns[0] not in ends:
+        with suppress(InputError):
+            return replace(start, length_s=(_read_clock(layout, ends[0]).clock_s - start.clock_s) % DAY_S)
+    return start
+
+
 def _read_dates(layout: ProfileLayout, found: TimeColumns, options: ProfileOptions) -> WallTimes | None:
     within_day = found.best("clock", "hour", "period", "count", "minute") is not None
     if (column := found.best("date")) is not None:
@@ -137,7 +147,7 @@ def _add_time_of_day(
     if column is None:
         return dates
     if column == found.best("clock") or _is_clock_in_digits(layout.samples[column]):
-        clock = _read_clock(layout, column)
+        clock = _with_end_clock(layout, _read_clock(layout, column), found.roles.get("clock", []))
         return replace(
             clock, columns=[*dates.columns, column], midnight_s=dates.midnight_s, dated=dates.dated
         )
@@ -190,7 +200,7 @@ def _read_clock(layout: ProfileLayout, column: int) -> WallTimes:
 def _read_undated(layout: ProfileLayout, found: TimeColumns, options: ProfileOptions) -> WallTimes:
     zero = np.zeros(len(layout.rows))
     if (column := found.best("clock")) is not None:
-        clock = _read_clock(layout, column)
+        clock = _with_end_clock(layout, _read_clock(layout, column), found.roles["clock"])
         labels = (
             set(sample) for c, sample in enumerate(layout.samples) if layout.kinds[c : c + 1] == ["text"]
         )

@@ -1,9 +1,8 @@
 """A unit table's columns by what they hold, as numbers in MW, MWh, $/h and hours."""
 
+import math
 import re
 from dataclasses import replace
-
-import numpy as np
 
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import DecimalMark, is_missing, is_number
@@ -54,6 +53,9 @@ class Columns:
     def __contains__(self, field: str) -> bool:
         return field in self._indices
 
+    def pass_over(self, index: int) -> None:
+        self._read.add(index)
+
     def has(self, index: int) -> bool:
         return index in self._indices.values()
 
@@ -93,14 +95,15 @@ class Columns:
         """The numbers in a case's units, with None for an empty cell or a missing column."""
         if field not in self:
             return [None] * len(self.table.rows)
-        values, units = self._figures(field)
-        filled = {unit for unit, value in zip(units, values, strict=True) if not np.isnan(value)}
+        written, units = self._figures(field)
+        values = written.tolist()
+        filled = {unit for unit, value in zip(units, values, strict=True) if not math.isnan(value)}
         scales = {unit: self.scale(field, read_measure(unit) if unit else None) for unit in filled}
-        if field.endswith("efficiency") and scales.get("") == 1 and (values > 1).any():
+        if field.endswith("efficiency") and scales.get("") == 1 and (written > 1).any():
             scales[""] = 0.01  # No efficiency is above 1, so these are in percent.
         return [
-            None if np.isnan(v) else v if scales[unit] == 1 else float(f"{v * scales[unit]:.15g}")
-            for v, unit in zip(values.tolist(), units, strict=True)
+            None if math.isnan(v) else v if scales[unit] == 1 else float(f"{v * scales[unit]:.15g}")
+            for v, unit in zip(values, units, strict=True)
         ]
 
     def scale(self, field: str, of_cell: Measure | None = None) -> float:
@@ -144,7 +147,8 @@ class Columns:
     def _figures(self, field: str) -> tuple[Floats, list[str]]:
         """Each cell's number, and the unit that follows it, as in `400 kW`."""
         cells = self.texts(field)
-        found = [None if is_number(cell) else _WITH_UNIT.fullmatch(cell[:80]) for cell in cells]
+        with_units = {cell: _WITH_UNIT.fullmatch(cell[:80]) for cell in set(cells) if not is_number(cell)}
+        found = list(map(with_units.get, cells))
         layout, index = self._layout, self._indices[field]
         if any(found):
             rows = [
@@ -161,7 +165,7 @@ class Columns:
             first, second, *_ = named.values()
             raise self.error(
                 f"{first!r} and {second!r} are in different currencies. "
-                f"Convert one, in the way of {naming('linear', 'b*0.01')}."
+                f"Convert one, in the way of {naming('TERM', 'HEADING*RATE')}."
             )
 
     def unread(self) -> list[str]:

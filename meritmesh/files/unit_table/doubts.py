@@ -22,28 +22,22 @@ _OF_NO_DISPATCH = _words(
     | mvar | reactive | ^q | volt | ^v(g|m|min|max)?\b | location | \barea | region | bidding
     | (load|price|time).?zone | zone.?(id|name|number|no\b)"""
 )
-# For each kind of heading, the option's value that would most likely be right. `{}` is the heading.
-_MATTERS = {
-    "ramp={}": _words("ramp | gradient"),
-    "zones={}": _words("zone | poz | prohib | forbid"),
-    "valve_amplitude={}": _words("valve"),
-    "start_cost={}": _words(r"start.*(cost|heat|fuel|[$€£]) | \bst.?cost"),
-    "linear=RATE*PRICE+OTHER": _words(
-        r"""heat.?rate | ^hr\b | cost | kosten | co[uû]t | price | preis | [$€£]
-        | \b(bid|offer|vom|tax)\b | o.?&.?m"""
-    ),
-    "p_max={}": _words("derat | avail | (fixed|scheduled).?(output|mw|power|gen)"),
-    "min_up={}": _words(r"min.*\b(up|down|on|off|run)\b | (up|down).?time"),
-    "FIELD={}": _words(
-        r"""cubic | quadr | coef | must.?run | (loss|penalty).?factor | \bsoc\b | ini.*(stat|hour|time|cond)
-        | \b(count|quantity|qty|(no\.?|number)\sof)\b  # Rows that stand for several units.
-        | ^p.?[12]\b  # Where fuels change.
-        | ^[a-f]\s?[i\d]?\b  # Further coefficients."""
-    ),
-}
+_OF_COST = _words(
+    r"""heat.?rate | ^hr\b | cost | kosten | co[uû]t | price | preis | [$€£] | o.?&.?m
+    | \b(bid|offer|vom|tax|eur|usd)\b"""
+)
+_MATTERS = _words(
+    r"""ramp | gradient | zone | poz | prohib | forbid | valve | cubic | quadr | coef | (loss|penalty).?factor
+    | derat | avail | (fixed|scheduled).?(output|mw|power|gen) | must.?run | \bsoc\b
+    | start.*(cost|heat|fuel|[$€£]) | ^su$ | ini.*(stat|hour|time|cond)
+    | min.*\b(up|down|on|off|run)\b | (up|down).?time
+    | \b(count|quantity|qty|(no\.?|number)\sof)\b  # Rows that stand for several units.
+    | ^p.?[12]\b  # Where fuels change.
+    | ^[a-f]\s?[i\d]?\b  # Further coefficients."""
+)
 _NO_OUTPUT = _words(
     r"""bus | node | \bid\b | \bno\b | number | type | group | \blat | \blon | kv | mva
-    | emis | co2 | nox | so2
+    | optim | result | solution | emis | co2 | nox | so2
     | effic | outage | \bfor\b | mtt | inertia | \bage\b | life | factor | zone | % | time | hour"""
 )
 
@@ -58,6 +52,7 @@ def refuse_doubtful_columns(layout: UnitLayout, columns: Columns) -> list[str]:
         words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", heading.text[:200]).casefold()
         if _NOT_MODELLED.search(words):
             left_out.append(heading.text)
+            columns.pass_over(index)
         elif not _OF_NO_DISPATCH.search(words) and (guess := _meaning(layout, columns, index, words)):
             doubts[heading.text or str(index + 1)] = guess
     if doubts:
@@ -78,12 +73,14 @@ def _is_yes(cell: str) -> bool:
 
 
 def _meaning(layout: UnitLayout, columns: Columns, index: int, words: str) -> str | None:
-    """What the column may hold: by its heading, or as the one thing that the others lack."""
+    """A value for `column`, with `{}` for the heading, if the words matter or the figures fill a gap."""
     cells = [row[index] for row in layout.table.rows if not is_missing(row[index])]
     if not any(re.match(r"\W{0,3}\d", cell) or _is_yes(cell) for cell in cells):
         return None
-    if guess := next((guess for guess, pattern in _MATTERS.items() if pattern.search(words)), None):
-        return guess
+    if _MATTERS.search(words):
+        return "FIELD={}"
+    if _OF_COST.search(words):
+        return "linear=RATE*PRICE+OTHER"
     if _NO_OUTPUT.search(words) or "p_max" not in columns:
         return None
     try:

@@ -24,9 +24,9 @@ _SPELLINGS = {
     "from": "p?from",
     "to": "p?to",
     "cubic": "cubic(cost|term)?|cost(cubic|3)|[ac]3",
-    "quadratic": "quad(ratic)?(cost|term)?|cost(quadratic|2)|[ac]2",
-    "linear": "linear(cost|term)?|cost(linear|1)|(marginal|variable)?cost|[ac]1",
-    "constant": "const(ant)?(cost|term)?|cost(constant|0)|(fixed|noload)cost|noload|[ac]0",
+    "quadratic": "quad(ratic)?(cost|term)?|cost(quadratic|2)|([ac]|cp)2",
+    "linear": "linear(cost|term)?|cost(linear|1)|(marginal|variable)?cost|([ac]|cp)1",
+    "constant": "const(ant)?(cost|term)?|cost(constant|0)|(fixed|noload)cost|noload|([ac]|cp)0",
     "valve_amplitude": "(valve(point)?)?amplitude",
     "valve_frequency": "valve(point)?frequency",
     "valve_origin": "valve(point)?origin",
@@ -177,6 +177,8 @@ def _heading(text: str, field: str | None, unit: str) -> Heading:
         field = "energy"
     elif field in ("start_cost", "cold_start_cost") and measure.text and measure.hours:
         field = "start_time" if field == "start_cost" else "cold_start_hours"
+    elif field is None and re.match(r"(?i)su\b", text) and re.fullmatch("[$€£]", measure.text):
+        field = "start_cost"  # Without a currency, SU may be the output at a start.
     elif field == "variable" and measure.text:
         field = None
     return Heading(text, field, measure)

@@ -161,7 +161,7 @@ def lay_out(table: Table, top: int, is_factored: bool) -> UnitLayout:
         if not is_factored and any(names_a_factor(cell) for cell in table.rows[index] if not is_number(cell)):
             raise InputError(
                 f"{table.place(index)}: this row gives a factor. Apply it to its columns, in the way of "
-                f"{naming('quadratic', 'a*1e-3')}."
+                f"{naming('TERM', 'HEADING*FACTOR')}."
             )
     rows = [_fitted(table, index, headings) for index in values]
     lines = [table.lines[index] for index in values]

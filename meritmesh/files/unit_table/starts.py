@@ -90,7 +90,7 @@ class Starts:
             raise columns.error(
                 "there are costs for a hot start and a cold one, but no hours after which a start is cold. "
                 "Name their column, or give the hours past min_down, as in "
-                f"{naming('cold_start_hours', '4.0')}."
+                f"{naming('cold_start_hours', '1*HOURS')}."
             )
         self.notes.append(
             "took a start as cold from an hour past min_down and the cold start hours together."

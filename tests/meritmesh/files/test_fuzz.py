@@ -8,7 +8,7 @@ import pytest
 from meritmesh.errors import InputError
 from meritmesh.files.bundled import find_case
 from meritmesh.files.cases import read_case
-from tests.support.samples import MATPOWER, UNIT_TABLE, UNIT_TABLE_AS_YAML
+from tests.support.samples import ISLAND, MATPOWER, UNIT_TABLE, UNIT_TABLE_AS_YAML
 
 SAMPLES = {
     "c.yaml": UNIT_TABLE_AS_YAML + "losses: {B: [&row [0, 0, 0], *row, *row]}\n",
@@ -16,6 +16,11 @@ SAMPLES = {
     "c.m": MATPOWER
     + "define_constants; k = 2;\nif k\nmpc.bus(1:k, [PD QD]) = mpc.bus(1:k, [3 4]) / 1e3;\nend\n",
     "c.csv": f"Fleet\n{UNIT_TABLE}G3,300,400,0.01,9,200\nDemand,700\n",
+    "island.yaml": ISLAND,
+    "starts.csv": "Unit,Pmin,Pmax,b,Count,Hot start cost,Cold start cost,CSH,MUT,Status,Emax,SOC,Round trip\n"
+    "A,10,90,2,2,5,9,1,3,-4,,,\nB,-5,5,,1,,,,,,20,0.5,0.81\n",
+    "generators.csv": "name,p_nom,p_min_pu,marginal_cost,committable,min_up_time,ramp_limit_up\n"
+    "A,90,0.2,7,True,2,0.5\nB,50,0,9,False,0,\n",
 }
 PIECES = [
     *"\n\t ,;:-.[](){}'\"%#&*!|=^/\\\0²é",

@@ -67,11 +67,14 @@ def load(tmp_path, monkeypatch):
         ("15,25\n60,100\n0.004,0.002\n21,18\n300,450", {"transpose": True, "column": BY_NUMBER}),
         ("% Pmin Pmax a b c\n" + ROWS.replace(",", " ").replace("\n", "\n% 1 2 3 4 5\n"), {"name": "t.txt"}),
         ("# Pmin Pmax a b c\n" + ROWS.replace(",", "  "), {"name": "t.dat"}),
+        ("Pmin\tPmax a b c\n" + ROWS.replace(",", "\t", 1).replace(",", " "), {"name": "t.dat"}),
+        ("Pmin Pmax a b c\n" + ROWS.replace(",", " ").replace("\n", ";\n") + ";", {"name": "t.txt"}),
+        (f"min_p_mw,max_p_mw,cp2_eur_per_mw2,cp1_eur_per_mw,cp0_eur\n{ROWS}", {}),
         (f"#Pmin,Pmax,a,b,c\n{ROWS}", {"name": "t"}),
         (f"clc;\ndata = [\n{ROWS}];\ndemand = 90;", {"name": "t.m", "column": BY_NUMBER}),
         (f"data = [\n{ROWS}];\nB = [1 2; 3 4];", {"name": "t.m", "column": BY_NUMBER, "lines": "2-3"}),
     ],
-    ids=range(19),
+    ids=range(22),
 )
 def test_ways_to_the_same_fleet(load, text, options):
     assert load(text, **options) == PLAIN
@@ -98,7 +101,9 @@ def test_a_column_that_may_change_the_dispatch_is_refused_with_its_ways_through(
     naming, ignoring = (
         shlex.split(each)[0] for each in re.findall(r"--\w+ ('.*?'|\S+)\.", str(caught.value))
     )
-    assert getattr(load(text, column=dict([naming.split("=")])).units[0], field) == value
+    assert (
+        getattr(load(text, column=dict([naming.replace("FIELD", field).split("=")])).units[0], field) == value
+    )
     assert getattr(load(text, ignore=ignoring).units[0], field) != value
 
 
@@ -157,7 +162,7 @@ def test_a_commitment_table_as_papers_print_it(load):
         ),
         ("Hours on,Hours off", "4,0", "0,7", [{"running": True, "since": "4h"}, {"since": "7h"}]),
         ("Start-up cost,Must run", "8,no", "8,yes", [{"start_cost": 8}, None]),
-        ("Start-up cost", "8", "", [{"start_cost": 8}, None]),
+        ("SU ($)", "8", "", [{"start_cost": 8}, None]),
     ],
 )
 def test_starts_and_states(load, headings, first, second, expected):

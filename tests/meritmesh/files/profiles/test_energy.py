@@ -40,6 +40,22 @@ def test_rows_of_differing_length_give_the_true_power(read, lengths, marks):
     assert profile.notes[-1] == "Gaps: none."
 
 
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("duration", "3600 900 900 1800 3600"),
+        ("Interval (min)", "60 15 15 30 60"),
+        ("ResolutionCode", "PT1H PT15M PT15M PT30M PT60M"),
+        ("Dauer", "01:00 00:15 00:15 00:30 01:00"),
+        ("bis", "01:00 01:15 01:30 02:00 03:00"),
+    ],
+)
+def test_a_stated_length_counts_whatever_the_values(read, heading, cells):
+    lines = zip(("00:00", "01:00", "01:15", "01:30", "02:00"), cells.split(), (4, 2, 1, 3, 2), strict=True)
+    profile = read(f"Datum,von,{heading},MWh\n" + "".join(f"2024-05-06,{a},{b},{c}\n" for a, b, c in lines))
+    assert (profile.mw.tolist(), profile.notes[-1]) == ([4, 8, 4, 6, 2], "Gaps: none.")
+
+
 def test_a_gap_between_two_paces_stays_a_gap(read):
     lengths = np.array([60] * 8 + [15] * 8)
     minutes, mw = np.cumsum(lengths) - lengths, load_mw(16)

@@ -16,6 +16,8 @@ SAMPLES = [
     "Year,Month,Day,Hour,Minute,load\n" + "".join(f"2024,2,29,23,{m},{m} kW\n" for m in (0, 15, 30)),
     "timestamp\tMWh\n1705188600\t1\n1705190400\t2\n1705192200\t3",
     "hour,a,b,total\n0,1,2,3\n1,2,3,5\n2,3,4,7",
+    "minute,Duration,kWh\n0,10,9\n10,10,11\n20,10,10\n30,10,9\n40,1,1\n41,1,1\n42,1,1",
+    "Day 1/15/2024,0:00,0:05,0:10\nForecast,5,6,7\nDemand kWh,500,502,501",
 ]
 PIECES = [
     *',;\t\n" -+:./0',
@@ -34,6 +36,7 @@ PIECES = [
     "kW",
 ]
 OPTIONS = [{}, {"timezone": "Europe/London"}, {"step_minutes": 5}, {"cumulative": True}, {"column": "2"}]
+OPTIONS += [{"transpose": True}, {"lines": "1-4"}, {"time_marks": "end"}]
 
 
 def damaged(text, rng):
