@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from meritmesh.errors import InputError
 from meritmesh.files.table_options import TableOptions, flag
 
-Command = Callable[..., None]
+CommandFunction = Callable[..., None]
 
 _METAVARS = {
     "a_is": "quadratic|constant",
@@ -34,7 +34,7 @@ _PAIRS = {"where": "COLUMN=VALUE", "column": "FIELD=COLUMN"}
 _ANY_CASE = ("date_order", "time_marks")
 
 
-def with_table_flags(command: Command) -> Command:
+def with_table_flags(command: CommandFunction) -> CommandFunction:
     """Give a command a flag for each field of its keyword `options`, and hand it them as that model."""
     signature = inspect.signature(command)
     model: type[TableOptions] = signature.parameters["options"].annotation

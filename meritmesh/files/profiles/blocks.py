@@ -24,7 +24,7 @@ class Block:
     strays: list[int]
 
 
-class Run(NamedTuple):
+class DataRun(NamedTuple):
     """Rows of data with no text among them, and the text that leads into them."""
 
     text: list[int]
@@ -32,22 +32,22 @@ class Run(NamedTuple):
     rows: list[int]
 
 
-def find_runs(table: Table, anchor: int) -> list[Run]:
+def find_runs(table: Table, anchor: int) -> list[DataRun]:
     """A row is data if its cell in the `anchor` column is. The last run has no rows, and holds the footer."""
     anchors = shapes(table.cells(anchor, range(len(table.rows))))
     data_shapes = {shape for shape in set(anchors) if _is_value(shape)}
-    runs: list[Run] = []
+    runs: list[DataRun] = []
     text: list[int] = []
     for is_data, run in groupby(range(len(anchors)), key=lambda row: anchors[row] in data_shapes):
         rows = list(run)
         if is_data:
             above = [table.rows[row] for row in text[-MOST_TITLE_ROWS:]]
-            runs.append(Run(text, _heading(above, table.rows[rows[0]]), rows))
+            runs.append(DataRun(text, _heading(above, table.rows[rows[0]]), rows))
         text = [] if is_data else rows
-    return [*runs, Run(text, (), [])]
+    return [*runs, DataRun(text, (), [])]
 
 
-def find_blocks(table: Table, runs: list[Run]) -> list[Block]:
+def find_blocks(table: Table, runs: list[DataRun]) -> list[Block]:
     """The stretches of data that have headings of their own. Headings that merely recur start none."""
     blocks: list[Block] = []
     for text, heading, rows in runs:
@@ -66,7 +66,7 @@ def choice_of_tables(table: Table, anchor: int) -> InputError | None:
 
     A table starts where the headings change or the times start again.
     """
-    parts: list[Run] = []
+    parts: list[DataRun] = []
     seen: set[str] = set()
     for run in (run for run in find_runs(table, anchor) if run.rows):
         times = table.cells(anchor, run.rows)
@@ -86,7 +86,7 @@ def choice_of_tables(table: Table, anchor: int) -> InputError | None:
     )
 
 
-def _choice(table: Table, part: Run, first: Run) -> str:
+def _choice(table: Table, part: DataRun, first: DataRun) -> str:
     """The option that reads this part. It keeps what only the first has above it, which may name the unit."""
     shared = first.text[: max(0, len(first.text) - len(part.text))] if part.heading else first.text
     spans = [rows for rows in (shared if part is not first else [], part.text + part.rows) if rows]

@@ -12,8 +12,8 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.options import ProfileOptions
-from meritmesh.files.profiles.paces import JITTER, Pace, covered, stated_lengths
-from meritmesh.files.profiles.profile import Samples, span_text
+from meritmesh.files.profiles.paces import JITTER, RowPace, covered, stated_lengths
+from meritmesh.files.profiles.profile import LoadSamples, span_text
 from meritmesh.files.profiles.timeline import Timeline
 from meritmesh.files.table_options import option
 from meritmesh.model.curves import Floats
@@ -30,7 +30,7 @@ class _Reading(NamedTuple):
     marks: str = "start"
 
 
-def energy_as_power(timeline: Timeline, energy: Samples, options: ProfileOptions) -> Samples:
+def energy_as_power(timeline: Timeline, energy: LoadSamples, options: ProfileOptions) -> LoadSamples:
     """The mean power of each interval, from its energy in MWh."""
     rows, utc_s, layout = energy.rows, energy.utc_s, timeline.layout
     notes = []
@@ -42,7 +42,7 @@ def energy_as_power(timeline: Timeline, energy: Samples, options: ProfileOptions
         grid_s = np.union1d(utc_s, every_s[~np.isnan(every_s)])
         at, mwh = np.searchsorted(grid_s, utc_s), np.full(len(grid_s), np.nan)
         mwh[at] = energy.values
-        reading = _likeliest(timeline, Pace(grid_s), mwh, options)
+        reading = _likeliest(timeline, RowPace(grid_s), mwh, options)
         lengths_s = reading.lengths_s[at]
         shortest_s, longest_s = np.nanmin(reading.lengths_s), np.nanmax(reading.lengths_s)
         if longest_s > 1.1 * shortest_s:
@@ -56,10 +56,12 @@ def energy_as_power(timeline: Timeline, energy: Samples, options: ProfileOptions
         notes.append(layout.left_out(rows[~known], "of unknown length"))
     rows, utc_s, lengths_s = rows[known], utc_s[known], lengths_s[known]
     covered_s = covered(lengths_s, np.diff(utc_s))
-    return Samples(rows, utc_s, energy.values[known] * (3600 / lengths_s), (*energy.notes, *notes), covered_s)
+    return LoadSamples(
+        rows, utc_s, energy.values[known] * (3600 / lengths_s), (*energy.notes, *notes), covered_s
+    )
 
 
-def _likeliest(timeline: Timeline, pace: Pace, mwh: Floats, options: ProfileOptions) -> _Reading:
+def _likeliest(timeline: Timeline, pace: RowPace, mwh: Floats, options: ProfileOptions) -> _Reading:
     name = timeline.layout.table.name
     says_end = any(headings.END(timeline.layout.headings[column]) for column in timeline.times.columns)
     sides = [options.time_marks] if options.time_marks else ["end", "start"] if says_end else ["start", "end"]
@@ -93,13 +95,13 @@ def _likeliest(timeline: Timeline, pace: Pace, mwh: Floats, options: ProfileOpti
     return best
 
 
-def _paced(pace: Pace, side: str) -> _Reading:
+def _paced(pace: RowPace, side: str) -> _Reading:
     """Each row keeps the pace of its neighbours, so a gap does not lengthen it."""
     lengths_s = pace.without_gaps(backwards=side == "end")
     return _with_outer_row(lengths_s, _outer_length(pace, lengths_s, side), side)
 
 
-def _reaching(pace: Pace, side: str) -> list[_Reading]:
+def _reaching(pace: RowPace, side: str) -> list[_Reading]:
     """Each row reaches to its neighbour. The one without is as long as the next, or keeps the pace."""
     if not pace.is_steady:
         return [_with_outer_row(pace.spacing_s, np.nan, side)]
@@ -107,7 +109,7 @@ def _reaching(pace: Pace, side: str) -> list[_Reading]:
     return [_with_outer_row(pace.spacing_s, _outer_length(pace, each, side), side) for each in choices]
 
 
-def _outer_length(pace: Pace, lengths_s: Floats, side: str) -> float:
+def _outer_length(pace: RowPace, lengths_s: Floats, side: str) -> float:
     nearest_s = float(lengths_s[-1 if side == "start" else 0])
     return pace.step_s if abs(nearest_s / pace.step_s - 1) < JITTER else nearest_s
 

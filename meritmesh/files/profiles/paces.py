@@ -62,7 +62,7 @@ def _duration(cell: str) -> float:
     return np.nan
 
 
-class Pace:
+class RowPace:
     """The spacings of rising times. Those that keep no pace are gaps, or rows of their own length."""
 
     def __init__(self, utc_s: Floats) -> None:

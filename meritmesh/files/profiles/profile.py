@@ -40,7 +40,7 @@ class Profile:
         return [clock + tails[offset_s] for clock, offset_s in zip(clocks, offsets_s, strict=True)]
 
 
-class Samples(NamedTuple):
+class LoadSamples(NamedTuple):
     """A profile while it is read: the rows that give it, in order of time, and notes on the rest."""
 
     rows: Indices

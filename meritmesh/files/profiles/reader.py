@@ -13,8 +13,8 @@ from meritmesh.files.profiles.energy import energy_as_power
 from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.load_column import find_load_columns
 from meritmesh.files.profiles.options import ProfileOptions
-from meritmesh.files.profiles.paces import Pace, covered, stated_lengths
-from meritmesh.files.profiles.profile import Profile, Samples, span_text, typical_step
+from meritmesh.files.profiles.paces import RowPace, covered, stated_lengths
+from meritmesh.files.profiles.profile import LoadSamples, Profile, span_text, typical_step
 from meritmesh.files.profiles.running_totals import is_running_total, total_as_power
 from meritmesh.files.profiles.time_columns import find_time_columns
 from meritmesh.files.profiles.timeline import Timeline, find_timeline
@@ -60,7 +60,7 @@ def read_profile(path: Path, options: ProfileOptions | None = None) -> Profile:
     return replace(profile, notes=tuple(notes))
 
 
-def _profile(timeline: Timeline, samples: Samples, heading: str, options: ProfileOptions) -> Profile:
+def _profile(timeline: Timeline, samples: LoadSamples, heading: str, options: ProfileOptions) -> Profile:
     layout, rows, utc_s, mw = timeline.layout, samples.rows, samples.utc_s, samples.values
     if len(rows) < 2:
         raise InputError(
@@ -120,7 +120,7 @@ def _read_values(
 
 def _one_row_for_each_time(
     timeline: Timeline, values: Floats, taken: set[int], options: ProfileOptions
-) -> Samples:
+) -> LoadSamples:
     layout, series = timeline.layout, np.zeros(len(values), np.intp)
     utc_s = timeline.utc_s(series)
     wall_s = timeline.times.seconds
@@ -146,9 +146,9 @@ def _one_row_for_each_time(
         notes.append(layout.left_out(rows[again], "given twice"))
     rows = np.delete(rows, again)
     if not areas or not len(rows):
-        return Samples(rows, utc_s[rows], values[rows], tuple(notes))
+        return LoadSamples(rows, utc_s[rows], values[rows], tuple(notes))
     rows, sums, note = add_up(areas, rows, utc_s, values, forced=bool(options.sum_over))
-    return Samples(rows, utc_s[rows], sums, (note, *notes))
+    return LoadSamples(rows, utc_s[rows], sums, (note, *notes))
 
 
 def _doubtful_samples(profile: Profile) -> list[str]:
@@ -157,10 +157,10 @@ def _doubtful_samples(profile: Profile) -> list[str]:
     return [f"Zero or below: {len(low):,} of the samples, from {first}. They are kept."] if first else []
 
 
-def _covered_s(timeline: Timeline, samples: Samples) -> Floats:
+def _covered_s(timeline: Timeline, samples: LoadSamples) -> Floats:
     if samples.covered_s is not None:
         return samples.covered_s
-    pace, stated_s = Pace(samples.utc_s), stated_lengths(timeline, samples.rows, samples.utc_s)
+    pace, stated_s = RowPace(samples.utc_s), stated_lengths(timeline, samples.rows, samples.utc_s)
     if stated_s is not None and np.ptp(stated_s):
         return covered(stated_s, np.diff(samples.utc_s))
     return pace.without_gaps()

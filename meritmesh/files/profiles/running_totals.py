@@ -6,7 +6,7 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions
-from meritmesh.files.profiles.profile import Samples
+from meritmesh.files.profiles.profile import LoadSamples
 from meritmesh.files.profiles.units import LoadUnit
 from meritmesh.files.profiles.wall_times import DAY_S
 from meritmesh.files.table_options import option
@@ -29,7 +29,7 @@ _MOST_FALLS = 0.1
 
 
 def is_running_total(
-    layout: ProfileLayout, heading: str, samples: Samples, unit: LoadUnit, options: ProfileOptions
+    layout: ProfileLayout, heading: str, samples: LoadSamples, unit: LoadUnit, options: ProfileOptions
 ) -> bool:
     """What the option says. Without it, a column that may be a running total is refused."""
     name, ask_unit = layout.table.name, option("unit", "Wh, kWh or MWh")
@@ -50,7 +50,7 @@ def is_running_total(
 
 
 def _may_be_total(
-    layout: ProfileLayout, heading: str, samples: Samples, unit: LoadUnit, options: ProfileOptions
+    layout: ProfileLayout, heading: str, samples: LoadSamples, unit: LoadUnit, options: ProfileOptions
 ) -> bool:
     values, rises = samples.values, np.diff(samples.values)
     if not (unit.is_energy or unit.is_assumed or options.unit) or not _keeps_rising(values):
@@ -87,7 +87,7 @@ def _keeps_rising(values: Floats) -> bool:
     return bool(is_rare and (falls & ~is_dip & ~is_reset).mean() < 0.005)
 
 
-def total_as_power(layout: ProfileLayout, readings: Samples) -> Samples:
+def total_as_power(layout: ProfileLayout, readings: LoadSamples) -> LoadSamples:
     """The mean power from each reading in MWh to the next. A reset leaves a gap."""
     falls = np.flatnonzero(np.diff(readings.values) < 0) + 1
     if len(falls) > max(2, 2 * _MOST_FALLS * len(readings.rows)):
@@ -106,7 +106,7 @@ def total_as_power(layout: ProfileLayout, readings: Samples) -> Samples:
     if len(resets := np.flatnonzero(gains_mwh < 0)):
         notes.append(layout.left_out(rows[resets], "after which the running total starts again"))
     mw = gains_mwh[kept] * 3600 / lengths_s[kept]
-    return Samples(rows[kept], utc_s[kept], mw, tuple(notes), lengths_s[kept][:-1])
+    return LoadSamples(rows[kept], utc_s[kept], mw, tuple(notes), lengths_s[kept][:-1])
 
 
 def _misreadings(mwh: Floats, falls: Indices) -> Indices:

@@ -18,9 +18,9 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 _NOT_MODELLED = _words(r"shut.?down | (start|shut|\bs[ud]\b).*(ramp|limit) | ramp.*(start|shut) | ^sdc?$")
 _OF_NO_DISPATCH = _words(
-    r"""capital | invest | capex | \bfom\b | year | \byr\b | annual | reserve | spin | total | average
-    | mvar | reactive | ^q | volt | ^v(g|m|min|max)?\b | location | \barea | region | bidding
-    | (load|price|time).?zone | zone.?(id|name|number|no\b)"""
+    r"""capital | invest | capex | \bfom\b | year | \byr\b | annual | reserve | spin | ^total.?cost
+    | mvar | reactive | ^[qv].?(g|m|min|max)?\b | volt
+    | (load|price|time|bidding).?zone | zone.?(location|id|name|number|no\b)"""
 )
 _OF_COST = _words(
     r"""heat.?rate | ^hr\b | cost | kosten | co[uû]t | price | preis | [$€£] | o.?&.?m
@@ -37,7 +37,7 @@ _MATTERS = _words(
 )
 _NO_OUTPUT = _words(
     r"""bus | node | \bid\b | \bno\b | number | type | group | \blat | \blon | kv | mva
-    | optim | result | solution | emis | co2 | nox | so2
+    | area | region | optim | result | solution | emis | co2 | nox | so2
     | effic | outage | \bfor\b | mtt | inertia | \bage\b | life | factor | zone | % | time | hour"""
 )
 
@@ -56,16 +56,20 @@ def refuse_doubtful_columns(layout: UnitLayout, columns: Columns) -> list[str]:
         elif not _OF_NO_DISPATCH.search(words) and (guess := _meaning(layout, columns, index, words)):
             doubts[heading.text or str(index + 1)] = guess
     if doubts:
-        (first, guess), one = next(iter(doubts.items())), len(doubts) == 1
-        field, _, source = guess.replace("{}", first).partition("=")
-        raise columns.error(
-            f"the column{'' if one else 's'} {listed(doubts)} seem{'s' if one else ''} to matter, but "
-            f"{'is' if one else 'are'} not understood. "
-            f"Say what {'it' if one else 'each'} holds, in the way of "
-            f"{naming(field, source)}. If one has no bearing on the dispatch, say so, as in "
-            f"{flag('ignore', first)}."
-        )
+        raise columns.error(_refusal(doubts))
     return [f"left out, as a case has no such cost or limit: {listed(left_out)}."] if left_out else []
+
+
+def _refusal(guesses: dict[str, str]) -> str:
+    first, guess = next(iter(guesses.items()))
+    field, _, source = guess.replace("{}", first).partition("=")
+    problem = f"the column {listed(guesses)} seems to matter, but is not understood."
+    if len(guesses) > 1:
+        problem = f"the columns {listed(guesses)} seem to matter, but are not understood."
+    return (
+        f"{problem} Say what a column holds in the way of {naming(field, source)}. Only if it has no bearing "
+        f"on the dispatch, give {flag('ignore', first)}."
+    )
 
 
 def _is_yes(cell: str) -> bool:

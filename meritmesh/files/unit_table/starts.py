@@ -1,5 +1,6 @@
 """A unit table's start costs, minimum times and hours on or off, as each unit's `commitment`."""
 
+import re
 from typing import Any
 
 from meritmesh.errors import InputError
@@ -15,25 +16,18 @@ class Starts:
     def __init__(self, columns: Columns) -> None:
         self._columns = columns
         self.notes: list[str] = []
-        # A status beyond 0 and 1 counts hours: on if it is positive, and off if not.
-        if any(
-            is_number(cell) and cell.strip("0.,") not in ("", "1") for cell in set(columns.texts("status"))
-        ):
+        if _counts_hours(columns, "status"):
             columns.rename("status", "initial_status")
             self.notes.append(
                 "took the status as the hours for which each unit has been on, or off if negative."
             )
-        self._has_tiers = self._name_costs()
-        tiers = ("cold_start_cost", "cold_start_hours") if self._has_tiers else ()
+        tiers = ("cold_start_cost", "cold_start_hours") if self._name_costs() else ()
         self._numbers = {
             name: columns.numbers(name) for name in ("start_cost", *tiers, *_TIMES, *_STATES[1:])
         }
-        states = set(columns.texts("initial_status"))
-        self._counts_hours = any(is_number(cell) and cell.strip("0.,") not in ("", "1") for cell in states)
-        self._hours = columns.numbers("initial_status") if self._counts_hours else []
-        if any(name in columns for name in ("start_cost", *_TIMES)) and not any(
-            name in columns for name in (*_STATES, "p0")
-        ):
+        self._hours = columns.numbers("initial_status") if _counts_hours(columns, "initial_status") else []
+        fields = set(columns.fields())
+        if fields & {"start_cost", *_TIMES} and not fields & {*_STATES, "p0"}:
             self.notes.append(
                 "no column says which units run, so each that can stop is taken to be off at first."
             )
@@ -44,11 +38,8 @@ class Starts:
         given = {name: value for name, values in self._numbers.items() if (value := values[row]) is not None}
         running, hours = self._state(row, given)
         commits = columns.truth("committable", row)
-        if (
-            columns.truth("must_run", row)
-            or commits is False
-            or not (given or commits or running is not None)
-        ):
+        says_nothing = not (given or commits) and running is None
+        if says_nothing or commits is False or columns.truth("must_run", row):
             return None
         if not can_stop and not any(given.get(name) for name in ("start_cost", *_TIMES)):
             return None
@@ -70,7 +61,7 @@ class Starts:
 
     def _state(self, row: int, given: dict[str, float]) -> tuple[bool | None, float | None]:
         """Whether the unit runs at first, and for how many hours that has been so."""
-        if self._counts_hours and (hours := self._hours[row]) is not None:
+        if self._hours and (hours := self._hours[row]) is not None:
             return hours > 0, abs(hours)
         running = self._columns.truth("initial_status", row)
         on, off = given.get("hours_on"), given.get("hours_off")
@@ -96,3 +87,9 @@ class Starts:
             "took a start as cold from an hour past min_down and the cold start hours together."
         )
         return True
+
+
+def _counts_hours(columns: Columns, field: str) -> bool:
+    """Whether a status has numbers other than 0 and 1: the hours on, or the hours off if negative."""
+    cells = set(columns.texts(field))
+    return any(is_number(cell) and not re.fullmatch(r"[01]([.,]0*)?", cell) for cell in cells)

@@ -92,6 +92,7 @@ def test_the_output_before_the_first_dispatch(load, heading):
         ("Pmin,Pmax,b,UR,DR,Pg\n10,90,2,5,5,40", "p0", 40),
         ("Pmin,Pmax,b,P0,Steigung\n10,90,2,40,5", "ramp_up", 5),
         ("Pmax,b,Mindestlast\n90,2,40", "p_min", 40),
+        ("Pmin,Pmax,b,Total ramp\n10,90,2,40", "ramp_up", 40),
         ("Pmin,Pmax,b,Derated MW\n10,90,2,40", "p_max", 40),
     ],
 )
@@ -152,6 +153,7 @@ def test_a_commitment_table_as_papers_print_it(load):
     ("headings", "first", "second", "expected"),
     [
         ("status", "5", "-3", [{"running": True, "since": "5h"}, {"since": "3h"}]),
+        ("status", "10", "0", [{"running": True, "since": "10h"}, {}]),
         ("status", "1", "-1", [{"running": True, "since": "1h"}, {"since": "1h"}]),
         ("Start cost,P0", "8,20", "0,0", [{"start_cost": 8, "running": True}, {}]),
         (
