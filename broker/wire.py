@@ -1,24 +1,16 @@
 """From what arrives on a topic to a message that can be believed."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 from broker.topics import Topics
 from meritmesh.agent.codec import decode
 from meritmesh.errors import PeerError
-from meritmesh.protocol.messages import VERSION, Message
+from meritmesh.protocol.messages import VERSION, Message, Stranger
 
 SMALL_BYTES = 2048
 
 _decode_small = lru_cache(maxsize=512)(decode)
 """Nodes that share a process hear the same broadcasts, and a message is never changed."""
-
-
-class Stranger(NamedTuple):
-    """A unit was heard on the topics of another protocol version."""
-
-    unit: str
-    version: int
 
 
 def read(topics: Topics, topic: str, payload: bytes) -> Message | Stranger:

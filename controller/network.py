@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 from broker.address import BrokerAddress
 from broker.link import MqttReactor
+from broker.stream import Retained
 from broker.topics import Topics
-from broker.wire import Stranger, read
+from broker.wire import read
 from meritmesh.agent.codec import encode
 from meritmesh.errors import PeerError
-from meritmesh.protocol.messages import Message
+from meritmesh.protocol.messages import Message, Stranger
 
 WATCHED_UNITS = 3
 """Whose estimates the HMI shows. Each adds to the broker's work in every round."""
@@ -30,10 +31,16 @@ class MqttNetwork:
         brokers: Sequence[BrokerAddress],
         topics: Topics,
         overheard: Sequence[str] = (),
+        *,
+        hears_rivals: bool = False,
     ) -> None:
         self._reactor, self._topics = reactor, topics
         self._inbox: list[Message | Stranger | None] = []
-        subscriptions = topics.for_controller() + [topics.estimate(unit) for unit in overheard]
+        subscriptions = [
+            *topics.for_controller(),
+            *map(topics.estimate, overheard),
+            *[topics.controller] * hears_rivals,
+        ]
         self.link = reactor.open(
             f"controller-{secrets.token_hex(6)}", brokers, subscriptions, self._on_message
         )
@@ -55,6 +62,8 @@ class MqttNetwork:
         return inbox
 
     def _on_message(self, topic: str, payload: bytes) -> None:
+        if isinstance(payload, Retained) and topic == self._topics.controller:
+            return  # It says nothing of a controller that runs now.
         try:
             self._inbox.append(read(self._topics, topic, payload))
         except PeerError:

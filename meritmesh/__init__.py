@@ -23,12 +23,20 @@ from meritmesh.version import __version__
 if TYPE_CHECKING:
     from meritmesh.evaluation import Evaluation, evaluate
     from meritmesh.files.cases import load_case
+    from meritmesh.planner import plan
+    from meritmesh.planning.result import Plan
     from meritmesh.solver import solve
+    from meritmesh.studies import RunResult, load_scenario, replay
 
 _LAZY = {
     "Evaluation": "meritmesh.evaluation",
     "evaluate": "meritmesh.evaluation",
     "load_case": "meritmesh.files.cases",
+    "load_scenario": "meritmesh.studies",
+    "Plan": "meritmesh.planning.result",
+    "plan": "meritmesh.planner",
+    "replay": "meritmesh.studies",
+    "RunResult": "meritmesh.studies",
     "solve": "meritmesh.solver",
 }
 """The module of each name that a unit's node has no use for. It is imported when the name is first used."""
@@ -41,11 +49,16 @@ __all__ = [
     "InputError",
     "Losses",
     "MeritmeshError",
+    "Plan",
     "Result",
+    "RunResult",
     "Unit",
     "__version__",
     "evaluate",
     "load_case",
+    "load_scenario",
+    "plan",
+    "replay",
     "solve",
 ]
 

@@ -1,12 +1,17 @@
 """From the units' reports to a result. Every figure comes from the setpoints themselves."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 from meritmesh.model.losses import Losses
-from meritmesh.model.results import BALANCE_MW, PROOF_GAP, Result, Status
+from meritmesh.model.quantities import format_power
+from meritmesh.model.results import PROOF_GAP, Result, Status, negligible_mw
 from meritmesh.protocol.messages import Report, Verdict
+
+MET_MW = 1e-7
+"""Setpoints this near the demand meet it, whatever a verdict on earlier outputs said."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,15 +40,23 @@ def tally(
     imbalance_mw = math.fsum(setpoints.values()) - demand_mw - loss_mw
     cost = math.fsum(report.cost for report in reports.values())
     move_cost = math.fsum(report.move_cost for report in reports.values())
-    status, reason = _judge(verdict, trouble, imbalance_mw, cost + move_cost)
+    future_cost = math.fsum(report.status.future_cost for report in reports.values() if report.status)
+    if verdict is not None and verdict.lower_bound is not None and future_cost:
+        # The bound was on the cost with the future in it. The gap is the same without.
+        verdict = replace(verdict, lower_bound=verdict.lower_bound - future_cost)
+    size_mw = max(
+        math.fsum(r.status.high_mw if r.status else r.output_mw for r in reports.values()), abs(demand_mw)
+    )
+    power = partial(format_power, capacity_mw=size_mw)
+    status, reason = _judge(verdict, trouble, imbalance_mw, demand_mw, cost + move_cost, future_cost, power)
     nearest = None
     if status == "infeasible" and verdict is not None:
         base_mw = losses.B00 if losses else 0.0
         below, above = verdict.nearest_below_mw, verdict.nearest_above_mw
         nearest = (None if below is None else below - base_mw, None if above is None else above - base_mw)
-        running = sum(report.plant == "running" for report in reports.values())
-        ramp_limited = any(report.ramp_limited and report.plant == "running" for report in reports.values())
-        reason = _why_infeasible(demand_mw, nearest, running, len(reports), ramp_limited, losses is not None)
+        reason = _why_infeasible(
+            demand_mw, nearest, list(reports.values()), loss_mw if losses else None, power
+        )
     bound = verdict.lower_bound if verdict and status in ("optimal", "feasible") else None
     return Result(
         status=status,
@@ -66,45 +79,61 @@ def tally(
 
 
 def _judge(
-    verdict: Verdict | None, trouble: str | None, imbalance_mw: float, objective: float
+    verdict: Verdict | None,
+    trouble: str | None,
+    imbalance_mw: float,
+    demand_mw: float,
+    objective: float,
+    future_cost: float,
+    power: Callable[[float], str],
 ) -> tuple[Status, str | None]:
     if verdict is None or verdict.status == "failed":
         return "failed", trouble or "The method found no balanced dispatch, and the units hold."
     if trouble:
         return "degraded", trouble
-    if verdict.status == "infeasible":
+    if verdict.status == "infeasible" and abs(imbalance_mw) > MET_MW:
         return "infeasible", None
-    if abs(imbalance_mw) > BALANCE_MW:
-        return "failed", f"The setpoints miss the demand by {imbalance_mw:+,.2f} MW."
-    bound = verdict.lower_bound
-    proved = bound is not None and objective - bound <= PROOF_GAP * max(abs(objective), 1.0)
+    if abs(imbalance_mw) > negligible_mw(demand_mw):
+        return "failed", f"The setpoints miss the demand by {'+' * (imbalance_mw > 0)}{power(imbalance_mw)}."
+    bound, scale = verdict.lower_bound, max(abs(objective), abs(objective + future_cost), 1.0)
+    proved = bound is not None and objective - bound <= PROOF_GAP * scale
     return "optimal" if proved and verdict.status == "optimal" else "feasible", None
 
 
 def _why_infeasible(
     demand_mw: float,
     nearest: tuple[float | None, float | None],
-    running: int,
-    units: int,
-    ramp_limited: bool,
-    lossy: bool,
+    reports: list[Report],
+    loss_mw: float | None,
+    power: Callable[[float], str],
 ) -> str:
-    fleet = f"the {running} {'running ' if running < units else ''}unit{'' if running == 1 else 's'}"
-    limits = " within the ramp limits" * ramp_limited + " after losses" * lossy
-    demand, (below, above) = f"Demand {_mw(demand_mw)}", nearest
+    running = sum(report.status.running if report.status else report.plant == "running" for report in reports)
+    fleet = f"the {running} {'running ' if running < len(reports) else ''}unit{'' if running == 1 else 's'}"
+    after = "" if loss_mw is None else " after losses"
+    limits = " within the ramp limits" * any(r.ramp_limited and r.plant == "running" for r in reports) + after
+    demand, (below, above) = f"Demand {power(demand_mw)}", nearest
     if below is not None and above is not None:
         return (
             f"{demand} falls in a gap that prohibited zones leave{limits}. The nearest that can be met are "
-            f"{_mw(below)} ({_mw(demand_mw - below)} less) and {_mw(above)} ({_mw(above - demand_mw)} more)."
+            f"{power(below)} ({power(demand_mw - below)} less) "
+            f"and {power(above)} ({power(above - demand_mw)} more)."
         )
-    if below is not None:
-        return f"{demand} is {_mw(demand_mw - below)} above what {fleet} can give{limits} ({_mw(below)})."
-    if above is not None:
-        least = f"the least that {fleet} can give{limits}"
-        return f"{demand} is {_mw(above - demand_mw)} below {least} ({_mw(above)})."
-    return f"{demand} cannot be met by {fleet}{limits}."
-
-
-def _mw(value: float) -> str:
-    digits = f"{value:.2g}" if 0 < abs(value) < 0.1 else f"{value:,.2f}".rstrip("0").rstrip(".")
-    return f"{digits} MW"
+    if (reached_mw := above if below is None else below) is None:
+        return f"{demand} cannot be met by {fleet}{limits}."
+    sign, side = (
+        (1, f"above what {fleet} can give")
+        if above is None
+        else (-1, f"below the least that {fleet} can give")
+    )
+    # The ramps are blamed only if the units could meet the demand, given time.
+    ends_mw = [
+        (r.status.high_mw if sign > 0 else r.status.low_mw) if r.status else sign * math.inf for r in reports
+    ]
+    utmost_mw, sequel = sum(ends_mw) - (loss_mw or 0.0), ""
+    if sign * (demand_mw - utmost_mw) > 0:
+        limits = after
+        if sign * (utmost_mw - reached_mw) > negligible_mw(demand_mw):
+            reached_mw, sequel = utmost_mw, f" So far their ramps reach {power(reached_mw)}."
+    return (
+        f"{demand} is {power(sign * (demand_mw - reached_mw))} {side}{limits} ({power(reached_mw)}).{sequel}"
+    )

@@ -46,7 +46,15 @@ class NodeConfig(Membership):
 
     @property
     def agent(self) -> AgentConfig:
-        return AgentConfig(self.unit, self.neighbours, self.rank, self.ramp_minutes, self.losses)
+        return AgentConfig(
+            self.unit,
+            self.neighbours,
+            self.rank,
+            self.ramp_minutes,
+            self.losses,
+            self.plant.ramp(self.unit, self.ramp_minutes),
+            may_switch=self.plant.start_stop,
+        )
 
 
 @dataclass(frozen=True, slots=True)

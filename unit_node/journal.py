@@ -3,6 +3,8 @@
 import math
 
 from meritmesh.errors import PeerError
+from meritmesh.model.plant import Reading
+from meritmesh.plant.move import Move, PlantOrder, StartOrder
 from meritmesh.protocol.messages import Beat, Report
 from unit_node.service import log
 
@@ -17,7 +19,8 @@ class Journal:
         self._alarms: tuple[str, ...] = ()
         self._plant_alarm: str | None = None
         self._setpoint = ""
-        self._standby = False
+        self._standby = self._stopping = False
+        self._limits: tuple[float | None, float | None] = (None, None)
         self._controller_heard: bool | None = None
         self._dropped = 0
         self._told_at: dict[str, float] = {}
@@ -41,19 +44,32 @@ class Journal:
             self._dropped = report.dropped
         self._standby, self._links_down, self._alarms = report.standby, report.links_down, report.alarms
 
-    def setpoint(self, mw: float) -> None:
-        text = f"{mw:.6g}"
-        if text != self._setpoint:
-            self._setpoint = text
-            log.info("Setpoint %s MW.", text)
+    def order(self, order: PlantOrder) -> None:
+        if isinstance(order, StartOrder):
+            log.info("Starting the plant.")
+        elif isinstance(order, Move) and (text := f"{order.target_mw:.6g}") != self._setpoint:
+            self._setpoint, self._stopping = text, order.stops
+            log.info("Unloading the plant, to stop it." if order.stops else f"Setpoint {text} MW.")
 
-    def plant(self, alarm: str | None, output_mw: float) -> None:
-        if alarm != self._plant_alarm:
-            self._plant_alarm, self._setpoint = alarm, ""
-            if alarm:
-                log.error("Alarm: %s. The unit counts as fixed at %.6g MW.", alarm, output_mw)
+    def plant(self, reading: Reading) -> None:
+        if reading.alarm != self._plant_alarm:
+            self._plant_alarm, self._setpoint = reading.alarm, ""
+            if not reading.alarm:
+                log.info("The plant runs again, at %.6g MW.", reading.output_mw)
+            elif reading.state == "tripped" and (self._stopping or reading.fault is False):
+                log.info("The plant is stopped.")
             else:
-                log.info("The plant runs again, at %.6g MW.", output_mw)
+                log.error("Alarm: %s. The unit counts as fixed at %.6g MW.", reading.alarm, reading.output_mw)
+        if (limits := (reading.floor_mw, reading.ceiling_mw)) != self._limits:
+            self._limits = limits
+            words = (
+                f"no {word} than {mw:.6g} MW"
+                for word, mw in zip(("less", "more"), limits, strict=True)
+                if mw is not None
+            )
+            log.warning(
+                "The plant %s.", f"gives {text}" if (text := " and ".join(words)) else "has no limit any more"
+            )
 
     def controller(self, *, heard: bool) -> None:
         if heard != self._controller_heard:
@@ -72,7 +88,7 @@ class Journal:
             if self._is_due("peer", now):
                 log.warning("Refused a message: %s.", error)
         elif self._is_due("failure", now):
-            log.error("Dropped an attempt at a dispatch: %r.", error)
+            log.error("This is a bug in meritmesh or in a method: %r.", error, exc_info=error)
 
     def _is_due(self, trouble: str, now: float) -> bool:
         due = now >= self._told_at.get(trouble, -math.inf) + REPEAT_S

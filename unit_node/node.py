@@ -9,9 +9,9 @@ from pathlib import Path
 from broker.link import MqttReactor
 from broker.topics import Topics
 from meritmesh.agent.agent import Agent
-from meritmesh.agent.attempt_manager import Setpoint
 from meritmesh.agent.codec import encode
 from meritmesh.errors import UnreachableError
+from meritmesh.plant.move import Move, PlantOrder
 from meritmesh.protocol.messages import Beat, Pulse, Report, Request
 from meritmesh.version import __version__
 from unit_node.config import NodeConfig, NodeSetup
@@ -80,7 +80,7 @@ class Node:
             agent = self._agent or self._begin_life()
             now, reading = time.monotonic(), self._plant.reading()
             brokers.update()
-            self._journal.plant(self._plant.alarm(), reading.output_mw)
+            self._journal.plant(reading)
             if now > judge_controller_at:
                 self._journal.controller(heard=now < self._controller_at + self._timing.dead_s)
             with self._step(agent, now):
@@ -129,8 +129,7 @@ class Node:
         try:
             yield
         except Exception as error:
-            agent.count_rubbish()
-            agent.wake_at = now + self._timing.retry_s
+            agent.note_failure(error, now)
             self._journal.failure(error, now)
         effects = agent.take()
         if self._standby and not all(isinstance(each, Report) and each.standby for each in effects):
@@ -138,11 +137,17 @@ class Node:
             self._agent, self._standby = None, False
             return
         for effect in effects:
-            if isinstance(effect, Setpoint):
-                self._plant.command(effect.mw)
-                self._journal.setpoint(effect.mw)
+            if isinstance(effect, PlantOrder):
+                self._pass_on(effect, agent)
                 continue
             if isinstance(effect, Report):
                 self._journal.report(effect, now)
                 self._standby = effect.standby
             self._link.publish(self._topics.of(effect), encode(effect))
+
+    def _pass_on(self, order: PlantOrder, agent: Agent) -> None:
+        self._journal.order(order)
+        if isinstance(order, Move) and not agent.is_on_own_clock:
+            # A simulated plant in a replay: its move is in scenario time, which the supervisor does not have.
+            order = Move.step(order.writable.nearest(order.target_mw), time.monotonic())
+        self._plant.obey(order)

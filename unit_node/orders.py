@@ -6,14 +6,16 @@ Both ends are always the same release, so this is no stored or wire format.
 
 from dataclasses import dataclass
 
-from pydantic import TypeAdapter
+from pydantic import ConfigDict, TypeAdapter
 
 from broker.address import BrokerAddress
 from meritmesh.agent.config import AgentConfig
+from meritmesh.model.behaviour import PlantBehaviour
 from meritmesh.model.conditions import Change, Conditions
+from meritmesh.model.plant import Reading
 from meritmesh.model.topology import Graph
 from meritmesh.protocol.timing import Timing
-from meritmesh.simulation.plant import Plant
+from meritmesh.simulation.bench import Progress
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,10 +25,12 @@ class Assignment:
     site: str
     brokers: list[BrokerAddress]
     configs: list[AgentConfig]
-    plants: dict[str, Plant]
+    starts: dict[str, Reading]
+    behaviours: dict[str, PlantBehaviour]
     graph: Graph
     timing: Timing
     seed: int
+    at_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,16 +39,22 @@ class WorkerOrder:
 
     conditions: Conditions | None = None
     armed: list[Change] | None = None
+    at_s: float | None = None
+    """The scenario time to advance to."""
+    thorough: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Notice:
     """From a worker."""
 
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
+
     obeyed: bool = False
     """It has carried out its assignment, or one more order."""
     fired: Change | None = None
-    plant: Plant | None = None
+    progress: Progress | None = None
+    plant: Reading | None = None
     """From a worker with one node, whose plant must outlive it."""
 
 

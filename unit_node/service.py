@@ -41,7 +41,8 @@ class _Lines(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage()[:2000])
         when = f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} " if self._timed else ""
-        return f"{when}{record.levelname:<7} {self._speaker}: {text}"
+        traceback = self.formatException(record.exc_info).splitlines() if record.exc_info else []
+        return "\n    ".join([f"{when}{record.levelname:<7} {self._speaker}: {text}", *traceback])
 
 
 def start_log(speaker: str) -> None:

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from broker.address import BrokerAddress
 from broker.link import Link, MqttReactor
 from broker.topics import Topics
-from broker.wire import Stranger, read
+from broker.wire import read
 from meritmesh.agent.agent import Agent
 from meritmesh.agent.config import AgentConfig
 from meritmesh.errors import PeerError
-from meritmesh.protocol.messages import Message
+from meritmesh.protocol.messages import Message, Stranger
 
 
 def new_boot() -> str:

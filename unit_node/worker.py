@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 
 from broker.link import MqttReactor
@@ -12,9 +13,10 @@ from broker.topics import Topics
 from meritmesh.agent.codec import encode
 from meritmesh.errors import PeerError
 from meritmesh.model.conditions import Change, Conditions
+from meritmesh.model.plant import Reading
+from meritmesh.plant.move import PlantOrder
 from meritmesh.protocol.messages import NeighbourMessage, Report
 from meritmesh.simulation.bench import Bench
-from meritmesh.simulation.plant import Plant
 from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, Notice
 from unit_node.wiring import new_boot, open_link, sift
 
@@ -35,7 +37,14 @@ class Worker:
         self._topics = Topics(assignment.site)
         self._brokers = len(assignment.brokers)
         self._bench = Bench(
-            assignment.configs, assignment.plants, assignment.graph, assignment.timing, assignment.seed, self
+            assignment.configs,
+            assignment.starts,
+            assignment.behaviours,
+            assignment.graph,
+            assignment.timing,
+            assignment.seed,
+            self,
+            assignment.at_s,
         )
         self._links = {
             config.unit.id: open_link(
@@ -75,9 +84,16 @@ class Worker:
     def new_boot(self) -> str:
         return new_boot()
 
-    def plant_moved(self, unit: str, plant: Plant) -> None:
+    def plant_ordered(self, unit: str, order: PlantOrder) -> None:
         if len(self._links) == 1:
-            self._tell(Notice(plant=plant))
+            self._tell(Notice(plant=self._sole_plant()))
+
+    def _sole_plant(self) -> Reading | None:
+        """Where the plant of a worker's only node would stay if the worker were killed now."""
+        if len(self._links) > 1:
+            return None
+        reading = next(iter(self._bench.places.values())).plant.reading
+        return reading if reading.register_mw is None else replace(reading, output_mw=reading.register_mw)
 
     def change_fired(self, change: Change) -> None:
         self._send()
@@ -86,7 +102,7 @@ class Worker:
 
     def agent_failed(self, unit: str, error: Exception) -> None:
         if not isinstance(error, PeerError):
-            log.error("%s dropped an attempt: %r", unit, error)
+            log.error("%s has met a bug in meritmesh or in a method.", unit, exc_info=error)
 
     def _send(self) -> None:
         packets = [(self._links[each.sender], self._topics.of(each), encode(each)) for each in self._outbox]
@@ -104,12 +120,17 @@ class Worker:
         self._running = bool(data)
         for line in self._lines.feed(data):
             order = ORDERS.validate_json(line)
+            progress = None
+            if order.at_s is not None:
+                progress = self._bench.advance(order.at_s, time.monotonic(), thorough=order.thorough)
             if order.conditions is not None:
                 self._follow_outages(order.conditions)
                 self._bench.apply(order.conditions, time.monotonic())
             if order.armed is not None:
                 self._bench.arm(order.armed)
-            self._tell(Notice(obeyed=True))
+            # What the order has set off must have left before the replay may kill this worker.
+            self._send()
+            self._tell(Notice(obeyed=True, progress=progress, plant=self._sole_plant()))
 
     def _follow_outages(self, conditions: Conditions) -> None:
         """A broker that the run did not start cannot be stopped, so its clients leave it instead."""

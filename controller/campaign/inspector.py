@@ -1,77 +1,60 @@
 """The safety rules, checked from outside: against the plants themselves, and not by the guard's own code."""
 
 import math
-from dataclasses import dataclass
 
-from meritmesh.control.records import Dispatch, Record
+from controller.campaign.bus_watch import BusWatch, Room
+from controller.campaign.plant_watch import PlantWatch
+from controller.campaign.rules import SLACK_MW, require
+from meritmesh.control.records import Action, Dispatch, Event, Record
 from meritmesh.model.conditions import Conditions
 from meritmesh.model.results import BALANCE_MW, PROOF_GAP
 from meritmesh.model.scenario import LoadedScenario
-from meritmesh.model.unit import Unit
+from meritmesh.model.topology import islands
+from meritmesh.plant.move import Move, PlantOrder
 from meritmesh.protocol.messages import AttemptId, Letter, Message, Report
 from meritmesh.protocol.steps import Commit
 from meritmesh.protocol.timing import Timing
+from meritmesh.simulation.bench import Progress
 from meritmesh.simulation.network import VirtualNetwork
-from meritmesh.simulation.plant import Plant
+from meritmesh.simulation.plant import MonitoredPlant
 
-SLACK_MW = 1e-6
 LONGEST_RUN_S = 3600.0
-"""Of virtual time. A run that takes longer has hung."""
+"""Of virtual time for each simulated hour. A run that takes longer has hung."""
 
-
-class BrokenRuleError(Exception):
-    """What the campaign looks for."""
-
-
-def require(holds: bool, otherwise: str) -> None:
-    if not holds:
-        raise BrokenRuleError(otherwise)
-
-
-@dataclass(slots=True)
-class Track:
-    """A plant's ramp: the output and time that it starts from, and the setpoint that will start the next."""
-
-    unit: Unit
-    ramp_s: float
-    from_mw: float | None
-    from_s: float | None = None
-    last: tuple[float, float] | None = None
-
-    def note_return(self, at_s: float) -> None:
-        """It comes back in at its least output."""
-        self.from_mw, self.from_s, self.last = self.unit.p_min, at_s, None
-
-    def move(self, mw: float, at_s: float) -> None:
-        if self.last is not None and self.last[1] != at_s:
-            self.from_mw, self.from_s = self.last
-        self.last = (mw, at_s)
-
-    def window(self, at_s: float) -> tuple[float, float]:
-        unit = self.unit
-        if self.from_mw is None or unit.ramp_up is None or unit.ramp_down is None:
-            return unit.p_min, unit.p_max
-        share = max(at_s / self.ramp_s, 1.0) if self.from_s is None else (at_s - self.from_s) / self.ramp_s
-        return self.from_mw - share * unit.ramp_down, self.from_mw + share * unit.ramp_up
+NOTICE_S = {"plant": 3.0, "meter": 3.0, "noisy meter": 45.0}
+"""The time to notice a trip or a return at a monitored plant, and a step at a meter."""
+PLANT_TOLERANCE = 0.02
+"""A node lets its plant be this fraction of its rating from its setpoint, and a few times its noise."""
 
 
 class InspectedNetwork(VirtualNetwork):
     """It sees every message and every move. As a listener, it also sees what the controller says of them."""
 
     def __init__(self, scenario: LoadedScenario, timing: Timing) -> None:
-        super().__init__(scenario.case, scenario.graph, timing, scenario.seed)
-        self._case = scenario.case
-        self._tracks = {
-            unit.id: Track(unit, 60 * scenario.case.ramp_minutes, unit.p0) for unit in scenario.case.units
+        case, real = scenario.case, scenario.behaviours
+        super().__init__(case, scenario.graph, timing, scenario.seed, behaviours=real)
+        self.bus = BusWatch()
+        self.outputs: list[tuple[float, dict[str, float]]] = []
+        """What the plants truly gave, at each instant before anything befell them."""
+        self._scenario, self._case = scenario, case
+        self._watches = {
+            unit.id: PlantWatch(unit, case.ramp_minutes, ideal=unit.id not in real) for unit in case.units
         }
         self._commits: set[tuple[AttemptId, str]] = set()
         self._carried_out: dict[str, AttemptId] = {}
         self._just_moved: set[str] = set()
         self._unseen: set[str] = set()
         """Units whose plants may have changed with no report getting through since."""
+        self._modes: dict[str, str] = {}
+        self._mode_changes = [change for _, change in scenario.changes if change.kind == "unit_mode"]
+        self._load_mw, self._is_by_hand = math.nan, False
+        self._is_stirred = True
+        """Whether anything has befallen the bus at this instant."""
+        self._dispatched_mw, self._has_dispatched = math.nan, False
+        self._seen_mw = self._outputs_mw()
 
     def publish(self, message: Message) -> None:
-        require(self.now < LONGEST_RUN_S, "the run hangs")
+        require(self.now < LONGEST_RUN_S * max(self._scenario.duration_s / 3600, 1), "the run hangs")
         if isinstance(message, Letter) and isinstance(message.body, Commit) and message.body.move:
             self._commits.add((message.attempt, message.to))
         elif isinstance(message, Report) and message.sender in self._just_moved:
@@ -80,35 +63,151 @@ class InspectedNetwork(VirtualNetwork):
 
     def poll(self, timeout_s: float) -> list[Message]:
         inbox = super().poll(timeout_s)
-        for message in inbox:
-            if isinstance(message, Report) and message.output_mw == self._output_mw(message.sender):
-                self._unseen.discard(message.sender)
+        self._unseen.difference_update(message.sender for message in inbox if isinstance(message, Report))
         return inbox
 
     def apply(self, conditions: Conditions) -> None:
-        for unit in self.bench.conditions.tripped - conditions.tripped:
-            self._tracks[unit].note_return(conditions.at_s)
+        before = self.bench.conditions
+        for unit, watch in self._watches.items():
+            has_restarted = conditions.restarts.get(unit) != before.restarts.get(unit)
+            if unit in conditions.tripped or conditions.is_silent(unit) or has_restarted:
+                watch.target_mw = None
+                watch.excuse()
         if not self.connected:
-            self._unseen |= conditions.tripped
+            self._unseen.update(self._watches)
         super().apply(conditions)
+        self._see_plants()
+        self._upset(NOTICE_S["plant"] if self._scenario.behaviours else 0.0)
 
-    def plant_moved(self, unit: str, plant: Plant) -> None:
-        """Rule 1: limits, zones and the ramp window."""
-        track, mw, at_s = self._tracks[unit], plant.reading.output_mw, plant.set_at_s
-        assert at_s is not None
-        track.move(mw, at_s)
-        spec, (low, high), sent = track.unit, track.window(at_s), f"at {at_s:g} s {unit} was sent to {mw} MW"
-        require(unit not in self.bench.conditions.tripped, f"{sent} while tripped")
-        require(spec.p_min <= mw <= spec.p_max, f"{sent}, outside its limits")
-        require(not any(start < mw < end for start, end in spec.zones), f"{sent}, inside a zone")
-        require(low - SLACK_MW <= mw <= high + SLACK_MW, f"{sent}, outside its ramp window {low} to {high}")
-        self._just_moved.add(unit)
-        self._unseen.add(unit)
+    def advance(self, at_s: float, *, thorough: bool) -> Progress:
+        is_later = at_s > self.bench.at_s
+        if is_later and not self.connected:
+            self._unseen.update(self._watches)
+        if is_later and self._is_stirred:
+            self._see_bus()
+        progress = super().advance(at_s, thorough=thorough)
+        self._see_plants()
+        if is_later:
+            self.outputs.append((at_s, self._outputs_mw()))
+            self._see_bus(before_load=True)
+            self._is_stirred = self._scenario.load.at(at_s) != self._load_mw
+        return progress
+
+    def plant_ordered(self, unit: str, order: PlantOrder) -> None:
+        if isinstance(order, Move):
+            at_s, watch = self.bench.at_s, self._watches[unit]
+            tripped = unit in self.bench.conditions.tripped
+            require(not tripped, f"at {at_s:g} s {unit} was sent to {order.target_mw} MW while tripped")
+            watch.sent(order, at_s, self._seen_mw[unit], may_rest=self._may_rest(unit))
+            self._just_moved.add(unit)
+            self._unseen.add(unit)
+        self._see_plants()
 
     def notify(self, record: Record) -> None:
         if isinstance(record, Dispatch):
             self._check_truth(record)
             self._check_balance(record)
+        elif isinstance(record, Action):
+            self._is_by_hand = True
+        elif isinstance(record, Event) and record.kind == "unit_mode":
+            change = next(change for change in self._mode_changes if change.describe() == record.text)
+            self._modes[change.units[0]] = change.mode
+            self._watches[change.units[0]].excuse(by_order=True)
+
+    def _may_rest(self, unit: str) -> bool:
+        return unit in self._modes or self._watches[unit].unit.commitment is not None
+
+    def _outputs_mw(self) -> dict[str, float]:
+        return {unit: place.plant.output_mw for unit, place in self.bench.places.items()}
+
+    def _see_plants(self) -> None:
+        at_s, conditions = self.bench.at_s, self.bench.conditions
+        self._seen_mw = self._outputs_mw()
+        for unit, place in self.bench.places.items():
+            watch, plant = self._watches[unit], place.plant
+            if isinstance(plant, MonitoredPlant):
+                if plant.reading.register_mw is not None:
+                    watch.written(plant.reading.register_mw, at_s, may_rest=self._may_rest(unit))
+                soc, is_on = plant.model.soc, not (plant.model.stopped or plant.model.tripped)
+            elif watch.unit.storage or watch.unit.commitment:
+                soc, is_on = plant.reading.soc, plant.reading.state == "running"
+            else:
+                continue
+            if soc is not None:
+                watch.charged(soc, at_s, attended=watch.target_mw is not None)
+            watch.switched(is_on, at_s, tripped=unit in conditions.tripped)
+
+    def _upset(self, notice_s: float, least_s: float = 0.0) -> None:
+        self._is_stirred = True
+        self.bus.upset(self.bench.at_s, notice_s, least_s)
+
+    def _see_bus(self, *, before_load: bool = False) -> None:
+        """Rule 8: while the fleet is whole and the plants can meet the load, the bus comes back into band."""
+        scenario, at_s, conditions = self._scenario, self.bench.at_s, self.bench.conditions
+        outputs, meter = self._seen_mw, scenario.meter
+        load_mw = scenario.load.at(at_s - 1e-6 * before_load)
+        if load_mw != self._load_mw:
+            self._load_mw = load_mw
+            # A load that is known ahead may take the interval, so that the cheapest outputs are reached.
+            notice_s = (
+                0.0 if meter is None else NOTICE_S["noisy meter" if meter.noise else "meter"] * meter.every
+            )
+            self._upset(notice_s, 0.0 if meter and at_s else scenario.interval_s)
+        slack_mw, is_sound = 0.0, self._is_in_control(load_mw)
+        for unit, watch in self._watches.items() if is_sound else ():
+            behaviour, spec = scenario.behaviours.get(unit), watch.unit
+            if isinstance(plant := self.bench.places[unit].plant, MonitoredPlant) and behaviour:
+                reading, tolerance_mw = plant.reading, (PLANT_TOLERANCE + 5 * behaviour.noise) * spec.p_max
+                slack_mw += (
+                    tolerance_mw if unit in conditions.derates or reading.ceiling_mw is not None else 0.0
+                )
+                slack_mw += (
+                    behaviour.noise * spec.p_max + min(watch.up, watch.down, spec.p_max) * behaviour.lag
+                )
+                # A derate cannot be noticed until the setpoint has passed it.
+                is_sound &= plant.model.setpoint_mw <= plant.model.top_mw + tolerance_mw
+            # A unit that comes in, goes out, or is held has no choice, and the others may be too slow for it.
+            is_sound &= not (watch.is_inside(outputs[unit]) and watch.excused)
+            is_sound &= not 0 < outputs[unit] < spec.p_min - SLACK_MW
+            is_ordered = self._modes.get(unit, "auto") != "auto" and watch.target_mw is not None
+            is_sound &= not (is_ordered and abs(outputs[unit] - (watch.target_mw or 0.0)) > SLACK_MW)
+        if not is_sound:
+            self._upset(NOTICE_S["plant"] if scenario.behaviours else 0.0)
+            return
+        loss_mw = self._case.losses.loss_mw(list(outputs.values())) if self._case.losses else 0.0
+        lag_s = 4 * max((behaviour.lag for behaviour in scenario.behaviours.values()), default=0.0)
+        slack_mw += meter.noise * load_mw / 2 if meter else 0.0
+        self.bus.see(at_s, load_mw + loss_mw - sum(outputs.values()), load_mw, slack_mw, self._rooms, lag_s)
+
+    def _is_in_control(self, load_mw: float) -> bool:
+        conditions, graph = self.bench.conditions, self._scenario.graph
+        if conditions.crashed or conditions.frozen or not self.connected or conditions.meter_outages:
+            return False
+        if conditions.controller_crashes and (self._scenario.meter or load_mw != self._dispatched_mw):
+            return False
+        if self._is_by_hand or not self._has_dispatched or any(unit.commitment for unit in self._case.units):
+            return False
+        up = (
+            {a: [b for b in others if not conditions.is_down(a, b)] for a, others in graph.items()}
+            if conditions.cut
+            else None
+        )
+        return up is None or len(islands(up)) == 1
+
+    def _rooms(self) -> list[Room]:
+        return [self._room(watch, self._seen_mw[unit]) for unit, watch in self._watches.items()]
+
+    def _room(self, watch: PlantWatch, mw: float) -> Room:
+        unit, conditions = watch.unit, self.bench.conditions
+        if unit.id in conditions.tripped or self._modes.get(unit.id, "auto") != "auto" or watch.is_inside(mw):
+            return Room()
+        top_mw = min(
+            unit.p_max,
+            conditions.derates.get(unit.id, math.inf),
+            *(a for a, _ in unit.zones if a >= mw - SLACK_MW),
+        )
+        bottom_mw = max([unit.p_min, *(b for _, b in unit.zones if b <= mw + SLACK_MW)])
+        return Room(max(top_mw - mw, 0.0), max(mw - bottom_mw, 0.0), watch.up, watch.down)
 
     def _check_cause(self, report: Report) -> None:
         """Rules 2 and 3: only a commit moves a plant, and never one older than the last."""
@@ -124,16 +223,28 @@ class InspectedNetwork(VirtualNetwork):
     def _check_truth(self, dispatch: Dispatch) -> None:
         """Rules 4 and 5: a failure gives its reason, and the figures are the plants' own."""
         result, at = dispatch.result, f"at {dispatch.at_s:g} s"
+        self._has_dispatched = result.status != "failed"
         if result.status == "failed":
             require(bool(result.reason), f"{at} a dispatch failed with no reason given")
             return
+        self._dispatched_mw = result.demand_mw
         for unit, mw in result.setpoints.items():
+            watch, plant = self._watches[unit], self.bench.places[unit].plant
             # No one can know of a move whose report went down with the broker, if the node then died.
-            unknowable = unit in self._unseen and self.bench.conditions.is_silent(unit)
-            actual_mw = self._output_mw(unit)
-            require(
-                unknowable or mw == actual_mw, f"{at} {unit} is shown at {mw} MW but gives {actual_mw} MW"
+            # Nor, until it is missed, that a node has died and left its move unfinished.
+            is_missed = unit in dispatch.unreachable and unit not in self._unseen
+            unknowable = self.bench.conditions.is_silent(unit) and not is_missed
+            going_mw = plant.output_mw if watch.target_mw is None else watch.target_mw
+            is_plain = watch.ideal and not (
+                watch.unit.storage or watch.unit.variable or watch.is_inside(going_mw)
             )
+            if is_plain and not unknowable and self._modes.get(unit) != "local":
+                require(
+                    abs(mw - going_mw) < SLACK_MW,
+                    f"{at} {unit} is shown at {mw} MW but goes to {going_mw} MW",
+                )
+            if watch.is_inside(mw) and watch.target_mw == mw:
+                require(unit in dispatch.crossing, f"{at} {unit} is inside a zone, and not shown as crossing")
         outputs = list(result.setpoints.values())
         loss_mw = self._case.losses.loss_mw(outputs) if self._case.losses else 0.0
         imbalance_mw = sum(outputs) - result.demand_mw - loss_mw
@@ -144,10 +255,17 @@ class InspectedNetwork(VirtualNetwork):
             require(
                 abs(imbalance_mw) <= BALANCE_MW, f"{at} {result.status} is {imbalance_mw} MW out of balance"
             )
-            running = (unit for unit in self._case.units if unit.id not in self.bench.conditions.tripped)
-            cost = sum(unit.curve().at(result.setpoints[unit.id]) for unit in running)
-            require(math.isclose(cost, result.cost), f"{at} the cost is {cost}, not {result.cost}")
-        if result.status == "optimal":
+            tripped, setpoints = self.bench.conditions.tripped, result.setpoints
+            on = (
+                u
+                for u in self._case.units
+                if u.id not in tripped and (setpoints[u.id] or (u.p_min <= 0 and dispatch.running[u.id]))
+            )
+            cost = sum(unit.curve().at(setpoints[unit.id]) for unit in on)
+            require(
+                math.isclose(cost, result.cost, abs_tol=1e-9), f"{at} the cost is {cost}, not {result.cost}"
+            )
+        if result.status == "optimal" and not dispatch.soc:
             proved = result.gap is not None and result.gap <= PROOF_GAP * max(
                 result.cost + result.move_cost, 1
             )
@@ -163,13 +281,18 @@ class InspectedNetwork(VirtualNetwork):
         ):
             return
         for unit in self._case.units:
-            in_reach = not conditions.is_silent(unit.id) and unit.id not in conditions.tripped
-            if in_reach and not unit.zones and unit.ramp_up is None:
+            is_plain = (
+                not (unit.zones or unit.commitment or unit.storage or unit.variable) and unit.ramp_up is None
+            )
+            is_free = self._watches[unit.id].ideal and self._modes.get(unit.id, "auto") == "auto"
+            if (
+                is_plain
+                and is_free
+                and not conditions.is_silent(unit.id)
+                and unit.id not in conditions.tripped
+            ):
                 room_mw = abs(
                     (unit.p_max if result.imbalance_mw < 0 else unit.p_min) - result.setpoints[unit.id]
                 )
                 left = f"at {dispatch.at_s:g} s the imbalance is {result.imbalance_mw} MW"
                 require(room_mw <= BALANCE_MW, f"{left}, and {unit.id} has {room_mw} MW of room")
-
-    def _output_mw(self, unit: str) -> float:
-        return self.bench.places[unit].plant.reading.output_mw

@@ -29,7 +29,7 @@ def story(seed: int) -> Json:
         for minute in (0, 5, 10)
     ]
     method = "drgf" if rng.random() < 0.15 else "exact"
-    return {
+    scenario = {
         "format": 1,
         "name": f"campaign-{seed}",
         "case": case,
@@ -43,6 +43,38 @@ def story(seed: int) -> Json:
         "load": {"steps": steps},
         "events": events,
     }
+    _add_real_behaviour(random.Random(f"{seed} plants"), scenario)
+    return scenario
+
+
+def _add_real_behaviour(rng: random.Random, scenario: Json) -> None:
+    """Lag, noise, watchdogs, derates, a meter and operators' orders, each in some of the stories."""
+    units, events = scenario["case"]["units"], scenario["events"]
+
+    def for_a_while(strike: Json, mend: Json) -> None:
+        start_s = rng.randrange(60 * STORMY_MINUTES - 60)
+        events.append({"at": f"{start_s}s", **strike})
+        events.append({"at": f"{rng.randint(start_s + 30, 60 * STORMY_MINUTES)}s", **mend})
+
+    if rng.random() < 0.12:
+        behaviours = ({"lag": "2s"}, {"noise": 0.005}, {"watchdog": "30s"}, {"lag": "1s", "noise": 0.02})
+        scenario["plants"] = {unit["id"]: rng.choice(behaviours) for unit in rng.sample(units, 2)}
+    if rng.random() < 0.1:
+        unit = rng.choice(units)
+        mw = round(rng.uniform(unit["p_min"], unit["p_max"]), 1)
+        for_a_while(*({"unit_derate": {"unit": unit["id"], "mw": top}} for top in (mw, None)))
+    if rng.random() < 0.1:
+        scenario["meter"] = {"noise": rng.choice([0, 0, 0.02]), "every": "2s"}
+        spike_mw = round(rng.uniform(0.5, 1.4) * scenario["load"]["steps"][0]["mw"], 1)
+        events.append({"at": f"{rng.randrange(10, 290)}s", "meter_spike": spike_mw})
+        if rng.random() < 0.4:
+            events.append({"at": f"{rng.randrange(1, 12)}m", "meter_outage": "3m"})
+    # For a unit whose node is dead, an order states its output, and a story's operator does not lie.
+    silenced = {event.get(kind) for event in events for kind in ("node_crash", "node_freeze")}
+    unit, has_outage = rng.choice(units), any("broker_outage" in event for event in events)
+    if rng.random() < 0.15 and unit["id"] not in silenced and not has_outage:
+        order = rng.choice([{"mode": "out"}, {"mode": "local"}, {"mode": "manual", "mw": unit["p_max"]}])
+        for_a_while(*({"unit_mode": {"unit": unit["id"], **each}} for each in (order, {"mode": "auto"})))
 
 
 def _unit(rng: random.Random, name: str) -> Json:

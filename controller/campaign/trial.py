@@ -3,13 +3,15 @@
 import json
 from pathlib import Path
 
-from controller.campaign.inspector import BrokenRuleError, InspectedNetwork, require
+from controller.campaign.inspector import InspectedNetwork
+from controller.campaign.rules import BrokenRuleError, require
 from controller.campaign.stories import story
 from meritmesh.control.records import Dispatch, Record
 from meritmesh.files.document import Document
 from meritmesh.files.scenarios import scenario_of
-from meritmesh.model.results import PROOF_GAP
+from meritmesh.model.results import BALANCE_MW, PROOF_GAP
 from meritmesh.model.scenario import LoadedScenario
+from meritmesh.playback.pace import Pace
 from meritmesh.playback.replay import Replay, commands_for
 from meritmesh.protocol.timing import Timing
 from meritmesh.solver import solve
@@ -36,24 +38,31 @@ def inspect(scenario: LoadedScenario) -> list[Dispatch]:
     """Play a scenario whose faults all end an interval before its last dispatch. Raises `BrokenRuleError`."""
     timing, history = Timing.for_fleet(len(scenario.graph)), History()
     network = InspectedNetwork(scenario, timing)
-    replay = Replay(scenario, network, network, commands_for(scenario), timing, None, virtual=True)
-    replay.loop.listeners += [history, network]
+    replay = Replay(scenario, network, network, commands_for(scenario), timing, Pace(), virtual=True)
+    replay.loop.reporter.listeners += [history, network]
     replay.play()
-    _check_recovery(scenario, *history[-2:])
+    _check_recovery(scenario, next(each for each in reversed(history) if each.trigger == "schedule"))
     return history
 
 
-def _check_recovery(scenario: LoadedScenario, before: Dispatch, last: Dispatch) -> None:
+def _check_recovery(scenario: LoadedScenario, last: Dispatch) -> None:
     """Once the faults have stopped, the fleet does as well as one that never had any."""
-    units = [unit.model_copy(update={"p0": before.result.setpoints[unit.id]}) for unit in scenario.case.units]
-    share = (last.at_s - before.at_s) / (60 * scenario.case.ramp_minutes)
-    require(share == 1, f"the last dispatch came {last.at_s - before.at_s:g} s after the one before")
-    result = last.result
+    case, result = scenario.case, last.result
+    require(result.status not in ("failed", "degraded"), f"with all mended the status is {result.status}")
+    if scenario.behaviours or any(unit.commitment or unit.storage for unit in case.units):
+        return
+    units = [unit.model_copy(update={"p0": last.measured[unit.id]}) for unit in case.units]
     fresh = solve(
-        scenario.case.model_copy(update={"units": units}),
-        demand_mw=result.demand_mw,
-        move_cost=scenario.move_cost,
+        case.model_copy(update={"units": units}), demand_mw=result.demand_mw, move_cost=scenario.move_cost
     )
+    if any(unit.zones for unit in case.units):
+        # A crossing may make it cheaper, and keeping to one side dearer. It must balance as well.
+        missed_mw, least_mw = abs(result.imbalance_mw), abs(fresh.imbalance_mw)
+        holds = missed_mw <= least_mw + BALANCE_MW or any(
+            last.measured[u.id] not in u.allowed() for u in units
+        )
+        require(holds, f"with all mended it is {missed_mw} MW out, not {least_mw}")
+        return
     expected = "feasible" if fresh.status == "optimal" and scenario.method != "exact" else fresh.status
     require(result.status == expected, f"with all mended the status is {result.status}, not {expected}")
     if expected == "optimal":

@@ -37,15 +37,15 @@ def demo(
     from controller.report import write_report
     from meritmesh.files.scenarios import read_scenario
 
-    plan = read_scenario(scenario)
+    loaded = read_scenario(scenario)
     folder = folder or Path("runs", f"demo-{datetime.now():%Y%m%d-%H%M%S}")
     costs = {}
     for method in ("drgf", "exact"):
-        out.print(f"\n{plan.name}: {len(plan.graph)} nodes, method {method}", style="bold")
+        out.print(f"\n{loaded.name}: {len(loaded.graph)} nodes, method {method}", style="bold")
         live = LiveOptions(brokers=[parse_broker(None)], site=f"demo-{secrets.token_hex(4)}")
         options = RunOptions(live=live, room=ControlRoomSettings(out=folder / method))
-        with Display(method, plan.duration_s) as display:
-            run_scenario(replace(plan, method=method), options, [display], err.print)
+        with Display(method, loaded) as display:
+            run_scenario(replace(loaded, method=method), options, [display], err.print)
         costs[method] = display.total_cost
     difference = costs["drgf"] - costs["exact"]
     verdict = f"drgf cost ${abs(difference):,.2f} {'less' if difference < -0.005 else 'more'}"

@@ -7,8 +7,11 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from controller.cli.console import err, out, print_json
 from meritmesh.control.records import Alarm, Dispatch, Record, Snapshot
+from meritmesh.model.quantities import display_unit
+from meritmesh.model.scenario import LoadedScenario
+from meritmesh.model.topology import name_some
 
-HEADINGS = ("time", "demand MW", "cost $/h", "imbalance MW", "rounds", "status", "events")
+HEADINGS = ("time", "demand {}", "cost $/h", "imbalance {}", "rounds", "status", "events")
 QUIET_ALARMS = ("link:", "imbalance", "dispatch")
 """The table shows these."""
 
@@ -18,14 +21,20 @@ def clock_time(seconds: float) -> str:
     return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:" + f"{rest:06.3f}".rstrip("0").rstrip(".")
 
 
+def format_imbalance(value: float, status: str) -> str:
+    """An infeasible dispatch is never shown as balanced, however little it lacks."""
+    return f"{value:.1e}" if status == "infeasible" and abs(value) < 0.0005 else f"{value:z,.3f}"
+
+
 class Display:
     """A listener. With `json`, it prints each dispatch as it comes, and keeps none."""
 
-    def __init__(self, title: str, duration_s: float, *, json: bool = False) -> None:
+    def __init__(self, title: str, scenario: LoadedScenario, *, json: bool = False) -> None:
         self._spent = 0.0
         """Dollars up to the last dispatch, each cost standing until the next."""
         self.moved_mw = 0.0
         self._json = json
+        self._unit, self._per_mw = display_unit(sum(abs(unit.p_max) for unit in scenario.case.units))
         self._rows: list[tuple[str, ...]] = []
         self._statuses: Counter[str] = Counter()
         self._last: Dispatch | None = None
@@ -39,7 +48,7 @@ class Display:
         self._progress = Progress(
             *columns, console=err, transient=True, redirect_stdout=False, disable=json or not err.is_terminal
         )
-        self._task = self._progress.add_task(title, total=duration_s, now="starting")
+        self._task = self._progress.add_task(title, total=scenario.duration_s, now="starting")
 
     def __enter__(self) -> Self:
         self._progress.start()
@@ -88,19 +97,21 @@ class Display:
         remarks = list(dispatch.events)
         if dispatch.missed_ticks:
             remarks.append(f"ticks missed: {dispatch.missed_ticks:,}")
+        if dispatch.crossing:
+            remarks.append(f"crossing a zone: {name_some(dispatch.crossing)}")
         if result.reason and result.status != "degraded":
             remarks.append(result.reason)
         figures = (
-            f"{result.demand_mw:z,.2f}",
+            f"{result.demand_mw * self._per_mw:z,.2f}",
             f"{result.cost:z,.2f}",
-            f"{result.imbalance_mw:z,.3f}",
+            format_imbalance(result.imbalance_mw * self._per_mw, result.status),
             f"{result.rounds}",
         )
         self._rows.append((clock_time(dispatch.at_s), *figures, result.status, "; ".join(remarks)))
 
     def _print_table(self) -> None:
         """By hand, so that a narrow terminal wraps the remarks and never cuts a figure short."""
-        rows = [HEADINGS, *self._rows]
+        rows = [tuple(heading.format(self._unit) for heading in HEADINGS), *self._rows]
         widths = [max(len(row[column]) for row in rows) for column in range(len(HEADINGS) - 1)]
         for *figures, status, remarks in rows:
             cells = (figure.rjust(width) for figure, width in zip(figures, widths, strict=False))
@@ -112,8 +123,11 @@ class Display:
         text = (
             f"{count:,} dispatch{'es' * (count != 1)} ({statuses}), "
             f"{self._seconds / count:.3f} s each on average. "
-            f"Fuel ${self.total_cost:,.2f}, {self.moved_mw:,.1f} MW moved."
+            f"Fuel ${self.total_cost:,.2f}, {self.moved_mw * self._per_mw:,.1f} {self._unit} moved."
         )
+        if self._snapshot and self._snapshot.unserved_mwh * self._per_mw >= 0.005:
+            unserved = self._snapshot.unserved_mwh * self._per_mw
+            text += f" Not served, ramps included: {unserved:,.2f} {self._unit}h."
         if self._snapshot and self._snapshot.missed_ticks:
             text += f" Ticks missed during a dispatch: {self._snapshot.missed_ticks:,}."
         if self._snapshot and self._snapshot.dropped_messages:

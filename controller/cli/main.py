@@ -16,6 +16,7 @@ from controller.cli.demo import demo
 from controller.cli.evaluate import evaluate
 from controller.cli.export import export
 from controller.cli.listing import list_bundled
+from controller.cli.plan import plan
 from controller.cli.plant_sim import plant_sim
 from controller.cli.profile import profile
 from controller.cli.provision import provision
@@ -46,6 +47,7 @@ app = typer.Typer(
 )
 app.command()(solve)
 app.command()(run)
+app.command()(plan)
 app.command()(demo)
 app.command()(reproduce)
 app.command()(evaluate)

@@ -11,7 +11,7 @@ import typer
 from controller.cli.console import err
 from controller.cli.options import JsonFlag, Rounds, Seed
 from meritmesh.errors import InputError
-from meritmesh.methods import check_method
+from meritmesh.methods import METHODS, check_method
 
 HMI_ADDRESS = "127.0.0.1:8050"
 HMI_SPEED = "60"
@@ -39,7 +39,11 @@ def run(
         int | None,
         typer.Option(min=1, metavar="N", help="Spread the nodes over N processes, up to one each."),
     ] = None,
-    method: Annotated[str | None, typer.Option(metavar="M", help="exact, drgf or drgf-printed.")] = None,
+    method: Annotated[str | None, typer.Option(metavar="M", help=f"One of: {', '.join(METHODS)}.")] = None,
+    topology: Annotated[
+        str | None,
+        typer.Option(metavar="T", help="mesh, ring, line, star or complete, in place of the scenario's."),
+    ] = None,
     seed: Seed = None,
     rounds: Rounds = None,
     out: Annotated[
@@ -87,12 +91,13 @@ def run(
         )
     if tls and not any(each.lower().startswith("mqtts://") for each in broker or ()):
         raise InputError("--tls goes with a --broker whose URL starts with mqtts://.")
-    plan = read_scenario(scenario)
-    plan = replace(
-        plan,
-        method=check_method(method or plan.method),
-        seed=plan.seed if seed is None else seed,
-        rounds=rounds or plan.rounds,
+    loaded = read_scenario(scenario)
+    loaded = loaded.with_keys({"topology": topology}) if topology else loaded
+    loaded = replace(
+        loaded,
+        method=check_method(method or loaded.method),
+        seed=loaded.seed if seed is None else seed,
+        rounds=rounds or loaded.rounds,
     )
     hmi_address = hmi_address or (HMI_ADDRESS if hmi else None)
     options = RunOptions(
@@ -106,13 +111,13 @@ def run(
         speed=_parse_speed(speed or (HMI_SPEED if hmi_address else "max")),
         room=ControlRoomSettings(out=out, hmi=hmi_address),
     )
-    for note in plan.notes:
+    for note in loaded.notes:
         err.print(note)
-    expectations = Expectations(plan.expect)
-    display = Display(plan.name, plan.duration_s, json=json)
+    expectations = Expectations(loaded.expect)
+    display = Display(loaded.name, loaded, json=json)
     try:
         with display:
-            run_scenario(plan, options, [display, expectations], err.print)
+            run_scenario(loaded, options, [display, expectations], err.print)
     finally:
         if out is not None and display.dispatches:
             _report(out)

@@ -3,10 +3,9 @@
 from typing import Any
 
 from broker.topics import Topics
-from controller.provision.choices import least_mw
 from controller.provision.ledger import Choices
 from controller.provision.yaml_draft import YamlDraft, entry
-from controller.site.config import CREDIBLE_MARGIN, ControllerConfig
+from controller.site.config import ControllerConfig
 from meritmesh.agent.config import AgentConfig
 from meritmesh.model.case import Case
 from meritmesh.model.durations import format_duration
@@ -64,15 +63,16 @@ def node_yaml(agent: AgentConfig, choices: Choices, fleet: int, plant_port: int 
 def controller_yaml(case: Case, choices: Choices, initial_mw: float | None) -> YamlDraft:
     outline = {"id", "p_min", "p_max", "zones", "p0"}
     keys = _membership(choices, len(case.units)) | {
-        "units": [unit.model_dump(include=outline, exclude_defaults=True) for unit in case.units],
+        "units": [
+            unit.model_dump(include=outline, exclude_defaults=True)
+            | ({"starts": True} if unit.commitment else {})
+            for unit in case.units
+        ],
         "topology": choices.topology,
         "losses": case.losses and case.losses.model_dump(exclude_defaults=True),
     }
     parts = _parts(keys) | {"meter": f"meter:\n  {entry('topic', meter_topic(choices))}"}
     meter = {} if initial_mw is None else {"initial_mw": initial_mw}
-    if any(unit.commitment for unit in case.units):
-        # The default counts every unit as running, and would take a light load for a fault of the meter.
-        meter["min_mw"] = least_mw(case) - CREDIBLE_MARGIN * abs(least_mw(case))
     can_plan = any(unit.commitment or unit.storage or unit.variable for unit in case.units)
     return YamlDraft(
         parts,

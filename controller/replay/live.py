@@ -21,7 +21,8 @@ from meritmesh.errors import InputError, UnreachableError
 from meritmesh.model.conditions import Change, Conditions
 from meritmesh.model.scenario import LoadedScenario
 from meritmesh.protocol.timing import Timing
-from meritmesh.simulation.plant import Plant, first_reading
+from meritmesh.simulation.bench import Progress
+from meritmesh.simulation.plant import first_reading
 from unit_node.orders import Assignment, WorkerOrder
 
 NODES_A_PROCESS = 64
@@ -62,7 +63,7 @@ def check_outside(scenario: LoadedScenario, outside: frozenset[str]) -> None:
     for unit in sorted(outside.difference(scenario.graph)):
         raise InputError(f"--outside {unit}: the case has no such unit.")
     for _, change in scenario.changes:
-        if change.kind.startswith(("unit", "node")):
+        if change.kind.startswith(("unit", "node", "start")) and change.kind != "unit_mode":
             beyond_reach = outside.issuperset(change.units)
         else:
             # A link is cut where it is received, and cutting either direction takes it down.
@@ -98,17 +99,24 @@ class LiveRig:
         self._down: set[int] = set()
         configs = [
             config
-            for config in configs_of(scenario.case, scenario.graph)
+            for config in configs_of(scenario.case, scenario.graph, scenario.behaviours)
             if config.unit.id not in options.outside
         ]
         wanted = options.processes or min(math.ceil(len(configs) / NODES_A_PROCESS), os.cpu_count() or 1)
         count = min(wanted, len(configs))
         self._workers = []
         for index in range(count):
-            share = configs[index * len(configs) // count : (index + 1) * len(configs) // count]
-            plants = {config.unit.id: Plant(first_reading(config.unit)) for config in share}
+            part = configs[index * len(configs) // count : (index + 1) * len(configs) // count]
+            starts = {config.unit.id: first_reading(config.unit) for config in part}
             assignment = Assignment(
-                options.site, self.addresses, share, plants, scenario.graph, timing, scenario.seed
+                options.site,
+                self.addresses,
+                part,
+                starts,
+                scenario.behaviours,
+                scenario.graph,
+                timing,
+                scenario.seed,
             )
             self._workers.append(WorkerProcess(assignment, reactor, self._fired.append))
 
@@ -123,6 +131,12 @@ class LiveRig:
         for worker in self._workers:
             worker.apply(conditions)
         self._await_workers()
+
+    def advance(self, at_s: float, *, thorough: bool) -> Progress:
+        for worker in self._workers:
+            worker.advance(at_s, thorough=thorough)
+        self._await_workers()
+        return sum((worker.progress for worker in self._workers), Progress())
 
     def arm(self, changes: Sequence[Change]) -> None:
         for worker in self._workers:
@@ -151,13 +165,16 @@ def open_rig(
 ) -> Iterator[tuple[LiveRig, list[str]]]:
     """The rig, and warnings about its brokers. Of two brokers, one is enough to start with."""
     with ExitStack() as stack:
-        warnings, refusals = [], []
+        warnings: list[str] = []
+        refusals, topics = [], Topics(options.site)
+        busiest = max(scenario.graph.items(), key=lambda links: len(links[1]))
         for broker in options.brokers:
             if isinstance(broker, PrivateBroker):
                 stack.enter_context(broker)
+                warnings += broker.notes
                 continue
             try:
-                warnings += check_broker(broker, topic=Topics(options.site).probe())
+                warnings += check_broker(broker, topic=topics.probe(), filters=topics.for_node(*busiest))
             except UnreachableError as error:
                 refusals.append(str(error))
         if len(refusals) == len(options.brokers):

@@ -1,8 +1,11 @@
 """A replay with all that it needs around it: its rig, its control room and its listeners."""
 
+import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 
 from broker.private import PrivateBroker
 from broker.topics import Topics
@@ -10,11 +13,13 @@ from controller.control_room import ControlRoomSettings, open_control_room
 from controller.network import sample
 from controller.replay.live import LiveOptions, check_outside, open_rig
 from meritmesh.control.loop import Network
-from meritmesh.control.records import Listener, RunInfo, UnitOutline
+from meritmesh.control.records import Listener, RunInfo
 from meritmesh.errors import InputError
+from meritmesh.methods import is_installed
 from meritmesh.model.scenario import LoadedScenario
 from meritmesh.playback.fault_injector import START_S, Rig
-from meritmesh.playback.replay import Replay, commands_for
+from meritmesh.playback.pace import Pace
+from meritmesh.playback.replay import Replay, commands_for, outlines_of
 from meritmesh.protocol.timing import Timing
 from meritmesh.simulation.network import VirtualNetwork
 
@@ -36,17 +41,29 @@ def run_scenario(
 ) -> None:
     """Play a scenario to its end. `say` gets what the user should know before it starts."""
     live = options.live
+    if not options.simulate and not is_installed(scenario.method):
+        raise InputError(
+            f"The method {scenario.method} is known only to this process, and nodes run in others. "
+            "Install it by an entry point (docs/methods.md), or simulate."
+        )
     check_outside(scenario, live.outside)
     if any(change.broker >= len(live.brokers) for _, change in scenario.changes):
         raise InputError("The scenario takes down a second broker. Give --broker twice.")
-    timing, commands = Timing.for_fleet(len(scenario.graph)), commands_for(scenario, live.outside)
+    bell = threading.Event()
+    timing, commands = Timing.for_fleet(len(scenario.graph)), commands_for(scenario, live.outside, bell.set)
     overheard = sample(scenario.case.ids) if options.room.hmi else ()
     with ExitStack() as stack:
         network: Network
         rig: Rig
         if options.simulate:
             network = rig = VirtualNetwork(
-                scenario.case, scenario.graph, timing, scenario.seed, len(live.brokers), overheard
+                scenario.case,
+                scenario.graph,
+                timing,
+                scenario.seed,
+                len(live.brokers),
+                overheard,
+                scenario.behaviours,
             )
         else:
             rig, warnings = stack.enter_context(open_rig(scenario, live, timing, overheard))
@@ -56,10 +73,16 @@ def run_scenario(
         room = stack.enter_context(open_control_room(options.room, _info(scenario, options), commands))
         if room.url:
             say(f"HMI: {room.url}")
-        replay = Replay(scenario, network, rig, commands, timing, options.speed, virtual=options.simulate)
-        replay.loop.listeners += [room, *listeners]
+        pace = Pace(options.speed, waits=options.simulate, wall=time.monotonic, idle=partial(_idle, bell))
+        replay = Replay(scenario, network, rig, commands, timing, pace, virtual=options.simulate)
+        replay.loop.reporter.listeners += [room, *listeners]
         starting_s = START_S + min(live.processes or 1, len(scenario.graph))
         replay.play(max(starting_s, OUTSIDE_START_S) if live.outside else starting_s)
+
+
+def _idle(bell: threading.Event, seconds: float) -> None:
+    bell.wait(seconds)
+    bell.clear()
 
 
 def _describe(live: LiveOptions) -> list[str]:
@@ -74,7 +97,7 @@ def _info(scenario: LoadedScenario, options: RunOptions) -> RunInfo:
     return RunInfo(
         name=scenario.name,
         mode="simulated" if options.simulate else "live",
-        units=tuple(UnitOutline(unit.id, unit.p_min, unit.p_max, unit.zones) for unit in scenario.case.units),
+        units=outlines_of(scenario),
         graph=scenario.graph,
         method=scenario.method,
         seed=scenario.seed,

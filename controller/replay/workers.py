@@ -11,6 +11,8 @@ from dataclasses import replace
 from broker.link import MqttReactor
 from broker.topics import slug
 from meritmesh.model.conditions import Change, Conditions
+from meritmesh.model.plant import Reading
+from meritmesh.simulation.bench import Progress
 from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, WorkerOrder
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -24,6 +26,7 @@ class WorkerProcess:
     ) -> None:
         self._assignment, self._reactor, self._on_fired = assignment, reactor, on_fired
         self._sole = assignment.configs[0].unit.id if len(assignment.configs) == 1 else None
+        self.progress = Progress()
         self._conditions = Conditions()
         self._process: subprocess.Popen[bytes] | None = None
         self._unanswered = 0
@@ -43,18 +46,28 @@ class WorkerProcess:
             if unit in conditions.crashed or conditions.restarts.get(unit) != before.restarts.get(unit):
                 self.kill()
                 self._lost = False
-            if self._process is None:
-                plant = self._assignment.plants[unit].switched(
-                    conditions.at_s, tripped=unit in conditions.tripped
+            if self._process is None and (unit in conditions.tripped) != (unit in before.tripped):
+                is_off = unit in conditions.tripped or self._assignment.configs[0].unit.commitment is not None
+                soc = self._assignment.starts[unit].soc
+                plant = Reading(
+                    0.0, "tripped" if is_off else "running", soc=soc, fault=unit in conditions.tripped
                 )
-                self._assignment = replace(self._assignment, plants={unit: plant})
+                self._assignment = replace(self._assignment, starts={unit: plant})
             if unit in conditions.crashed:
                 return
         if self._process is None and not self._lost:
             self._start()
         if unit is not None:
             self._set_frozen(unit in conditions.frozen)
-        self.order(WorkerOrder(conditions))
+        self.order(
+            WorkerOrder(conditions, at_s=self._assignment.at_s if self._held_back is not None else None)
+        )
+
+    def advance(self, at_s: float, *, thorough: bool) -> None:
+        """Once it is no longer behind, `progress` is its answer. One that is not running gives none."""
+        self._assignment, self.progress = replace(self._assignment, at_s=at_s), Progress()
+        if self._process is not None and self._held_back is None:
+            self.order(WorkerOrder(at_s=at_s, thorough=thorough))
 
     def order(self, order: WorkerOrder) -> None:
         if self._held_back is not None:
@@ -127,7 +140,8 @@ class WorkerProcess:
         for line in self._lines.feed(data):
             notice = NOTICES.validate_json(line)
             self._unanswered -= notice.obeyed
+            self.progress = notice.progress or self.progress
             if notice.fired is not None:
                 self._on_fired(notice.fired)
             if notice.plant is not None and self._sole is not None:
-                self._assignment = replace(self._assignment, plants={self._sole: notice.plant})
+                self._assignment = replace(self._assignment, starts={self._sole: notice.plant})

@@ -22,14 +22,12 @@ from meritmesh.model.fields import (
     Text,
     UnitId,
 )
-from meritmesh.model.load import LoadCurve
+from meritmesh.model.load import LoadCurve, credible_demands_mw
 from meritmesh.model.losses import Losses
+from meritmesh.model.reserve import Reserve
 from meritmesh.model.topology import Graph, build_graph
 
 MAX_TOPIC_LENGTH = 1000
-CREDIBLE_MARGIN = 0.5
-"""A demand this share beyond the fleet's limits is taken for a fault of the meter."""
-DEAD_BAND_SHARE = 0.005
 
 
 def check_topic(topic: str) -> str:
@@ -49,6 +47,8 @@ class SiteUnit(Model):
     zones: tuple[tuple[Megawatts, Megawatts], ...] = ()
     p0: Megawatts = 0.0
     """The output that it counts for until its node has been heard for the first time."""
+    starts: bool = False
+    """Whether it starts and stops, so that a demand below its p_min is credible."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -92,7 +92,11 @@ class ControllerConfig(Membership):
     """$/h for each MW that a unit moves from its last setpoint."""
     interval: Period = 300.0
     dead_band_mw: NonNegativeMegawatts | None = None
-    """A greater change of demand is dispatched at once. The default is 0.5% of the fleet's capacity."""
+    """A greater change of demand is dispatched at once. The default is 0.5% of the fleet's capacity,
+    or 1% of the demand if that is less."""
+    deadline: Period = 10.0
+    """After this long, the best balanced dispatch so far is committed."""
+    reserve: Reserve | None = None
     wait_for_nodes: Seconds = 30.0
     """At the start, how long to wait for a node that has never been heard."""
     meter: MeterSettings | None = None
@@ -135,19 +139,14 @@ class ControllerConfig(Membership):
 
     @property
     def credible_mw(self) -> tuple[float, float]:
-        """The range of the meter's readings that are followed."""
-        assert self.meter is not None
-        low, high = sum(unit.p_min for unit in self.units), sum(unit.p_max for unit in self.units)
+        """The range of the demands that are followed, from the meter or by hand."""
+        lowest_mw = sum(min(unit.p_min, 0.0) if unit.starts else unit.p_min for unit in self.units)
+        low_mw, high_mw = credible_demands_mw(lowest_mw, sum(unit.p_max for unit in self.units))
+        meter = self.meter
         return (
-            low - CREDIBLE_MARGIN * abs(low) if self.meter.min_mw is None else self.meter.min_mw,
-            high + CREDIBLE_MARGIN * abs(high) if self.meter.max_mw is None else self.meter.max_mw,
+            low_mw if meter is None or meter.min_mw is None else meter.min_mw,
+            high_mw if meter is None or meter.max_mw is None else meter.max_mw,
         )
-
-    @property
-    def band_mw(self) -> float:
-        if self.dead_band_mw is not None:
-            return self.dead_band_mw
-        return DEAD_BAND_SHARE * sum(abs(unit.p_max) for unit in self.units)
 
 
 @dataclass(frozen=True, slots=True)

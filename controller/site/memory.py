@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Literal
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from controller.historian.folder import replacing
 from meritmesh.model.fields import Megawatts, Model, NonNegative
+from meritmesh.protocol.messages import ModeOrder
 from unit_node.service import log
 
 FILE = "resume.json"
@@ -29,6 +30,11 @@ class Memory(Model):
     operator_mw: Megawatts | None = None
     """A demand that the operator has set and not released."""
     place: ProfilePosition | None = None
+    metered_time: float | None = None
+    """When the meter's last good reading came, in Unix time."""
+    modes: dict[str, ModeOrder] = Field(default_factory=dict)
+    run_times: dict[str, tuple[bool, float | None]] = Field(default_factory=dict)
+    """Whether each unit that starts and stops is on, and since what Unix time."""
 
 
 class MemoryFile:

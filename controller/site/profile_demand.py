@@ -14,6 +14,9 @@ CREDIBLE_DOWNTIME_S = 86_400
 class ProfileDemand:
     """Its time runs on the monotonic clock, unless `load_start` ties it to the wall clock."""
 
+    is_known_ahead = True
+    doubt_mw = 0.0
+
     def __init__(
         self, curve: LoadCurve, config: ControllerConfig, before: ProfilePosition | None, now: float
     ) -> None:

@@ -2,26 +2,26 @@
 
 import secrets
 import sys
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from broker.link import Link, MqttReactor
 from broker.stream import Retained
 from broker.topics import Topics
 from controller.control_room import ControlRoomSettings, open_control_room
-from controller.controller_watch import ControllerWatch
 from controller.network import MqttNetwork, sample
 from controller.site.config import ControllerSetup
 from controller.site.memory import MemoryFile
-from controller.site.meter import Meter
-from controller.site.profile_demand import ProfileDemand
-from controller.site.site import DemandSource, Site, site_commands
+from controller.site.meter import hear
+from controller.site.site import Site, outlines_of, site_commands
+from meritmesh.control.demand import MeteredDemand
 from meritmesh.control.loop import ControlLoop
-from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Record, RunInfo, UnitOutline
+from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Record, RunInfo
 from meritmesh.errors import InputError
 from meritmesh.model.durations import format_duration
+from meritmesh.model.quantities import format_power
 from meritmesh.version import __version__
 from unit_node.service import BrokerWatch, Stop, log, start_log
 
@@ -32,7 +32,7 @@ def run_site(
     setup: ControllerSetup, out: Path, hmi: str | None, wait_s: float, listeners: Sequence[Listener] = ()
 ) -> None:
     """Until a signal. A broker has `wait_s` to answer for the first time."""
-    config, topics, commands = setup.config, Topics(setup.config.site), site_commands()
+    config, topics, commands = setup.config, Topics(setup.config.site), site_commands(setup.config)
     start_log("controller")
     cadence = f"{config.method} every {format_duration(config.interval)}"
     log.info("meritmesh %s at site %s: %d units, %s.", __version__, config.site, len(config.units), cadence)
@@ -52,39 +52,34 @@ def run_site(
         if room.url:
             _announce(room.url, out / TOKEN_FILE)
         memory, last = MemoryFile(out), room.last_dispatch
-        if last is not None:
-            log.info("Carrying on from a demand of %.6g MW.", last.result.demand_mw)
-        network = MqttNetwork(reactor, setup.brokers, topics, sample(list(setup.graph)) if hmi else ())
+        network = MqttNetwork(
+            reactor, setup.brokers, topics, sample(list(setup.graph)) if hmi else (), hears_rivals=True
+        )
         brokers = BrokerWatch(network.link)
         brokers.await_first(reactor, wait_s, topics.probe(), stop)
-        source = _open_source(setup, reactor, memory, last)
-        rival = ControllerWatch(reactor, setup.brokers, topics, config.timers.timing)
-        site = Site(setup, network, commands, source, memory, last, rival)
-        site.loop.listeners += [room, _Log(), *listeners]
+        site = Site(setup, network, commands, memory, last)
+        if isinstance(site.source, MeteredDemand):
+            _listen_to_meter(setup, reactor, site.source, site.at_s)
+        site.loop.reporter.listeners += [room, _Log(commands.capacity_mw), *listeners]
         while not stop():
             site.step()
             brokers.update()
             _alarm_lost_brokers(site.loop, network.link)
-            if not site.loop.mute and rival.link.in_use:
-                rival.link.close()
         site.remember()
-        site.loop.pass_on_posted()
+        site.loop.reporter.pass_on_posted()
     log.info("Stopped.")
 
 
-def _open_source(
-    setup: ControllerSetup, reactor: MqttReactor, memory: MemoryFile, last: Dispatch | None
-) -> DemandSource:
-    config, now = setup.config, time.monotonic()
-    if setup.load is not None:
-        return ProfileDemand(setup.load, config, memory.kept.place, now)
-    assert config.meter is not None
-    meter = Meter(config.meter, config.credible_mw, last.result.demand_mw if last else None, now)
-    topic = config.meter.topic
+def _listen_to_meter(
+    setup: ControllerSetup, reactor: MqttReactor, demand: MeteredDemand, clock: Callable[[], float]
+) -> None:
+    settings = setup.config.meter
+    assert settings is not None
+    topic = settings.topic
     told: str | None = ""
 
-    def hear(_topic: str, payload: bytes) -> None:
-        meter.hear(payload, time.monotonic(), retained=isinstance(payload, Retained))
+    def on_message(_topic: str, payload: bytes) -> None:
+        hear(demand, settings, payload, clock(), retained=isinstance(payload, Retained))
 
     def tell() -> None:
         nonlocal told
@@ -96,8 +91,7 @@ def _open_source(
             elif failure:
                 log.warning("Cannot listen to the meter: %s.", failure)
 
-    link = reactor.open(f"meter-{secrets.token_hex(8)}", setup.meter_brokers, [topic], hear, tell)
-    return meter
+    link = reactor.open(f"meter-{secrets.token_hex(8)}", setup.meter_brokers, [topic], on_message, tell)
 
 
 def _alarm_lost_brokers(loop: ControlLoop, link: Link) -> None:
@@ -105,7 +99,7 @@ def _alarm_lost_brokers(loop: ControlLoop, link: Link) -> None:
     for state in link.states:
         lost = link.connected and not state.connected and state.failure is not None
         text = f"The broker at {state.address} cannot be reached. The other one carries the site."
-        loop.alarm(f"broker:{state.address}", text if lost else None)
+        loop.reporter.alarms.set(f"broker:{state.address}", text if lost else None)
 
 
 def _announce(url: str, token_file: Path) -> None:
@@ -120,7 +114,7 @@ def _info(setup: ControllerSetup) -> RunInfo:
     return RunInfo(
         name=config.site,
         mode="site",
-        units=tuple(UnitOutline(unit.id, unit.p_min, unit.p_max, unit.zones) for unit in config.units),
+        units=outlines_of(config),
         graph=setup.graph,
         method=config.method,
         seed=config.seed,
@@ -129,16 +123,22 @@ def _info(setup: ControllerSetup) -> RunInfo:
 
 
 class _Log:
+    def __init__(self, capacity_mw: float) -> None:
+        self._power = partial(format_power, capacity_mw=capacity_mw)
+
     def notify(self, record: Record) -> None:
         match record:
             case Dispatch(trigger=trigger, result=result):
+                imbalance_mw = (
+                    result.imbalance_mw if result.status == "infeasible" else round(result.imbalance_mw, 5)
+                )
                 log.info(
-                    "Dispatch (%s): %.6g MW, %s, %s $/h, imbalance %s MW.",
+                    "Dispatch (%s): %s, %s, %s $/h, imbalance %s.",
                     trigger,
-                    result.demand_mw,
+                    self._power(result.demand_mw),
                     result.status,
                     f"{result.cost:z,.2f}",
-                    f"{result.imbalance_mw:z,.3f}",
+                    self._power(imbalance_mw),
                 )
             case Alarm(active=True, text=text):
                 log.warning("Alarm: %s", text)

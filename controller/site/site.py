@@ -1,71 +1,62 @@
-"""A site's loop: gather the nodes, then dispatch at each tick and whenever something calls for it.
+"""A site around the control loop: when it takes over, and what it remembers from one life to the next.
 
 All of its times are the network's, which is the monotonic clock, so a step of the wall clock changes nothing.
+The wall clock only says how old a memory is.
 """
 
 import math
-from typing import Protocol
+import secrets
+import time
 
-from controller.command_queue import CommandQueue, describe
-from controller.controller_watch import ControllerWatch
-from controller.site.config import ControllerSetup
+from controller.site.config import ControllerConfig, ControllerSetup
 from controller.site.memory import Memory, MemoryFile
 from controller.site.profile_demand import ProfileDemand
-from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod
-from meritmesh.control.dispatcher import DispatchOptions, Finished
+from meritmesh.control.command_queue import CommandQueue
+from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod, SetMode
+from meritmesh.control.demand import Demand, MeteredDemand
+from meritmesh.control.leadership import Leadership
 from meritmesh.control.loop import ControlLoop, Network
-from meritmesh.control.records import Action, Dispatch
-from meritmesh.control.schedule import Schedule
+from meritmesh.control.options import DispatchOptions
+from meritmesh.control.records import Dispatch, UnitOutline
 from meritmesh.errors import InputError
-from meritmesh.model.results import negligible_mw
 from meritmesh.model.topology import name_some
 
-DEMAND_GAP_S = 1.0
-"""However fast the demand swings, it starts a dispatch no more often than this."""
-CATCH_UP_S = 5.0
-"""The wait before trying again after a failure, or after an imbalance that more ramping may close."""
-MOVED_MW = 1e-6
 ALARMS_AFTER_S = 30.0
 """However long the wait for nodes is, those that are missing are named after this long."""
 
 
-class DemandSource(Protocol):
-    def demand_mw(self, now: float) -> float | None:
-        """None while it is not known."""
-
-    def trouble(self, now: float) -> str | None: ...
+def outlines_of(config: ControllerConfig) -> tuple[UnitOutline, ...]:
+    return tuple(UnitOutline(unit.id, unit.p_min, unit.p_max, unit.zones) for unit in config.units)
 
 
-def site_commands() -> CommandQueue:
+def site_commands(config: ControllerConfig) -> CommandQueue:
     def check(command: Command) -> None:
-        if not isinstance(command, SetDemand | SetMethod | Redispatch):
-            raise InputError("That command is for replays. A site takes a demand, a method or a redispatch.")
+        if not isinstance(command, SetDemand | SetMethod | SetMode | Redispatch):
+            raise InputError(
+                "That command is for replays. A site takes a demand, a method, a mode or a redispatch."
+            )
 
-    return CommandQueue(check)
+    commands = CommandQueue(outlines_of(config), config.credible_mw)
+    commands.checks.insert(0, check)
+    return commands
 
 
 class Site:
-    """Its owner calls `step` over and over. `last` is the last dispatch of an earlier life.
-
-    Until its first dispatch it says nothing, so the nodes go on covering trips by themselves. That lasts for
-    as long as a `rival` may be speaking.
-    """
+    """Its owner calls `step` over and over. `last` is the last dispatch of an earlier life."""
 
     def __init__(
         self,
         setup: ControllerSetup,
         network: Network,
         commands: CommandQueue,
-        source: DemandSource,
         memory: MemoryFile,
         last: Dispatch | None,
-        rival: ControllerWatch | None = None,
     ) -> None:
         self._config = config = setup.config
-        self._source, self._memory, self._rival = source, memory, rival
+        self._network, self._memory, kept = network, memory, memory.kept
         self._started_at = network.now
         outputs = last.result.setpoints if last else {}
-        known = outputs.keys() - set(memory.kept.never_heard)
+        known = outputs.keys() - set(kept.never_heard)
         assumed_mw = {unit.id: outputs[unit.id] if unit.id in known else unit.p0 for unit in config.units}
         self._unheard = tuple(unit for unit in assumed_mw if unit not in known)
         options = DispatchOptions(
@@ -74,133 +65,106 @@ class Site:
             rounds=config.rounds,
             move_cost=config.move_cost,
             losses=config.losses,
+            interval_s=config.interval,
+            dead_band_mw=config.dead_band_mw,
+            deadline_s=config.deadline,
+            reserve=config.reserve,
         )
-        self.loop = ControlLoop(
-            network, setup.graph, options, config.timers.timing, self._at_s, commands, assumed_mw
+        self.source, remembered_mw = _open_demand(setup, kept, last)
+        self.loop = loop = ControlLoop(
+            network,
+            setup.graph,
+            options,
+            config.timers.timing,
+            clock=self.at_s,
+            demand=Demand(self.source, remembered_mw, kept.operator_mw),
+            commands=commands,
+            assumed_mw=assumed_mw,
+            leadership=Leadership(secrets.token_hex(8), config.timers.timing, network.now),
         )
-        self.loop.mute = True
-        self.loop.triggers.regathering_until = network.now + min(config.wait_for_nodes, ALARMS_AFTER_S)
-        self._band_mw = config.band_mw
-        self._schedule = Schedule(config.interval)
-        self._last_mw = last.result.demand_mw if last else None
-        self._operator_mw = memory.kept.operator_mw
-        self._asked = False
-        self._first_s = 0.0
-        """When the first dispatch began, which is when the ticks count from."""
-        self._begun = (0.0, "")
-        self._finished_s: float | None = None
-        self._follow_s, self._catch_up_s = 0.0, math.inf
+        loop.triggers.regathering_until = network.now + min(config.wait_for_nodes, ALARMS_AFTER_S)
+        loop.fleet.modes = {unit: order for unit, order in kept.modes.items() if unit in setup.graph}
+        for unit, (running, since_time) in kept.run_times.items():
+            if unit in setup.graph:
+                loop.run_times[unit] = (
+                    running,
+                    -math.inf if since_time is None else min(since_time - time.time(), 0),
+                )
+        self._kept_orders = self._orders()
+
+    def at_s(self) -> float:
+        return self._network.now - self._started_at
 
     def step(self) -> None:
-        loop = self.loop
-        self._obey()
-        if not loop.busy and (trigger := self._trigger()):
-            self._begin(trigger)
+        loop, at_s = self.loop, self.at_s()
+        loop.obey(at_s)
+        if loop.mute and self._may_take_over():
+            loop.take_over(None if loop.dispatched_mw is None else "controller_restart")
+        if not loop.busy and (trigger := loop.trigger(at_s)):
+            loop.begin(at_s, trigger)
         idle = not loop.busy and not loop.mute
-        finished = loop.step(self._next_tick_s - self._at_s() if idle else math.inf)
-        if finished is not None:
-            self._record(finished)
-        self._raise_alarms()
-
-    def remember(self) -> None:
-        source, now = self._source, self.loop.network.now
-        place = source.place(now) if isinstance(source, ProfileDemand) else None
-        self._memory.keep(Memory(never_heard=self._never_heard(), operator_mw=self._operator_mw, place=place))
-
-    def _at_s(self) -> float:
-        return self.loop.network.now - self._started_at
-
-    @property
-    def _next_tick_s(self) -> float:
-        return self._first_s + self._schedule.next_s
-
-    def _demand_mw(self) -> float | None:
-        mw = self._source.demand_mw(self.loop.network.now) if self._operator_mw is None else self._operator_mw
-        return self._last_mw if mw is None else mw
-
-    def _never_heard(self) -> tuple[str, ...]:
-        nodes = self.loop.fleet.nodes
-        self._unheard = tuple(unit for unit in self._unheard if nodes[unit].lives.boot is None)
-        return self._unheard
-
-    def _trigger(self) -> str | None:
-        loop, at_s, demand_mw = self.loop, self._at_s(), self._demand_mw()
-        if demand_mw is None:
-            return None
-        if loop.mute:
-            alone = self._rival is None or self._rival.is_ruled_out
-            return "schedule" if alone and self._has_gathered() else None
-        if at_s >= self._next_tick_s:
-            return "schedule"
-        if self._asked:
-            return "operator"
-        if concern := loop.triggers.trigger(loop.network.now):
-            return concern
-        if not loop.network.connected or not loop.fleet.online():
-            return None
-        assert self._last_mw is not None
-        if at_s >= self._follow_s and abs(demand_mw - self._last_mw) > self._band_mw:
-            return "demand"
-        return "catch_up" if at_s >= self._catch_up_s else None
-
-    def _has_gathered(self) -> bool:
-        """Whether every node is there, or those that are missing have been waited for long enough."""
-        loop, at_s = self.loop, self._at_s()
-        if not loop.network.connected or not loop.fleet.online():
-            return False
-        if loop.fleet.is_whole():
-            return True
-        return at_s > max(2 * loop.timing.dead_s, self._config.wait_for_nodes if self._never_heard() else 0.0)
-
-    def _begin(self, trigger: str) -> None:
-        loop, at_s, demand_mw = self.loop, self._at_s(), self._demand_mw()
-        assert demand_mw is not None
-        if loop.mute:
-            loop.mute, loop.triggers.regathering_until, self._first_s = False, loop.network.now, at_s
-        if trigger == "schedule":
-            self._schedule.advance()
-        elif trigger == "demand":
-            self._follow_s = at_s + DEMAND_GAP_S
-        self._begun, self._asked, self._last_mw = (at_s, trigger), False, demand_mw
-        step_s = self._config.interval if self._finished_s is None else at_s - self._finished_s
-        loop.begin(demand_mw, None, step_s)
-
-    def _record(self, finished: Finished) -> None:
-        (at_s, trigger), result, now_s = self._begun, finished.result, self._at_s()
-        missed = self._schedule.skip_to(now_s - self._first_s)
-        dispatch = self.loop.record(finished, at_s, trigger, missed)
-        failed = result.status == "failed"
-        if not failed:
-            self._finished_s = at_s
-        # Once nothing moves, the ramp windows are left to grow, as a wide one may clear a prohibited zone.
-        closing = abs(result.imbalance_mw) > negligible_mw(result.demand_mw) and (
-            trigger != "catch_up" or dispatch.moved_mw > MOVED_MW
-        )
-        self._catch_up_s = now_s + CATCH_UP_S if failed or closing else math.inf
-        self.remember()
-
-    def _obey(self) -> None:
-        for command in self.loop.commands.take():
-            self.loop.tell(Action(self._at_s(), describe(command)))
-            self._asked = True
-            match command:
-                case SetDemand(mw):
-                    self._operator_mw = mw
-                    self.remember()
-                case SetMethod(method):
-                    self.loop.options.method = method
-
-    def _raise_alarms(self) -> None:
-        loop, by_hand = self.loop, self._operator_mw
-        loop.alarm("demand", self._source.trouble(loop.network.now))
-        loop.alarm(
-            "operator", None if by_hand is None else f"The demand is set by hand to {by_hand:,.6g} MW."
-        )
-        rival = loop.mute and self._rival is not None and self._rival.is_heard
-        loop.alarm("rival", "Another controller runs this site. This one stands by." if rival else None)
+        if loop.step(loop.next_tick_s - at_s if idle else math.inf) or self._orders() != self._kept_orders:
+            self.remember()
         if not loop.mute:
             unknown = self._never_heard()
             text = (
                 f"{name_some(unknown)}: never heard, so the output is a guess and the balance may be wrong."
             )
-            loop.alarm("never_heard", text if unknown else None)
+            loop.reporter.alarms.set("never_heard", text if unknown else None)
+
+    def remember(self) -> None:
+        loop, source, at_s = self.loop, self.source, self.at_s()
+        zero_time, metered_time = time.time() - at_s, self._memory.kept.metered_time
+        if isinstance(source, MeteredDemand) and source.good_at_s is not None:
+            metered_time = zero_time + source.good_at_s
+        self._kept_orders = self._orders()
+        memory = Memory(
+            never_heard=self._never_heard(),
+            operator_mw=loop.demand.operator_mw,
+            place=source.place(at_s) if isinstance(source, ProfileDemand) else None,
+            metered_time=metered_time,
+            modes=loop.fleet.modes,
+            run_times={
+                unit: (running, round(zero_time + from_s) if from_s > -math.inf else None)
+                for unit, (running, from_s) in loop.run_times.items()
+            },
+        )
+        self._memory.keep(memory)
+
+    def _orders(self) -> tuple[object, ...]:
+        """What must be remembered as soon as it changes."""
+        return self.loop.demand.operator_mw, self.loop.fleet.modes, dict(self.loop.run_times)
+
+    def _never_heard(self) -> tuple[str, ...]:
+        fleet = self.loop.fleet
+        stated = {unit for unit, order in fleet.modes.items() if order.mode in ("manual", "out")}
+        self._unheard = tuple(
+            u for u in self._unheard if fleet.nodes[u].lives.boot is None and u not in stated
+        )
+        return self._unheard
+
+    def _may_take_over(self) -> bool:
+        """No other controller speaks, and every node is there or has been waited for long enough."""
+        loop, at_s = self.loop, self.at_s()
+        assert loop.leadership is not None
+        if not (loop.network.connected and loop.fleet.online() and loop.leadership.is_free(loop.network.now)):
+            return False
+        patience_s = max(2 * loop.timing.dead_s, self._config.wait_for_nodes if self._never_heard() else 0.0)
+        return loop.fleet.is_whole() or at_s > patience_s
+
+
+def _open_demand(
+    setup: ControllerSetup, kept: Memory, last: Dispatch | None
+) -> tuple[MeteredDemand | ProfileDemand, float | None]:
+    """The source, and the demand of the last life if it may still be true."""
+    config, last_mw = setup.config, last.result.demand_mw if last else None
+    if setup.load is not None:
+        return ProfileDemand(setup.load, config, kept.place, 0.0), last_mw
+    meter = config.meter
+    assert meter is not None
+    # A record of release 1 does not say whether its meter ever spoke, but its demand does.
+    has_spoken = kept.metered_time is not None or last_mw not in (None, meter.initial_mw)
+    initial_mw = None if has_spoken else meter.initial_mw
+    is_fresh = kept.metered_time is not None and 0 <= time.time() - kept.metered_time <= meter.stale_after
+    source = MeteredDemand(config.credible_mw, meter.stale_after, 0.0, initial_mw, f"on {meter.topic} ")
+    return source, last_mw if is_fresh else None

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable
 
-from meritmesh.agent.attempt_manager import AttemptManager, Setpoint
 from meritmesh.agent.config import AgentConfig
+from meritmesh.agent.dispatch_manager import DispatchManager
+from meritmesh.agent.envelope import OperatingEnvelope
+from meritmesh.agent.follower import Follower, PlantClock
 from meritmesh.agent.links import Neighbour, Neighbours
-from meritmesh.agent.post import Post
+from meritmesh.agent.status import IN_RELEASE_1, status_of
 from meritmesh.errors import PeerError
 from meritmesh.model.plant import Reading
+from meritmesh.plant.move import HandOver, Move, PlantOrder
 from meritmesh.protocol.messages import (
     Beat,
     Correspondence,
@@ -22,15 +25,15 @@ from meritmesh.protocol.messages import (
 )
 from meritmesh.protocol.timing import Timing
 
-Effect = NeighbourMessage | Report | Setpoint
+Effect = NeighbourMessage | Report | PlantOrder
 
 
 class Agent:
     """After each call, the caller carries out what `take` returns, and calls `tick` at `wake_at`.
 
-    `boot` must differ from one life of a unit's node to the next. An agent that is `replayed` counts its
-    ramps in scenario time. An `instant` plant is at its setpoint as soon as it has it, and needs no reading
-    to say so. `ramp_since_s` is when the plant last had a setpoint, if that is known.
+    `boot` must differ from one life of a unit's node to the next. The plant's clock is the node's own,
+    unless `at_s` and `keep_time` tell it scenario time, or the agent is `replayed` and a replay's requests
+    do. `obey` carries out the orders for a plant that reacts at once, and returns its reading.
     """
 
     def __init__(
@@ -42,18 +45,20 @@ class Agent:
         now: float,
         timing: Timing = Timing(),  # noqa: B008 (it is frozen)
         replayed: bool = False,
-        instant: bool = False,
-        ramp_since_s: float | None = None,
+        at_s: float | None = None,
+        obey: Callable[[PlantOrder], Reading] | None = None,
         watch: Callable[[int, float], None] | None = None,
     ) -> None:
         self.name = config.unit.id
         self.wake_at = now
         self._boot, self._timing = boot, timing
         self._effects: list[Effect] = []
-        self._post = Post(config, reading, ramp_since_s, instant=instant)
+        self._obey, self._clock = obey, PlantClock(now, at_s)
+        self._follower = Follower(OperatingEnvelope(config, reading, self._clock()), self._clock, self._order)
+        self._condition = self._follower.envelope.condition
         self._links = Neighbours(config.neighbours, timing, now)
-        self._attempts = AttemptManager(
-            self._post, self._links, boot, timing, self._emit, replayed=replayed, watch=watch
+        self._attempts = DispatchManager(
+            config, self._links, boot, timing, self._emit, self._follower, replayed=replayed, watch=watch
         )
         self._born_at = self._controller_at = self._heartbeat_at = now
         self._paused_after = now + timing.dead_s
@@ -62,8 +67,18 @@ class Agent:
         self._beat_at = math.inf
         self._elder_at = self._deaf_until = -math.inf
         self._standby = False
-        self._beats = self._reports = self._sent = self._dropped = 0
+        self._beats = self._reports = self._sent = self._dropped = self._bugs = 0
+        self._bug: str | None = None
         self._strangers: dict[str, int] = {}
+
+    @property
+    def is_on_own_clock(self) -> bool:
+        return self._clock.scenario_s is None
+
+    @property
+    def next_s(self) -> float:
+        """When, on the plant's clock, it next has something to do."""
+        return min(self._condition.next_s, self._follower.runs_out_at_s if self._alone else math.inf)
 
     def take(self) -> list[Effect]:
         effects, self._effects = self._effects, []
@@ -71,8 +86,7 @@ class Agent:
 
     def receive(self, message: Message, now: float) -> None:
         """Raises `PeerError` for a message that is valid in itself but makes no sense here."""
-        if now > self._paused_after:
-            self._wake_from_pause(now)
+        self._note_time(now)
         if now < self._deaf_until:
             return
         if isinstance(message, Beat) and message.sender == self.name:
@@ -84,25 +98,45 @@ class Agent:
             self._attempts.on_request(message, now)
         elif isinstance(message, Pulse):
             self._controller_at = now
+            if (order := message.modes.get(self.name)) and self._condition.obey(order, self._clock()):
+                self._on_upset(now)
         else:
             self._on_neighbour(message, now)
         self._after_input(now)
 
     def observe(self, reading: Reading, now: float) -> None:
-        if now > self._paused_after:
-            self._wake_from_pause(now)
-        if self._post.observe(reading, self._attempts.ramp_clock(now)):
-            self._attempts.on_upset(now)
+        self._note_time(now)
+        self._hand_over_if_local()
+        asked, at_s = self._condition.asks, self._clock()
+        if self._condition.observe(reading, at_s) | self._condition.keep_time(at_s):
+            self._on_upset(now)
+        elif self._condition.asks != asked or (self._must_act() and not self._attempts.busy):
             self._report()
-            self._after_input(now)
             self.wake_at = now
 
     def keep_time(self, scenario_s: float) -> None:
         """Scenario time has reached `scenario_s`, with or without a controller to say so."""
-        self._attempts.keep_time(scenario_s)
+        self._follower.set_clock(scenario_s, afresh=False)
+
+    def report(self) -> None:
+        """Report now, since a replay's time can jump where a heartbeat's does not."""
+        self._report()
 
     def count_rubbish(self) -> None:
         self._dropped += 1
+
+    def note_failure(self, error: Exception, now: float) -> None:
+        """A call has raised, and the message or the attempt is dropped. All but a `PeerError` is our bug."""
+        if isinstance(error, PeerError):
+            self._dropped += 1
+        else:
+            self._bugs += 1
+            self._bug = (
+                f"has a bug, and its log has the traceback ({type(error).__name__}: {str(error)[:200]})"
+            )
+        if self._attempts.owes_report or not isinstance(error, PeerError):
+            self._report()
+        self.wake_at = now + self._timing.retry_s
 
     def note_stranger(self, neighbour: str, version: int) -> None:
         """A neighbour speaks another version of the protocol."""
@@ -113,10 +147,10 @@ class Agent:
         """Tell the neighbours, so that they need not wait to find out."""
         self._attempts.drop()
         self._beat(now, leaving=True)
+        self._report()
 
     def tick(self, now: float) -> None:
-        if now > self._paused_after:
-            self._wake_from_pause(now)
+        self._note_time(now)
         self._paused_after = now + self._timing.dead_s
         if self._standby and now > self._elder_at + self._timing.dead_s:
             self._standby = False
@@ -143,7 +177,33 @@ class Agent:
         return min(next_at, self._links.probe_at)
 
     def _must_act(self) -> bool:
-        return self._alone and self._attempts.has_news and self._attempts.request is not None
+        if not self._alone or self._attempts.request is None:
+            return False
+        return self._attempts.has_news or (not self._attempts.busy and self._follower.is_due())
+
+    def _note_time(self, now: float) -> None:
+        self._clock.now = now
+        if now > self._paused_after:
+            self._wake_from_pause(now)
+
+    def _on_upset(self, now: float) -> None:
+        self._follower.restart_ramp()
+        self._attempts.on_upset(now)
+        self._report()
+        self._after_input(now)
+        self.wake_at = now
+
+    def _hand_over_if_local(self) -> None:
+        if self._condition.order.mode == "local" and self._condition.reading.register_mw is not None:
+            self._order(HandOver())
+
+    def _order(self, order: PlantOrder) -> None:
+        if self._obey is None:
+            self._effects.append(order)
+        elif isinstance(order, Move):
+            self._condition.observe(self._obey(order), self._clock())
+        else:
+            self._obey(order)
 
     def _wake_from_pause(self, now: float) -> None:
         """The process was frozen, and the others have gone on without it.
@@ -164,8 +224,8 @@ class Agent:
             self._elder_at = now
             if not self._standby:
                 self._standby = True
+                self._order(HandOver())
                 self.leave(now)
-                self._report()
         elif not self._standby:
             self._beat_at = now
 
@@ -194,7 +254,7 @@ class Agent:
         if isinstance(message, Estimate):
             attempts.on_estimate(message, now)
         elif isinstance(message, Beat):
-            attempts.on_beat(message, now)
+            attempts.on_beat(peer, message.attempt, message.received.get(self.name, 0), message.busy, now)
         elif message.to != self.name or not link.up:
             return
         elif isinstance(message, Receipt):
@@ -230,8 +290,8 @@ class Agent:
         if self._links.is_lossy(now):
             self.wake_at = min(self.wake_at, now + self._timing.retry_s)
 
-    def _emit(self, effect: Correspondence | Setpoint) -> None:
-        self._sent += not isinstance(effect, (Setpoint, Receipt))
+    def _emit(self, effect: Correspondence) -> None:
+        self._sent += not isinstance(effect, Receipt)
         self._effects.append(effect)
 
     def _beat(self, now: float, *, asks: tuple[str, ...] = (), leaving: bool = False) -> None:
@@ -254,29 +314,30 @@ class Agent:
         )
 
     def _report(self) -> None:
-        post, attempts = self._post, self._attempts
+        follower, condition, attempts = self._follower, self._condition, self._attempts
         attempts.owes_report = False
         self._reports += 1
         alarms = [
             f"its neighbour {peer} speaks protocol version {version}"
             for peer, version in self._strangers.items()
         ]
-        if attempts.alarm:
-            alarms.append(attempts.alarm)
+        alarms += filter(None, (attempts.alarm, self._bug))
+        offer, mw = follower.last_offer, condition.output_mw
+        cost = follower.envelope.cost_at(mw)
         self._effects.append(
             Report(
                 sender=self.name,
                 boot=self._boot,
                 serial=self._reports,
-                plant=post.reading.state,
-                output_mw=post.output_mw,
-                measured_mw=post.reading.output_mw,
-                cost=post.cost.at(post.output_mw),
-                fuel=post.cost.fuel_at(post.output_mw),
-                move_cost=post.move_cost,
-                ramp_limited=post.ramp_limited,
+                plant=IN_RELEASE_1.get(condition.state, "running"),
+                output_mw=mw,
+                measured_mw=condition.reading.output_mw,
+                cost=cost,
+                fuel=follower.envelope.curve.fuel_at(mw) if follower.envelope.is_running else None,
+                move_cost=follower.move_cost,
+                ramp_limited=offer is not None and offer.dispatched and offer.allowed != offer.unlatched,
                 request=attempts.request.number if attempts.request else 0,
-                attempt=post.committed,
+                attempt=attempts.book.committed,
                 busy=attempts.busy or self._must_act(),
                 awaiting=attempts.awaiting,
                 outcome=attempts.outcome,
@@ -285,5 +346,6 @@ class Agent:
                 links_down=self._links.down(),
                 alarms=tuple(alarms),
                 standby=self._standby,
+                status=status_of(follower, attempts.request, self._bugs),
             )
         )

@@ -1,4 +1,4 @@
-"""One attempt's post: letters that arrive once and in order, over links that lose, copy and shuffle."""
+"""One attempt's letters, which arrive once and in order, over links that lose, copy and shuffle."""
 
 import math
 from collections.abc import Callable
@@ -38,7 +38,9 @@ class ReliableChannels:
         attempt: AttemptId,
         links: Neighbours,
         emit: Callable[[Correspondence], None],
+        planning: bool = False,
     ) -> None:
+        self._planning = planning
         self.attempt = attempt
         self.now = 0.0
         self.by_peer = {peer: Channel() for peer in links}
@@ -53,7 +55,7 @@ class ReliableChannels:
         channel.unconfirmed.append(body)
         channel.sent += 1
         if self._links[peer].up:
-            self._post(peer, channel, channel.sent - 1, body)
+            self._transmit(peer, channel, channel.sent - 1, body)
 
     def announce(self, round_number: int, body: object) -> None:
         self._estimate = Estimate(
@@ -87,7 +89,14 @@ class ReliableChannels:
     def acknowledge(self, peer: str) -> None:
         received = self.by_peer[peer].received
         self._emit(
-            Receipt(sender=self._sender, boot=self._boot, to=peer, attempt=self.attempt, received=received)
+            Receipt(
+                sender=self._sender,
+                boot=self._boot,
+                to=peer,
+                attempt=self.attempt,
+                received=received,
+                planning=self._planning,
+            )
         )
 
     def receipts(self) -> dict[str, int]:
@@ -110,7 +119,7 @@ class ReliableChannels:
                 if self.now >= channel.sent_at + retry_s:
                     repeated, first = True, channel.sent - len(channel.unconfirmed)
                     for number, body in enumerate(channel.unconfirmed, first):
-                        self._post(peer, channel, number, body)
+                        self._transmit(peer, channel, number, body)
                 oldest = min(oldest, channel.sent_at)
         if self._estimate is not None:
             if self.now >= self._announced_at + retry_s:
@@ -122,7 +131,7 @@ class ReliableChannels:
             retry_s = timing.retry_s
         return oldest + retry_s
 
-    def _post(self, peer: str, channel: Channel, number: int, body: object) -> None:
+    def _transmit(self, peer: str, channel: Channel, number: int, body: object) -> None:
         channel.sent_at = self.now
         self._emit(
             Letter(
@@ -133,5 +142,6 @@ class ReliableChannels:
                 number=number,
                 received=channel.received,
                 body=body,
+                planning=self._planning,
             )
         )

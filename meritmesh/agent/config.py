@@ -1,9 +1,11 @@
 """All that an agent is built from."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 
 from meritmesh.model.case import Case
 from meritmesh.model.losses import LossRow
+from meritmesh.model.plant import Ramp
 from meritmesh.model.topology import Graph
 from meritmesh.model.unit import Unit
 
@@ -18,12 +20,25 @@ class AgentConfig:
     """Its place in the case. A lower rank stands for root sooner, which saves contested elections."""
     ramp_minutes: float = 60.0
     losses: LossRow | None = None
+    plant_ramp: Ramp | None = None
+    """How fast its plant moves, if that is not as the unit's ramp figures say."""
+    ideal: bool = False
+    """Its plant is simulated with no delay: it comes in at p_min, and stops, in no time."""
+    may_switch: bool = True
+    """Whether it may start and stop its plant. If not, it only advises."""
 
 
-def configs_of(case: Case, graph: Graph) -> list[AgentConfig]:
-    """Deal a case out, in case order."""
+def configs_of(case: Case, graph: Graph, real: Container[str] = ()) -> list[AgentConfig]:
+    """Deal a case out, in case order. All plants are ideal but those of the `real` units."""
     ids, losses = case.ids, case.losses
     return [
-        AgentConfig(unit, graph[unit.id], rank, case.ramp_minutes, losses.row(rank, ids) if losses else None)
+        AgentConfig(
+            unit,
+            graph[unit.id],
+            rank,
+            case.ramp_minutes,
+            losses.row(rank, ids) if losses else None,
+            ideal=unit.id not in real,
+        )
         for rank, unit in enumerate(case.units)
     ]

@@ -1,54 +1,25 @@
-"""The safety guard: the one check between any method and the plant."""
+"""The safety guard: the last check between any method and the plant."""
 
-import math
+from itertools import pairwise
 
-from meritmesh.model.allowed import AllowedSet
+from meritmesh.agent.offer import Offer
+from meritmesh.model.plant import Ramp
 from meritmesh.model.unit import Unit
+from meritmesh.plant.move import JUMP_S, Move
+
+ROUNDING_MW = 1e-7
 
 
-class Guard:
-    """Knows where the plant was last sent and when, and so where it may be sent next.
-
-    Times are on the ramp clock: scenario time in a replay, the node's own clock in the field.
-    """
-
-    def __init__(self, unit: Unit, ramp_minutes: float, from_mw: float | None, since_s: float | None) -> None:
-        self._unit = unit
-        self._ramp_s = 60 * ramp_minutes
-        self._from_mw = from_mw
-        self._since_s = since_s
-        self._last: tuple[AllowedSet, float | None] | None = None
-
-    @property
-    def knows_time(self) -> bool:
-        return self._since_s is not None
-
-    def restart_from(self, mw: float, at_s: float) -> None:
-        """The plant has come to `mw` by itself, and its ramp starts afresh."""
-        self._from_mw, self._since_s, self._last = mw, at_s, None
-
-    def window(self, at_s: float, step_s: float | None) -> tuple[AllowedSet, float | None]:
-        """The setpoints allowed at `at_s`, and the output that a move is counted from.
-
-        The ramp share is the time since the last setpoint, and `step_s` at most. With neither known it
-        is the whole ramp figure. Two setpoints at one instant share a window, as no time lies between.
-        """
-        if self._last is not None and at_s == self._since_s:
-            return self._last
-        elapsed_s = math.inf if self._since_s is None or at_s < self._since_s else at_s - self._since_s
-        if step_s is not None:
-            elapsed_s = min(elapsed_s, step_s)
-        share = 1.0 if elapsed_s == math.inf else elapsed_s / self._ramp_s
-        allowed = self._unit.allowed(self._from_mw, share)
-        if not allowed and self._from_mw is not None:
-            # A returning unit is at 0 MW, and a measured one may be in a zone: it comes in at the edge.
-            allowed = self._unit.allowed(self._unit.allowed().nearest(self._from_mw), share)
-        return allowed, self._from_mw
-
-    def admit(self, mw: float, at_s: float, step_s: float | None) -> bool:
-        """Whether the plant may be sent to `mw`. If so, the next window starts there."""
-        window = self.window(at_s, step_s)
-        if mw not in window[0]:
+def admits(move: Move, offer: Offer, unit: Unit, ramp: Ramp) -> bool:
+    """Whether the move ends on an output that was offered, and keeps to the limits and ramps on its way."""
+    if move.target_mw not in offer.allowed and move.target_mw not in offer.entries:
+        return False
+    ends_mw = (move.points[0][1], move.target_mw)
+    low_mw, high_mw = min(unit.p_min, *ends_mw), max(unit.p_max, *ends_mw)
+    for (start_s, start_mw), (end_s, end_mw) in pairwise(move.points):
+        # Below p_min a plant comes in, or drops out, at a pace of its own.
+        change_mw = max(end_mw, unit.p_min) - max(start_mw, unit.p_min)
+        too_fast = ramp.seconds_for(change_mw) > end_s - start_s + 3 * JUMP_S and abs(change_mw) > ROUNDING_MW
+        if too_fast or not low_mw - ROUNDING_MW <= end_mw <= high_mw + ROUNDING_MW:
             return False
-        self._from_mw, self._since_s, self._last = mw, at_s, window
-        return True
+    return True

@@ -11,7 +11,7 @@ from meritmesh.protocol.timing import PROBES, Timing
 class Neighbour:
     """One neighbour. It starts as up, so that a neighbour that starts a little later is waited for."""
 
-    __slots__ = ("attempt", "heard", "heard_at", "hears_us", "lives", "probes")
+    __slots__ = ("attempt", "heard", "heard_at", "hears_us", "lives", "plan_attempt", "probes")
 
     def __init__(self, now: float) -> None:
         self.lives = Lives()
@@ -20,6 +20,7 @@ class Neighbour:
         self.heard = True
         self.hears_us = True
         self.attempt: AttemptId | None = None
+        self.plan_attempt: AttemptId | None = None
 
     @property
     def up(self) -> bool:
@@ -32,6 +33,7 @@ class Neighbour:
         self.hears_us = own_name not in beat.unheard
         self.heard = not beat.leaving
         self.attempt = beat.attempt
+        self.plan_attempt = beat.plan.attempt if beat.plan else None
 
 
 class Neighbours(dict[str, Neighbour]):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from meritmesh.control.records import Record
+from meritmesh.model.states import Mode
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +22,18 @@ class Redispatch:
 @dataclass(frozen=True, slots=True)
 class SetMethod:
     method: str
+
+
+@dataclass(frozen=True, slots=True)
+class SetMode:
+    """For `manual`, `mw` is the output to hold, and by default the one that the unit is going to.
+
+    For a unit whose node is dead, `manual` and `out` state what it gives.
+    """
+
+    unit: str
+    mode: Mode
+    mw: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +67,7 @@ class SetUnit:
     running: bool
 
 
-Command = SetDemand | Redispatch | SetMethod | Pause | SetSpeed | SetLink | SetUnit
+Command = SetDemand | Redispatch | SetMethod | SetMode | Pause | SetSpeed | SetLink | SetUnit
 
 
 class Controls(Protocol):

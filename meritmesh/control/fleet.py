@@ -1,20 +1,14 @@
 """The fleet as the controller knows it: each unit's last report, and whether its node is still heard."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from meritmesh.control.records import UnitView
-from meritmesh.model.plant import Reading
-from meritmesh.model.topology import Graph, islands, name_some
+from meritmesh.model.plant import SILENT_HOLD_S, PlantState
+from meritmesh.model.topology import Graph, islands
 from meritmesh.protocol.lives import Lives
-from meritmesh.protocol.messages import VERSION, Report
+from meritmesh.protocol.messages import ModeOrder, Report, UnitStatus
 from meritmesh.protocol.timing import Timing
-
-PLANT_TROUBLE = {
-    "tripped": "has tripped",
-    "stuck": "does not follow its setpoint",
-    "silent": "has a plant that does not answer",
-}
 
 
 @dataclass(slots=True)
@@ -26,6 +20,8 @@ class NodeStatus:
     twin_at: float | None = None
     stranger: tuple[int, float] | None = None
     """The other protocol version that it was heard to speak, and when."""
+    reverts_at_s: float = math.inf
+    """For a battery or a variable unit that is not heard: when it no longer counts as holding its output."""
 
 
 class Fleet:
@@ -39,13 +35,15 @@ class Fleet:
         self.dropped = 0
         """Messages that the nodes or the controller refused as rubbish."""
         self.highest_request = 0
+        self.modes: dict[str, ModeOrder] = {}
+        self.next_revert_s = math.inf
         self.changed_at = now
         """When a node, a link or a plant last came, went or changed."""
         self.revision = 0
         """Counts those changes, and changes of output or alarm."""
-        self._timing, self._started_at = timing, now
+        self._timing, self.started_at = timing, now
         self._sweep_at = now
-        self._unknown: tuple[str, float] | None = None
+        self.unknown: tuple[str, float] | None = None
         """The last unit that reported without being in the graph, and when."""
 
     def receive(self, report: Report, now: float) -> bool:
@@ -53,8 +51,8 @@ class Fleet:
         node = self.nodes.get(report.sender)
         if node is None:
             self.dropped += 1
-            self.revision += self._unknown is None
-            self._unknown = (report.sender, now)
+            self.revision += self.unknown is None
+            self.unknown = (report.sender, now)
             return False
         if report.standby:
             self.revision += node.twin_at is None
@@ -72,17 +70,13 @@ class Fleet:
         self.messages += max(report.messages - before.messages * same_life, 0)
         self.dropped += max(report.dropped - before.dropped * same_life, 0)
         self.highest_request = max(self.highest_request, report.request)
-        if not (node.online and same_life) or (report.plant, report.links_down) != (
-            before.plant,
-            before.links_down,
-        ):
+        if not (node.online and same_life) or _standing(report) != _standing(before):
             self._note_change(now)
-        elif (report.output_mw, report.attempt, report.alarms) != (
-            before.output_mw,
-            before.attempt,
-            before.alarms,
-        ):
+        elif _doings(report) != _doings(before):
             self.revision += 1
+        if report.status and report.status.order:
+            self.note_order(report.sender, report.status.order)
+        node.reverts_at_s = math.inf
         node.report, node.heard_at, node.online = report, now, True
         return True
 
@@ -91,14 +85,53 @@ class Fleet:
             self.revision += node.stranger is None
             node.stranger = (version, now)
 
-    def meter(self, unit: str, reading: Reading, now: float) -> None:
-        """A plant's own breaker and meter say what its silent node cannot."""
+    def note_order(self, unit: str, order: ModeOrder) -> None:
+        """An operator's order, from this controller, or from another by way of a node."""
+        if order.serial > self.modes.get(unit, ModeOrder()).serial:
+            self.modes = self.modes | {unit: order}
+            self.revision += 1
+
+    def assume(
+        self, unit: str, mw: float, now: float, plant: PlantState | None = None, cost: float | None = None
+    ) -> None:
+        """What a unit gives while its node is not heard: by its breaker, its last report or an operator."""
         node = self.nodes[unit]
-        mw = reading.output_mw
+        report, status = node.report, node.report.status
+        if cost is None:
+            cost = report.cost * mw / report.output_mw if report.output_mw else 0.0
+        if status is not None:
+            status = replace(
+                status, state=plant or status.state, holds=None, running=status.running and mw != 0
+            )
+        fuel = report.fuel if mw else None
         node.report = replace(
-            node.report, plant=reading.state, output_mw=mw, measured_mw=mw, cost=0.0, fuel=None
+            report,
+            plant=plant or report.plant,
+            output_mw=mw,
+            measured_mw=mw,
+            cost=cost,
+            fuel=fuel,
+            status=status,
         )
+        node.reverts_at_s = node.reverts_at_s if plant is None and mw else math.inf
         self._note_change(now)
+
+    def count_as_holding(self, unit: str, at_s: float, now: float) -> None:
+        """A node has died, so its plant stays at the last value that was written to it."""
+        node = self.nodes[unit]
+        if status := node.report.status:
+            mw, cost = status.holds or (node.report.output_mw, node.report.cost)
+            if mw != node.report.output_mw or mw != node.report.measured_mw:
+                self.assume(unit, mw, now, cost=cost)
+            if mw and (status.variable or status.soc is not None):
+                node.reverts_at_s = at_s + SILENT_HOLD_S
+                self.next_revert_s = min(self.next_revert_s, node.reverts_at_s)
+
+    def revert(self, at_s: float, now: float) -> None:
+        if at_s >= self.next_revert_s:
+            for unit in [unit for unit, node in self.nodes.items() if node.reverts_at_s <= at_s]:
+                self.assume(unit, 0.0, now)
+            self.next_revert_s = min(node.reverts_at_s for node in self.nodes.values())
 
     def expire(self, now: float) -> list[str]:
         """Mark the nodes that have gone quiet, and return them."""
@@ -106,8 +139,8 @@ class Fleet:
             return []
         self._sweep_at = now + self._timing.probe_s
         limit, gone = now - self._timing.dead_s, []
-        if self._unknown is not None and self._unknown[1] < limit:
-            self._unknown, self.revision = None, self.revision + 1
+        if self.unknown is not None and self.unknown[1] < limit:
+            self.unknown, self.revision = None, self.revision + 1
         for unit, node in self.nodes.items():
             if node.online and node.heard_at < limit:
                 node.online = False
@@ -134,6 +167,13 @@ class Fleet:
     def reports(self) -> dict[str, Report]:
         return {unit: node.report for unit, node in self.nodes.items()}
 
+    def statuses(self) -> dict[str, UnitStatus]:
+        """Of the units whose nodes are not release 1's, and have been heard."""
+        return {unit: node.report.status for unit, node in self.nodes.items() if node.report.status}
+
+    def in_release_1(self) -> list[str]:
+        return [unit for unit, node in self.nodes.items() if node.online and node.report.status is None]
+
     def live_graph(self) -> Graph:
         """The nodes that are heard, and the links that both of their ends call up."""
         down = {unit: node.report.links_down for unit, node in self.nodes.items() if node.online}
@@ -149,58 +189,6 @@ class Fleet:
     def islands(self) -> list[list[str]]:
         return islands(self.live_graph())
 
-    def views(self) -> dict[str, UnitView]:
-        return {
-            unit: UnitView(
-                online=node.online,
-                plant=node.report.plant,
-                setpoint_mw=node.report.output_mw,
-                measured_mw=node.report.measured_mw,
-                fuel=node.report.fuel,
-                links_down=node.report.links_down,
-            )
-            for unit, node in self.nodes.items()
-            if node.lives.boot is not None
-        }
-
-    def troubles(self, now: float) -> dict[str, tuple[str, str | None]]:
-        """Each abnormal condition by its key, with its text and its unit."""
-        found: dict[str, tuple[str, str | None]] = {}
-        for unit, node in self.nodes.items():
-            for key, text in self._troubles_of(unit, node, now).items():
-                found[f"{key}:{unit}"] = (text, unit)
-        if self._unknown is not None:
-            advice = "Stop its node, or restart the controller with a configuration that has it."
-            found["unknown"] = (f"{self._unknown[0]!r} reports, but is no unit of this fleet. {advice}", None)
-        # A node that has just died is cut off too, but does not say so itself.
-        parts = [part for part in self.islands() if any(self.nodes[unit].report.links_down for unit in part)]
-        if len(parts) > 1:
-            apart = [unit for part in parts[1:] for unit in part]
-            found["split"] = (f"The network is split: {name_some(apart)} cannot reach the rest.", None)
-        return found
-
-    def _troubles_of(self, unit: str, node: NodeStatus, now: float) -> dict[str, str]:
-        report, found = node.report, {}
-        if node.twin_at is not None:
-            found["twin"] = f"A second node has the id {unit}. The later one takes no part."
-        if node.stranger is not None:
-            found["version"] = (
-                f"{unit} speaks protocol version {node.stranger[0]}, and this site speaks {VERSION}."
-            )
-        if report.plant in PLANT_TROUBLE:
-            found["plant"] = f"{unit} {PLANT_TROUBLE[report.plant]}."
-        if not node.online:
-            if node.lives.boot is not None or now > self._started_at + self._timing.dead_s:
-                found["node"] = f"{unit} is not heard. It is taken to hold {report.output_mw:,.6g} MW."
-            return found
-        if report.alarms:
-            found["agent"] = f"{unit}: {'; '.join(report.alarms)[:500]}."
-        for other in report.links_down:
-            peer = self.nodes.get(other)
-            if peer and peer.online and unit < other and unit in peer.report.links_down:
-                found[f"link:{other}"] = f"The link between {unit} and {other} is down."
-        return found
-
     def _note_change(self, now: float) -> None:
         self.changed_at = now
         self.revision += 1
@@ -208,3 +196,18 @@ class Fleet:
 
 def _assumed(unit: str, mw: float) -> Report:
     return Report(sender=unit, boot="", serial=0, plant="running", output_mw=mw, measured_mw=mw, cost=0.0)
+
+
+def _standing(report: Report) -> tuple[object, ...]:
+    return report.plant, report.links_down
+
+
+def _doings(report: Report) -> tuple[object, ...]:
+    """The rest of what can call for a dispatch or an alarm."""
+    status = report.status
+    more = (
+        (status.state, status.asks, status.advice, status.ceiling_mw, status.floor_mw, status.detail)
+        if status
+        else ()
+    )
+    return report.output_mw, report.attempt, report.alarms, *more

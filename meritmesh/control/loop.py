@@ -1,26 +1,59 @@
-"""The control loop that a replay and a site share: reports in; requests, alarms and records out."""
+"""The one control loop, of a replay and of a site: reports and commands in; requests, alarms and records out.
+
+It has no socket and no wall clock. The network's clock times the protocol. `clock` times all else, and is
+scenario time in a replay. Its owner only decides when time passes:
+
+    loop.obey(at_s)
+    if not loop.busy and (trigger := loop.trigger(at_s)):
+        loop.begin(at_s, trigger)
+    loop.step()
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Protocol
 
-from broker.wire import Stranger
-from controller.command_queue import CommandQueue
-from meritmesh.control.dispatcher import Dispatcher, DispatchOptions, Finished
+from meritmesh.control.command_queue import CommandQueue, describe
+from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod, SetMode
+from meritmesh.control.demand import Demand
+from meritmesh.control.dispatcher import Dispatcher, Finished
 from meritmesh.control.fleet import Fleet
-from meritmesh.control.records import Alarm, Dispatch, Event, Listener, Record, Round, Snapshot
+from meritmesh.control.leadership import Leadership
+from meritmesh.control.options import DispatchOptions
+from meritmesh.control.records import Action, Dispatch, Round
+from meritmesh.control.reporter import Reporter
+from meritmesh.control.schedule import Schedule
 from meritmesh.control.triggers import RedispatchTriggers
+from meritmesh.errors import InputError
+from meritmesh.methods.port import ROUNDS_PER_RUN
 from meritmesh.model.results import negligible_mw
 from meritmesh.model.topology import Graph
-from meritmesh.protocol.messages import Estimate, Message, Pulse, Report
+from meritmesh.protocol.messages import (
+    Estimate,
+    Message,
+    ModeOrder,
+    Pulse,
+    Report,
+    Request,
+    ReserveOrder,
+    RunTime,
+    Stranger,
+)
 from meritmesh.protocol.timing import Timing
 
 SNAPSHOT_S = 0.25
 
+FOLLOW_GAP_S = 1.0
+"""However fast the demand or the sun swings, it starts a dispatch no more often than this."""
+
+CATCH_UP_S = 5.0
+"""The wait before trying again after a failure, which doubles with each one. A fleet with release-1 nodes
+also asks again this often while it ramps, as their windows hold only the time that has passed."""
+MOVED_MW = 1e-6
+
 
 class Network(Protocol):
-    """The controller's way to the nodes, and its clock."""
+    """The controller's way to the nodes, and the protocol's clock."""
 
     @property
     def now(self) -> float: ...
@@ -35,9 +68,9 @@ class Network(Protocol):
 
 
 class ControlLoop:
-    """Its owner calls `step` over and over, `begin` when a dispatch is due, and `record` when one has ended.
+    """It only looks on until `take_over`, and while it does the nodes cover trips by themselves.
 
-    `clock` gives the time that records carry.
+    With a `leadership`, it gives way to another controller.
     """
 
     def __init__(
@@ -46,177 +79,278 @@ class ControlLoop:
         graph: Graph,
         options: DispatchOptions,
         timing: Timing,
+        *,
         clock: Callable[[], float],
+        demand: Demand,
         commands: CommandQueue,
         assumed_mw: Mapping[str, float],
+        leadership: Leadership | None = None,
     ) -> None:
         self.network, self.options, self.timing = network, options, timing
+        self.demand, self.commands, self.leadership = demand, commands, leadership
         self.fleet = Fleet(graph, timing, network.now, assumed_mw)
-        self.dispatcher = Dispatcher(self.fleet, options, timing)
         self.triggers = RedispatchTriggers(self.fleet, timing)
-        self.listeners: list[Listener] = []
-        self.commands = commands
-        self.demand_mw: float | None = None
-        self.missed_ticks = 0
-        self.mute = False
-        """Only look on, as when a replay has the controller dead."""
-        self.dress: Callable[[Snapshot], Snapshot] = lambda snapshot: snapshot
-        """Lets the owner add what only it knows to each snapshot."""
+        self.reporter = Reporter(self, clock, assumed_mw)
+        self.mute = True
+        self.dispatched_mw: float | None = None
+        self.replay_speed: Callable[[], float] | None = None
+        """In a replay, how many times faster than real time its clock runs."""
+        self.run_times: dict[str, tuple[bool, float]] = {}
+        """Whether each unit that starts and stops is on, and since when."""
         self._clock = clock
-        self._alarms: dict[str, Alarm] = {}
-        self._fleet_alarms: set[str] = set()
-        self._alarmed: tuple[int, bool] | None = None
-        self._events: list[str] = []
-        self._last_setpoints: Mapping[str, float] = assumed_mw
+        self._dispatcher = Dispatcher(self.fleet, options, timing)
+        self._schedule: Schedule | None = None
+        self._asked: str | None = None
+        """The trigger of a dispatch that is owed for a reason that no report shows."""
+        self._begun = (0.0, "")
+        self._finished_s: float | None = None
+        self._follow_s, self._catch_up_s, self._failures = 0.0, math.inf, 0
         self._pulse_at = self._snapshot_at = -math.inf
         self._stepped_at = network.now
-        self._connecting_until = network.now + 2 * timing.dead_s
+        commands.checks.append(self._check)
 
     @property
     def busy(self) -> bool:
-        return self.dispatcher.job is not None
+        return self._dispatcher.job is not None
 
-    def begin(self, demand_mw: float, at_s: float | None, step_s: float | None) -> None:
-        """Start a dispatch. `at_s` is scenario time, or None at a site; `step_s` caps the ramp windows."""
-        self.demand_mw = demand_mw
-        self.dispatcher.begin(demand_mw, at_s, step_s, self.network.now)
+    @property
+    def next_tick_s(self) -> float:
+        return self._schedule.next_s if self._schedule else math.inf
 
-    def step(self, timeout_s: float = math.inf) -> Finished | None:
+    def next_s(self, at_s: float) -> float:
+        """When it next has something to do, if nothing happens."""
+        timers = (self._catch_up_s, self._follow_s, self.fleet.next_revert_s, self.reporter.balance.next_s)
+        return min((self.next_tick_s, *(due_s for due_s in timers if due_s > at_s)))
+
+    def take_over(self, trigger: str | None = None) -> None:
+        """Begin to speak. `trigger` names the dispatch that is then owed, if it is not the first."""
+        outputs = [node.report.output_mw for node in self.fleet.nodes.values()]
+        self.demand.take_over(sum(outputs) - self.options.loss_mw(outputs))
+        self.mute, self._asked = False, self._asked or trigger
+        if self._schedule is None:
+            self.triggers.regathering_until = self.network.now
+            self.triggers.settle(failed=False, broker_up=True)
+        if self.leadership is not None:
+            self.leadership.is_ours = True
+
+    def start_ticks(self, at_s: float) -> None:
+        self._schedule = Schedule(self.options.interval_s, at_s)
+
+    def obey(self, at_s: float) -> list[Command]:
+        """Carry out the operator's commands. Returns those that only a replay can."""
+        others: list[Command] = []
+        for command in self.commands.take():
+            self.reporter.tell(Action(at_s, describe(command, self.commands.capacity_mw)))
+            match command:
+                case SetDemand(mw):
+                    self.demand.operator_mw = mw
+                case SetMethod(method):
+                    self.options.method = method
+                case SetMode():
+                    self.set_mode(command)
+                case Redispatch():
+                    pass
+                case _:
+                    others.append(command)
+                    continue
+            self._asked = "operator"
+        return others
+
+    def set_mode(self, command: SetMode) -> None:
+        fleet, unit, mode = self.fleet, command.unit, command.mode
+        node = fleet.nodes[unit]
+        mw = node.report.output_mw if command.mw is None and mode == "manual" else command.mw
+        fleet.note_order(
+            unit, ModeOrder(mode=mode, mw=mw, serial=fleet.modes.get(unit, ModeOrder()).serial + 1)
+        )
+        if not node.online and mode in ("manual", "out"):
+            fleet.assume(unit, mw or 0.0, self.network.now, "running")
+        self._asked = self._asked or "mode"
+
+    def trigger(self, at_s: float, *, patient: bool = True) -> str | None:
+        """Why a dispatch is due now, if one is. If `patient`, nodes that are coming back are waited for."""
+        fleet, now, known_mw = self.fleet, self.network.now, self.demand.known_mw(at_s)
+        fleet.revert(at_s, now)
+        if self.mute:
+            return None
+        if known_mw is None:
+            # The fleet keeps to the total that it had, so only a change among the units calls for a move.
+            self._skip_ticks(at_s + 1e-6)
+            self._asked = None if self._asked == "controller_restart" else self._asked
+        elif self._schedule is None:
+            self.start_ticks(at_s)
+        if at_s >= self.next_tick_s:
+            return "schedule"
+        concern = self._asked or self.triggers.trigger(now, patient=patient)
+        if concern and (concern != "available" or at_s >= self._follow_s):
+            return concern
+        if known_mw is None or not self.network.connected or not fleet.online():
+            return None
+        band_mw = max(self.options.band_mw(known_mw, self.commands.capacity_mw), self.demand.source.doubt_mw)
+        has_moved = self.dispatched_mw is None or abs(known_mw - self.dispatched_mw) > band_mw
+        if has_moved and at_s >= self._follow_s:
+            return "demand"
+        return "catch_up" if at_s >= self._catch_up_s else None
+
+    def begin(self, at_s: float, trigger: str) -> None:
+        demand_mw = self.demand.served_mw(at_s)
+        assert demand_mw is not None, "it has taken over"
+        if trigger == "schedule" and self._schedule is not None:
+            self._schedule.advance()
+        elif trigger in ("demand", "available"):
+            self._follow_s = at_s + FOLLOW_GAP_S
+        self._asked, self.dispatched_mw = None, demand_mw
+        self._open(demand_mw, at_s, trigger)
+
+    def look_on(self, at_s: float) -> None:
+        """With the controller dead, a replay records the dispatch that the nodes have made by themselves."""
+        if not self.busy and self.dispatched_mw is not None:
+            trigger = self.triggers.trigger(self.network.now, patient=False) or "repair"
+            self._open(self.dispatched_mw, at_s, trigger)
+        if self.busy:
+            self._record(self._dispatcher.look_on(self.network.now))
+
+    def miss_tick(self, at_s: float) -> None:
+        """With the controller dead, a replay records each tick as failed."""
+        assert self._schedule is not None
+        self._schedule.advance()
+        self._open(self.demand.served_mw(at_s) or 0.0, at_s, "schedule")
+        self._record(self._dispatcher.abandon("The controller is down.", self.network.now))
+
+    def step(self, timeout_s: float = math.inf) -> Dispatch | None:
         """Handle what comes within `timeout_s`, or sooner. Returns the dispatch that this ends, if any."""
-        job = self.dispatcher.job
+        job, network, fleet = self._dispatcher.job, self.network, self.fleet
         longest_s = 0.0 if job and job.request is None else 2 * self.timing.probe_s
-        inbox = self.network.poll(max(min(timeout_s, longest_s), 0.0))
-        now = self.network.now
+        inbox = network.poll(max(min(timeout_s, longest_s), 0.0))
+        now = network.now
         if now - self._stepped_at > self.timing.heartbeat_s:
-            self.fleet.excuse(now - self._stepped_at)
+            fleet.excuse(now - self._stepped_at)
         self._stepped_at = now
         for item in inbox:
             self._receive(item, now)
-        if not self.network.connected:
+        if not network.connected:
             self.triggers.regathering_until = max(self.triggers.regathering_until, now + self.timing.dead_s)
-        gone = self.fleet.expire(now)
+        gone = fleet.expire(now)
+        # With the broker gone the nodes are most likely alive, and finish their moves.
+        for unit in gone if network.connected else ():
+            fleet.count_as_holding(unit, self._clock(), now)
+        if self.leadership is not None:
+            self.leadership.keep_time(now, connected=network.connected)
+            if not self.leadership.is_ours:
+                self.mute, self._dispatcher.job = True, None
         finished = None if self.mute else self._speak(now, gone)
-        self.pass_on_posted()
-        if finished is None and now >= self._snapshot_at:
+        self.reporter.pass_on_posted()
+        if finished is not None:
+            return self._record(finished)
+        if now >= self._snapshot_at:
             self._snapshot_at = now + SNAPSHOT_S
-            self.show()
-        return finished
+            self.reporter.show()
+        return None
 
-    def record(self, finished: Finished, at_s: float, trigger: str, missed_ticks: int = 0) -> Dispatch:
-        result, before = finished.result, self._last_setpoints
-        self.missed_ticks += missed_ticks
-        dispatch = Dispatch(
-            at_s=at_s,
-            trigger=trigger,
-            result=result,
-            unreachable=finished.unreachable,
-            measured={unit: node.report.measured_mw for unit, node in self.fleet.nodes.items()},
-            moved_mw=sum(abs(mw - before.get(unit, mw)) for unit, mw in result.setpoints.items()),
-            missed_ticks=missed_ticks,
-            events=tuple(self._events),
+    def _check(self, command: Command) -> None:
+        if self.leadership is not None and self.leadership.hears_rival(self.network.now):
+            raise InputError("This controller stands by. Give the command to the one that runs the site.")
+        if isinstance(command, SetMode) and command.unit in self.fleet.in_release_1():
+            raise InputError(f"The node of {command.unit} runs release 1, which has no modes. Upgrade it.")
+
+    def _open(self, demand_mw: float, at_s: float, trigger: str) -> None:
+        options, speed, reserve = self.options, self.replay_speed, self.options.reserve
+        first_step_s = None if speed else options.interval_s
+        asked = Request(
+            number=0,
+            demand_mw=demand_mw,
+            fleet=len(self.fleet.nodes),
+            method=options.method,
+            seed=options.seed,
+            rounds=options.rounds,
+            move_cost=options.move_cost,
+            at_s=at_s if speed else None,
+            step_s=first_step_s if self._finished_s is None else max(at_s - self._finished_s, 0.0),
+            base_loss_mw=options.losses.B00 if options.losses else 0.0,
+            horizon_s=options.interval_s,
+            wall_s=min(max(options.interval_s / speed(), 1.0), options.interval_s) if speed else None,
+            punctual=trigger == "schedule" and self.demand.source.is_known_ahead,
+            deadline_s=options.deadline_s,
+            reserve=None
+            if reserve is None
+            else ReserveOrder(
+                mw=max(reserve.needed_mw(demand_mw, 0.0), 0.0),
+                share_of_variable=reserve.share_of_variable,
+                within_s=reserve.within,
+                hold_s=reserve.hold,
+            ),
+            modes=self.fleet.modes,
+            run_times={
+                unit: RunTime(
+                    running=running, since_s=max(at_s - from_s, 0.0) if from_s > -math.inf else None
+                )
+                for unit, (running, from_s) in self.run_times.items()
+            },
         )
-        self._events.clear()
-        self._last_setpoints = result.setpoints
-        self.triggers.settle(failed=result.status == "failed", broker_up=self.network.connected)
-        self.tell(dispatch)
-        unbalanced = (
-            f"Generation is {result.imbalance_mw:+,.6g} MW from demand. {result.reason or ''}".strip()
+        self._begun = (at_s, trigger)
+        self._dispatcher.begin(asked, self.network.now)
+
+    def _record(self, finished: Finished) -> Dispatch:
+        (at_s, trigger), result, now_s = self._begun, finished.result, self._clock()
+        failed = result.status == "failed"
+        self.triggers.settle(failed=failed, broker_up=self.network.connected)
+        self._finished_s = self._finished_s if failed else at_s
+        self._failures = self._failures + 1 if failed else 0
+        dispatch = self.reporter.record(finished, at_s, trigger, self._skip_ticks(now_s))
+        # Once nothing moves, release 1's windows are left to grow, as a wide one may clear a prohibited zone.
+        is_ramping = (
+            abs(result.imbalance_mw) > negligible_mw(result.demand_mw)
+            and (trigger != "catch_up" or dispatch.moved_mw > MOVED_MW)
+            and bool(self.fleet.in_release_1())
         )
-        self.alarm(
-            "imbalance", unbalanced if abs(result.imbalance_mw) > negligible_mw(result.demand_mw) else None
-        )
-        self.alarm("dispatch", f"The dispatch failed. {result.reason}" if result.status == "failed" else None)
-        self.show()
+        wait_s = CATCH_UP_S * 2 ** min(max(self._failures - 1, 0), 20)
+        self._catch_up_s = now_s + wait_s if (failed or is_ramping) and not self.mute else math.inf
         return dispatch
 
-    def event(self, at_s: float, kind: str, text: str) -> None:
-        """Something has happened that the next dispatch's record should name."""
-        self._events.append(text)
-        self.tell(Event(at_s, kind, text))
-
-    def alarm(self, key: str, text: str | None, unit: str | None = None) -> None:
-        """Raise an alarm, or with no text end it. Only a change is recorded."""
-        present = self._alarms.get(key)
-        if text is not None and (present is None or present.text != text):
-            self._alarms[key] = Alarm(self._clock(), key, text, True, unit)
-            self.tell(self._alarms[key])
-        elif text is None and present is not None:
-            self.tell(replace(self._alarms.pop(key), at_s=self._clock(), active=False))
-
-    def tell(self, record: Record) -> None:
-        for listener in self.listeners:
-            listener.notify(record)
-
-    def pass_on_posted(self) -> None:
-        while self.commands.records:
-            self.tell(self.commands.records.popleft())
-
-    def show(self, *, finished: bool = False) -> None:
-        """Bring the alarms up to date, and give the listeners a snapshot."""
-        self._raise_alarms()
-        outputs = [node.report.measured_mw for node in self.fleet.nodes.values()]
-        snapshot = Snapshot(
-            at_s=self._clock(),
-            demand_mw=self.demand_mw,
-            generation_mw=sum(outputs),
-            loss_mw=self.options.losses.loss_mw(outputs) if self.options.losses else 0.0,
-            method=self.options.method,
-            units=self.fleet.views(),
-            dispatching=self.busy,
-            broker_up=self.network.connected,
-            missed_ticks=self.missed_ticks,
-            dropped_messages=self.fleet.dropped,
-            finished=finished,
-        )
-        self.tell(self.dress(snapshot))
+    def _skip_ticks(self, at_s: float) -> int:
+        return self._schedule.skip_to(at_s) if self._schedule else 0
 
     def _receive(self, item: Message | Stranger | None, now: float) -> None:
         if isinstance(item, Report):
             if self.fleet.receive(item, now):
-                self.dispatcher.note(item)
+                self._dispatcher.note(item)
+                self._note_run_time(item)
         elif isinstance(item, Stranger):
             self.fleet.note_stranger(item.unit, item.version, now)
         elif isinstance(item, Estimate):
             price, imbalance_mw = (getattr(item.body, key, None) for key in ("price", "imbalance_mw"))
             if price is not None and imbalance_mw is not None:
-                self.tell(Round(item.attempt.request, item.sender, item.round, price, imbalance_mw))
-        else:
+                number = item.round % ROUNDS_PER_RUN
+                self.reporter.tell(Round(item.attempt.request, item.sender, number, price, imbalance_mw))
+        elif isinstance(item, Pulse) and self.leadership is not None:
+            self.leadership.hear(item, now)
+        elif item is None:
             self.fleet.dropped += 1
 
+    def _note_run_time(self, report: Report) -> None:
+        """A node that has restarted, and has had no request yet, knows less of it than we do."""
+        told, known = report.status and report.status.run_time, self.run_times.get(report.sender)
+        if told and (known is None or known[0] != told.running):
+            since_s = told.since_s if known is None or report.request else 0.0
+            self.run_times[report.sender] = (
+                told.running,
+                -math.inf if since_s is None else self._clock() - since_s,
+            )
+
     def _speak(self, now: float, gone: Sequence[str]) -> Finished | None:
-        job = self.dispatcher.job
+        dispatcher, job = self._dispatcher, self._dispatcher.job
         if (
             job is not None
             and not self.network.connected
             and (job.request is None or not self.fleet.online())
         ):
-            return self.dispatcher.abandon("The broker cannot be reached.", now)
-        finished = self.dispatcher.advance(now, gone)
-        for request in self.dispatcher.outbox:
+            return dispatcher.abandon("The broker cannot be reached.", now)
+        finished = dispatcher.advance(now, gone)
+        for request in dispatcher.outbox:
             self.network.publish(request)
-        self.dispatcher.outbox.clear()
+        dispatcher.outbox.clear()
         if now >= self._pulse_at:
             self._pulse_at = now + self.timing.heartbeat_s
-            self.network.publish(Pulse())
+            name = self.leadership.name if self.leadership else None
+            self.network.publish(Pulse(controller=name, modes=self.fleet.modes))
         return finished
-
-    def _raise_alarms(self) -> None:
-        connected = self.network.connected
-        state = (self.fleet.revision, connected)
-        if state == self._alarmed and all(node.lives.boot for node in self.fleet.nodes.values()):
-            return
-        self._alarmed = state
-        if connected:
-            self._connecting_until = -math.inf
-        lost = not connected and self.network.now > self._connecting_until
-        self.alarm("broker", "The broker cannot be reached. The units hold." if lost else None)
-        # With no broker every node is silent, and one alarm says so. Those that stood before stay.
-        if connected and not self.triggers.is_regathering(self.network.now):
-            troubles = self.fleet.troubles(self.network.now)
-            for key in sorted(self._fleet_alarms - troubles.keys()):
-                self.alarm(key, None)
-            for key, (text, unit) in troubles.items():
-                self.alarm(key, text, unit)
-            self._fleet_alarms = set(troubles)
-        else:
-            self._alarmed = None

@@ -7,7 +7,9 @@ from meritmesh.model.allowed import Interval
 from meritmesh.model.case import Case
 from meritmesh.model.plant import PlantState
 from meritmesh.model.results import Result
+from meritmesh.model.states import Mode
 from meritmesh.model.topology import Graph
+from meritmesh.planning.result import Plan
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +57,16 @@ class Dispatch:
     """Ticks that came while this dispatch was running."""
     events: tuple[str, ...] = ()
     """The events since the last dispatch."""
+    crossing: tuple[str, ...] = ()
+    """The units on their way through a prohibited zone. Only their setpoints may lie inside one."""
+    running: dict[str, bool] = field(default_factory=dict)
+    """Whether each unit runs from this dispatch on."""
+    soc: dict[str, float] = field(default_factory=dict)
+    """Each battery's charge now."""
+    reserve_mw: float | None = None
+    """What the setpoints leave."""
+    available: dict[str, float] = field(default_factory=dict)
+    """What each variable unit could give now, in MW."""
 
     def to_dict(self) -> dict[str, Any]:
         """The line that `run --json` prints."""
@@ -66,6 +78,11 @@ class Dispatch:
             "moved_mw": self.moved_mw,
             "missed_ticks": self.missed_ticks,
             "events": list(self.events),
+            "crossing": list(self.crossing),
+            "running": self.running,
+            "soc": self.soc,
+            "reserve_mw": self.reserve_mw,
+            "measured": self.measured,
         }
 
 
@@ -102,9 +119,25 @@ class UnitView:
     online: bool
     plant: PlantState
     setpoint_mw: float
+    """What it counts for: where its move ends."""
     measured_mw: float
     fuel: str | None
     links_down: tuple[str, ...]
+    state: str | None = None
+    """A `UnitState`. This and all below are None for a release-1 node."""
+    mode: Mode = "auto"
+    manual_mw: float | None = None
+    register_mw: float | None = None
+    """The setpoint that was last written to its plant."""
+    ceiling_mw: float | None = None
+    floor_mw: float | None = None
+    crossing: bool = False
+    available_mw: float | None = None
+    variable: bool = False
+    soc: float | None = None
+    reserve_mw: float | None = None
+    advice: str | None = None
+    """`start` or `stop`, from a node that may not write either."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -127,6 +160,13 @@ class Snapshot:
     dropped_messages: int = 0
     finished: bool = False
     """The last snapshot of a run."""
+    imbalance_mw: float | None = None
+    """As measured at the plants: generation - demand - loss."""
+    unserved_mwh: float = 0.0
+    """The measured shortfall, summed since this controller started."""
+    reserve_mw: float | None = None
+    reserve_needed_mw: float | None = None
+    standing_by: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,7 +180,24 @@ class Round:
     imbalance_mw: float
 
 
-Record = Dispatch | Event | Alarm | Action | Snapshot | Round
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Planned:
+    """The nodes have made a new plan. It stands until the next, or until its last step has passed."""
+
+    at_s: float
+    starts_at_s: float
+    """When its first step begins, which is at or before `at_s`."""
+    trigger: str
+    """`schedule`, or the surprise that brought it forward."""
+    plan: Plan
+    """Its `demand_mw` is the forecast of the load."""
+    forecast: str
+    """Where the forecast came from: `perfect`, `history`, `file` or `topic`."""
+    available_mw: dict[str, tuple[float, ...]]
+    """The forecast of what each variable unit has, for each step."""
+
+
+Record = Planned | Dispatch | Event | Alarm | Action | Snapshot | Round
 
 
 class Listener(Protocol):

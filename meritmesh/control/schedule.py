@@ -13,15 +13,16 @@ EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 class Schedule:
-    """Ticks at 0, one interval, two intervals and so on."""
+    """Ticks at `first_s`, and at each interval after that."""
 
-    def __init__(self, interval_s: float) -> None:
+    def __init__(self, interval_s: float, first_s: float = 0.0) -> None:
+        self._first_s = first_s
         self._trigger = IntervalTrigger(seconds=interval_s, start_date=EPOCH, timezone=UTC)
         self._next: datetime = self._trigger.get_next_fire_time(None, EPOCH)
 
     @property
     def next_s(self) -> float:
-        return (self._next - EPOCH).total_seconds()
+        return self._first_s + (self._next - EPOCH).total_seconds()
 
     def advance(self) -> None:
         """The tick at `next_s` has been taken."""
@@ -33,6 +34,6 @@ class Schedule:
             return 0
         first, self._next = (
             self._next,
-            self._trigger.get_next_fire_time(None, EPOCH + timedelta(seconds=at_s)),
+            self._trigger.get_next_fire_time(None, EPOCH + timedelta(seconds=at_s - self._first_s)),
         )
         return round((self._next - first).total_seconds() / float(self._trigger.interval_length))

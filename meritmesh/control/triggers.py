@@ -56,6 +56,15 @@ class RedispatchTriggers:
 
     def _plant_change(self) -> str | None:
         for unit, node in self._fleet.nodes.items():
+            status, was = node.report.status, self._before[unit].status
+            # What a unit asked of a dispatch that failed is left to the next try.
+            if (
+                node.online
+                and status
+                and status.asks
+                and not (self._failed and was and was.asks == status.asks)
+            ):
+                return status.asks
             if node.report.plant != self._before[unit].plant:
                 return PLANT_TRIGGERS[node.report.plant]
         return None

@@ -1,5 +1,7 @@
 """A YAML or JSON file, validated against a model, with errors that name the line."""
 
+from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -40,6 +42,13 @@ class Document:
             raise self.error(f"expected keys and values, such as `format: 1`, but found {found}.")
         data.pop("$schema", None)  # Editors read it.
         self.data: dict[str, Any] = data
+        self._given: frozenset[str] = frozenset()
+
+    def with_keys(self, keys: Mapping[str, Any]) -> "Document":
+        """The same file, with these keys in place of its own. An error in one of them names no line."""
+        changed = copy(self)
+        changed.data, changed._given = {**self.data, **keys}, self._given.union(keys)
+        return changed
 
     def validate(self, model: type[M]) -> M:
         """The data as an instance of the model, or an InputError for its first problem."""
@@ -60,6 +69,8 @@ class Document:
 
     def error(self, message: str, *path: str | int) -> InputError:
         """An error at the line to which these keys and indices lead, or as near to it as they do."""
+        if path and path[0] in self._given:
+            return InputError(f"{self.path}, with {path[0]} as it was given: {message}")
         line, _ = self._find(path)
         return InputError(f"{self.path}:{line}: {message}")
 
@@ -129,7 +140,7 @@ def _replaced(data: Any, values: dict[KeyPath, str]) -> Any:
     below: dict[str | int, dict[KeyPath, str]] = {}
     for path, value in values.items():
         below.setdefault(path[0], {})[path[1:]] = value
-    copy = data.copy()
+    fresh = data.copy()
     for part, inner in below.items():
-        copy[part] = _replaced(data[part], inner)
-    return copy
+        fresh[part] = _replaced(data[part], inner)
+    return fresh

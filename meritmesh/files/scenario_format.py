@@ -6,8 +6,10 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from meritmesh.errors import FieldError
 from meritmesh.files.profiles import ProfileOptions
+from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.limits import MAX_ROUNDS, MAX_SEED
 from meritmesh.methods import check_method
+from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
 from meritmesh.model.case import Case
 from meritmesh.model.conditions import Stage
 from meritmesh.model.durations import Period, Seconds
@@ -16,12 +18,14 @@ from meritmesh.model.fields import (
     Fraction,
     Megawatts,
     Model,
+    NonNegativeMegawatts,
     NonNegativePrice,
     PositiveMegawatts,
     Text,
     UnitId,
 )
 from meritmesh.model.reserve import Reserve
+from meritmesh.model.states import Mode
 
 Pair = tuple[UnitId, UnitId]
 
@@ -84,6 +88,25 @@ class NetworkFault(Model):
     jitter: Seconds = 0.0
 
 
+class Derate(Model):
+    unit: UnitId
+    mw: Megawatts | None
+    """The plant's ceiling, which nobody is told. With null it ends."""
+
+
+class ModeChange(Model):
+    unit: UnitId
+    mode: Mode
+    mw: Megawatts | None = None
+    """For manual: the output to hold. The default is where the unit is going."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.mw is not None and self.mode != "manual":
+            raise FieldError("mw goes only with the mode manual.", "mw")
+        return self
+
+
 class ScenarioEvent(Model):
     """One thing that happens, and when."""
 
@@ -108,6 +131,15 @@ class ScenarioEvent(Model):
     unit_trip: UnitId | None = None
     """The plant falls to 0 MW and costs nothing."""
     unit_return: UnitId | None = None
+    unit_derate: Derate | None = None
+    unit_mode: ModeChange | None = None
+    """What an operator would order."""
+    start_failure: UnitId | None = None
+    """The set ignores start commands, until its unit_return."""
+    meter_spike: Megawatts | None = None
+    """The meter's next sample is this, whatever the load."""
+    meter_outage: Period | None = None
+    """The meter is silent for this long."""
     node_crash: UnitId | None = None
     """The node dies, and its plant holds its output."""
     node_restart: UnitId | None = None
@@ -152,6 +184,8 @@ class Scenario(Model):
     """A bundled name, a path relative to this file, or the case itself."""
     a_is: Literal["quadratic", "constant"] | None = None
     """Where the case is a unit table: which coefficient its column `a` holds."""
+    unit_table: UnitTableOptions = Field(default_factory=UnitTableOptions)
+    """Where the case is a unit table: how to read it."""
     topology: TopologyField = "mesh"
     """mesh, ring, line, star, complete, or a list of pairs."""
     method: MethodName = "exact"
@@ -167,6 +201,15 @@ class Scenario(Model):
     """The default is the case's demand."""
     available: dict[UnitId, Load] = Field(default_factory=dict)
     """The most that a unit can give over time: one for each variable unit, and for any that is derated."""
+    plants: dict[UnitId, PlantBehaviour] = Field(default_factory=dict)
+    """By unit id, or under `*` for all the others. A plant that is not listed is ideal."""
+    meter: MeterBehaviour | None = None
+    """Without it, the controller knows the load exactly."""
+    dead_band_mw: NonNegativeMegawatts | None = None
+    """A greater change of load between ticks is dispatched at once. The default is as at a site, but with
+    no meter, a profile or an interpolated load is looked at only at the ticks."""
+    deadline: Period = 10.0
+    """After this long, the best balanced dispatch so far is committed."""
     reserve: Reserve | None = None
     look_ahead: LookAhead | None = None
     """Without it, each dispatch stands alone."""

@@ -2,17 +2,22 @@
 
 import math
 import os
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from meritmesh.errors import FieldError, InputError
-from meritmesh.files.bundled import find_case, find_scenario
+from meritmesh.files.bundled import find_copies, find_scenario
 from meritmesh.files.cases import LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
 from meritmesh.files.loads import read_load
 from meritmesh.files.problems import nearest
-from meritmesh.files.scenario_format import NetworkFault, Scenario, ScenarioEvent
-from meritmesh.limits import MAX_DISPATCHES
+from meritmesh.files.scenario_format import Derate, ModeChange, NetworkFault, Scenario, ScenarioEvent
+from meritmesh.limits import MAX_COEFFICIENT, MAX_DISPATCHES
+from meritmesh.model.allowed import outside_limits
+from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
 from meritmesh.model.case import Case
 from meritmesh.model.conditions import Change, NetworkImpairment
 from meritmesh.model.durations import format_duration
@@ -44,6 +49,13 @@ def scenario_of(document: Document) -> LoadedScenario:
         _check_units(
             expected.unreachable or (), graph, document, "expect", "dispatches", index, "unreachable"
         )
+    for index, (_, change) in enumerate(changes):
+        if change.kind == "unit_mode" and change.mw is not None:
+            unit = case.units[case.ids.index(change.units[0])]
+            if problem := outside_limits(unit.id, change.mw, unit.p_min, unit.p_max, unit.zones):
+                raise document.error(problem, "events", index, "unit_mode", "mw")
+    meters = any(change.kind.startswith("meter") for _, change in changes)
+    meter = scenario.meter or (MeterBehaviour() if meters else None)
     late = [
         f"{change.describe()} at {format_duration(at_s)} is past the scenario's end, and does not happen."
         for at_s, change in changes
@@ -63,21 +75,30 @@ def scenario_of(document: Document) -> LoadedScenario:
         load=load,
         available=available,
         reserve=scenario.reserve,
+        behaviours=_behaviours(scenario, graph, document),
+        meter=meter,
+        dead_band_mw=_dead_band_mw(scenario, has_meter=meter is not None),
+        deadline_s=scenario.deadline,
         changes=tuple(sorted(changes, key=lambda timed: timed[0])),
         expect=scenario.expect,
         notes=(*case_notes, *load_notes, *available_notes, *late),
+        with_keys=partial(_with_keys, document),
         written=scenario.model_dump(mode="json", exclude={"case", "load", "available"}, exclude_unset=True),
     )
+
+
+def _with_keys(document: Document, keys: Mapping[str, Any]) -> LoadedScenario:
+    return scenario_of(document.with_keys(keys))
 
 
 def _case(scenario: Scenario, document: Document) -> LoadedCase:
     if isinstance(scenario.case, Case):
         return LoadedCase(scenario.case, ())
     try:
-        path = find_case(scenario.case, document.path.parent)
+        find_copies(scenario.case, document.path.parent)
     except InputError as error:
         raise document.error(str(error), "case") from None
-    return read_case(path, a_is=scenario.a_is)
+    return read_case(scenario.case, scenario.unit_table, beside=document.path.parent, a_is=scenario.a_is)
 
 
 def _load(scenario: Scenario, case: Case, document: Document) -> tuple[LoadCurve, tuple[str, ...]]:
@@ -111,6 +132,25 @@ def _available(
     return curves, notes
 
 
+def _behaviours(scenario: Scenario, graph: Graph, document: Document) -> dict[str, PlantBehaviour]:
+    """A derate has to be found out, so a plant that has one is monitored, whether it is listed or not."""
+    listed = dict(scenario.plants)
+    others = None if "*" in graph else listed.pop("*", None)
+    for unit in listed:
+        _check_units((unit,), graph, document, "plants", unit)
+    derated = {event.unit_derate.unit: PlantBehaviour() for event in scenario.events if event.unit_derate}
+    return (derated if others is None else dict.fromkeys(graph, others)) | listed
+
+
+def _dead_band_mw(scenario: Scenario, *, has_meter: bool) -> float | None:
+    if scenario.dead_band_mw is not None:
+        return scenario.dead_band_mw
+    load = scenario.load
+    if not has_meter and load is not None and (load.profile is not None or load.interpolate):
+        return MAX_COEFFICIENT
+    return None
+
+
 def _duration(scenario: Scenario, load: LoadCurve, document: Document) -> float:
     last_s = max([float(load.seconds[-1]), *(event.at for event in scenario.events)])
     past_the_last_s = (math.ceil(last_s / scenario.interval) + 1) * scenario.interval
@@ -131,6 +171,12 @@ def _change(event: ScenarioEvent, index: int, graph: Graph, document: Document) 
     if isinstance(value, NetworkFault):
         impairment = NetworkImpairment(value.loss, value.duplicate, value.delay, value.jitter)
         return Change(kind, impairment=impairment, during=event.during)
+    if isinstance(value, Derate | ModeChange):
+        _check_units((value.unit,), graph, document, "events", index, kind)
+        mode = value.mode if isinstance(value, ModeChange) else "auto"
+        return Change(kind, (value.unit,), mw=value.mw, mode=mode, during=event.during)
+    if kind == "meter_spike":
+        return Change(kind, mw=value, during=event.during)
     if isinstance(value, float):
         return Change(kind, broker=event.broker - 1, lasts_s=value, during=event.during)
     units: tuple[str, ...] = (value,) if isinstance(value, str) else value

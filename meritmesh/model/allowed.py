@@ -1,7 +1,10 @@
 """The outputs that a unit may take: its limits, less its zones, within its ramp window (eqs. 2 and 6)."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+
+from meritmesh.model.quantities import format_power
 
 Interval = tuple[float, float]
 
@@ -53,3 +56,27 @@ class AllowedSet:
     def nearest(self, mw: float) -> float:
         """The allowed output closest to `mw`."""
         return min((min(max(mw, low), high) for low, high in self.intervals), key=lambda p: abs(p - mw))
+
+    def next_from(self, mw: float, direction: float) -> float:
+        """The first allowed output from `mw` on in this direction, or else the nearest."""
+        ahead = self.within(mw, math.inf) if direction > 0 else self.within(-math.inf, mw)
+        return (ahead if ahead and direction else self).nearest(mw)
+
+    def around(self, mw: float) -> Interval:
+        """The interval that holds `mw`, or else the nearest."""
+        return min(self.intervals, key=lambda interval: max(interval[0] - mw, mw - interval[1]))
+
+    def with_points(self, points: Iterable[float]) -> "AllowedSet":
+        more = {(mw, mw) for mw in points if mw not in self}
+        return AllowedSet(tuple(sorted((*self.intervals, *more))))
+
+
+def outside_limits(unit: str, mw: float, p_min: float, p_max: float, zones: Iterable[Interval]) -> str | None:
+    """Why a unit cannot be held at this output, if it cannot."""
+    outputs, size_mw = AllowedSet.of(p_min, p_max, zones), max(-p_min, p_max)
+    if mw in outputs:
+        return None
+    spans = (
+        f"{format_power(low, size_mw)} to {format_power(high, size_mw)}" for low, high in outputs.intervals
+    )
+    return f"{unit} cannot be held at {mw:,.6g} MW. It can give {', or '.join(spans)}."

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from meritmesh.model.states import Mode
 from meritmesh.model.topology import Graph, name_some
 
 Stage = Literal["electing", "solving", "committing"]
@@ -14,6 +15,12 @@ ChangeKind = Literal[
     "heal",
     "unit_trip",
     "unit_return",
+    "unit_derate",
+    "unit_mode",
+    "start_failure",
+    "meter_spike",
+    "meter_outage",
+    "meter_return",
     "node_crash",
     "node_restart",
     "node_freeze",
@@ -43,8 +50,10 @@ class Change:
     impairment: NetworkImpairment = NetworkImpairment()
     broker: int = 0
     lasts_s: float = 0.0
-    """For an outage of the broker or the controller."""
+    """For an outage of the broker, the controller or the meter."""
     during: Stage | None = None
+    mw: float | None = None
+    mode: Mode = "auto"
 
     def describe(self) -> str:
         words = self.kind.replace("_", " ")
@@ -60,6 +69,12 @@ class Change:
             words += " " + name_some(self.units)
         elif self.broker:
             words += f" {self.broker + 1}"
+        if self.kind == "unit_mode":
+            words += f": {self.mode}"
+        if self.mw is not None:
+            words += f" at {self.mw:,.6g} MW"
+        elif self.kind == "unit_derate":
+            words += " ends"
         return words + (f" while {self.during}" if self.during else "")
 
 
@@ -76,6 +91,10 @@ class Conditions:
     broker_outages: tuple[int, ...] = ()
     """A broker's index, once for each outage that it is in."""
     controller_crashes: int = 0
+    meter_outages: int = 0
+    derates: dict[str, float] = field(default_factory=dict)
+    available: dict[str, float] = field(default_factory=dict)
+    failing_starts: frozenset[str] = frozenset()
 
     def is_silent(self, unit: str) -> bool:
         return unit in self.crashed or unit in self.frozen
@@ -91,7 +110,21 @@ class Conditions:
             case "unit_trip":
                 return replace(self, tripped=self.tripped | units)
             case "unit_return":
-                return replace(self, tripped=self.tripped - units)
+                return replace(self, tripped=self.tripped - units, failing_starts=self.failing_starts - units)
+            case "unit_derate":
+                others = {unit: mw for unit, mw in self.derates.items() if unit not in units}
+                return replace(
+                    self,
+                    derates=others if change.mw is None else others | dict.fromkeys(change.units, change.mw),
+                )
+            case "start_failure":
+                return replace(self, failing_starts=self.failing_starts | units)
+            case "unit_mode" | "meter_spike":
+                return self
+            case "meter_outage" | "meter_return":
+                return replace(
+                    self, meter_outages=self.meter_outages + (1 if change.kind == "meter_outage" else -1)
+                )
             case "node_crash":
                 return replace(self, crashed=self.crashed | units, frozen=self.frozen - units)
             case "node_restart":

@@ -4,8 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from meritmesh.model.unit import Unit
+
 PlantState = Literal["running", "tripped", "stuck", "silent"]
 """A `stuck` plant does not follow its setpoint, and a `silent` one does not answer."""
+
+SILENT_HOLD_S = 60.0
+"""How long a battery or a variable unit that is not heard is taken to hold its output. After that it counts
+as 0 MW, since its charge or its sun cannot be known, and a revert timer has then ended its setpoint."""
 
 
 class Ramp(NamedTuple):
@@ -13,6 +19,14 @@ class Ramp(NamedTuple):
 
     up: float = math.inf
     down: float = math.inf
+
+    def towards(self, change_mw: float) -> float:
+        return self.up if change_mw > 0 else self.down
+
+    def seconds_for(self, change_mw: float) -> float:
+        """How long this change takes. A plant that cannot move that way is not waited for."""
+        rate = self.towards(change_mw)
+        return abs(change_mw) / rate if rate else 0.0
 
 
 class Measurement(NamedTuple):
@@ -34,9 +48,32 @@ class Measurement(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """A plant's measured output and state. Unless it is `running`, the unit counts as fixed there."""
+    """What has been made of a plant's measurements. Unless it is `running`, the unit counts as fixed."""
 
     output_mw: float
     state: PlantState = "running"
     unset: bool = False
     """A simulated plant with no p0 and no setpoint yet: its first dispatch has no ramp window."""
+    settled_mw: float | None = None
+    """Where the plant stands, free of noise, while it follows no move. Each new value ends the last move."""
+    register_mw: float | None = None
+    """The setpoint that was last written."""
+    ceiling_mw: float | None = None
+    """It has been seen to give no more than this."""
+    floor_mw: float | None = None
+    available_mw: float | None = None
+    soc: float | None = None
+    local: bool = False
+    fault: bool | None = None
+    alarm: str | None = None
+    """Why it is not running, in words for the operator."""
+
+
+def rating_mw(unit: Unit) -> float:
+    """The most that a unit gives or takes."""
+    return max(abs(unit.p_min), abs(unit.p_max))
+
+
+def ramp_of(unit: Unit, ramp_minutes: float) -> Ramp:
+    figures = (unit.ramp_up, unit.ramp_down)
+    return Ramp(*(math.inf if mw is None else mw / (60 * ramp_minutes) for mw in figures))

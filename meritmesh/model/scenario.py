@@ -1,8 +1,10 @@
 """A scenario made ready to play: its files read, and its names checked."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
+from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
 from meritmesh.model.case import Case
 from meritmesh.model.conditions import Change
 from meritmesh.model.durations import format_duration
@@ -27,6 +29,11 @@ class LoadedScenario:
     load: LoadCurve
     available: dict[str, LoadCurve]
     reserve: Reserve | None
+    behaviours: dict[str, PlantBehaviour]
+    """Of the plants that are not ideal."""
+    meter: MeterBehaviour | None
+    dead_band_mw: float | None
+    deadline_s: float
     changes: tuple[tuple[float, Change], ...]
     """Each with its time, in order."""
     expect: Expect
@@ -34,18 +41,21 @@ class LoadedScenario:
     """What the readers assumed or left out, for the user."""
     written: dict[str, Any]
     """The scenario file's own keys."""
+    with_keys: Callable[[Mapping[str, Any]], "LoadedScenario"] = field(repr=False, compare=False)
+    """Reads it again, with these keys in place of the file's."""
 
     def to_document(self) -> dict[str, Any]:
         """A scenario that plays the same, and needs no other file."""
         return {
             "format": 1,
-            **{key: value for key, value in self.written.items() if key != "a_is"},
+            **{key: value for key, value in self.written.items() if key not in ("a_is", "unit_table")},
             "name": self.name,
             "case": self.case.model_dump(mode="json", by_alias=True, exclude_defaults=True),
             "method": self.method,
             "seed": self.seed,
             "rounds": self.rounds,
             "duration": format_duration(self.duration_s),
+            "dead_band_mw": self.dead_band_mw,
             "load": self._as_steps(self.load),
             "available": {unit: self._as_steps(curve) for unit, curve in self.available.items()},
         }

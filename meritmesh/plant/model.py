@@ -73,7 +73,7 @@ class PlantModel:
 
     def feed_watchdog(self) -> None:
         self._advance()
-        if self._watchdog_s is not None:
+        if self._watchdog_s is not None and not (self.tripped or self.stopped):
             self._falls_back_at_s = self._at_s + self._watchdog_s
 
     def start(self) -> None:
@@ -119,19 +119,20 @@ class PlantModel:
         """In local it takes no writes, and goes to the setpoint of whoever stands at its panel."""
         self._advance()
         self.local, self._falls_back_at_s = local, math.inf
-        if local and setpoint_mw is not None:
+        if local and setpoint_mw is not None and not (self.tripped or self.stopped):
             self.setpoint_mw = setpoint_mw
 
-    def _top_mw(self) -> float:
+    @property
+    def top_mw(self) -> float:
         return min((mw for mw in (self.ceiling_mw, self.available_mw) if mw is not None), default=math.inf)
 
     def _aim_mw(self) -> float:
-        mw = min(self.setpoint_mw, self._top_mw())
+        mw = min(self.setpoint_mw, self.top_mw)
         is_spent = self.soc is not None and (self.soc <= 0 if mw > 0 else self.soc >= 1)
         return 0.0 if is_spent else mw
 
     def _cap(self) -> None:
-        top_mw = self._top_mw()
+        top_mw = self.top_mw
         self._ramped_mw, self._output_mw = min(self._ramped_mw, top_mw), min(self._output_mw, top_mw)
 
     def _drop(self) -> None:
@@ -147,6 +148,8 @@ class PlantModel:
             self._run_until(self._falls_back_at_s)
             self.setpoint_mw, self._falls_back_at_s = self._fallback_mw, math.inf
         self._run_until(now)
+        if self.soc is not None and (self.soc <= 0 if self._output_mw > 0 else self.soc >= 1):
+            self._ramped_mw = self._output_mw = 0.0
 
     def _run_until(self, at_s: float) -> None:
         elapsed_s, self._at_s = at_s - self._at_s, at_s

@@ -2,19 +2,21 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Protocol
 
 from meritmesh.control.loop import ControlLoop
 from meritmesh.model.conditions import Change, ChangeKind, Conditions
-from meritmesh.model.plant import Reading
 from meritmesh.model.scenario import LoadedScenario
+from meritmesh.protocol.messages import Report
+from meritmesh.simulation.bench import Progress
 
 ENDINGS: dict[ChangeKind, ChangeKind] = {
     "broker_outage": "broker_return",
     "controller_crash": "controller_restart",
+    "meter_outage": "meter_return",
 }
 
 START_S = 30.0
@@ -29,6 +31,9 @@ class Rig(Protocol):
 
     def apply(self, conditions: Conditions) -> None: ...
 
+    def advance(self, at_s: float, *, thorough: bool) -> Progress:
+        """Let the plants come to this scenario time. If `thorough`, every change of output is reported."""
+
     def arm(self, changes: Sequence[Change]) -> None:
         """Strike with these when a dispatch reaches their stages."""
 
@@ -37,9 +42,18 @@ class Rig(Protocol):
 
 
 class FaultInjector:
-    def __init__(self, scenario: LoadedScenario, rig: Rig, loop: ControlLoop) -> None:
+    def __init__(
+        self,
+        scenario: LoadedScenario,
+        rig: Rig,
+        loop: ControlLoop,
+        on_change: Callable[[float, Change], None],
+    ) -> None:
+        """`on_change` is told of each change as it is made."""
+        self._on_change, self._available = on_change, scenario.available
         self.conditions = Conditions()
         self._graph, self._rig, self._loop = scenario.graph, rig, loop
+        self._ideal = scenario.graph.keys() - scenario.behaviours.keys()
         self._order = count()
         self._queue = [
             (at_s, next(self._order), change)
@@ -64,6 +78,9 @@ class FaultInjector:
         for _, change in due:
             if change in self._waiting:
                 self._waiting.remove(change)
+        if due:
+            # Every worker was armed with it, and must not strike with it again.
+            self._rig.arm(self._waiting)
         while self.next_s <= at_s:
             change_s, _, change = heapq.heappop(self._queue)
             if change.during:
@@ -72,6 +89,13 @@ class FaultInjector:
                 due.append((change_s, change))
         self._make(due)
         self._meter_silent_plants()
+
+    def available_at(self, at_s: float) -> dict[str, float]:
+        return {unit: curve.at(at_s) for unit, curve in self._available.items()}
+
+    def follow_available(self, at_s: float) -> None:
+        self.conditions = replace(self.conditions, available=self.available_at(at_s))
+        self._rig.apply(self.conditions)
 
     def arm(self) -> None:
         """A dispatch is about to begin."""
@@ -103,7 +127,8 @@ class FaultInjector:
             before = self.conditions
             self.conditions = replace(before.after(change, self._graph), at_s=max(at_s, before.at_s))
             self._rig.apply(self.conditions)
-            loop.event(at_s, change.kind, change.describe())
+            loop.reporter.event(at_s, change.kind, change.describe())
+            self._on_change(at_s, change)
             if change.kind in ENDINGS:
                 self.add(at_s + change.lasts_s, Change(ENDINGS[change.kind], broker=change.broker))
             if change.kind == "node_restart":
@@ -116,18 +141,14 @@ class FaultInjector:
                 self._not_before = now + dead_s + 2 * loop.timing.heartbeat_s
             patience_s = START_S if change.kind == "node_restart" else 4 * dead_s
             self._give_up_at = max(self._give_up_at, now + patience_s)
-        loop.mute = self.conditions.controller_crashes > 0
-        loop.alarm(
-            "controller", "The controller is down. The nodes serve the last demand." if loop.mute else None
-        )
 
     def _meter_silent_plants(self) -> None:
         """Tell the controller of trips that no node can, again if a node's last report comes late."""
         conditions, fleet = self.conditions, self._loop.fleet
         for unit in sorted(conditions.crashed | conditions.frozen):
             tripped = unit in conditions.tripped
-            if tripped != (fleet.nodes[unit].report.plant == "tripped"):
-                fleet.meter(unit, Reading(0.0, "tripped" if tripped else "running"), self._loop.network.now)
+            if tripped != _has_tripped(fleet.nodes[unit].report):
+                fleet.assume(unit, 0.0, self._loop.network.now, "tripped" if tripped else "running")
 
     def _reports_agree(self) -> bool:
         conditions, fleet = self.conditions, self._loop.fleet
@@ -138,9 +159,14 @@ class FaultInjector:
                 return False
             if node.online and (
                 node.report.boot == self._old_boots.get(unit)
-                or (node.report.plant == "tripped") != (unit in conditions.tripped)
+                or (unit in conditions.tripped and node.report.plant != "tripped")
+                or (unit not in conditions.tripped and unit in self._ideal and _has_tripped(node.report))
                 or node.report.links_down
                 != tuple(p for p in self._graph[unit] if conditions.is_down(unit, p))
             ):
                 return False
         return self._loop.network.connected
+
+
+def _has_tripped(report: Report) -> bool:
+    return (report.status.state if report.status else report.plant) == "tripped"

@@ -1,29 +1,27 @@
-"""Playing a scenario: from one instant to the next, the faults first and then the dispatch."""
+"""Playing a scenario around the control loop: at each instant the faults first, and then the dispatch.
 
+An instant is a time at which something happens: a tick, an event, a step of the load, a meter's sample, or a
+turn in some plant's move. Between them nothing does, so scenario time can jump.
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from controller.command_queue import CommandQueue, describe
-from controller.replay.pace import Pace
-from meritmesh.control.commands import (
-    Command,
-    Pause,
-    Redispatch,
-    SetDemand,
-    SetLink,
-    SetMethod,
-    SetSpeed,
-    SetUnit,
-)
-from meritmesh.control.dispatcher import DispatchOptions, Finished
+from meritmesh.control.command_queue import CommandQueue
+from meritmesh.control.commands import Command, Pause, SetLink, SetMode, SetSpeed, SetUnit
+from meritmesh.control.demand import Demand, KnownDemand
 from meritmesh.control.loop import SNAPSHOT_S, ControlLoop, Network
-from meritmesh.control.records import Action, Snapshot
-from meritmesh.control.schedule import Schedule
+from meritmesh.control.options import DispatchOptions
+from meritmesh.control.records import UnitOutline
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.model.conditions import Change
+from meritmesh.model.load import credible_demands_mw
 from meritmesh.model.scenario import LoadedScenario
 from meritmesh.model.topology import name_some
 from meritmesh.playback.fault_injector import START_S, FaultInjector, Rig
+from meritmesh.playback.meter import SimulatedMeter
+from meritmesh.playback.pace import Pace
 from meritmesh.protocol.timing import Timing
 from meritmesh.simulation.plant import first_reading
 
@@ -34,7 +32,15 @@ MOST_DISPATCHES_AN_INSTANT = 4
 """A dispatch may leave a concern behind, such as a fault that struck as it ended. This bounds the chain."""
 
 
-def commands_for(scenario: LoadedScenario, outside: frozenset[str] = frozenset()) -> CommandQueue:
+def outlines_of(scenario: LoadedScenario) -> tuple[UnitOutline, ...]:
+    return tuple(UnitOutline(unit.id, unit.p_min, unit.p_max, unit.zones) for unit in scenario.case.units)
+
+
+def commands_for(
+    scenario: LoadedScenario,
+    outside: frozenset[str] = frozenset(),
+    on_arrival: Callable[[], None] = lambda: None,
+) -> CommandQueue:
     """`outside` are the units whose nodes the replay does not run, and so cannot upset."""
 
     def check(command: Command) -> None:
@@ -43,12 +49,19 @@ def commands_for(scenario: LoadedScenario, outside: frozenset[str] = frozenset()
                 raise InputError(f"There is no link between {a} and {b}.")
             case SetLink(a, b, _) if outside.issuperset((a, b)):
                 raise InputError(f"{a} and {b} both have outside nodes, so the replay cannot cut their link.")
-            case SetUnit(unit, _) if unit not in scenario.graph:
-                raise InputError(f"There is no unit {unit}.")
             case SetUnit(unit, _) if unit in outside:
                 raise InputError(f"{unit} has an outside node. Trip it at its plant.")
 
-    return CommandQueue(check)
+    commands = CommandQueue(outlines_of(scenario), _credible_mw(scenario), on_arrival)
+    commands.checks.append(check)
+    return commands
+
+
+def _credible_mw(scenario: LoadedScenario) -> tuple[float, float]:
+    units = scenario.case.units
+    return credible_demands_mw(
+        sum(0.0 if u.commitment else u.p_min for u in units), sum(u.p_max for u in units)
+    )
 
 
 class Replay:
@@ -61,53 +74,64 @@ class Replay:
         rig: Rig,
         commands: CommandQueue,
         timing: Timing,
-        speed: float | None,
+        pace: Pace,
         *,
         virtual: bool,
     ) -> None:
-        self._scenario, self._rig, self._virtual = scenario, rig, virtual
-        self._pace = Pace(speed, waits=virtual)
+        self._scenario, self._rig, self._pace, self._virtual = scenario, rig, pace, virtual
+        self._meter = scenario.meter and SimulatedMeter(
+            scenario.load, scenario.meter, _credible_mw(scenario), scenario.seed
+        )
         options = DispatchOptions(
             method=scenario.method,
             seed=scenario.seed,
             rounds=scenario.rounds,
             move_cost=scenario.move_cost,
             losses=scenario.case.losses,
+            interval_s=scenario.interval_s,
+            dead_band_mw=scenario.dead_band_mw,
+            deadline_s=scenario.deadline_s,
+            reserve=scenario.reserve,
         )
         starts = {unit.id: first_reading(unit) for unit in scenario.case.units}
-        assumed_mw = {unit: reading.output_mw for unit, reading in starts.items() if not reading.unset}
-        self.loop = ControlLoop(network, scenario.graph, options, timing, self._now_s, commands, assumed_mw)
-        self.loop.dress = self._dress
-        self.faults = FaultInjector(scenario, rig, self.loop)
-        self._schedule = Schedule(scenario.interval_s)
-        self._override_mw: float | None = None
-        self._asked: str | None = None
-        """The trigger of a dispatch that is owed for a reason that no report shows."""
-        self._finished_s: float | None = None
-        self._instant_s = 0.0
+        self.loop = loop = ControlLoop(
+            network,
+            scenario.graph,
+            options,
+            timing,
+            clock=self._now_s,
+            demand=Demand(self._meter.demand if self._meter else KnownDemand(scenario.load)),
+            commands=commands,
+            assumed_mw={unit: reading.output_mw for unit, reading in starts.items() if not reading.unset},
+        )
+        loop.replay_speed = lambda: pace.speed or math.inf
+        loop.reporter.dress = lambda snapshot: replace(snapshot, paused=pace.paused, speed=pace.speed)
+        self.faults = FaultInjector(scenario, rig, loop, self._on_change)
+        self._instant_s = self._plants_s = 0.0
+        self._thorough_s = -1.0
+        """When the plants last reported every change."""
 
     def play(self, gather_s: float = START_S) -> None:
         """`gather_s` is how long the nodes may take to appear."""
         self._gather(gather_s)
-        while (at_s := self._await_instant()) < self._scenario.duration_s:
+        duration_s = self._scenario.duration_s
+        while (at_s := self._await_instant()) < duration_s:
             self._instant_s = at_s
             self._pace.arrive(at_s)
             self._play_instant(at_s)
             self._pace.depart()
-        self._pace.arrive(self._scenario.duration_s)
+        self._pace.arrive(duration_s)
         self._await_fleet()
-        self.loop.pass_on_posted()
-        self.loop.show(finished=True)
+        self._advance(duration_s, thorough=True)
+        self.loop.reporter.pass_on_posted()
+        self.loop.reporter.show(finished=True)
 
     def _now_s(self) -> float:
         return min(self._pace.now_s(), self._scenario.duration_s)
 
-    def _dress(self, snapshot: Snapshot) -> Snapshot:
-        return replace(snapshot, paused=self._pace.paused, speed=self._pace.speed)
-
     def _gather(self, patience_s: float) -> None:
         loop = self.loop
-        self._rig.apply(self.faults.conditions)
+        self.faults.follow_available(0.0)
         give_up_at, nodes = loop.network.now + patience_s, loop.fleet.nodes
         loop.triggers.regathering_until = give_up_at
         while missing := [unit for unit, node in nodes.items() if not node.online or node.report.links_down]:
@@ -118,50 +142,102 @@ class Replay:
                     "Check that each node runs, on this broker and site, and with the scenario's neighbours."
                 )
             loop.step()
-        loop.triggers.regathering_until = loop.network.now
-        loop.triggers.settle(failed=False, broker_up=True)
+        if self._meter:
+            self._meter.sample_until(-1e-6, is_heard=True)
+        loop.take_over()
+        loop.start_ticks(0.0)
+
+    def _next_instant_s(self) -> float:
+        scenario, at_s = self._scenario, self._instant_s
+        times_s = [self.loop.next_s(at_s), self.faults.next_s, scenario.duration_s]
+        if self._meter:
+            times_s.append(self._meter.next_s)
+        if self.loop.options.follows_load:
+            times_s += (curve.next_step_s(at_s) for curve in (scenario.load, *scenario.available.values()))
+        # A move that is to end on a tick may do so a rounding error sooner, which is no instant of its own.
+        next_s = min(times_s)
+        return max(self._plants_s if self._plants_s < next_s - 1e-5 else next_s, at_s)
 
     def _await_instant(self) -> float:
-        """Idle until the next tick or event, or until something else calls for a dispatch."""
-        loop = self.loop
+        """Idle until the next instant, or until something else calls for a dispatch."""
+        loop, shown_s = self.loop, self._instant_s
         while True:
             self._obey()
-            next_s = min(self._schedule.next_s, self.faults.next_s, self._scenario.duration_s)
-            now_s, wait_s = self._now_s(), self._pace.wall_s_until(next_s)
-            if self._asked and now_s < next_s and not loop.mute:
+            next_s = self._next_instant_s()
+            now_s, wait_s = min(self._now_s(), next_s), self._pace.wall_s_until(next_s)
+            if now_s < next_s and loop.dispatched_mw is not None and self._is_called_for(now_s):
                 return now_s
             # A pause holds the ticks back, but not the operator's own faults.
             if wait_s <= 0 or self.faults.next_s <= now_s:
                 return next_s
-            if self._trigger(patient=True):
-                return min(now_s, next_s)
+            if self._plants_s < math.inf and now_s >= shown_s + SNAPSHOT_S * (self._pace.speed or 1.0):
+                self._advance(shown_s := now_s, thorough=False)
             if self._virtual:
-                loop.commands.wait(min(wait_s, SNAPSHOT_S))
-                loop.pass_on_posted()
-                loop.show()
+                self._pace.idle(min(wait_s, SNAPSHOT_S))
+                loop.reporter.pass_on_posted()
+                loop.reporter.show()
             else:
                 loop.step(wait_s)
 
+    def _is_called_for(self, at_s: float) -> bool:
+        loop = self.loop
+        if loop.mute:
+            return loop.triggers.have_nodes_acted()
+        return loop.trigger(at_s, patient=self._pace.speed is not None) is not None
+
     def _play_instant(self, at_s: float) -> None:
-        ticked = at_s == self._schedule.next_s
-        if ticked:
-            self._schedule.advance()
-        self._direct(at_s)
-        if ticked and self.loop.mute:
-            self.faults.disarm(at_s)
+        loop, faults = self.loop, self.faults
+        is_major = at_s >= min(loop.next_tick_s, faults.next_s)
+        if is_major or at_s >= self._plants_s - 1e-5:
+            self._advance(at_s, thorough=is_major)
+        faults.play_until(at_s)
+        if (is_major or loop.options.follows_load) and faults.available_at(
+            at_s
+        ) != faults.conditions.available:
+            self._advance(at_s, thorough=False)
+            faults.follow_available(at_s)
+            self._advance(at_s, thorough=False)
+        if self._meter:
+            self._meter.sample_until(at_s, is_heard=not faults.conditions.meter_outages and not loop.mute)
+        if loop.mute and at_s >= loop.next_tick_s:
+            faults.disarm(at_s)
         for _ in range(MOST_DISPATCHES_AN_INSTANT):
-            self._run_until(self.faults.has_taken_effect)
-            if self.loop.mute:
-                self._look_on(at_s, ticked)
-                return
-            trigger = "schedule" if ticked else self._trigger(patient=False)
-            if trigger is None:
-                return
+            self._run_until(faults.has_taken_effect)
+            if loop.mute:
+                self._look_on(at_s)
+                break
+            if (trigger := loop.trigger(at_s, patient=False)) is None:
+                break
             # At a pace, a fault may have come since this instant began.
-            self._dispatch(at_s if ticked else max(at_s, self.faults.conditions.at_s), trigger)
-            ticked = False
+            self._dispatch(at_s if trigger == "schedule" else max(at_s, faults.conditions.at_s), trigger)
+            is_major = True
             if self._pace.speed is None:
                 self._await_fleet()
+        if is_major:
+            self._advance(at_s, thorough=False)
+        if (
+            is_major
+            or at_s >= loop.reporter.balance.next_s
+            or (self._meter and not self._meter.is_fresh(at_s - 1))
+        ):
+            loop.reporter.show()
+
+    def _advance(self, at_s: float, *, thorough: bool) -> None:
+        progress = self._rig.advance(at_s, thorough=thorough and at_s != self._thorough_s)
+        self._plants_s = progress.next_s
+        self._thorough_s = at_s if thorough else self._thorough_s
+        if progress.reports:
+            self._await_reports(progress.reports)
+            self.loop.reporter.show()
+
+    def _await_reports(self, serials: dict[str, int]) -> None:
+        loop = self.loop
+        give_up_at = loop.network.now + loop.timing.dead_s
+        awaited = [(loop.fleet.nodes[unit], serial) for unit, serial in serials.items()]
+        while loop.network.connected and loop.network.now < give_up_at:
+            if all(node.report.serial >= serial for node, serial in awaited):
+                return
+            loop.step()
 
     def _await_fleet(self) -> None:
         """If the broker or every node is gone and the scenario did not say so, wait for them, or give up."""
@@ -178,40 +254,32 @@ class Replay:
         while loop.triggers.is_regathering(loop.network.now):
             loop.step()
 
-    def _trigger(self, *, patient: bool) -> str | None:
-        loop = self.loop
-        if loop.mute:
-            return "repair" if loop.demand_mw is not None and loop.triggers.have_nodes_acted() else None
-        return self._asked or loop.triggers.trigger(loop.network.now, patient=patient)
-
     def _dispatch(self, at_s: float, trigger: str) -> None:
         loop = self.loop
-        self._asked = None
+        if at_s != self._thorough_s:
+            self._advance(at_s, thorough=True)
         self.faults.arm()
-        loop.begin(self._demand_mw(at_s), at_s, None if self._finished_s is None else at_s - self._finished_s)
-        finished = None
-        while finished is None:
-            finished = loop.step()
+        loop.begin(at_s, trigger)
+        while loop.busy:
+            loop.step()
             self._attend()
-            if finished is None and loop.mute:
+            if loop.busy and loop.mute:
                 self._await_nodes()
-                finished = loop.dispatcher.look_on(loop.network.now)
-        self._record(finished, at_s, trigger)
+                loop.look_on(at_s)
         self.faults.disarm(at_s)
 
-    def _look_on(self, at_s: float, ticked: bool) -> None:
+    def _look_on(self, at_s: float) -> None:
         """With the controller dead, record what the nodes do by themselves, and each unserved tick."""
         loop = self.loop
-        self._await_nodes()
-        if loop.triggers.have_nodes_acted() and loop.demand_mw is not None:
-            trigger = loop.triggers.trigger(loop.network.now, patient=False) or "repair"
-            loop.begin(loop.demand_mw, at_s, None)
-            self._record(loop.dispatcher.look_on(loop.network.now), at_s, trigger)
-        if ticked:
-            loop.dispatcher.begin(self._demand_mw(at_s), at_s, None, loop.network.now)
-            self._record(
-                loop.dispatcher.abandon("The controller is down.", loop.network.now), at_s, "schedule"
-            )
+        reports = (node.report for node in loop.fleet.nodes.values() if node.online)
+        is_stirring = any(report.busy or (report.status and report.status.asks) for report in reports)
+        if is_stirring or at_s in (loop.next_tick_s, self.faults.conditions.at_s):
+            self._await_nodes()
+        if loop.triggers.have_nodes_acted():
+            loop.look_on(at_s)
+            self._advance(at_s, thorough=False)
+        if at_s >= loop.next_tick_s:
+            loop.miss_tick(at_s)
 
     def _await_nodes(self) -> None:
         loop, timing = self.loop, self.loop.timing
@@ -227,11 +295,6 @@ class Replay:
 
         self._run_until(has_been_calm)
 
-    def _record(self, finished: Finished, at_s: float, trigger: str) -> None:
-        if finished.result.status != "failed":
-            self._finished_s = at_s
-        self.loop.record(finished, at_s, trigger, self._schedule.skip_to(self._now_s()))
-
     def _run_until(self, done: Callable[[], bool]) -> None:
         while not done():
             self.loop.step()
@@ -240,29 +303,33 @@ class Replay:
     def _attend(self) -> None:
         """While work goes on, obey the operator and make the faults whose time has come."""
         self._obey()
-        self._direct(max(self._instant_s, self._now_s()))
-
-    def _direct(self, at_s: float) -> None:
-        was_mute = self.loop.mute
+        at_s = max(self._instant_s, self._now_s())
+        if self._instant_s < self.faults.next_s <= at_s:
+            self._rig.advance(self.faults.next_s, thorough=True)
         self.faults.play_until(at_s)
-        if was_mute and not self.loop.mute:
-            self._asked = "controller_restart"
 
-    def _demand_mw(self, at_s: float) -> float:
-        return self._scenario.load.at(at_s) if self._override_mw is None else self._override_mw
+    def _on_change(self, at_s: float, change: Change) -> None:
+        loop, meter = self.loop, self._meter
+        if change.kind == "unit_mode":
+            loop.set_mode(SetMode(change.units[0], change.mode, change.mw))
+        elif change.kind == "meter_spike" and meter:
+            meter.spike_mw = change.mw
+        is_down = self.faults.conditions.controller_crashes > 0
+        if loop.mute and not is_down:
+            if meter:
+                remembered_mw = meter.demand.demand_mw(at_s) if meter.is_fresh(at_s) else None
+                meter.restart(at_s)
+                loop.demand = Demand(meter.demand, remembered_mw, loop.demand.operator_mw)
+            loop.take_over("controller_restart")
+        loop.mute = is_down
+        loop.reporter.alarms.set(
+            "controller", "The controller is down. The nodes serve the last demand." if is_down else None
+        )
 
     def _obey(self) -> None:
-        pace = self._pace
-        for command in self.loop.commands.take():
-            at_s = min(self._now_s(), self._schedule.next_s)
-            self.loop.tell(Action(at_s, describe(command)))
+        pace, at_s = self._pace, min(self._now_s(), self.loop.next_tick_s)
+        for command in self.loop.obey(at_s):
             match command:
-                case SetDemand(mw):
-                    self._override_mw, self._asked = mw, "operator"
-                case SetMethod(method):
-                    self.loop.options.method, self._asked = method, "operator"
-                case Redispatch():
-                    self._asked = "operator"
                 case Pause(paused):
                     pace.change(speed=pace.speed, paused=paused)
                 case SetSpeed(speed):

@@ -9,16 +9,29 @@ from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from meritmesh.limits import MAX_ID_LENGTH, MAX_MW, MAX_ROUNDS, MAX_UNITS
+from meritmesh.limits import MAX_DURATION_S, MAX_ID_LENGTH, MAX_MW, MAX_ROUNDS, MAX_UNITS
 from meritmesh.model.plant import PlantState
+from meritmesh.model.states import Mode
 
 VERSION = 1
+
+LEVEL = 2
+"""What this release can do within the protocol. Release 1 is level 1, and sends no level.
+
+A release-1 node drops the keys that it does not know, and refuses a body or a value that it does not know.
+So each key that is marked "level 2" has a default with which all is as in release 1, and a group uses
+level 2 only when its census shows that every unit has it.
+"""
+
+LACKS_METHOD = "was asked for the method {!r}, which it does not have"
+"""A node's alarm, in every release."""
 
 Body = TypeVar("Body")
 Name = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
 Count = Annotated[int, Field(ge=0, lt=2**53)]
 Power = Annotated[float, Field(ge=-MAX_MW * MAX_UNITS, le=MAX_MW * MAX_UNITS)]
 Magnitude = Annotated[float, Field(ge=0)]
+Duration = Annotated[float, Field(gt=0, le=MAX_DURATION_S)]
 
 Scope = Literal["fleet", "assigned", "island"]
 """Who took part: every unit; just the units that the request did not hold; or some other group."""
@@ -31,6 +44,34 @@ class AttemptId(NamedTuple):
     turn: Count
     root: Name
     boot: Name
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ModeOrder:
+    """An operator's word on one unit. The one with the highest `serial` stands."""
+
+    mode: Mode = "auto"
+    mw: Power | None = None
+    serial: Count = 0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ReserveOrder:
+    """The reserve to keep."""
+
+    mw: Magnitude
+    """What is needed besides the part that goes with the variable units' output."""
+    share_of_variable: Annotated[float, Field(ge=0, le=1)]
+    within_s: Duration
+    hold_s: Duration
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RunTime:
+    """How long a unit that starts and stops has been on, or off. None is long enough for anything."""
+
+    running: bool
+    since_s: Magnitude | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -50,13 +91,26 @@ class Request:
     at_s: Magnitude | None = None
     """Scenario time, in a replay."""
     step_s: Magnitude | None = None
-    """The time since the last finished dispatch, which caps the ramp window."""
+    """The time since the last finished dispatch, which caps the ramp window at level 1."""
     base_loss_mw: Power = 0.0
     """The loss with every unit at 0 MW."""
     held: dict[Name, Power] = field(default_factory=dict)
     """The units that are to stay as they are, and their outputs. The rest cover the demand."""
     held_loss_mw: Power = 0.0
     """What the held units alone add to the loss."""
+    # Level 2.
+    horizon_s: Duration | None = None
+    """The time ahead that the dispatch is for."""
+    wall_s: Duration | None = None
+    """In a replay: how long that lasts for a real plant."""
+    punctual: bool = False
+    """The demand was known ahead, and the units must be at their setpoints when the horizon ends."""
+    deadline_s: Duration | None = None
+    """After this long, the best balanced dispatch so far is committed."""
+    reserve: ReserveOrder | None = None
+    modes: dict[Name, ModeOrder] = field(default_factory=dict)
+    run_times: dict[Name, RunTime] = field(default_factory=dict)
+    """What the units last reported, for a node that has restarted since."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -65,6 +119,19 @@ class Pulse:
 
     v: Literal[1] = 1
     kind: Literal["pulse"] = "pulse"
+    # Level 2.
+    controller: Name | None = None
+    """Names this life of the controller, so that it can tell another's pulse from its own."""
+    modes: dict[Name, ModeOrder] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PlanProgress:
+    """What a beat says of dispatches, for plans."""
+
+    attempt: AttemptId
+    busy: bool
+    received: dict[Name, Count]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -87,6 +154,8 @@ class Beat:
     asks: tuple[Name, ...] = ()
     """The neighbours that have gone quiet, and should beat at once."""
     leaving: bool = False
+    plan: PlanProgress | None = None
+    """Level 2."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -103,6 +172,8 @@ class Letter(Generic[Body]):
     received: Count
     """How many letters of this attempt the sender has from the addressee."""
     body: Body
+    planning: bool = False
+    """Level 2: the attempt is at a plan, which runs beside any dispatch."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -116,6 +187,7 @@ class Receipt:
     to: Name
     attempt: AttemptId
     received: Count
+    planning: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -159,6 +231,45 @@ class Outcome:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class UnitStatus:
+    """What level 2 adds to a report."""
+
+    level: Count = LEVEL
+    state: Name
+    """A `UnitState`. It is plain text, so that a later release can add some."""
+    order: ModeOrder | None = None
+    register_mw: Power | None = None
+    """The setpoint that was last written."""
+    holds: tuple[Power, float] | None = None
+    """Where the plant would stay if the node died now, and its cost there, if not at `output_mw`."""
+    low_mw: Power
+    high_mw: Power
+    """The most that it can give, whatever its ramps."""
+    ceiling_mw: Power | None = None
+    floor_mw: Power | None = None
+    available_mw: Power | None = None
+    soc: float | None = None
+    variable: bool = False
+    closing: bool = False
+    """It is on the part of a move that closes an imbalance."""
+    crossing: bool = False
+    """Its `output_mw` lies inside a prohibited zone, on the way through."""
+    running: bool = True
+    run_time: RunTime | None = None
+    reserve_mw: Power = 0.0
+    future_cost: float = 0.0
+    """What its last offer added to `cost` for the sake of later steps."""
+    asks: Name | None = None
+    """The trigger of a dispatch that it needs, for a change since its last offer."""
+    advice: Name | None = None
+    """`start` or `stop`, from a node that may not write either."""
+    detail: str | None = None
+    """Why its plant is not running."""
+    bugs: Count = 0
+    """The exceptions of its own code in this life."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Report:
     """Node to controller: the unit's state, on each heartbeat and on each change."""
 
@@ -169,7 +280,7 @@ class Report:
     serial: Count
     plant: PlantState
     output_mw: Power
-    """What the unit counts for: its setpoint while the plant runs, else the plant's last output."""
+    """What the unit counts for: where its move ends while the plant runs, else the plant's last output."""
     measured_mw: Power
     cost: float
     fuel: str | None = None
@@ -192,8 +303,17 @@ class Report:
     alarms: tuple[str, ...] = ()
     standby: bool = False
     """Another node has this id and was there first, so this one takes no part."""
+    status: UnitStatus | None = None
+    """Level 2."""
 
 
 Correspondence = Letter[object] | Receipt | Estimate[object]
 NeighbourMessage = Beat | Correspondence
 Message = Request | Pulse | Report | NeighbourMessage
+
+
+class Stranger(NamedTuple):
+    """In place of a message: a unit was heard on the topics of another protocol version."""
+
+    unit: str
+    version: int

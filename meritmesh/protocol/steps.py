@@ -3,7 +3,55 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from meritmesh.protocol.messages import AttemptId, Count, Magnitude, Name, Power, Request
+from meritmesh.protocol.messages import (
+    AttemptId,
+    Count,
+    Duration,
+    Magnitude,
+    Name,
+    Power,
+    Request,
+    ReserveOrder,
+)
+from meritmesh.protocol.sums import SUMS
+
+
+@dataclass(frozen=True, slots=True)
+class Traits:
+    """What a group can do, and which stages its dispatch needs. The defaults are a release-1 node's."""
+
+    level: Count = 1
+    ramps: bool = False
+    zones: bool = False
+    starts: bool = False
+    upset: bool = False
+    """Some unit's state, mode or limits have changed since its last commit."""
+    due: bool = False
+    """Some unit's last offer has run out."""
+
+    def __or__(self, other: "Traits") -> "Traits":
+        if other == self:
+            return self
+        return Traits(
+            min(self.level, other.level),
+            self.ramps or other.ramps,
+            self.zones or other.zones,
+            self.starts or other.starts,
+            self.upset or other.upset,
+            self.due or other.due,
+        )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Ahead:
+    """The time that a dispatch covers, as its root has settled it for the whole group."""
+
+    window_s: Duration | None = None
+    """The length of the ramp windows. With None they are release 1's, and each setpoint is one step."""
+    horizon_s: Duration | None = None
+    """How long the outputs must last."""
+    punctual: bool = False
+    reserve: ReserveOrder | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -34,6 +82,7 @@ class Census:
     """How far their outputs are from their shares, summed without sign."""
     shares: dict[Name, Power] = field(default_factory=dict)
     """Each one's share, where there are losses."""
+    traits: Traits = field(default_factory=Traits)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -49,6 +98,8 @@ class Start:
     """Where there are losses: the group's shares. Its order is that of the sorted ids."""
     outside: dict[Name, Power] = field(default_factory=dict)
     """Where there are losses: the outputs of the units that are not in the group."""
+    traits: Traits = field(default_factory=Traits)
+    ahead: Ahead = field(default_factory=Ahead)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,4 +131,4 @@ class Commit:
     outputs: dict[Name, Power] = field(default_factory=dict)
 
 
-STEPS = (Invite, Census, Start, Total, Ready, Commit)
+STEPS = (Invite, Census, Start, Total, Ready, Commit, *SUMS)

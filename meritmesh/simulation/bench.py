@@ -6,19 +6,21 @@ import random
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from typing import Protocol
 
 from meritmesh.agent.agent import Agent
-from meritmesh.agent.attempt_manager import Setpoint
 from meritmesh.agent.config import AgentConfig
+from meritmesh.model.behaviour import PlantBehaviour
 from meritmesh.model.conditions import Change, Conditions, NetworkImpairment, Stage
-from meritmesh.model.plant import Reading
+from meritmesh.model.plant import Reading, ramp_of, rating_mw
 from meritmesh.model.topology import Graph
+from meritmesh.plant.move import Move, PlantOrder
 from meritmesh.protocol.messages import Estimate, Letter, Message, NeighbourMessage, Pulse, Report, Request
 from meritmesh.protocol.steps import STEPS, Invite, Ready
 from meritmesh.protocol.timing import Timing
-from meritmesh.simulation.plant import Plant
+from meritmesh.simulation.plant import Circumstances, IdealPlant, MonitoredPlant, Plant
 
 FROZEN_BACKLOG = 1000
 """The messages kept for a frozen node, as a broker would keep them."""
@@ -26,12 +28,31 @@ FROZEN_BACKLOG = 1000
 UNIMPAIRED = NetworkImpairment()
 
 
+REPORT_EVERY_S = 5.0
+REPORT_STEP = 0.002
+"""Between a replay's instants, a monitored plant that has moved by this fraction is reported this often."""
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    """What came of letting scenario time pass."""
+
+    next_s: float = math.inf
+    """When some plant or node next has something to do."""
+    reports: dict[str, int] = field(default_factory=dict)
+    """The serial of the last report that each unit has sent on a reading, since the last advance."""
+
+    def __add__(self, other: "Progress") -> "Progress":
+        return Progress(min(self.next_s, other.next_s), self.reports | other.reports)
+
+
 class Surroundings(Protocol):
     def publish(self, message: NeighbourMessage | Report) -> None: ...
 
     def new_boot(self) -> str: ...
 
-    def plant_moved(self, unit: str, plant: Plant) -> None: ...
+    def plant_ordered(self, unit: str, order: PlantOrder) -> None:
+        """The plant has just been given this."""
 
     def change_fired(self, change: Change) -> None:
         """An armed change has met its stage, and is in force on this bench."""
@@ -48,6 +69,8 @@ class BenchUnit:
     wake_at: float = math.inf
     missed_trip: Reading | None = None
     """A frozen node finds out when it thaws, even if the unit has returned by then."""
+    told: tuple[float, float] = (-math.inf, math.nan)
+    """When it last reported, and the output that it measured then."""
     backlog: deque[Message] = field(default_factory=lambda: deque(maxlen=FROZEN_BACKLOG))
 
 
@@ -57,13 +80,27 @@ class Bench:
     def __init__(
         self,
         configs: Sequence[AgentConfig],
-        plants: Mapping[str, Plant],
+        starts: Mapping[str, Reading],
+        behaviours: Mapping[str, PlantBehaviour],
         graph: Graph,
         timing: Timing,
         seed: int,
         surroundings: Surroundings,
+        at_s: float = 0.0,
     ) -> None:
-        self.places = {config.unit.id: BenchUnit(config, plants[config.unit.id]) for config in configs}
+        self.at_s = at_s
+        self.places: dict[str, BenchUnit] = {}
+        for config in configs:
+            unit, name = config.unit, config.unit.id
+            made_of = (unit, ramp_of(unit, config.ramp_minutes), starts[name], at_s)
+            behaviour = behaviours.get(name)
+            plant = (
+                IdealPlant(*made_of)
+                if behaviour is None
+                else MonitoredPlant(*made_of, behaviour, f"{seed} {name}")
+            )
+            self.places[name] = BenchUnit(config, plant)
+        self._reports: dict[str, int] = {}
         self.conditions = Conditions()
         self._graph, self._timing, self._around = graph, timing, surroundings
         self._random = random.Random(f"{seed} {configs[0].unit.id}")
@@ -71,6 +108,7 @@ class Bench:
         self._order = count()
         self._armed: list[Change] = []
         self._method_messages = 0
+        self._has_moved = False
 
     @property
     def wake_at(self) -> float:
@@ -80,20 +118,58 @@ class Bench:
         """Make these changes when a dispatch reaches their stages, in place of any armed before."""
         self._armed, self._method_messages = list(changes), 0
 
+    def advance(self, at_s: float, now: float, *, thorough: bool) -> Progress:
+        """Let the plants come to scenario time `at_s`. If `thorough`, every change of output is reported."""
+        self.at_s = at_s = max(at_s, self.at_s)
+        next_s = math.inf
+        for unit, place in self.places.items():
+            plant, agent = place.plant, place.agent
+            plant.advance(at_s)
+            if agent is not None and unit not in self.conditions.frozen:
+                agent.keep_time(at_s)
+                self._step(unit, place, reading := plant.reading, now)
+                told_s, told_mw = place.told
+                moved_mw = abs(reading.output_mw - told_mw)
+                is_due = at_s >= told_s + REPORT_EVERY_S and moved_mw > REPORT_STEP * rating_mw(
+                    place.config.unit
+                )
+                has_changed = moved_mw > 0 or reading.soc is not None or place.config.unit.commitment
+                if is_due or (has_changed and at_s > told_s and (thorough or place.config.ideal)):
+                    agent.report()
+                    self._carry_out(unit, place, agent, now, on_reading=True)
+                next_s = min(next_s, agent.next_s if agent.next_s > at_s else math.inf)
+            next_s = min(next_s, plant.next_s)
+        reports, self._reports = self._reports, {}
+        return Progress(
+            next_s, {unit: serial for unit, serial in reports.items() if not self.conditions.is_silent(unit)}
+        )
+
     def apply(self, conditions: Conditions, now: float) -> None:
         before, self.conditions = self.conditions, conditions
         for unit, place in self.places.items():
-            place.plant = place.plant.switched(conditions.at_s, tripped=unit in conditions.tripped)
+            place.plant.befall(
+                Circumstances(
+                    unit in conditions.tripped,
+                    conditions.derates.get(unit),
+                    conditions.available.get(unit),
+                    unit in conditions.failing_starts,
+                )
+            )
             if unit in conditions.crashed or conditions.restarts.get(unit) != before.restarts.get(unit):
                 place.agent = place.missed_trip = None
                 place.backlog.clear()
+                self._reports.pop(unit, None)
+            if place.agent is None or conditions.is_silent(unit):
+                place.plant.attend(False)
             if conditions.is_silent(unit):
                 if unit in conditions.tripped and place.agent is not None:
-                    place.missed_trip = place.plant.reading
+                    place.missed_trip = Reading(0.0, "tripped", fault=True)
                 continue
+            if place.agent is None or unit in before.frozen:
+                place.plant.attend(True)
             if place.agent is None:
-                place.agent = self._boot(place, now)
-            place.agent.keep_time(conditions.at_s)
+                place.agent = self._boot(unit, place, now)
+            place.agent.keep_time(self.at_s)
             if place.missed_trip is not None:
                 self._step(unit, place, place.missed_trip, now)
                 place.missed_trip = None
@@ -121,17 +197,22 @@ class Bench:
                 place.wake_at = math.inf
                 self._step(unit, place, None, now)
 
-    def _boot(self, place: BenchUnit, now: float) -> Agent:
+    def _boot(self, unit: str, place: BenchUnit, now: float) -> Agent:
         return Agent(
             place.config,
             place.plant.reading,
             boot=self._around.new_boot(),
             now=now,
             timing=self._timing,
-            replayed=True,
-            instant=True,
-            ramp_since_s=place.plant.set_at_s,
+            at_s=self.at_s,
+            obey=partial(self._obey, unit, place),
         )
+
+    def _obey(self, unit: str, place: BenchUnit, order: PlantOrder) -> Reading:
+        place.plant.obey(order)
+        self._has_moved |= isinstance(order, Move)
+        self._around.plant_ordered(unit, order)
+        return place.plant.reading
 
     def _impairment(self, unit: str, message: Message, impairment: NetworkImpairment, now: float) -> None:
         if self._random.random() < impairment.loss:
@@ -155,25 +236,27 @@ class Bench:
             else:
                 agent.receive(news, now)
         except Exception as error:
-            agent.count_rubbish()
-            agent.wake_at = now + self._timing.retry_s
+            agent.note_failure(error, now)
             self._around.agent_failed(unit, error)
-        effects = agent.take()
+        self._carry_out(unit, place, agent, now, on_reading=isinstance(news, Reading))
+
+    def _carry_out(self, unit: str, place: BenchUnit, agent: Agent, now: float, *, on_reading: bool) -> None:
+        effects, has_moved, self._has_moved = agent.take(), self._has_moved, False
         for effect in effects:
-            if isinstance(effect, Setpoint):
-                place.plant = Plant(Reading(effect.mw), effect.at_s)
-                self._around.plant_moved(unit, place.plant)
-            else:
-                self._around.publish(effect)
+            assert not isinstance(effect, PlantOrder), "the agent has carried those out itself"
+            if isinstance(effect, Report):
+                place.told = (self.at_s, effect.measured_mw)
+                if on_reading:
+                    self._reports[unit] = effect.serial
+            self._around.publish(effect)
         if agent.wake_at < place.wake_at:
             place.wake_at = agent.wake_at
             heapq.heappush(self._due, (place.wake_at, next(self._order), unit, None))
         if self._armed:
-            self._fire({self._stage_of(effect) for effect in effects}, now)
+            stages = {self._stage_of(effect) for effect in effects}
+            self._fire(stages | {"committing"} if has_moved else stages, now)
 
     def _stage_of(self, effect: object) -> Stage | None:
-        if isinstance(effect, Setpoint):
-            return "committing"
         if not isinstance(effect, Letter | Estimate):
             return None
         if isinstance(effect.body, Invite):

@@ -2,17 +2,19 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import count
 
 from meritmesh.agent.config import configs_of
+from meritmesh.model.behaviour import PlantBehaviour
 from meritmesh.model.case import Case
 from meritmesh.model.conditions import Change, Conditions
 from meritmesh.model.topology import Graph
+from meritmesh.plant.move import PlantOrder
 from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, Receipt, Report
 from meritmesh.protocol.timing import Timing
-from meritmesh.simulation.bench import Bench
-from meritmesh.simulation.plant import Plant, first_reading
+from meritmesh.simulation.bench import Bench, Progress
+from meritmesh.simulation.plant import first_reading
 
 HOP_S = 0.0005
 """From a publisher through the broker to its subscribers. Computing takes no virtual time."""
@@ -32,12 +34,13 @@ class VirtualNetwork:
         seed: int,
         brokers: int = 1,
         overheard: Sequence[str] = (),
+        behaviours: Mapping[str, PlantBehaviour] | None = None,
     ) -> None:
         self.now = 0.0
         self.brokers = brokers
         self._overheard = overheard
-        plants = {unit.id: Plant(first_reading(unit)) for unit in case.units}
-        self.bench = Bench(configs_of(case, graph), plants, graph, timing, seed, self)
+        starts, real = {unit.id: first_reading(unit) for unit in case.units}, behaviours or {}
+        self.bench = Bench(configs_of(case, graph, real), starts, real, graph, timing, seed, self)
         self._graph = graph
         self._in_transit: deque[tuple[float, Message]] = deque()
         self._inbox: list[Message] = []
@@ -72,6 +75,9 @@ class VirtualNetwork:
     def apply(self, conditions: Conditions) -> None:
         self.bench.apply(conditions, self.now)
 
+    def advance(self, at_s: float, *, thorough: bool) -> Progress:
+        return self.bench.advance(at_s, self.now, thorough=thorough)
+
     def arm(self, changes: Sequence[Change]) -> None:
         self.bench.arm(changes)
 
@@ -82,7 +88,7 @@ class VirtualNetwork:
     def new_boot(self) -> str:
         return str(next(self._boots))
 
-    def plant_moved(self, unit: str, plant: Plant) -> None:
+    def plant_ordered(self, unit: str, order: PlantOrder) -> None:
         """The bench keeps the plants, and here it outlives every node."""
 
     def change_fired(self, change: Change) -> None:

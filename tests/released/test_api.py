@@ -12,7 +12,7 @@ from meritmesh import Case, InputError, Unit
 
 def test_the_public_names():
     names = "Case Cost Fuel InputError Losses MeritmeshError Result Unit __version__ load_case solve"
-    names += " Evaluation evaluate"
+    names += " Evaluation evaluate Plan plan RunResult load_scenario replay"
     assert sorted(meritmesh.__all__) == sorted(names.split())
     assert set(dir(meritmesh)) >= {name for name in meritmesh.__all__ if getattr(meritmesh, name)}
     arguments = "case demand_mw method topology seed rounds move_cost trace"

@@ -100,6 +100,9 @@ class Program:
         self.process.terminate()
         return self.finish()
 
+    def check_for_bugs(self):
+        assert "This is a bug" not in self.log and "has met a bug" not in self.log, self.log[-4000:]
+
     def kill(self):
         if self.process.returncode is None:
             with suppress(ProcessLookupError):
@@ -118,6 +121,7 @@ class Programs(ExitStack):
     def start(self, name, *command, **options):
         self._started += 1
         program = Program(self.folder, f"{self._started}-{name}", command, **options)
+        self.callback(program.check_for_bugs)
         self.callback(program.kill)
         return program
 

@@ -4,25 +4,24 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import fields, replace
 from typing import Self
 
 from meritmesh.errors import InputError, MeritmeshError, UnreachableError
 from meritmesh.model.plant import Measurement, Reading
 from meritmesh.model.unit import Unit
-from unit_node.plants.driver import Driver, DriverSettings, PlantError, rating_mw
-from unit_node.plants.monitor import PlantMonitor
+from meritmesh.plant.monitor import Due, MonitorSettings, PlantMonitor, incredible
+from meritmesh.plant.move import Move, PlantOrder
+from unit_node.plants.driver import Driver, DriverSettings, PlantError, Startable
 
-TOLERANCE_SHARE = 0.02
-CREDIBLE_RATINGS = 2
-"""An output of more than this many times the unit's rating is a fault of the meter or the map."""
 CLOSE_S = 2.0
 
 
 class Supervisor:
     """Once `start` has returned, no method but `close` waits for the plant.
 
-    `on_change` is called, from any thread, when the state changes or the output of a plant that is not
-    running does. `MqttReactor.wake` suits it.
+    `on_change` is called, from any thread, when anything changes that the agent must act on.
+    `MqttReactor.wake` suits it.
     """
 
     _driver: Driver
@@ -37,7 +36,6 @@ class Supervisor:
     ) -> None:
         self._settings, self._unit, self._on_change = settings, unit, on_change
         self._ramp = settings.ramp(unit, ramp_minutes)
-        self._tolerance_mw = settings.tolerance_mw or TOLERANCE_SHARE * rating_mw(unit)
         self._lock = threading.Lock()
         self._hurry, self._closing = threading.Event(), threading.Event()
         self._threads: list[threading.Thread] = []
@@ -55,6 +53,8 @@ class Supervisor:
             self._driver = self._settings.open(self._unit, self._ramp)
             try:
                 first = self._read()
+                if cause := incredible(first, self._unit):
+                    raise PlantError(cause)
             except BaseException:
                 self._close_driver()
                 raise
@@ -64,23 +64,31 @@ class Supervisor:
             raise UnreachableError(
                 f"Cannot reach the plant of unit {self._unit.id}: {self._cause(error)}."
             ) from error
-        self._monitor = PlantMonitor(self._settings, self._ramp, self._tolerance_mw, first, time.monotonic())
+        settings = MonitorSettings(
+            **{each.name: getattr(self._settings, each.name) for each in fields(MonitorSettings)}
+        )
+        self._monitor = PlantMonitor(self._unit, self._ramp, settings, first, time.monotonic())
+        self._reading = self._monitor.reading
         for job in (self._poll, self._watch):
             self._threads.append(threading.Thread(target=job, name=f"plant {self._unit.id}", daemon=True))
             self._threads[-1].start()
 
     def command(self, setpoint_mw: float) -> None:
         """Have a setpoint written soon, in place of any that waits. A plant that is not running gets none."""
+        self.obey(Move.step(setpoint_mw, time.monotonic()))
+
+    def obey(self, order: PlantOrder) -> None:
+        """A move's times are on the monotonic clock. It is finished whatever becomes of the network."""
         with self._monitoring() as (monitor, now):
-            monitor.command(setpoint_mw, now)
+            monitor.obey(order, now)
         self._hurry.set()
 
     def reading(self) -> Reading:
-        return self._monitor.reading
+        return self._reading
 
     def alarm(self) -> str | None:
         """Why the plant is not running, in words for the operator."""
-        return self._monitor.alarm
+        return self._reading.alarm
 
     def close(self) -> None:
         """Write any setpoint that is still due, and let go of the plant."""
@@ -96,7 +104,7 @@ class Supervisor:
                 self._exchange()
                 self._hurry.wait(next_s - time.monotonic())
                 self._hurry.clear()
-            if self._monitor.due_mw is not None:
+            if self._monitor.due(time.monotonic()) is not None:
                 self._exchange()
         finally:
             self._close_driver()
@@ -111,16 +119,24 @@ class Supervisor:
             return
         with self._monitoring() as (monitor, now):
             monitor.answered(measurement, now)
-        if (due_mw := monitor.due_mw) is None:
+            due = None if incredible(measurement, self._unit) else monitor.due(now)
+        if due is None:
             return
         try:
-            self._driver.write(due_mw)
+            self._send(due)
         except Exception as error:
             with self._monitoring() as (monitor, now):
-                monitor.write_failed(self._cause(error), now)
+                monitor.send_failed(self._cause(error), now)
         else:
             with self._monitoring() as (monitor, now):
-                monitor.written(due_mw, now)
+                monitor.sent(due, now)
+
+    def _send(self, due: Due) -> None:
+        driver = self._driver
+        if not isinstance(due, str):
+            driver.write(due)
+        elif self._settings.start_stop and isinstance(driver, Startable):
+            (driver.start if due == "start" else driver.stop)()
 
     def _watch(self) -> None:
         """Notice silence on time, even while the driver hangs."""
@@ -132,21 +148,17 @@ class Supervisor:
 
     def _read(self) -> Measurement:
         measurement = self._driver.read()
-        output_mw, running = float(measurement.output_mw), bool(measurement.running)
-        if running and not abs(output_mw) <= CREDIBLE_RATINGS * rating_mw(self._unit) + self._tolerance_mw:
-            raise PlantError(
-                f"it reports {output_mw:g} MW, and its rating is {rating_mw(self._unit):g} MW. "
-                "Check the output's type, word order and scale"
-            )
-        return Measurement(output_mw, running, measurement.unset)
+        return measurement._replace(output_mw=float(measurement.output_mw), running=bool(measurement.running))
 
     @contextmanager
     def _monitoring(self) -> Iterator[tuple[PlantMonitor, float]]:
         with self._lock:
-            before = self._monitor.reading
+            before = self._reading
             yield self._monitor, time.monotonic()
-            after = self._monitor.reading
-        if after != before and not after.state == before.state == "running":
+            self._reading = after = self._monitor.reading
+        # The rest changes with every reading, and waits for the node's next turn.
+        routine = replace(before, output_mw=after.output_mw, register_mw=after.register_mw, soc=after.soc)
+        if after not in (routine, replace(routine, settled_mw=None)):
             self._on_change()
 
     def _cause(self, error: Exception) -> str:

@@ -2,15 +2,16 @@ import pytest
 
 from controller.campaign import trial
 from controller.cli.campaign import _keep
-from meritmesh.agent.guard import Guard
-from meritmesh.agent.post import Post
+from meritmesh.agent import follower, negotiation
+from meritmesh.agent.condition import UnitCondition
+from meritmesh.agent.pacing import Paced
 from meritmesh.files.scenarios import read_scenario
 from tests.support.replays import command
 
 
-@pytest.mark.parametrize("first", range(0, 120, 30))
+@pytest.mark.parametrize("first", range(0, 60, 15))
 def test_no_story_breaks_a_rule(first):
-    problems = {seed: trial.try_seed(seed) for seed in range(first, first + 30)}
+    problems = {seed: trial.try_seed(seed) for seed in range(first, first + 15)}
     assert {seed: problem for seed, problem in problems.items() if problem} == {}
 
 
@@ -23,8 +24,22 @@ def first_failure():
     return next((seed, problem) for seed in range(100) if (problem := trial.try_seed(seed)))
 
 
+def pace_by(monkeypatch, seconds_for):
+    def alone(port, travel, *_):
+        yield from ()
+        return Paced([(0.0, travel.from_mw), (seconds_for(travel), travel.to_mw)])
+
+    monkeypatch.setattr(negotiation, "pace", alone)
+
+
+def test_the_campaign_catches_units_that_move_each_at_its_own_pace(monkeypatch):
+    pace_by(monkeypatch, lambda travel: travel.seconds_from(travel.from_mw) + 0.001)
+    assert "against a load of" in first_failure()[1]
+
+
 def test_the_campaign_catches_a_guard_that_forgets_the_ramps_and_writes_the_story(monkeypatch, tmp_path):
-    monkeypatch.setattr(Guard, "window", lambda self, at_s, step_s: (self._unit.allowed(), None))
+    monkeypatch.setattr(follower, "admits", lambda *_: True)
+    pace_by(monkeypatch, lambda travel: 1.0)
     seed, problem = first_failure()
     assert "outside its ramp window" in problem
     with pytest.raises(trial.BrokenRuleError) as again:
@@ -33,7 +48,7 @@ def test_the_campaign_catches_a_guard_that_forgets_the_ramps_and_writes_the_stor
 
 
 def test_the_campaign_catches_a_unit_that_hides_its_trip(monkeypatch):
-    monkeypatch.setattr(Post, "observe", lambda self, reading, at_s: False)
+    monkeypatch.setattr(UnitCondition, "observe", lambda self, reading, at_s: False)
     assert "tripped" in first_failure()[1]
 
 

@@ -6,7 +6,8 @@ import time
 import pytest
 
 from controller.site.config import MeterSettings
-from controller.site.meter import CALM_S, Meter
+from controller.site.meter import hear
+from meritmesh.control.demand import CALM_S, MeteredDemand
 
 NOON = 1_800_014_400.0  # 2027-01-15T12:00Z
 
@@ -16,8 +17,17 @@ def noon(monkeypatch):
     monkeypatch.setattr(time, "time", lambda: NOON)
 
 
+class Meter(MeteredDemand):
+    def __init__(self, settings):
+        super().__init__((100, 1000), settings.stale_after, 0, 500, "on m ")
+        self.settings = settings
+
+    def receive(self, payload, at_s, retained=False):
+        hear(self, self.settings, payload, at_s, retained=retained)
+
+
 def meter(**settings):
-    return Meter(MeterSettings(topic="m", **settings), (100, 1000), 500, now=0)
+    return Meter(MeterSettings(topic="m", **settings))
 
 
 @pytest.mark.parametrize(
@@ -34,8 +44,8 @@ def meter(**settings):
 )
 def test_a_good_reading_is_followed(payload, settings):
     subject = meter(**settings)
-    subject.hear(payload, 1)
-    assert (subject.demand_mw(1), subject.trouble(1)) == (pytest.approx(850), None)
+    subject.receive(payload, 1)
+    assert (subject.demand_mw(5), subject.trouble(1)) == (pytest.approx(850), None)
 
 
 @pytest.mark.parametrize(
@@ -58,32 +68,32 @@ def test_a_good_reading_is_followed(payload, settings):
 )
 def test_a_bad_reading_raises_an_alarm_and_is_not_followed(payload, cause):
     subject = meter()
-    subject.hear(payload, 1)
-    assert subject.demand_mw(1) == 500
+    subject.receive(payload, 1)
+    assert subject.demand_mw(5) == 500
     assert cause in subject.trouble(1)
 
 
 def test_a_retained_reading_counts_only_with_a_fresh_time():
     subject = meter()
-    subject.hear(b"850", 1, retained=True)
-    assert subject.demand_mw(1) == 500 and "retained" in subject.trouble(1)
-    subject.hear(json.dumps({"value": 850, "time": NOON - 5}).encode(), 2, retained=True)
-    assert subject.demand_mw(2) == 850
+    subject.receive(b"850", 1, retained=True)
+    assert subject.demand_mw(5) == 500 and "retained" in subject.trouble(1)
+    subject.receive(json.dumps({"value": 850, "time": NOON - 5}).encode(), 2, retained=True)
+    assert subject.demand_mw(5) == 850
 
 
 def test_silence_raises_an_alarm_and_keeps_the_demand():
     subject = meter(stale_after="10s")
-    subject.hear(b"850", 1)
+    subject.receive(b"850", 1)
     assert subject.trouble(10.9) is None
     assert subject.trouble(11.1) == "The meter has sent nothing on m for 10s. The demand stays at 850 MW."
-    subject.hear(b"860", 12)
+    subject.receive(b"860", 12)
     assert subject.trouble(12) is None
 
 
 def test_a_flickering_meter_makes_one_alarm():
     subject, troubles = meter(), set()
     for tick in range(100):
-        subject.hear(b"850" if tick % 2 else b"x%d" % tick, tick / 10)
+        subject.receive(b"850" if tick % 2 else b"x%d" % tick, tick / 10)
         troubles.add(subject.trouble(tick / 10))
     assert len(troubles) == 1 and None not in troubles
     assert subject.trouble(10 + CALM_S) is None

@@ -52,7 +52,12 @@ def test_a_site_starts_in_any_order_and_outlives_its_controller_and_a_broker(tmp
         assert controller.await_dispatch(demand_mw=700, status="optimal")["setpoints"]["G2"] == 0
         plants["G2"].trip(False)
         controller.wait(lambda: controller.dispatches[-1]["setpoints"]["G2"] >= 100, "the return of G2")
-        await_generation(plants, 700)
+        # The old setpoints add up to 700 MW too, so only each plant's own shows the new ones written.
+        wanted = controller.dispatches[-1]["setpoints"]
+        controller.wait(
+            lambda: all(abs(plants[unit].setpoint_mw - mw) < 1e-3 for unit, mw in wanted.items()),
+            "the writes",
+        )
 
         held_mw = plants["G3"].setpoint_mw
         assert nodes["G3"].stop() == 0

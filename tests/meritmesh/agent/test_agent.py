@@ -6,24 +6,24 @@ import pytest
 
 from meritmesh import Case
 from meritmesh.agent.agent import Agent
-from meritmesh.agent.attempt_manager import Setpoint
 from meritmesh.agent.config import configs_of
 from meritmesh.errors import PeerError
 from meritmesh.methods import METHODS
 from meritmesh.methods.contract import Method, Proposal, Verdict
 from meritmesh.model.plant import Reading
 from meritmesh.model.topology import build_graph
+from meritmesh.plant.move import HandOver, Move
 from meritmesh.protocol.messages import Beat, Letter, Pulse, Report, Request
-from meritmesh.protocol.steps import Commit
+from meritmesh.protocol.steps import Census, Commit, Traits
 from meritmesh.protocol.timing import Timing
 from tests.support.replays import plain_case
 
 CASE = Case.model_validate(plain_case(2))
-SEATS = {config.unit.id: config for config in configs_of(CASE, build_graph(CASE.ids))}
+CONFIGS = {config.unit.id: config for config in configs_of(CASE, build_graph(CASE.ids))}
 
 
 def agent(name, boot="first", now=0.0, mw=10.0):
-    return Agent(SEATS[name], Reading(mw), boot=boot, now=now)
+    return Agent(CONFIGS[name], Reading(mw), boot=boot, now=now)
 
 
 def request(number=1, demand_mw=100, method="exact"):
@@ -32,7 +32,7 @@ def request(number=1, demand_mw=100, method="exact"):
 
 class Pair:
     def __init__(self):
-        self.agents = {name: agent(name) for name in SEATS}
+        self.agents = {name: agent(name) for name in CONFIGS}
         self.now = 0.0
         self.passes = lambda message: True
         self.sent, self.moves, self.reports = [], [], {}
@@ -45,8 +45,8 @@ class Pair:
     def flush(self):
         while effects := [(name, effect) for name, each in self.agents.items() for effect in each.take()]:
             for name, effect in effects:
-                if isinstance(effect, Setpoint):
-                    self.moves.append((name, round(effect.mw, 1)))
+                if isinstance(effect, Move):
+                    self.moves.append((name, round(effect.target_mw, 1)))
                 elif isinstance(effect, Report):
                     self.reports[name] = effect
                 else:
@@ -117,7 +117,7 @@ def test_a_commit_from_an_earlier_life_changes_nothing():
     commit = next(filter(is_commit, pair.sent))
     pair.agents["G2"].receive(Beat(sender="G1", boot="second", serial=1, uptime_s=0), pair.now)
     pair.agents["G2"].receive(commit, pair.now)
-    assert not any(isinstance(effect, Setpoint) for effect in pair.agents["G2"].take())
+    assert not any(isinstance(effect, Move) for effect in pair.agents["G2"].take())
 
 
 def test_a_commit_that_waited_out_a_freeze_is_not_carried_out():
@@ -125,7 +125,7 @@ def test_a_commit_that_waited_out_a_freeze_is_not_carried_out():
     pair.passes = lambda message: not is_commit(message)
     pair.tell(request())
     pair.agents["G2"].receive(next(filter(is_commit, pair.sent)), pair.now + 2 * Timing().dead_s)
-    assert not any(isinstance(effect, Setpoint) for effect in pair.agents["G2"].take())
+    assert not any(isinstance(effect, Move) for effect in pair.agents["G2"].take())
 
 
 def test_a_lead_that_waited_out_a_freeze_is_not_taken():
@@ -233,8 +233,40 @@ def test_the_younger_of_two_twins_stands_by_until_the_elder_is_gone():
     younger.receive(next(effect for effect in elder.take() if isinstance(effect, Beat)), 1.0)
     younger.receive(request(), 1.0)
     effects = younger.take()
-    assert effects[-1].standby
+    assert effects[-1].standby and HandOver() in effects
     assert not any(isinstance(effect, Letter) for effect in effects)
     for tenth in range(11, 40):
         younger.tick(tenth / 10)
     assert not [effect for effect in younger.take() if isinstance(effect, Report)][-1].standby
+
+
+def test_our_own_exception_is_a_bug_with_an_alarm_and_no_dropped_message():
+    node = agent("G1")
+    node.note_failure(PeerError("rubbish"), 0.0)
+    node.note_failure(ZeroDivisionError("oops"), 0.0)
+    report = node.take()[-1]
+    assert (report.dropped, report.status.bugs) == (1, 1)
+    assert "has a bug" in report.alarms[0] and "ZeroDivisionError: oops" in report.alarms[0]
+
+
+@pytest.mark.parametrize(("level", "points"), [(1, 1), (2, 2)])
+def test_a_group_uses_only_what_every_unit_can_do(level, points):
+    case = Case.model_validate(plain_case(2, ramp_up=600, ramp_down=600))
+    pair, moves = Pair(), []
+    pair.agents = {
+        config.unit.id: Agent(
+            config, Reading(50), boot="b", now=0.0, obey=lambda move: moves.append(move) or Reading(50)
+        )
+        for config in configs_of(case, build_graph(case.ids))
+    }
+
+    def as_from_that_level(message):
+        if level == 1 and isinstance(message, Letter) and isinstance(message.body, Census):
+            pair.agents["G1"].receive(replace(message, body=replace(message.body, traits=Traits())), 0.0)
+            return False
+        return True
+
+    pair.passes = as_from_that_level
+    pair.tell(replace(request(), horizon_s=300.0, step_s=6.0))
+    assert [len(move.points) for move in moves] == [points] * 2
+    assert moves[0].target_mw == pytest.approx(51 if level == 1 else 56.25)

@@ -29,7 +29,7 @@ def test_a_step_of_the_wall_clock_changes_nothing(monkeypatch, step_s):
                 stepped = time.time() + step_s
                 monkeypatch.setattr(time, "time", lambda: stepped)
 
-    replay.loop.listeners.append(Stepper())
+    replay.loop.reporter.listeners.append(Stepper())
     replay.play()
     assert [(each.at_s, each.missed_ticks) for each in records.dispatches] == [(0, 0), (300, 0), (600, 0)]
 
@@ -43,7 +43,7 @@ def test_an_operator_is_obeyed_and_recorded():
             if isinstance(record, Dispatch) and commands:
                 replay.loop.commands.submit(commands.pop(0))
 
-    replay.loop.listeners.append(Operator())
+    replay.loop.reporter.listeners.append(Operator())
     replay.play()
     last = records.dispatches[-1].result
     assert (last.demand_mw, last.method, last.setpoints["G1"]) == (300, "drgf", 0)

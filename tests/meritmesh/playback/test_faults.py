@@ -6,7 +6,7 @@ import meritmesh
 from meritmesh.files.bundled import scenario_names
 from meritmesh.files.scenarios import read_scenario
 from meritmesh.playback.expectations import Expectations
-from tests.support.replays import plain_case, play, rehearse, steps
+from tests.support.replays import plain_case, plan, play, rehearse, steps
 
 LOSSES = {"B": [[6e-5 if i == j else 1e-5 for j in range(5)] for i in range(5)], "B0": [1e-3] * 5, "B00": 0.4}
 both_methods = pytest.mark.parametrize("method", ["exact", "drgf"])
@@ -15,10 +15,12 @@ both_methods = pytest.mark.parametrize("method", ["exact", "drgf"])
 def story(dispatches):
     """Each dispatch's minute, trigger and status. All must be balanced."""
     assert [each.result.imbalance_mw for each in dispatches] == pytest.approx([0] * len(dispatches), abs=0.01)
-    return [
-        (each.at_s / 60, each.trigger, each.result.status.replace("feasible", "optimal"))
-        for each in dispatches
-    ]
+    return [(each.at_s / 60, each.trigger, status_of(each.result)) for each in dispatches]
+
+
+def status_of(result):
+    """Only exact has a proof, so the best that another method can be is feasible."""
+    return "optimal" if result.method != "exact" and result.status == "feasible" else result.status
 
 
 @pytest.mark.parametrize(
@@ -28,7 +30,7 @@ def test_a_bundled_scenario_meets_its_expectations(name):
     plan = read_scenario(name)
     replay, _ = rehearse(plan)
     expectations = Expectations(plan.expect)
-    replay.loop.listeners.append(expectations)
+    replay.loop.reporter.listeners.append(expectations)
     replay.play()
     assert plan.expect.max_imbalance_mw == 0.01
     assert expectations.failures() == []
@@ -113,7 +115,7 @@ def test_a_node_that_sleeps_through_a_trip_and_return_ramps_from_where_its_plant
     changes = ("node_freeze", "unit_trip", "unit_return", "node_thaw")
     events = [{"at": f"{minute}m", change: "G1"} for minute, change in enumerate(changes, 1)]
     dispatches = play(case=plain_case(ramp_up=600, ramp_down=600), duration="10m", events=events)
-    assert [each.result.setpoints["G1"] for each in dispatches[-2:]] == pytest.approx([10, 20])
+    assert [each.result.setpoints["G1"] for each in dispatches[-2:]] == pytest.approx([60, 67.5])
 
 
 def test_a_trip_behind_a_dead_node_is_covered():
@@ -195,3 +197,11 @@ def test_one_seed_gives_one_run():
     first, again, other = (play(method="drgf", rounds=20, seed=seed, events=events) for seed in (1, 1, 2))
     assert first == again
     assert first != other
+
+
+def test_a_fault_that_has_struck_is_taken_back_from_every_worker():
+    replay, _ = rehearse(plan(events=[{"at": "0s", "node_freeze": "G1", "during": "solving"}]))
+    network, armed = replay.loop.network, []
+    network.arm = lambda changes: (armed.append(len(changes)), network.bench.arm(changes))
+    replay.play()
+    assert armed == [1, 0]

@@ -4,7 +4,6 @@ from typing import Any
 import pytest
 
 from meritmesh.errors import UnreachableError
-from meritmesh.model.plant import Reading
 from meritmesh.model.unit import Unit
 from tests.support.waiting import wait_until
 from unit_node.plants import DriverSettings, Measurement, Supervisor
@@ -51,7 +50,7 @@ def test_a_hung_driver_holds_nobody_up_and_gets_no_stale_setpoint():
         wait_until(lambda: seen, "the silence to be announced")
         puppet.awake.set()
         wait_until(lambda: len(seen) >= 2, "the return to be announced")
-    assert seen[:2] == [Reading(50, "silent"), Reading(50)]
+    assert [(each.output_mw, each.state) for each in seen[:2]] == [(50, "silent"), (50, "running")]
     assert puppet.writes == []
 
 
@@ -79,7 +78,7 @@ def test_a_bad_answer_stops_the_start_and_later_counts_as_none(answer, cause):
     with Supervisor(settings, UNIT) as supervisor:
         puppet.answer = answer
         wait_until(supervisor.alarm, "the alarm")
-        assert supervisor.reading() == Reading(50, "silent")
+        assert (supervisor.reading().output_mw, supervisor.reading().state) == (50, "silent")
     puppet.closed = False
     with pytest.raises(UnreachableError, match=cause):
         Supervisor(settings, UNIT).start()

@@ -1,25 +1,36 @@
 """Scenario time: it runs at some multiple of the wall clock, or jumps from one instant to the next."""
 
 import math
-import time
+from collections.abc import Callable
 
 
 class Pace:
-    """A `speed` of None is `max`. With `waits`, scenario time stands still while a dispatch runs."""
+    """A `speed` of None is `max`. With `waits`, scenario time stands still while a dispatch runs.
 
-    def __init__(self, speed: float | None, *, waits: bool) -> None:
+    `wall` is the wall clock, and `idle` lets it pass until a command comes. `max` needs neither.
+    """
+
+    def __init__(
+        self,
+        speed: float | None = None,
+        *,
+        waits: bool = True,
+        wall: Callable[[], float] = lambda: 0.0,
+        idle: Callable[[float], None] = lambda _seconds: None,
+    ) -> None:
+        self._wall, self.idle = wall, idle
         self.speed = speed
         self.paused = False
         self._waits = waits
         self._working = True
-        self._at_s, self._wall_s = 0.0, time.monotonic()
+        self._at_s, self._wall_s = 0.0, self._wall()
         self._started = False
 
     def now_s(self) -> float:
         still = self.paused or not self._started or (self._working and self._waits)
         if self.speed is None or still:
             return self._at_s
-        return self._at_s + self.speed * (time.monotonic() - self._wall_s)
+        return self._at_s + self.speed * (self._wall() - self._wall_s)
 
     def wall_s_until(self, at_s: float) -> float:
         if self.paused:
@@ -42,4 +53,4 @@ class Pace:
         self._working = False
 
     def _set(self, at_s: float) -> None:
-        self._at_s, self._wall_s = at_s, time.monotonic()
+        self._at_s, self._wall_s = at_s, self._wall()

@@ -1,0 +1,208 @@
+"""The unit's side of a dispatch: its offers, and what it does with the setpoint that comes of them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from meritmesh.agent.envelope import OperatingEnvelope
+from meritmesh.agent.guard import admits
+from meritmesh.agent.offer import Offer
+from meritmesh.agent.pacing import Paced
+from meritmesh.agent.travel import Travel, within_charge
+from meritmesh.model.plant import Ramp
+from meritmesh.model.states import UnitEvent, UnitState
+from meritmesh.plant.move import JUMP_S, Move, PlantOrder, Point, StartOrder
+from meritmesh.protocol.messages import LEVEL, Request
+from meritmesh.protocol.steps import Ahead, Traits
+
+
+class PlantClock:
+    """Scenario time once a replay has told it, and otherwise the node's own."""
+
+    def __init__(self, now: float, at_s: float | None) -> None:
+        self.now = now
+        self.scenario_s = at_s
+
+    def __call__(self) -> float:
+        return self.now if self.scenario_s is None else self.scenario_s
+
+
+class Follower:
+    def __init__(self, envelope: OperatingEnvelope, clock: PlantClock, emit: Callable[[PlantOrder], None]):
+        self.envelope, self.clock = envelope, clock
+        self.last_offer: Offer | None = None
+        """The one that the last setpoint came of."""
+        self.move_cost = 0.0
+        self.runs_out_at_s = math.inf
+        """When that offer ends, for a unit that cannot simply stay where it has come to."""
+        self._emit = emit
+        self._stepped_at_s: float | None = None
+        self._last_window: tuple[float | None, float] | None = None
+
+    def traits(self) -> Traits:
+        envelope, unit = self.envelope, self.envelope.unit
+        return Traits(
+            LEVEL,
+            ramps=min(envelope.ramp) < math.inf,
+            zones=bool(unit.zones),
+            starts=unit.commitment is not None,
+            upset=envelope.condition.is_upset,
+            due=self.is_due(),
+        )
+
+    def is_due(self) -> bool:
+        """Whether the unit needs a dispatch, even if the demand has not changed."""
+        return self.envelope.condition.asks is not None or self.clock() >= self.runs_out_at_s
+
+    def stand_down(self) -> None:
+        """An attempt has taken note of all that the unit needs a dispatch for."""
+        self.envelope.condition.asks, self.runs_out_at_s = None, math.inf
+
+    def set_clock(self, scenario_s: float | None, *, afresh: bool) -> None:
+        """Scenario time only runs forward, unless another replay has begun, or a site's controller."""
+        if afresh and scenario_s != self.clock.scenario_s:
+            self.envelope.condition.move, self.runs_out_at_s = None, math.inf
+            self.clock.scenario_s = scenario_s
+        elif scenario_s is not None:
+            self.clock.scenario_s = max(scenario_s, self.clock.scenario_s or 0.0)
+
+    def restart_ramp(self) -> None:
+        """The plant has come to where it is by itself."""
+        self._stepped_at_s, self._last_window = self.clock(), None
+
+    def offers(self, request: Request, ahead: Ahead, *, served: bool) -> Callable[[bool, float], Offer]:
+        """Its offers for one attempt: if it is to run or not, with a window of at least some seconds."""
+        envelope, condition, at_s = self.envelope, self.envelope.condition, self.clock()
+        self.stand_down()
+        from_mw = None if condition.unset else condition.position_mw(at_s)
+        if ahead.window_s is None:
+            from_mw, window_s = self._step_window(
+                from_mw, None if served and self._stepped_at_s is not None else request.step_s
+            )
+        else:
+            window_s = ahead.window_s * self._time_scale(request)
+        return lambda runs, least_s: envelope.offer(
+            at_s,
+            window_s=max(window_s, least_s),
+            horizon_s=ahead.horizon_s or 60 * envelope.config.ramp_minutes,
+            from_mw=from_mw,
+            runs=runs,
+            may_cross=ahead.window_s is not None,
+            looks_ahead=ahead.horizon_s is not None,
+            move_cost=request.move_cost,
+        )
+
+    def travel(self, mw: float, offer: Offer, request: Request, ahead: Ahead) -> Travel:
+        envelope, limits = self.envelope, self.envelope.limits
+        if offer.ramp is None or self._jumps() or not math.isfinite(mw):
+            return Travel.none(mw if math.isfinite(mw) else 0.0)
+        from_mw, scale = self._starts_from(mw), self._time_scale(request)
+        room = envelope.outputs(ahead.horizon_s or math.inf) if offer.dispatched else None
+        writable = limits if offer.stops or mw else limits.with_points([0.0])
+        return Travel(from_mw, mw, Ramp(*(rate * scale for rate in offer.ramp)), writable, room, offer.stops)
+
+    def carry_out(self, mw: float, offer: Offer, paced: Paced | None, request: Request, ahead: Ahead) -> bool:
+        """Start, move or stop the plant. Returns False if the guard refuses, and then nothing has changed."""
+        envelope, condition, at_s = self.envelope, self.envelope.condition, self.clock()
+        move = None if offer.ramp is None else self._move(mw, offer, paced, request, ahead)
+        if move is not None and not admits(move, offer, envelope.unit, envelope.ramp):
+            return False
+        self._switch(offer, at_s)
+        self.last_offer, condition.is_upset = offer, False
+        self.move_cost = offer.move_cost * abs(mw - (offer.previous_mw or 0.0))
+        unit, is_moving = envelope.unit, move is not None and mw != move.points[0][1]
+        is_unfinished = is_moving and (mw not in offer.settled or offer.allowed != offer.unlatched)
+        runs_out = is_unfinished or unit.storage or unit.commitment
+        self.runs_out_at_s = at_s + ahead.horizon_s if ahead.horizon_s and runs_out else math.inf
+        if move is not None:
+            if ahead.window_s is not None and offer.previous_mw is not None:
+                self._latch(offer.previous_mw, mw, request.demand_mw, at_s)
+            self._stepped_at_s = offer.at_s
+            condition.carry_out(move)
+            self._emit(move)
+        return True
+
+    def start_plant(self) -> None:
+        self.envelope.condition.happen(UnitEvent.START, self.clock())
+        self._emit(StartOrder())
+
+    def _switch(self, offer: Offer, at_s: float) -> None:
+        envelope, condition = self.envelope, self.envelope.condition
+        if envelope.unit.commitment is None:
+            return
+        starts = offer.runs and condition.state is UnitState.OFF
+        stops = not offer.runs and condition.state is UnitState.RUNNING
+        if not envelope.config.may_switch:
+            condition.advice = "start" if starts else "stop" if stops else None
+        elif starts:
+            self.start_plant()
+            if offer.ramp is not None:
+                condition.happen(UnitEvent.RUNS, at_s)
+                condition.asks = None
+        elif stops or (offer.runs and condition.state is UnitState.STOPPING):
+            condition.happen(UnitEvent.STOP if stops else UnitEvent.START, at_s)
+
+    def _move(self, mw: float, offer: Offer, paced: Paced | None, request: Request, ahead: Ahead) -> Move:
+        envelope, at_s, scale = self.envelope, self.clock(), self._time_scale(request)
+        travel = self.travel(mw, offer, request, ahead)
+        points: list[Point] = [(0.0, mw)]
+        if paced is not None and not self._jumps():
+            points = _from_here(travel.past_the_zone(paced.points), travel)
+        if envelope.unit.storage is not None and ahead.horizon_s is not None:
+            points = within_charge(points, envelope.unit.storage, envelope.soc, travel.ramp, ahead.horizon_s)
+        writable = envelope.limits if self._jumps() and mw else travel.writable
+        move = Move(
+            tuple((at_s + scale * after_s, out) for after_s, out in points), mw, writable, stops=offer.stops
+        )
+        return replace(move, closed_at_s=at_s + scale * paced.closed_s) if paced and paced.closed_s else move
+
+    def _jumps(self) -> bool:
+        """A plant with no past is at its first setpoint at once, unless it can just as well keep pace."""
+        envelope = self.envelope
+        return envelope.condition.unset and (not self.clock.scenario_s or min(envelope.ramp) < math.inf)
+
+    def _starts_from(self, to_mw: float) -> float:
+        """An ideal plant that is below its least output is there as soon as it has a setpoint."""
+        envelope = self.envelope
+        mw = envelope.condition.position_mw(self.clock())
+        return max(mw, envelope.limits.low) if envelope.config.ideal and to_mw >= envelope.limits.low else mw
+
+    def _latch(self, from_mw: float, to_mw: float, demand_mw: float, at_s: float) -> None:
+        low_mw, high_mw = sorted((from_mw, to_mw))
+        crossed = sorted(zone for zone in self.envelope.unit.zones if low_mw < zone[1] and zone[0] < high_mw)
+        if crossed and from_mw >= self.envelope.limits.low and to_mw != from_mw:
+            upwards = to_mw > from_mw
+            self.envelope.latch.close(crossed[-upwards], upwards=upwards, demand_mw=demand_mw, at_s=at_s)
+
+    def _time_scale(self, request: Request) -> float:
+        """A real plant in a replay has only the real time that passes, however fast the scenario runs."""
+        if self.clock.scenario_s is None and request.wall_s and request.horizon_s:
+            return request.wall_s / request.horizon_s
+        return 1.0
+
+    def _step_window(self, from_mw: float | None, step_s: float | None) -> tuple[float | None, float]:
+        """Release 1's window: the time since the last setpoint, and `step_s` at most.
+
+        With neither known it is the whole ramp figure. Two setpoints at one instant share a window.
+        """
+        at_s, since_s = self.clock(), self._stepped_at_s
+        if self._last_window is None or at_s != since_s:
+            elapsed_s = math.inf if since_s is None or at_s < since_s else at_s - since_s
+            elapsed_s = min(elapsed_s, math.inf if step_s is None else step_s)
+            self._last_window = (
+                from_mw,
+                elapsed_s if elapsed_s < math.inf else 60 * self.envelope.config.ramp_minutes,
+            )
+        return self._last_window
+
+
+def _from_here(points: list[Point], travel: Travel) -> list[Point]:
+    """The plant has moved on while the last letters went round. Its line starts there, and is no steeper."""
+    if points[0][1] == travel.from_mw:
+        return points
+    kept = [(0.0, travel.from_mw)]
+    for after_s, mw in points[1:] or points:
+        to_mw = travel.writable.low if travel.stops and mw < travel.writable.low else mw
+        least_s = max(travel.ramp.seconds_for(to_mw - kept[-1][1]), JUMP_S)
+        kept.append((max(after_s, kept[-1][0] + least_s), mw))
+    return kept

@@ -1,0 +1,261 @@
+"""From the units' offers to their moves: one run of the method, and more only where they are needed.
+
+A method knows one cost and one set of outputs for each unit. All that goes beyond that is settled here, by
+running it again on other sets. After each run the units add up an `Assessment`, so all take the same turn.
+
+    1. Which units run (`UnitCommitment`).
+    2. The best dispatch within the preferred outputs, or else within all that are allowed.
+    3. A unit that is stuck at a zone's edge may be sent across.
+    4. If the reserve is short, outputs are shifted to keep it. If that cannot be done, another set starts.
+    5. The moves are paced. A crossing that would swing the bus, and is only for cost, is called off.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from operator import add
+
+from meritmesh.agent.envelope import OperatingEnvelope
+from meritmesh.agent.offer import Offer
+from meritmesh.agent.pacing import Paced, pace
+from meritmesh.agent.travel import Travel
+from meritmesh.agent.unit_commitment import SHORT_MW, WORTH_A_START_S, UnitCommitment
+from meritmesh.errors import PeerError
+from meritmesh.methods.contract import Method, Task, Verdict
+from meritmesh.methods.port import Port, Program
+from meritmesh.model.allowed import AllowedSet
+from meritmesh.protocol.steps import Ahead, Traits
+from meritmesh.protocol.sums import Assessment
+
+WORTH_CROSSING = 1e-4
+"""A crossing for cost must save this fraction of the fleet's cost, once the fleet has settled."""
+
+MOST_SWING = 0.015
+"""A move for cost alone may put the bus this far out of balance, as a fraction of the demand."""
+
+AT_EDGE_MW = 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """One run of the method, as one unit saw it."""
+
+    offer: Offer
+    allowed: AllowedSet
+    mw: float
+    verdict: Verdict | None
+    """At the root, and at every unit once the run has been assessed."""
+    fleet: Assessment = field(default_factory=Assessment)
+
+    @property
+    def miss_mw(self) -> float:
+        """How far it is from the balance."""
+        assert self.verdict is not None
+        status = self.verdict.status
+        return math.inf if status == "failed" else abs(self.verdict.imbalance_mw) * (status == "infeasible")
+
+
+@dataclass(slots=True)
+class Negotiation:
+    port: Port
+    envelope: OperatingEnvelope
+    method: Method
+    task: Task
+    """With all but the unit's own offer."""
+    traits: Traits
+    ahead: Ahead
+    offer_for: Callable[[bool, float], Offer]
+    travel_to: Callable[[float, Offer], Travel]
+    rounds: int = 0
+    """Of all the runs together, at the root."""
+    _runs: int = 0
+
+    def settle(self) -> Program[tuple[Run, Paced | None]]:
+        ahead, traits = self.ahead, self.traits
+        is_paced = ahead.window_s is not None and traits.ramps
+        offer = self.offer_for(self.envelope.is_meant_to_run(), 0.0)
+        if traits.level > 1 and (traits.starts or ahead.reserve):
+            run = yield from self._with_starts(offer.at_s)
+        elif ahead.window_s is not None and traits.zones:
+            run = yield from self._choose(offer)
+        else:
+            run = yield from self._run(offer, offer.allowed)
+        if not is_paced:
+            return run, None
+        paced = yield from self._pace(run)
+        if traits.zones and paced.stray_mw > MOST_SWING * abs(self.task.target_mw):
+            staying = yield from self._try(run.offer, self._on_own_side(run))
+            if staying.miss_mw <= run.miss_mw + AT_EDGE_MW:
+                return staying, (yield from self._pace(staying))
+        return run, paced
+
+    def _with_starts(self, at_s: float) -> Program[Run]:
+        load_mw, ahead = self.task.target_mw, self.ahead
+        commitment = UnitCommitment(
+            self.port,
+            self.envelope,
+            self.offer_for,
+            at_s,
+            self._horizon_s,
+            ahead.reserve,
+            stops_by_rule=ahead.horizon_s is not None,
+        )
+        yield from commitment.settle(load_mw)
+        while True:
+            run = yield from self._choose(self.offer_for(commitment.runs, 0.0))
+            if not run.miss_mw:
+                run = yield from self._keep_reserve(run)
+            assert run.verdict is not None
+            fleet, generated_mw = commitment.fleet, run.fleet.output_mw
+            short_mw = -run.verdict.imbalance_mw - fleet.coming_mw
+            if self._horizon_s < WORTH_A_START_S:
+                short_mw = generated_mw - run.verdict.imbalance_mw - fleet.high_mw
+            if not run.miss_mw:
+                short_mw = self._reserve_short_mw(run) - fleet.coming_mw
+            if run.miss_mw == math.inf or not (yield from commitment.start_for(short_mw, load_mw)):
+                return run
+
+    def _choose(self, offer: Offer) -> Program[Run]:
+        best = yield from self._try(offer, offer.preferred)
+        if best.miss_mw and best.fleet.held_back:
+            offer = replace(offer, preferred=offer.allowed, settled=offer.unlatched)
+            best = _nearer(best, (yield from self._try(offer, offer.allowed)))
+        needs_more = 0 < best.miss_mw < math.inf
+        if best.fleet.blocked if needs_more else best.fleet.pressed and not best.fleet.late:
+            best = yield from self._cross(best, offer)
+        return best
+
+    def _cross(self, best: Run, offer: Offer) -> Program[Run]:
+        """Ask where the fleet would settle if it had time, and send on their way those that belong across.
+
+        What is cheap for the one step into a zone says nothing of the far side, so that step is first made
+        a must. If the others cannot make up for all such steps at once, the method picks among them.
+        """
+        settled = yield from self._try(offer, offer.settled)
+        wanted = _entries_towards(offer, settled.mw)
+        saving = best.fleet.cost - settled.fleet.cost
+        worth_it = not settled.miss_mw and saving > WORTH_CROSSING * abs(best.fleet.cost)
+        if settled.fleet.bound_across and (best.miss_mw or worth_it):
+            for allowed in (
+                AllowedSet.only(wanted[0]) if wanted else None,
+                offer.preferred.with_points(wanted),
+            ):
+                run = yield from self._try(offer, allowed or offer.preferred)
+                if not run.miss_mw:
+                    return run
+                best = _nearer(best, run)
+        if best.miss_mw and not settled.miss_mw:
+            # The load outruns the units that are free to move, so any crossing in its direction helps.
+            assert best.verdict is not None
+            helping = (mw for mw in offer.entries if (mw - best.mw) * best.verdict.imbalance_mw < 0)
+            best = _nearer(best, (yield from self._try(offer, offer.allowed.with_points(helping))))
+        return best
+
+    def _keep_reserve(self, run: Run) -> Program[Run]:
+        """Each unit finds its part of what is short: a battery keeps more charge, a slow set takes load."""
+        short_mw, spare_mw = self._reserve_short_mw(run), run.fleet.spare_cover_mw
+        if not SHORT_MW < short_mw <= spare_mw:
+            return run
+        offer, allowed = run.offer, run.allowed
+        if offer.gives_reserve:
+            least_mw = (
+                self._cover_mw(offer, run.mw) + self._spare_cover_mw(offer, run.mw) * short_mw / spare_mw
+            )
+            allowed = (
+                _where_at_least(lambda mw: self._cover_mw(offer, mw), least_mw, offer.allowed) or allowed
+            )
+        kept = yield from self._try(offer, allowed)
+        return run if kept.miss_mw else kept
+
+    def _on_own_side(self, run: Run) -> AllowedSet:
+        from_mw, limits = run.offer.previous_mw, self.envelope.limits
+        if from_mw is None or from_mw not in limits:
+            return run.allowed
+        side = limits.around(from_mw)
+        return run.allowed.within(*side) or run.offer.allowed.within(*side) or run.allowed
+
+    def _pace(self, run: Run) -> Program[Paced]:
+        travel = self.travel_to(run.mw, run.offer)
+        return pace(
+            self.port, travel, self.task.target_mw, self.ahead.window_s if self.ahead.punctual else None
+        )
+
+    def _run(self, offer: Offer, allowed: AllowedSet) -> Program[Run]:
+        if self._runs:
+            self.port.begin_run()
+        self._runs += 1
+        own = {"cost": offer.cost, "previous_mw": offer.previous_mw, "move_cost": offer.move_cost}
+        proposal = yield from self.method.run(replace(self.task, allowed=allowed, **own), self.port)  # type: ignore[arg-type]
+        if self.port.is_root:
+            assert proposal.verdict is not None, "a method's root gives the verdict"
+            self.rounds += proposal.verdict.rounds
+        return Run(
+            offer, allowed, float(proposal.setpoint_mw), proposal.verdict if self.port.is_root else None
+        )
+
+    def _try(self, offer: Offer, allowed: AllowedSet) -> Program[Run]:
+        run = yield from self._run(offer, allowed)
+        mw, limits = run.mw, self.envelope.limits
+        edges = (
+            limits.next_from(entry, mw - entry) for entry in offer.entries if entry in _hull(offer.settled)
+        )
+        own = Assessment(
+            verdicts=(run.verdict,) if run.verdict else (),
+            late=int(self.port.is_root and self.task.is_late()),
+            output_mw=mw,
+            cost=offer.cost.at(mw) + offer.move_cost * abs(mw - (offer.previous_mw or 0.0)),
+            held_back=int(offer.preferred != offer.allowed or offer.settled != offer.unlatched),
+            blocked=int(bool(offer.entries)),
+            pressed=int(any(abs(edge - mw) <= AT_EDGE_MW for edge in edges)),
+            bound_across=int(bool(_entries_towards(offer, mw))),
+            cover_mw=self._cover_mw(offer, mw),
+            spare_cover_mw=self._spare_cover_mw(offer, mw),
+        )
+        fleet = yield from self.port.agree(own, add)
+        if len(fleet.verdicts) != 1:
+            raise PeerError(f"an assessment came with {len(fleet.verdicts)} verdicts")
+        return replace(run, verdict=fleet.verdicts[0], fleet=fleet)
+
+    @property
+    def _horizon_s(self) -> float:
+        return self.ahead.horizon_s or 60 * self.envelope.config.ramp_minutes
+
+    def _reserve_short_mw(self, run: Run) -> float:
+        reserve = self.ahead.reserve
+        return 0.0 if reserve is None else reserve.mw + run.fleet.output_mw - run.fleet.cover_mw
+
+    def _cover_mw(self, offer: Offer, mw: float) -> float:
+        reserve = self.ahead.reserve
+        return self.envelope.cover_mw(mw, reserve, self._horizon_s) if reserve and offer.dispatched else mw
+
+    def _spare_cover_mw(self, offer: Offer, mw: float) -> float:
+        if self.ahead.reserve is None or not offer.gives_reserve or self.envelope.unit.variable:
+            return 0.0
+        best_mw = max(self._cover_mw(offer, end) for end in (offer.allowed.low, offer.allowed.high))
+        return max(best_mw - self._cover_mw(offer, mw), 0.0)
+
+
+def _nearer(first: Run, second: Run) -> Run:
+    return second if second.miss_mw < first.miss_mw - AT_EDGE_MW or not second.miss_mw else first
+
+
+def _hull(outputs: AllowedSet) -> AllowedSet:
+    return AllowedSet.of(outputs.low, outputs.high)
+
+
+def _entries_towards(offer: Offer, mw: float) -> tuple[float, ...]:
+    """The entry, if any, that lies between the unit and `mw`."""
+    from_mw = offer.previous_mw or 0.0
+    return tuple(entry for entry in offer.entries if (entry - from_mw) * (mw - entry) > 0)
+
+
+def _where_at_least(function: Callable[[float], float], least: float, outputs: AllowedSet) -> AllowedSet:
+    """The outputs at which a function that only rises, or only falls, is at least this."""
+    bad, good = sorted((outputs.low, outputs.high), key=function)
+    if function(bad) >= least - 1e-12:
+        return outputs
+    best = good
+    for _ in range(50):
+        middle = (bad + good) / 2
+        bad, good = (bad, middle) if function(middle) >= least - 1e-12 else (middle, good)
+    return outputs.within(min(good, best), max(good, best))

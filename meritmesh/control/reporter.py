@@ -1,0 +1,183 @@
+"""What the control loop tells its listeners: dispatches, events, snapshots and alarms."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
+
+from meritmesh.control.alarms import AlarmList
+from meritmesh.control.balance import BalanceWatch
+from meritmesh.control.dispatcher import Finished
+from meritmesh.control.records import Dispatch, Event, Listener, Record, Snapshot
+from meritmesh.control.troubles import troubles_of
+from meritmesh.control.views import dispatch_record, reserve_mw, reserve_needed_mw, unit_views
+from meritmesh.model.quantities import format_power
+from meritmesh.model.results import Result, negligible_mw
+
+if TYPE_CHECKING:
+    from meritmesh.control.loop import ControlLoop
+
+LINGER_S = 30.0
+"""With a meter, an alarm on the setpoints or the reserve ends only after this long without its cause."""
+
+
+class Reporter:
+    def __init__(
+        self, loop: "ControlLoop", clock: Callable[[], float], first_mw: Mapping[str, float]
+    ) -> None:
+        self.listeners: list[Listener] = []
+        self.alarms = AlarmList(clock, self.tell)
+        self.balance = BalanceWatch()
+        self.dress: Callable[[Snapshot], Snapshot] = lambda snapshot: snapshot
+        """Lets the loop's owner add what only it knows to each snapshot."""
+        self._loop, self._clock = loop, clock
+        self._last_setpoints = first_mw
+        self._events: list[str] = []
+        self._missed_ticks = 0
+        self._is_short = False
+        self._alarmed: tuple[int, bool] | None = None
+        self._lingering: dict[str, float] = {}
+        self._connecting_until = loop.network.now + 2 * loop.timing.dead_s
+
+    def tell(self, record: Record) -> None:
+        for listener in self.listeners:
+            listener.notify(record)
+
+    def pass_on_posted(self) -> None:
+        while self._loop.commands.records:
+            self.tell(self._loop.commands.records.popleft())
+
+    def event(self, at_s: float, kind: str, text: str) -> None:
+        """Something has happened that the next dispatch's record should name."""
+        self._events.append(text)
+        self.tell(Event(at_s, kind, text))
+
+    def record(self, finished: Finished, at_s: float, trigger: str, missed_ticks: int) -> Dispatch:
+        loop, result, before = self._loop, finished.result, self._last_setpoints
+        moved_mw = sum(abs(mw - before.get(unit, mw)) for unit, mw in result.setpoints.items())
+        dispatch = dispatch_record(loop.fleet, finished, at_s, trigger, moved_mw, missed_ticks, self._events)
+        self._events, self._last_setpoints = [], result.setpoints
+        self._missed_ticks += missed_ticks
+        self._is_short = result.imbalance_mw < -negligible_mw(result.demand_mw)
+        self.tell(dispatch)
+        self._linger("imbalance", self._lasting_imbalance(result, moved_mw))
+        self._linger("reserve", self._short_reserve(dispatch))
+        self.alarms.set(
+            "dispatch", f"The dispatch failed. {result.reason}" if result.status == "failed" else None
+        )
+        self.show()
+        return dispatch
+
+    def show(self, *, finished: bool = False) -> None:
+        """Bring the alarms up to date, and give the listeners a snapshot."""
+        loop, at_s, fleet = self._loop, self._clock(), self._loop.fleet
+        outputs = [node.report.measured_mw for node in fleet.nodes.values()]
+        generation_mw, loss_mw, demand_mw = sum(outputs), loop.options.loss_mw(outputs), self._load_mw(at_s)
+        imbalance_mw = None
+        if demand_mw is not None and loop.dispatched_mw is not None and loop.network.connected:
+            imbalance_mw = generation_mw - loss_mw - demand_mw
+            ramping = any(
+                node.online and node.report.status and node.report.status.closing
+                for node in fleet.nodes.values()
+            )
+            self.balance.note(at_s, generation_mw - loss_mw, demand_mw, ramping=ramping, short=self._is_short)
+        self._raise_alarms(at_s, imbalance_mw)
+        if not self.listeners:
+            return
+        snapshot = Snapshot(
+            at_s=at_s,
+            demand_mw=demand_mw,
+            generation_mw=generation_mw,
+            loss_mw=loss_mw,
+            method=loop.options.method,
+            units=unit_views(fleet),
+            dispatching=loop.busy,
+            broker_up=loop.network.connected,
+            missed_ticks=self._missed_ticks,
+            dropped_messages=fleet.dropped,
+            finished=finished,
+            imbalance_mw=imbalance_mw,
+            unserved_mwh=self.balance.unserved_mwh,
+            reserve_mw=reserve_mw(fleet),
+            reserve_needed_mw=reserve_needed_mw(fleet, loop.options.reserve, demand_mw),
+            standing_by=loop.leadership is not None and loop.leadership.hears_rival(loop.network.now),
+        )
+        self.tell(self.dress(snapshot))
+
+    def _load_mw(self, at_s: float) -> float | None:
+        """A load that is looked at only at the ticks stands in between."""
+        loop = self._loop
+        return loop.demand.known_mw(at_s) if loop.options.follows_load else loop.dispatched_mw
+
+    def _power(self, mw: float, *, signed: bool = False) -> str:
+        return format_power(mw, self._loop.commands.capacity_mw, signed=signed)
+
+    def _lasting_imbalance(self, result: Result, moved_mw: float) -> str | None:
+        """Ramping after a step is no alarm: the units are on their way, and have the room."""
+        if abs(result.imbalance_mw) <= negligible_mw(result.demand_mw):
+            return None
+        reports, needed_mw = self._loop.fleet.reports().values(), result.demand_mw + result.loss_mw
+        low_mw = sum(report.status.low_mw if report.status else -math.inf for report in reports)
+        high_mw = sum(report.status.high_mw if report.status else math.inf for report in reports)
+        is_ramping = any(report.ramp_limited for report in reports) and moved_mw > 0
+        if result.status == "infeasible" and is_ramping and low_mw <= needed_mw <= high_mw:
+            return None
+        amount = self._power(result.imbalance_mw, signed=True)
+        return f"Generation is {amount} from demand. {result.reason or ''}".strip()
+
+    def _short_reserve(self, dispatch: Dispatch) -> str | None:
+        loop, demand_mw = self._loop, dispatch.result.demand_mw
+        needed_mw, given_mw = (
+            reserve_needed_mw(loop.fleet, loop.options.reserve, demand_mw),
+            dispatch.reserve_mw,
+        )
+        is_starting = any(status.state == "starting" for status in loop.fleet.statuses().values())
+        if (
+            needed_mw is None
+            or given_mw is None
+            or is_starting
+            or needed_mw - given_mw <= negligible_mw(demand_mw)
+        ):
+            return None
+        return f"The reserve is {self._power(given_mw)}, and {self._power(needed_mw)} is needed."
+
+    def _linger(self, key: str, text: str | None) -> None:
+        is_metered = not self._loop.demand.source.is_known_ahead
+        if text is None and is_metered:
+            self._lingering.setdefault(key, self._clock() + LINGER_S)
+        else:
+            self._lingering.pop(key, None)
+            self.alarms.set(key, text, reword=not is_metered)
+
+    def _raise_alarms(self, at_s: float, imbalance_mw: float | None) -> None:
+        loop, alarms, by_hand_mw = self._loop, self.alarms, self._loop.demand.operator_mw
+        for key in [key for key, until_s in self._lingering.items() if at_s >= until_s]:
+            del self._lingering[key]
+            alarms.set(key, None)
+        if imbalance_mw is not None:
+            side = "more" if imbalance_mw > 0 else "less"
+            text = f"The plants give {self._power(abs(imbalance_mw))} {side} than the load."
+            alarms.set("balance", text if self.balance.is_alarmed else None, reword=False)
+        alarms.set("demand", loop.demand.source.trouble(at_s))
+        alarms.set(
+            "operator",
+            None if by_hand_mw is None else f"The demand is set by hand to {self._power(by_hand_mw)}.",
+        )
+        has_rival = loop.leadership is not None and loop.leadership.hears_rival(loop.network.now)
+        alarms.set("rival", "Another controller runs this site. This one stands by." if has_rival else None)
+        self._raise_fleet_alarms()
+
+    def _raise_fleet_alarms(self) -> None:
+        loop, fleet, now = self._loop, self._loop.fleet, self._loop.network.now
+        connected = loop.network.connected
+        state = (fleet.revision, connected)
+        if state == self._alarmed and all(node.lives.boot for node in fleet.nodes.values()):
+            return
+        if connected:
+            self._connecting_until = -math.inf
+        lost = not connected and now > self._connecting_until
+        self.alarms.set("broker", "The broker cannot be reached. The units hold." if lost else None)
+        # With no broker every node is silent, and one alarm says so. Those that stood before stay.
+        self._alarmed = state if connected and not loop.triggers.is_regathering(now) else None
+        if self._alarmed:
+            have_had_time = now > fleet.started_at + loop.timing.dead_s
+            self.alarms.set_all(troubles_of(fleet, loop.commands.capacity_mw, have_had_time=have_had_time))

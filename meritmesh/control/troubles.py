@@ -1,0 +1,78 @@
+"""What is abnormal in the fleet, in words for the operator."""
+
+from meritmesh.control.fleet import Fleet, NodeStatus
+from meritmesh.model.quantities import format_power
+from meritmesh.model.states import UnitState
+from meritmesh.model.topology import name_some
+from meritmesh.protocol.messages import VERSION, ModeOrder, Report
+
+PLANT_TROUBLE = {
+    UnitState.TRIPPED: "has tripped",
+    UnitState.STUCK: "does not follow its setpoint",
+    UnitState.SILENT: "has a plant that does not answer",
+    UnitState.FAILED_START: "failed to start",
+    UnitState.LOCAL: "is in local, and counts for what it measures",
+}
+
+
+def troubles_of(
+    fleet: Fleet, capacity_mw: float, *, have_had_time: bool
+) -> dict[str, tuple[str, str | None]]:
+    """Each by its key, with its text and its unit. Nodes that `have_had_time` should all have been heard."""
+    found: dict[str, tuple[str, str | None]] = {}
+    for unit, node in fleet.nodes.items():
+        own = _of_plant(node.report, fleet.modes.get(unit, ModeOrder()), capacity_mw) | _of_node(
+            fleet, unit, node
+        )
+        if not node.online and (node.lives.boot is not None or have_had_time):
+            held = format_power(node.report.output_mw, capacity_mw)
+            own["node"] = f"{unit} is not heard. It is taken to hold {held}."
+        found |= {f"{key}:{unit}": (text, unit) for key, text in own.items()}
+    if fleet.unknown is not None:
+        advice = "Stop its node, or restart the controller with a configuration that has it."
+        found["unknown"] = (f"{fleet.unknown[0]!r} reports, but is no unit of this fleet. {advice}", None)
+    if old := fleet.in_release_1():
+        sequel = "so the fleet dispatches as release 1 did: no paced moves, crossings, starts or plans"
+        found["release_1"] = (f"{name_some(old)} still run{'s' * (len(old) == 1)} release 1, {sequel}.", None)
+    # A node that has just died is cut off too, but does not say so itself.
+    parts = [part for part in fleet.islands() if any(fleet.nodes[unit].report.links_down for unit in part)]
+    if len(parts) > 1:
+        apart = [unit for part in parts[1:] for unit in part]
+        found["split"] = (f"The network is split: {name_some(apart)} cannot reach the rest.", None)
+    return found
+
+
+def _of_plant(report: Report, order: ModeOrder, capacity_mw: float) -> dict[str, str]:
+    unit, status, found = report.sender, report.status, {}
+    state = status.state if status else report.plant
+    is_by_order = (state, order.mode) in ((UnitState.TRIPPED, "out"), (UnitState.LOCAL, "local"))
+    if state in PLANT_TROUBLE and not is_by_order:
+        cause = status.detail.partition(": ")[2] if status and status.detail else ""
+        found["plant"] = f"{unit} {PLANT_TROUBLE[UnitState(state)]}{f': {cause[:300]}' if cause else ''}."
+    elif status is not None:
+        limits = (("less", status.floor_mw), ("more", status.ceiling_mw))
+        shown = [f"no {word} than {format_power(mw, capacity_mw)}" for word, mw in limits if mw is not None]
+        if shown:
+            found["plant"] = f"{unit} gives {' and '.join(shown)}, whatever it is asked."
+    if status is not None and status.advice:
+        found["advice"] = f"{unit} should {status.advice[:20]} now. Its node may not do that itself."
+    return found
+
+
+def _of_node(fleet: Fleet, unit: str, node: NodeStatus) -> dict[str, str]:
+    report, found = node.report, {}
+    if node.twin_at is not None:
+        found["twin"] = f"A second node has the id {unit}. The later one takes no part."
+    if node.stranger is not None:
+        found["version"] = (
+            f"{unit} speaks protocol version {node.stranger[0]}, and this site speaks {VERSION}."
+        )
+    if not node.online:
+        return found
+    if report.alarms:
+        found["agent"] = f"{unit}: {'; '.join(report.alarms)[:500]}."
+    for other in report.links_down:
+        peer = fleet.nodes.get(other)
+        if peer and peer.online and unit < other and unit in peer.report.links_down:
+            found[f"link:{other}"] = f"The link between {unit} and {other} is down."
+    return found
