@@ -1,4 +1,4 @@
-"""Dispatch by trying outputs, for up to three units. It shares no reasoning with any method."""
+"""Dispatch by trying outputs or running sets, for small fleets. It shares no reasoning with any method."""
 
 import itertools
 import math
@@ -34,6 +34,25 @@ def cheapest(case, demand_mw, move_cost=0.0):
             costs = sum(_cost(own, mw, move_cost) for own, mw in zip(case.units, tried, strict=True))
             best = min(best, costs.min(initial=math.inf))
     return best
+
+
+def cheapest_gensets(case):
+    """For `proofs.gensets`: the least over all running sets, each at equal marginal cost after losses."""
+    matrix, running = np.array(case.losses.B), [unit.fuels[1] for unit in case.units]
+    quadratic, linear, constant = np.array([(f.quadratic, f.linear, f.constant) for f in running]).T
+    on = np.array(list(itertools.product((0.0, 1.0), repeat=len(running))))
+    outputs, low, high = 0.3 * on, np.full(len(on), 100.0), np.full(len(on), 600.0)
+    for _ in range(45):
+        price = (low + high)[:, None] / 2
+        for _ in range(12):
+            short = price * (1 - 2 * outputs @ matrix) - linear - 2 * quadratic * outputs
+            outputs = on * np.clip(
+                outputs + short / (2 * quadratic + 2 * price * matrix.sum(axis=1)), 0.15, 0.5
+            )
+        surplus = (outputs * (1 - outputs @ matrix)).sum(axis=1) - case.demand_mw
+        low, high = np.where(surplus < 0, price[:, 0], low), np.where(surplus < 0, high, price[:, 0])
+    costs = ((quadratic * outputs + linear) * outputs + constant * on).sum(axis=1) - low * surplus
+    return costs[abs(surplus) < 1e-7].min(initial=math.inf)
 
 
 def _cost(unit, outputs, move_cost):

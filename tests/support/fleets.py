@@ -10,7 +10,7 @@ from meritmesh import Case
 COSTS = ("quadratic", "valve", "fuels", "linear", "points", "concave")
 FEATURES = ("zones", "gaps", "ramps", "fixed", "negative", "twins")
 KINDS = (*COSTS, *FEATURES, "mixed", "cubic")
-LOSSES = (None, "definite", "singular", "indefinite", "heavy")
+LOSSES = (None, "definite", "singular", "indefinite", "heavy", "diagonal", "feeders")
 
 
 def fleet(seed, kind="mixed", size=None, losses=None):
@@ -99,8 +99,14 @@ def _losses(rng, kind, units):
     matrix = factor @ factor.T / factor.shape[1]
     if kind == "indefinite" or (kind == "heavy" and rng.random() < 0.5):
         matrix += numbers.normal(size=(size, size))
+    linear = numbers.normal(0, 2e-3, size)
+    if kind in ("diagonal", "feeders"):
+        # Units share a few buses, on each of which all are alike to the network.
+        bus = numbers.integers(min(size, 2 + size // 4), size=size)
+        own = np.diag(numbers.choice((0.0, 1.0, 2.0) if kind == "feeders" else (1.0, 2.0), size)[bus])
+        matrix, linear = own + (kind == "feeders") * matrix[np.ix_(bus, bus)], linear[bus]
     matrix *= 3e-3 if kind == "heavy" else 10 ** rng.uniform(-5, -3.7)
-    return {"B": matrix.tolist(), "B0": numbers.normal(0, 2e-3, size).tolist(), "B00": rng.uniform(0, 1)}
+    return {"B": matrix.tolist(), "B0": linear.tolist(), "B00": rng.uniform(0, 1)}
 
 
 def _demand(rng, case):

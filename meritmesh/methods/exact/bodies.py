@@ -14,6 +14,10 @@ MAX_ARCS = 3_600
 MIN_ARCS = 8
 """With less room, thinning a table could not keep an arc in each band of supply."""
 MAX_FOCUS = 16
+MAX_CUTS = 1_000
+"""Twins are cut by number only while an order then names no more units than this, to fit a message."""
+MAX_TRACKS = 24
+"""The searches that may share a sweep. Their orders for the largest fleet with losses fit in one message."""
 
 NomineeId = Annotated[str, Field(max_length=MAX_ID_LENGTH)]
 Slope = Annotated[float, Field(ge=0)]
@@ -136,12 +140,29 @@ class Nominee:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Muster:
+    """Order: name the units that have this fingerprint."""
+
+    kind: Literal["exact.muster"] = "exact.muster"
+    fingerprint: NomineeId
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Twins:
+    """Report: those units of a subtree, as many as one order could cut."""
+
+    kind: Literal["exact.twins"] = "exact.twins"
+    units: Annotated[tuple[NomineeId, ...], Field(max_length=MAX_CUTS)]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Confine:
     """Order: keep to these cuts in place of any before, and answer as to a `Quote`."""
 
     kind: Literal["exact.confine"] = "exact.confine"
     cuts: tuple[tuple[Nominee, bool], ...]
-    """True keeps the nominee above the middle of its jump. False keeps it and all its twins below."""
+    """True keeps the nominee above the middle of its jump. False keeps it and all its twins below, or
+    it alone if the fingerprint is empty."""
     prices: Vector
 
 
@@ -169,6 +190,13 @@ class Rows:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Identify:
+    """Order, with losses: send a row that is the same for all units that could swap outputs at no cost."""
+
+    kind: Literal["exact.identify"] = "exact.identify"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Linearise:
     """Order, with losses: take on these terms, each listed by unit, and answer as to a `Quote`."""
 
@@ -181,6 +209,16 @@ class Linearise:
     """Each unit adds `pull * (output - centre) ** 2` to its cost."""
     centres_mw: Vector
     prices: Vector
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Bend:
+    """Order, with losses: as `terms`, but each unit also supplies `loss * (output - centre) ** 2` less."""
+
+    kind: Literal["exact.bend"] = "exact.bend"
+    terms: Linearise
+    own_losses: Vector
+    """By unit, in 1/MW."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -211,19 +249,25 @@ class Assign:
     outputs_mw: Vector
 
 
-SweepOrder = (
-    Quote
-    | Blend
-    | Tabulate
-    | Reach
-    | Apportion
-    | Nominate
-    | Confine
-    | Breather
-    | Finish
-    | Linearise
-    | Tender
-    | Assign
+Question = (
+    Quote | Blend | Tabulate | Reach | Apportion | Nominate | Muster | Confine | Linearise | Bend | Tender
 )
+"""The orders that the whole subtree answers with one report."""
+SweepReport = Supply | Subtotal | Trial | Nominee | Twins | Bid
+TrackNumber = Annotated[int, Field(ge=0, lt=MAX_TRACKS)]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Bundle:
+    """Orders or reports, with losses: one for each of several searches, after the number of its track."""
+
+    kind: Literal["exact.bundle"] = "exact.bundle"
+    bodies: Annotated[
+        tuple[tuple[TrackNumber, Annotated[Question | SweepReport, Field(discriminator="kind")]], ...],
+        Field(min_length=1, max_length=MAX_TRACKS),
+    ]
+
+
+SweepOrder = Question | Breather | Finish | Identify | Assign | Bundle
 ORDERS: tuple[type[SweepOrder], ...] = get_args(SweepOrder)
-BODIES = (*ORDERS, Supply, Subtotal, Trial, Nominee, Rows, Bid)
+BODIES = (*ORDERS, *get_args(SweepReport), Rows)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meritmesh.methods.exact.bodies import Tabulate
-from meritmesh.methods.exact.table import OVERHANG, TINY, CostTable
+from meritmesh.methods.exact.own_loss import NO_LOSS, OwnLoss
+from meritmesh.methods.exact.table import OVERHANG, TINY, Arc, CostTable
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import EDGE_MW, Curve, Floats
 
@@ -20,9 +21,9 @@ MAX_HALVINGS = 2_000
 SMOOTH_CELLS = 128
 """Quotations cut a cost that no arc holds exactly into this many cells over the unit's range. The error falls
 with the cube of their width, so a convex fleet then needs no table."""
-SMOOTH_NOISES = 20
-"""Near the outputs that matter, such a cost's arcs lie within this many times the order's noise. Every unit
-may be in error at once, and this keeps their sum to a twentieth of the gap that is sought."""
+CLOSE_NOISES = 20
+"""A table's least, and a smooth cost's arcs near the likely outputs, lie within this many times the order's
+noise. Every unit may be in error there at once, and this keeps their sum to a twentieth of the gap sought."""
 NEARLY_FREE = 1 / 16
 """A unit is on the margin if it can cross a third of its table for this share of the cap."""
 
@@ -53,10 +54,6 @@ class Stretch(NamedTuple):
     cubic: float = 0.0
 
 
-Arc = tuple[float, float, float, float, float]
-"""Start in MW, width in MW, cost at the start, slope at the start, slope at the end."""
-
-
 def stretches(curve: Curve, allowed: AllowedSet, previous_mw: float, move_cost: float) -> Iterator[Stretch]:
     """The cost of each allowed output, moving included. Where stretches overlap, the cheaper counts."""
     for start, end in allowed.intervals:
@@ -78,27 +75,34 @@ def stretches(curve: Curve, allowed: AllowedSet, previous_mw: float, move_cost: 
 
 
 class Underestimate:
-    """A unit as the search sees it. Each MW of its output supplies `weight` MW of the target."""
+    """A unit as the search sees it. Each MW of its net output supplies `weight` MW of the target.
 
-    def __init__(self, parts: Sequence[Stretch], weight: float = 1.0) -> None:
-        self.weight = weight
+    Cells are ranges of output. Arcs, and the answers to prices, are in outputs net of the unit's own loss.
+    """
+
+    def __init__(self, parts: Sequence[Stretch], weight: float = 1.0, own_loss: OwnLoss = NO_LOSS) -> None:
+        self.weight, self._own_loss = weight, own_loss
+        self._net_arc = (lambda *cell: own_loss.netted(_arc(*cell))) if own_loss.coefficient else _arc
         arches = sum((s.high - s.low) * s.frequency for s in parts if s.amplitude) / math.pi
         if arches * CELLS_PER_ARCH > MAX_CELLS:
             parts = [part._replace(amplitude=0.0) for part in parts]
         self._cells = [(part, low, high) for part in parts for low, high in pairwise(_knots(part))]
         self.size = len(self._cells)
-        self._arcs = [_arc(*cell) for cell in self._cells]
+        self._arcs = [self._net_arc(*cell) for cell in self._cells]
         self._tabulated: list[Arc] = []
-        ends = weight * min(part.low for part in parts), weight * max(part.high for part in parts)
-        self.low_mw, self.high_mw = min(ends), max(ends)
-        cells, self._quoted = self._cells, self._arcs
+        ends = min(part.low for part in parts), max(part.high for part in parts)
+        self.low_mw, self.high_mw = sorted((weight * own_loss.net(ends[0]), weight * own_loss.net(ends[1])))
+        self._quoted = self._arcs
         if any(part.cubic for part in parts):
-            step_mw = (self.high_mw - self.low_mw) / abs(weight) / SMOOTH_CELLS
-            cells = [(part, *ends) for part, low, high in cells for ends in _even_cuts(low, high, step_mw)]
-            self._quoted = [_arc(*cell) for cell in cells]
+            step_mw = (ends[1] - ends[0]) / SMOOTH_CELLS
+            self._quoted = [
+                self._net_arc(part, *cut)
+                for part, low, high in self._cells
+                for cut in _even_cuts(low, high, step_mw)
+            ]
         rows = [
-            (low, high, cost, slope, (last - slope) / (2 * width or 1.0), width / max(last - slope, TINY))
-            for (_, low, high), (_, width, cost, slope, last) in zip(cells, self._quoted, strict=True)
+            (low, low + mw, cost, slope, (last - slope) / (2 * mw or 1.0), mw / max(last - slope, TINY))
+            for low, mw, cost, slope, last in self._quoted
         ]
         self._columns = rows[0] if len(rows) == 1 else tuple(np.array(rows).T[:, :, None])
 
@@ -127,31 +131,33 @@ class Underestimate:
         paid, cap = order.price * self.weight, order.cap
         minima = [_lowest(arc, paid) for arc in self._arcs]
         (_, at_mw), (part, _, _) = min(zip(minima, self._cells, strict=True))
-        ceiling = _arc(part, at_mw, at_mw)[2] - paid * at_mw + cap
+        ceiling = self._true_cost(part, at_mw) - paid * at_mw + cap
         cap += (rounding := 1e-14 * (abs(ceiling) + abs(paid * at_mw)))
         ceiling += 8 * rounding
         pending = [index for index, (least, _) in enumerate(minima) if least <= ceiling]
         queue = [(*self._cells[index], self._arcs[index]) for index in pending]
-        found, likely_mw = [], (*order.focus_mw, *tried_mw)
+        longest, close = len(pending) + 2 * MAX_HALVINGS, CLOSE_NOISES * order.noise + 8 * rounding
+        lossy, net_arc, found = self._own_loss.coefficient, self._net_arc, []
+        likely_mw = (*order.focus_mw, *tried_mw, *([self._own_loss.centre_mw] if lossy else []))
         for part, low, high, arc in queue:
             least, at_mw = _lowest(arc, paid)
             if least > ceiling:
                 continue
-            smooth = part.cubic and not part.amplitude
-            if (smooth or part.amplitude or part.quadratic < 0) and len(queue) < len(
-                pending
-            ) + 2 * MAX_HALVINGS:
+            smooth = not part.amplitude and (lossy or part.cubic)
+            if (smooth or part.amplitude or part.quadratic < 0) and len(queue) < longest:
                 middle = (low + high) / 2
-                upper = _arc(part, middle, high)
-                error = upper[2] - arc[2] - arc[1] * (3 * arc[3] + arc[4]) / 8
-                fine, focus_mw = order.fine, order.focus_mw
-                if smooth:
-                    fine, focus_mw = min(fine, SMOOTH_NOISES * order.noise), likely_mw
-                if error > order.coarse or (
+                upper = net_arc(part, middle, high)
+                error = upper[2] - _height(arc, upper[0])
+                fine, focus_mw = (close, likely_mw) if smooth else (order.fine, order.focus_mw)
+                halve = error > order.coarse or (
                     error > fine and any(abs(mw - middle) < high - low for mw in focus_mw)
-                ):
-                    ceiling = min(ceiling, upper[2] - paid * middle + cap)
-                    queue += (part, low, middle, _arc(part, low, middle)), (part, middle, high, upper)
+                )
+                if not halve and least < ceiling - cap - close:
+                    ceiling = min(ceiling, self._true_cost(part, at_mw) - paid * at_mw + cap)
+                    halve = least < ceiling - cap - close
+                if halve:
+                    ceiling = min(ceiling, upper[2] - paid * upper[0] + cap)
+                    queue += (part, low, middle, net_arc(part, low, middle)), (part, middle, high, upper)
                     continue
             found.append((least, at_mw, arc))
         base, anchor_mw, _ = min(found)
@@ -170,14 +176,13 @@ class Underestimate:
 
     def tabulated_cost(self, mw: float) -> float:
         """What the last table took an output to cost."""
-        return min(
-            (
-                cost + (mw - start) * (slope + (last - slope) * (mw - start) / (2 * width or 1.0))
-                for start, width, cost, slope, last in self._tabulated
-                if start <= mw <= start + width
-            ),
-            default=math.inf,
-        )
+        mw = self._own_loss.net(mw)
+        heights = (_height(arc, mw) for arc in self._tabulated if arc[0] <= mw <= arc[0] + arc[1])
+        return min(heights, default=math.inf)
+
+    def _true_cost(self, part: Stretch, net_mw: float) -> float:
+        mw = self._own_loss.output(net_mw)
+        return _arc(part, mw, mw)[2]
 
     def _supplied(self, arc: Arc, anchor_mw: float, base: float) -> Arc:
         start, width, cost, slope, last = arc
@@ -223,6 +228,11 @@ def _arc(part: Stretch, low: float, high: float) -> Arc:
         bend -= frequency * frequency * (left if left < right else right) / 2
     turn = bend * width if bend > 0 else 0.0
     return low, width, cost, chord - turn, chord + turn
+
+
+def _height(arc: Arc, mw: float) -> float:
+    start, width, cost, slope, last = arc
+    return cost + (mw - start) * (slope + (last - slope) * (mw - start) / (2 * width or 1.0))
 
 
 def _lowest(arc: Arc, paid: float) -> tuple[float, float]:

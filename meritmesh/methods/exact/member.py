@@ -8,19 +8,24 @@ from functools import partial, reduce
 from meritmesh.errors import PeerError
 from meritmesh.methods.exact.bodies import (
     MAX_ARCS,
+    MAX_CUTS,
     MAX_FOCUS,
     Apportion,
     Blend,
     Breather,
     Confine,
+    Muster,
     Nominate,
     Nominee,
     Quote,
     Reach,
     Subtotal,
     Supply,
+    SweepOrder,
+    SweepReport,
     Tabulate,
     Trial,
+    Twins,
 )
 from meritmesh.methods.exact.estimate import Window
 from meritmesh.methods.exact.idle import Ease, ease_of, without_idle
@@ -35,14 +40,34 @@ PAUSE_WORK = 400_000
 """The work after which a unit that is merging tables waits for a message, so that heartbeats go out."""
 
 
+class Pacer:
+    """Makes a busy unit wait now and then, since a node can do nothing else until its method waits."""
+
+    def __init__(self, port: Port) -> None:
+        self._port, self._work = port, 0
+
+    def spend(self, work: int) -> Program[None]:
+        self._work += work
+        if self._work > PAUSE_WORK:
+            yield from self.pause()
+
+    def pause(self) -> Program[None]:
+        """Wait for an echo from a child."""
+        self._work = 0
+        for child in self._port.children[:1]:
+            self._port.to_child(child, Breather())
+            yield from self._port.receive(child, Breather)
+
+
 class Member:
     """One unit's part in each kind of sweep, and what it remembers from one to the next."""
 
     def __init__(self, port: Port, sources: list[Source], index: int | None) -> None:
         self.port = port
+        self.pacer = Pacer(port)
         self.sources = sources
-        self._unconfined = sources[0]
         """The unit itself. With losses, the root adds one that stands for the error in their estimate."""
+        self._unconfined = sources[0]
         self.index = index
         """With losses, the unit's place in the group's order."""
         self.tried_mw: list[float] = []
@@ -52,6 +77,26 @@ class Member:
         self._answers: list[Floats] = []
         self._jump_mw = 0.0, 0.0
         self._anchors_mw: list[float] = []
+
+    def carry_out(self, order: SweepOrder | SweepReport) -> Program[SweepReport]:
+        match order:
+            case Quote():
+                return self.quote(order)
+            case Blend():
+                return self.blend(order)
+            case Tabulate():
+                return self.tabulate(order)
+            case Reach():
+                return self.reach(order)
+            case Apportion():
+                return self.share(order)
+            case Nominate():
+                return self.nominate(order)
+            case Muster():
+                return self.muster(order)
+            case Confine():
+                return self.confine(order)
+        raise PeerError(f"{self.port.parent} sent {order.kind}, which does not fit this dispatch")
 
     def quote(self, order: Quote) -> Program[Supply]:
         self.port.to_children(order)
@@ -117,7 +162,7 @@ class Member:
 
     def nominate(self, order: Nominate) -> Program[Nominee]:
         self.port.to_children(order)
-        low, high = sorted(self._jump_mw)
+        low, high = sorted(map(self.sources[0].own_loss.output, self._jump_mw))
         fingerprint = self.sources[0].fingerprint()
         own = Nominee(
             jump_mw=high - low, middle_mw=(low + high) / 2, unit=self.port.name, fingerprint=fingerprint
@@ -125,23 +170,25 @@ class Member:
         others = yield from self.port.from_children(Nominee)
         return max([own, *others], key=lambda nominee: nominee.jump_mw)
 
+    def muster(self, order: Muster) -> Program[Twins]:
+        self.port.to_children(order)
+        units = [self.port.name] if order.fingerprint == self.sources[0].fingerprint() else []
+        for report in (yield from self.port.from_children(Twins)):
+            units += report.units
+        return Twins(units=tuple(units[:MAX_CUTS]))
+
     def confine(self, order: Confine) -> Program[Supply]:
         """Twins can swap outputs, so either the nominee is above its cut, or none of them need be."""
         unit = self._unconfined
         for nominee, above in order.cuts:
-            if above and nominee.unit == self.port.name:
+            named = nominee.unit == self.port.name
+            if above and named:
                 unit = unit.within(nominee.middle_mw, math.inf)
-            elif not above and nominee.fingerprint == unit.fingerprint():
+            elif not above and (nominee.fingerprint == unit.fingerprint() if nominee.fingerprint else named):
                 unit = unit.within(-math.inf, nominee.middle_mw)
         self.port.to_children(order)
         self.sources[0] = unit
         return self.answer(order.prices)
-
-    def pause(self) -> Program[None]:
-        """Wait for an echo from a child, since a node can do nothing else until its method waits."""
-        for child in self.port.children[:1]:
-            self.port.to_child(child, Breather())
-            yield from self.port.receive(child, Breather)
 
     def _subtotal(
         self, own: list[Window], eases: list[Ease], merge: Callable[[CostTable, CostTable], Merging]
@@ -167,12 +214,9 @@ class Member:
             groups, dict(zip((*range(len(own)), *self.port.children), eases, strict=True))
         )
         ledger = self.ledger = TableTree(moving)
-        rested_at = work
         for spent in ledger.merge_all(merge, keep=2 if self.port.is_root else 1):
             work += spent
-            if work - rested_at > PAUSE_WORK:
-                rested_at = work
-                yield from self.pause()
+            yield from self.pacer.spend(spent)
         return Subtotal(
             base=base,
             anchor_mw=anchor_mw,
@@ -182,12 +226,12 @@ class Member:
             work=work,
         )
 
-    def _try(self, outputs_mw: list[float], net_cost: float, off_anchor: bool = False) -> Program[Trial]:
-        outputs_mw = [source.settle(mw) for source, mw in zip(self.sources, outputs_mw, strict=True)]
+    def _try(self, nets_mw: list[float], net_cost: float, off_anchor: bool = False) -> Program[Trial]:
+        outputs_mw = [s.settle(s.own_loss.output(mw)) for s, mw in zip(self.sources, nets_mw, strict=True)]
         self.tried_mw.append(outputs_mw[0])
         cost = supply_mw = 0.0
         for source, mw in zip(self.sources, outputs_mw, strict=True):
-            cost, supply_mw = cost + source.cost(mw), supply_mw + source.weight * mw
+            cost, supply_mw = cost + source.cost(mw), supply_mw + source.weight * source.own_loss.net(mw)
         unit, mw, worst = self.sources[0], outputs_mw[0], (0.0, 0.0)
         if off_anchor:
             worst = max(worst, (unit.cost(mw) - unit.estimate.tabulated_cost(mw), mw))

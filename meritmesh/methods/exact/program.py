@@ -1,24 +1,18 @@
 """One unit's run of `exact`: the root leads, and the others carry out its orders."""
 
-from meritmesh.errors import InputError, PeerError
+from meritmesh.errors import InputError
 from meritmesh.methods.contract import Proposal, Task
 from meritmesh.methods.exact.bodies import (
     ORDERS,
-    Apportion,
     Assign,
-    Blend,
     Breather,
-    Confine,
+    Bundle,
     Finish,
-    Linearise,
-    Nominate,
-    Quote,
-    Reach,
-    Tabulate,
-    Tender,
+    Identify,
 )
 from meritmesh.methods.exact.losses.branching import Branching
 from meritmesh.methods.exact.losses.member import LossyMember
+from meritmesh.methods.exact.losses.tracks import Tracks
 from meritmesh.methods.exact.member import Member
 from meritmesh.methods.exact.outcome import Budget
 from meritmesh.methods.exact.prices import opening
@@ -53,7 +47,7 @@ def _without_losses(task: Task, member: Member) -> Program[Proposal]:
         port.to_parent(supply)
         return Proposal((yield from _follow(member)))
     budget = _budget(task)
-    search = Search(member, task.size, task.target_mw, budget, AIM)
+    search = Search(member, task.size, task.target_mw, budget, AIM, can_muster=not task.has_release_1)
     yield from traced(task, budget, search.bounds, search.run(prices, supply))
     port.to_children(Finish(trial=search.best_number))
     return Proposal(
@@ -64,9 +58,9 @@ def _without_losses(task: Task, member: Member) -> Program[Proposal]:
 def _with_losses(task: Task, member: LossyMember) -> Program[Proposal]:
     network = yield from member.survey()
     if network is None:
-        return Proposal((yield from _follow(member)))
+        return Proposal((yield from _follow(member, Tracks(member))))
     budget = _budget(task)
-    branching = Branching(member, network, task.target_mw, budget)
+    branching = Branching(member, network, task.target_mw, budget, task.has_release_1)
     outputs_mw, outcome = yield from traced(task, budget, branching.bounds, branching.run(task.last_price))
     return Proposal(
         member.assign(Assign(outputs_mw=outputs_mw)), outcome.verdict(budget.sweeps, task.target_mw)
@@ -78,36 +72,22 @@ def _budget(task: Task) -> Budget:
     return Budget(sweeps, MAX_WORK + WORK_PER_UNIT * task.size, task.is_late)
 
 
-def _follow(member: Member) -> Program[float]:
+def _follow(member: Member, tracks: Tracks | None = None) -> Program[float]:
     """Carry out the parent's orders until the last, which gives the unit's output."""
     port = member.port
     while True:
         order = yield from port.from_parent(ORDERS)
         match order:
-            case Quote():
-                port.to_parent((yield from member.quote(order)))
-            case Blend():
-                port.to_parent((yield from member.blend(order)))
-            case Tabulate():
-                port.to_parent((yield from member.tabulate(order)))
-            case Reach():
-                port.to_parent((yield from member.reach(order)))
-            case Apportion():
-                port.to_parent((yield from member.share(order)))
-            case Nominate():
-                port.to_parent((yield from member.nominate(order)))
-            case Confine():
-                port.to_parent((yield from member.confine(order)))
             case Breather():
                 port.to_parent(order)
             case Finish() if order.trial < len(member.tried_mw):
                 port.to_children(order)
                 return member.tried_mw[order.trial]
-            case Linearise() if isinstance(member, LossyMember):
-                port.to_parent((yield from member.linearise(order)))
-            case Tender() if isinstance(member, LossyMember):
-                port.to_parent((yield from member.tender(order)))
+            case Bundle() if tracks:
+                yield from tracks.follow(order)
+            case Identify() if isinstance(member, LossyMember):
+                yield from member.identify(order)
             case Assign() if isinstance(member, LossyMember):
                 return member.assign(order)
             case _:
-                raise PeerError(f"{port.parent} sent {order.kind}, which does not fit this dispatch")
+                port.to_parent((yield from member.carry_out(order)))

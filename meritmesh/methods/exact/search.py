@@ -2,13 +2,16 @@
 
 import heapq
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from meritmesh.methods.exact import tuning
 from meritmesh.methods.exact.bodies import (
     MAX_ARCS,
+    MAX_CUTS,
     MIN_ARCS,
     Confine,
+    Muster,
     Nominate,
     Nominee,
     Quote,
@@ -33,6 +36,17 @@ class Branch:
     bound: float = -math.inf
     cuts: tuple[tuple[Nominee, bool], ...] = field(default=(), compare=False)
     price: float | None = field(default=None, compare=False)
+    jump_mw: float = field(default=0.0, compare=False)
+    """How far supply jumps at that price."""
+    short_mw: float = field(default=0.0, compare=False)
+    """How much of that jump the target needs."""
+
+
+class TableSizes(NamedTuple):
+    """The highest cap and the most room that tables have needed. The cap is 0 until there has been one."""
+
+    cap: float = 0.0
+    most: int = tuning.FIRST_ARCS
 
 
 class Search:
@@ -50,8 +64,10 @@ class Search:
         budget: Budget,
         aim: float,
         cutoff: float | None = None,
+        can_muster: bool = False,
     ) -> None:
         self._member, self._size, self._budget, self._aim, self._cutoff = member, size, budget, aim, cutoff
+        self._can_muster = can_muster
         self._asked_mw = target_mw
         self._target_mw = target_mw
         """Moved to the nearest that can be met, if it cannot be."""
@@ -61,6 +77,9 @@ class Search:
         self._reached = False
         self._early_cuts = tuning.EARLY_CUTS + size // tuning.UNITS_PER_EARLY_CUT
         """How many more cuts may come before any table."""
+        self._blended = False
+        """Whether the units know their jumps in this branch, which a cut needs."""
+        self.sizes = TableSizes()
         self.bound = -math.inf
         self._whole = Branch()
         self.price: float | None = None
@@ -112,6 +131,9 @@ class Search:
     def _closed(self, branch: Branch) -> bool:
         return self._ceiling - branch.bound <= self._goal(branch)
 
+    def _is_dense(self, supply: Supply) -> bool:
+        return supply.cells > tuning.DENSE_CELLS * self._size
+
     def _work_through(self, branches: list[Branch]) -> Program[float]:
         """Search the branches, the lowest first, and return the bound on them all."""
         bound = math.inf
@@ -130,23 +152,24 @@ class Search:
 
     def _explore(self, branch: Branch, prices: Floats, supply: Supply) -> Program[list[Branch]]:
         """Close a branch's gap, or else return its two parts."""
-        jump_mw, cap = yield from self._find_price(branch, prices, supply)
+        cap = yield from self._find_price(branch, prices, supply)
         long_mw = tuning.LONG_JUMP * (supply.high_mw - supply.low_mw) / max(supply.cells, 1)
-        dense = supply.cells > tuning.DENSE_CELLS * self._size
-        if dense and jump_mw > long_mw and self._early_cuts and not self._closed(branch):
+        dense = self._is_dense(supply)
+        if dense and branch.jump_mw > long_mw and self._early_cuts and not self._closed(branch):
             self._early_cuts -= 1
             target_mw = self._target_mw
             yield from self._ensure_dispatch()
             if (parts := (yield from self._cut(branch, long_mw))) or self._target_mw != target_mw:
                 return parts
         if dense:
-            cap = min(cap, tuning.DENSE_FIRST_CAP * self._goal(branch))
-        return (yield from self._close_gap(branch, cap))
+            goals = tuning.DENSE_FIRST_CAP * min(tuning.DENSE_CAP_UNITS / self._size, 1.0)
+            cap = min(cap, goals * self._goal(branch))
+        return (yield from self._close_gap(branch, cap, tuning.FIRST_ARCS, 0))
 
-    def _find_price(self, branch: Branch, prices: Floats, supply: Supply) -> Program[tuple[float, float]]:
+    def _find_price(self, branch: Branch, prices: Floats, supply: Supply) -> Program[float]:
         """Narrow the price and try the blend that it suggests, which settles any convex fleet.
 
-        Returns how far supply jumps at that price, and a first cap for the tables.
+        Returns a first cap for the tables.
         """
         gap, priced = 0.0, -math.inf
         for quotes_left in range(tuning.MAX_QUOTES, -1, -1):
@@ -164,6 +187,7 @@ class Search:
             )
             if found.settled or last:
                 trial = yield from self._try(self._member.blend(found.blend))
+                self._blended = True
                 priced = max(priced, trial.net_cost + price * self._target_mw)
                 branch.bound = max(branch.bound, priced)
                 shortfall = price * (self._target_mw - trial.supply_mw)
@@ -176,15 +200,15 @@ class Search:
             self._budget.sweeps += 1
             supply = yield from self._member.quote(Quote(prices=prices))
         cap = gap * tuning.FIRST_CAP / (self._size + tuning.FIRST_CAP_UNITS)
-        return found.jump_mw, max(cap, tuning.KNOWN_GAP_MARGIN * (branch.bound - priced))
+        branch.jump_mw, branch.short_mw = found.jump_mw, found.blend.share * found.jump_mw
+        return max(cap, tuning.KNOWN_GAP_MARGIN * (branch.bound - priced))
 
-    def _close_gap(self, branch: Branch, cap: float) -> Program[list[Branch]]:
+    def _close_gap(self, branch: Branch, cap: float, most: int, refinements: int) -> Program[list[Branch]]:
         """Tabulate under a rising cap, with more room or finer arcs as each table shows the need.
 
         Returns the branch's two parts, if its tables grow too large.
         """
-        target_mw = self._target_mw
-        most, refinements, work = tuning.FIRST_ARCS, 0, 0
+        target_mw, work = self._target_mw, 0
         while not self._closed(branch) and self._budget.allows(tuning.TABLE_SWEEPS, work):
             if refinements > tuning.MAX_REFINEMENTS or cap > tuning.MAX_CAP:
                 break
@@ -223,6 +247,7 @@ class Search:
             fine,
         )
         focus_mw = tuple(member.focus_mw)
+        self.sizes = TableSizes(max(self.sizes.cap, cap), max(self.sizes.most, most))
         self._budget.sweeps += 1
         total = yield from member.tabulate(
             Tabulate(
@@ -242,15 +267,26 @@ class Search:
 
     def _cut(self, branch: Branch, least_jump_mw: float) -> Program[list[Branch]]:
         """Part the branch at the jump of its marginal unit. Each part then has a price that suits it."""
-        if self._ceiling == math.inf or not self._budget.allows(tuning.CUT_SWEEPS):
+        if self._ceiling == math.inf or not self._blended or not self._budget.allows(tuning.CUT_SWEEPS):
             return []
         self._budget.sweeps += 1
         nominee = yield from self._member.nominate(Nominate())
         if nominee.jump_mw <= least_jump_mw:
             return []
-        return [
-            Branch(branch.bound, (*branch.cuts, (nominee, above)), branch.price) for above in (False, True)
-        ]
+        sides = [[(nominee, False)], [(nominee, True)]]
+        if self._can_muster and branch.jump_mw > tuning.MANY_JUMPS * nominee.jump_mw:
+            self._budget.sweeps += 1
+            units = (yield from self._member.muster(Muster(fingerprint=nominee.fingerprint))).units
+            twins = [replace(nominee, unit=unit, fingerprint="") for unit in units]
+            if 1 < len(twins) <= MAX_CUTS - len(branch.cuts):
+                # Let the twins run in order of output. Then either the one that the target makes marginal
+                # is below the cut with all after it, or it is above with all before it.
+                last = min(int(branch.short_mw / nominee.jump_mw), len(twins) - 1)
+                sides = [
+                    [(twin, False) for twin in twins[last:]],
+                    [(twin, True) for twin in twins[: last + 1]],
+                ]
+        return [Branch(branch.bound, (*branch.cuts, *side), branch.price) for side in sides]
 
     def _ensure_dispatch(self) -> Program[None]:
         """If none has met the target, set costs aside and find one, or the gap that the target lies in."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from meritmesh.errors import PeerError
 from meritmesh.methods.exact.estimate import Stretch, Underestimate, Window, stretches
+from meritmesh.methods.exact.own_loss import NO_LOSS, OwnLoss
 from meritmesh.methods.exact.table import SAME_MW
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Curve
@@ -22,9 +23,10 @@ class Source:
     previous_mw: float | None = None
     move_cost: float = 0.0
     weight: float = 1.0
-    """What each MW of its output supplies."""
+    """What each MW of its output supplies, net of its own loss."""
     pull: float = 0.0
     centre_mw: float = 0.0
+    own_loss: OwnLoss = NO_LOSS
 
     @cached_property
     def estimate(self) -> Underestimate:
@@ -35,7 +37,7 @@ class Source:
                 Stretch(p.low, p.high, p.quadratic + pull, p.linear + slope, p.constant + constant, *p[5:])
                 for p in parts
             ]
-        return Underestimate(parts, self.weight)
+        return Underestimate(parts, self.weight, self.own_loss)
 
     def within(self, low_mw: float, high_mw: float) -> "Source":
         allowed = self.allowed.within(low_mw, high_mw)
@@ -64,7 +66,9 @@ class Source:
 
     def reach(self) -> Window:
         """Every supply, as if none cost anything."""
-        ends = np.sort(np.array(self.allowed.intervals).ravel() * self.weight)
+        ends = np.sort(
+            np.array([self.own_loss.net(mw) for ends in self.allowed.intervals for mw in ends]) * self.weight
+        )
         table = np.zeros((5, ends.size // 2))
         table[0], table[1] = ends[::2] - ends[0], ends[1::2] - ends[::2]
         return Window(0.0, float(ends[0]), table)

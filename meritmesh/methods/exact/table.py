@@ -10,6 +10,8 @@ import numpy as np
 from meritmesh.model.curves import Floats, Indices
 
 CostTable = Floats
+Arc = tuple[float, float, float, float, float]
+"""Start in MW, width in MW, cost at the start, slope at the start, slope at the end."""
 
 TINY = 1e-150
 """Stands in for a divisor of zero."""

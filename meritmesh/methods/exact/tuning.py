@@ -74,9 +74,13 @@ REACH_ARCS = 4_000_000
 DENSE_CELLS = 64
 """With this many cells a unit, tables across a long jump are huge, and a cut is cheaper."""
 DENSE_FIRST_CAP = 8
-"""In goals. With no long jump, a dense fleet can come very close to its bound, so its first cap is small."""
+DENSE_CAP_UNITS = 10
+"""With no long jump, a dense fleet can come very close to its bound, so its first cap is `DENSE_FIRST_CAP`
+goals at most. Past `DENSE_CAP_UNITS` units it is fewer, since the goal grows and the gap does not."""
 LONG_JUMP = 12
 """A jump is long if it crosses this many cells of the mean width."""
+MANY_JUMPS = 3.5
+"""Where supply jumps by this many times the nominee's own jump, a sweep to find its twins pays for itself."""
 EARLY_CUTS = 4
 UNITS_PER_EARLY_CUT = 4
 """The cuts that may come before any table: `EARLY_CUTS`, and one more for each `UNITS_PER_EARLY_CUT` units.

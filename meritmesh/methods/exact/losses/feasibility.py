@@ -123,5 +123,5 @@ class _Feasibility:
         radius, gains = np.zeros(half.size), sign * network.weights(outputs)
         radius[turning] = box.radius(outputs)[turning]
         rise = np.maximum(gains * (box.lows - outputs), gains * (box.highs - outputs))[turning].sum()
-        least, most = network.curvature_range(radius)
+        least, most = network.curvature.range(radius)
         return outputs, network.supply(outputs) + sign * float(rise) - (least if sign > 0 else most)

@@ -6,9 +6,21 @@ import numpy as np
 
 from meritmesh.errors import PeerError
 from meritmesh.methods.contract import LossShare
-from meritmesh.methods.exact.bodies import Assign, Bid, Linearise, Rows, Supply, Tender
+from meritmesh.methods.exact.bodies import (
+    Assign,
+    Bend,
+    Bid,
+    Identify,
+    Linearise,
+    Rows,
+    Supply,
+    SweepOrder,
+    SweepReport,
+    Tender,
+)
 from meritmesh.methods.exact.losses.network import LossModel
 from meritmesh.methods.exact.member import Member
+from meritmesh.methods.exact.own_loss import OwnLoss
 from meritmesh.methods.exact.source import Source
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
@@ -19,6 +31,20 @@ class LossyMember(Member):
     def __init__(self, port: Port, unit: Source, share: LossShare) -> None:
         super().__init__(port, [unit], share.index)
         self._unit, self._share = unit, share
+
+    def on(self, port: Port) -> "LossyMember":
+        """The same unit, for another search that talks through this port."""
+        member = LossyMember(port, self._unit, self._share)
+        member.pacer = self.pacer
+        return member
+
+    def carry_out(self, order: SweepOrder | SweepReport) -> Program[SweepReport]:
+        match order:
+            case Linearise() | Bend():
+                return self.linearise(order)
+            case Tender():
+                return self.tender(order)
+        return super().carry_out(order)
 
     def survey(self) -> Program[LossModel | None]:
         """Gather the loss matrix and the allowed outputs at the root, which alone gets them back.
@@ -48,17 +74,25 @@ class LossyMember(Member):
             sets[index] = AllowedSet(tuple(zip(ends[::2], ends[1::2], strict=True)))
         return LossModel(matrix, linear, [sets[index] for index in range(size)], starts_mw)
 
-    def linearise(self, order: Linearise, *slack: Source) -> Program[Supply]:
-        terms = order.lows_mw, order.highs_mw, order.weights, order.pulls, order.centres_mw
-        low_mw, high_mw, weight, pull, centre_mw = map(self._own, terms)
+    def identify(self, order: Identify) -> Program[dict[int, bytes]]:
+        """The fingerprint of each unit of the subtree, by its index. It travels as four whole numbers."""
+        self.port.to_children(order)
+        words = np.frombuffer(bytes.fromhex(self._unit.fingerprint()), dtype=">u4")
+        return {index: row.tobytes() for index, row in (yield from self._gather(words.astype(np.float64)))}
+
+    def linearise(self, order: Linearise | Bend, *slack: Source) -> Program[Supply]:
+        terms, loss = (order.terms, self._own(order.own_losses)) if isinstance(order, Bend) else (order, 0.0)
+        by_unit = terms.lows_mw, terms.highs_mw, terms.weights, terms.pulls, terms.centres_mw
+        low_mw, high_mw, weight, pull, centre_mw = map(self._own, by_unit)
         if not weight:
             raise PeerError(f"{self.port.parent} left this unit nothing to supply")
+        if 2 * abs(loss) * max(high_mw - centre_mw, centre_mw - low_mw) >= abs(weight):
+            raise PeerError(f"{self.port.parent} gave this unit a loss that outgrows its output")
         self.port.to_children(order)
-        self._unconfined = replace(
-            self._unit.within(low_mw, high_mw), weight=weight, pull=pull, centre_mw=centre_mw
-        )
+        unit, own_loss = self._unit.within(low_mw, high_mw), OwnLoss(loss / weight, centre_mw)
+        self._unconfined = replace(unit, weight=weight, pull=pull, centre_mw=centre_mw, own_loss=own_loss)
         self.sources = [self._unconfined, *slack]
-        return self.answer(order.prices)
+        return self.answer(terms.prices)
 
     def tender(self, order: Tender) -> Program[Bid]:
         output_mw, instead_mw = self._own(order.outputs_mw), self._own(order.instead_mw)

@@ -1,12 +1,15 @@
 """What the root knows when there are losses: the loss formula and the allowed outputs, but no cost."""
 
+import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from meritmesh.methods.exact.losses.curvature import Curvature
 from meritmesh.methods.exact.table import TINY
 from meritmesh.model.allowed import AllowedSet
-from meritmesh.model.curves import Floats
+from meritmesh.model.curves import Floats, Indices
 
 
 class Box(NamedTuple):
@@ -18,32 +21,21 @@ class Box(NamedTuple):
     def clip(self, outputs: Floats) -> Floats:
         return np.minimum(np.maximum(outputs, self.lows), self.highs)
 
+    def holds(self, outputs: Floats) -> bool:
+        return bool(((self.lows <= outputs) & (outputs <= self.highs)).all())
+
     def radius(self, centre: Floats) -> Floats:
         return np.maximum(self.highs - centre, centre - self.lows)
 
 
 class LossModel:
-    """Outputs P supply `sum(P) - P B P - linear P`.
-
-    For any step v in the outputs that can move, `sum(under * v**2) <= v B v <= sum(over * v**2)`.
-    """
+    """Outputs P supply `sum(P) - P B P - linear P`."""
 
     def __init__(self, matrix: Floats, linear: Floats, allowed: list[AllowedSet], starts_mw: Floats) -> None:
         self.matrix, self._linear, self.allowed, self.starts_mw = matrix, linear, allowed, starts_mw
         self.magnitudes: Floats = abs(matrix)
         self.whole = Box(np.array([a.low for a in allowed]), np.array([a.high for a in allowed]))
-        self.under, self.over = np.zeros(linear.size), np.zeros(linear.size)
-        free = self.whole.highs > self.whole.lows
-        moving = (free & (self.magnitudes @ free > 0)).nonzero()[0]
-        if moving.size:
-            block = matrix[np.ix_(moving, moving)]
-            scale = np.maximum(block.diagonal(), abs(block).sum(axis=1) / moving.size)
-            least, most = np.linalg.eigvalsh(block / np.outer(scale**0.5, scale**0.5))[[0, -1]]
-            # A matrix that is semidefinite but for rounding is taken as semidefinite.
-            self.under[moving], self.over[moving] = (
-                (least if abs(least) > 1e-12 else 0.0) * scale,
-                most * scale,
-            )
+        self.curvature = Curvature.of(matrix, self.whole.highs > self.whole.lows)
 
     def supply(self, outputs: Floats) -> float:
         return float(outputs @ (1 - self._linear - self.matrix @ outputs))
@@ -53,13 +45,6 @@ class LossModel:
         weights: Floats = 1 - self._linear - 2 * (self.matrix @ outputs)
         return weights
 
-    def curvature_range(self, radius: Floats) -> tuple[float, float]:
-        """Bounds on `v B v`, for steps no longer than `radius`."""
-        squares, either = radius**2, float(radius @ self.magnitudes @ radius)
-        return max(min(float(self.under @ squares), 0.0), -either), min(
-            max(float(self.over @ squares), 0.0), either
-        )
-
     def closing_outputs(self, outputs: Floats, short_mw: float) -> Floats:
         """For each unit, the allowed output at which it alone supplies what is short, or else its own."""
         weights = self.weights(outputs)
@@ -67,6 +52,34 @@ class LossModel:
         moved = outputs + 2 * short_mw / (weights + np.copysign(np.sqrt(abs(room)) + TINY, weights))
         allowed = [mw in own for mw, own in zip(moved.tolist(), self.allowed, strict=True)]
         return np.where((room >= 0) & allowed, moved, outputs)
+
+    def sharing_outputs(self, outputs: Floats, short_mw: float) -> Floats | None:
+        """Outputs at which all units together supply what is short, if they can without crossing a zone."""
+        ends = [
+            next(ends for ends in own.intervals if ends[0] <= mw <= ends[1])
+            for mw, own in zip(outputs.tolist(), self.allowed, strict=True)
+        ]
+        box = Box(*np.array(ends).T)
+        room = (box.highs if short_mw > 0 else box.lows) - outputs
+        slope, bend = float(self.weights(outputs) @ room), float(room @ self.matrix @ room)
+        if slope * short_mw <= 0 or (square := slope**2 - 4 * bend * short_mw) < 0:
+            return None
+        share = 2 * short_mw / (slope + math.copysign(math.sqrt(square), slope))
+        return box.clip(outputs + share * room) if share <= 1 else None
+
+    def alike(self) -> Indices:
+        """For each unit, the first that could swap outputs with it and leave the supply the same."""
+        first = np.arange(self._linear.size)
+        leaders: dict[tuple[object, ...], list[int]] = defaultdict(list)
+        for unit, row in enumerate(self.matrix):
+            similar = leaders[self.allowed[unit], self._linear[unit], row[unit]]
+            for other in similar:
+                if set((row != self.matrix[other]).nonzero()[0].tolist()) <= {unit, other}:
+                    first[unit] = other
+                    break
+            else:
+                similar.append(unit)
+        return first
 
     def cut(self, box: Box, unit: int, mw: float) -> tuple[Box, Box]:
         """The parts of a box below and above an output, which must be within the unit's range."""

@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from meritmesh import Case, load_case, solve
@@ -103,6 +104,47 @@ def test_cutting_twins_loses_no_dispatch(demand_mw, monkeypatch):
     assert any(body.kind == "exact.confine" for body, _ in tree.sent)
     assert verdict.status == "optimal"
     assert verdict.lower_bound <= cheapest(case, demand_mw) + 1e-6
+
+
+@pytest.mark.parametrize("demand_mw", [1300, 1500, 1700])
+def test_many_twins_are_cut_by_number_unless_some_unit_runs_release_1(demand_mw, monkeypatch):
+    monkeypatch.setattr(tuning, "DENSE_CELLS", 0)
+    monkeypatch.setattr(tuning, "LONG_JUMP", 0.1)
+    case = copies("sinha40", 6, slice(12, 13))
+    new, mixed = (Tree(EXACT, tasks_of(case, demand_mw, has_release_1=old)) for old in (False, True))
+    verdicts = new.run()[1], mixed.run()[1]
+    assert [any(body.kind == "exact.muster" for body, _ in t.sent) for t in (new, mixed)] == [True, False]
+    assert verdicts[0].status == verdicts[1].status == "optimal"
+    assert verdicts[0].lower_bound == pytest.approx(verdicts[1].lower_bound, rel=1e-6)
+
+
+def test_small_errors_in_many_twins_do_not_add_up_to_a_gap():
+    result = solve(copies("chiang10", 32, slice(8, 9)), demand_mw=32 * 426.527, rounds=7)
+    assert result.status == "optimal"
+
+
+@pytest.mark.parametrize("losses", [None, {"B": (0.01 * np.eye(9) + 0.002).tolist()}])
+@pytest.mark.parametrize("demand_mw", [-0.1, 0.3, 0.75, 1.3, 1.9])
+def test_batteries_solar_and_sets_that_may_stop_are_proved_in_few_sweeps(demand_mw, losses):
+    battery = {"p_min": -0.2, "p_max": 0.2, "points": [(-0.2, -40), (0, 0), (0.1, 23), (0.2, 50)]}
+    solar = {"p_max": 0.25, "cost": {}}
+    genset = {"p_max": 0.5, "zones": [(0, 0.15)], "cost": {"quadratic": 20, "linear": 220}}
+    held = linear(220, p_min=0.15, p_max=0.15)
+    case = case_of(
+        battery,
+        battery,
+        solar,
+        solar,
+        genset,
+        genset,
+        genset,
+        held,
+        {**held, "p_min": 0, "p_max": 0},
+        losses=losses,
+    )
+    result = solve(case, demand_mw=demand_mw)
+    assert result.status == "optimal"
+    assert result.rounds <= (40 if losses else 10)
 
 
 def test_ragged_points_with_many_long_jumps_are_proved_in_few_sweeps():

@@ -8,6 +8,7 @@ import pytest
 from meritmesh import load_case
 from meritmesh.methods.exact.bodies import MAX_ARCS, Tabulate
 from meritmesh.methods.exact.merge import convolve
+from meritmesh.methods.exact.own_loss import OwnLoss
 from meritmesh.methods.exact.source import Source
 from meritmesh.methods.exact.table import ORIGIN, divide, thin
 from tests.support.fleets import KINDS, fleet
@@ -54,6 +55,18 @@ def test_a_merge_holds_the_cheapest_share_of_every_supply(kind, batch, monkeypat
         for mw in (*corners, *np.linspace(corners.min() - 1, (table[0] + table[1]).max() + 1, 40)):
             assert value(table, mw) == pytest.approx(value(merged, mw, other), abs=1e-6)
         merged = table
+
+
+@pytest.mark.parametrize("kind", ["quadratic", "valve", "points", "cubic"])
+@pytest.mark.parametrize("coefficient", [-5e-4, 5e-4])
+def test_a_window_net_of_own_loss_lies_below_the_cost_and_close_to_it(kind, coefficient):
+    for plain in sources(2, kind, 4):
+        source = replace(plain, weight=0.9, own_loss=OwnLoss(coefficient, plain.allowed.low))
+        base, anchor_mw, table, _ = source.estimate.window(ORDER)
+        for mw in np.concatenate([np.linspace(low, high, 15) for low, high in source.allowed.intervals]):
+            supply_mw = 0.9 * (mw - coefficient * (mw - plain.allowed.low) ** 2)
+            true = min(source.cost(mw) - ORDER.price * supply_mw - base, CAP)
+            assert true - 1.0 <= value(table, supply_mw - anchor_mw) <= true + 1e-7
 
 
 def test_arcs_that_cross_do_not_pile_up_among_identical_units():
