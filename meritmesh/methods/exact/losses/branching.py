@@ -75,14 +75,13 @@ class Branching:
                 yield from self._balance(self._member, self._budget, found.outputs_mw, self._price)
                 if self._open[0].bound == math.inf:
                     self._open = [self._whole(last_price)]
+        if network.curvature.is_nearly_diagonal():
+            yield from self._go_on_tracks(self._open[0])
         while region := self._next_region():
             gap = self._cost - region.bound
             yield from self._plain_pass(region)
-            slow = self._cost - region.bound > gap / CONVERGENCE and not self._closes(region.bound)
-            if slow and self._can_share and region.sizes.cap and self._cost < math.inf:
-                region.stalls = 0
-                yield from self._find_twins()
-                yield from Tracks(self._member).lead(self._next_on_track, self._budget)
+            if self._cost - region.bound > gap / CONVERGENCE:
+                yield from self._go_on_tracks(region)
         return self._outputs_mw, self._outcome(Feasibility(self._outputs_mw, None), self.bounds()[1])
 
     def bounds(self) -> tuple[float, float]:
@@ -112,6 +111,13 @@ class Branching:
             for part in region.halves(self._network, self._twins):
                 heapq.heappush(self._open, part)
         return None
+
+    def _go_on_tracks(self, last: Region) -> Program[None]:
+        """End the search on tracks, if the last region needed tables and a dispatch is in hand."""
+        if self._can_share and last.sizes.cap and self._cost < math.inf and not self._closes(last.bound):
+            last.stalls = 0
+            yield from self._find_twins()
+            yield from Tracks(self._member).lead(self._next_on_track, self._budget)
 
     def _find_twins(self) -> Program[None]:
         """Ask which units have the same costs, if the network treats any two alike."""

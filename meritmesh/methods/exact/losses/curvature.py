@@ -13,6 +13,8 @@ STEP_TO_EDGE = 0.9
 """The share of the way to the edge that a step may go. The barrier falls tenfold, and so should the room."""
 FIRST_ROOM = 0.02
 """How far below the plain answer the steps begin, as a share of each unit's own loss coefficient."""
+NEARLY_DIAGONAL = 0.9
+"""When `under` is this share of `over`, units that bear their own losses leave almost nothing to estimate."""
 ROUNDING = 1e-12
 """A matrix of unit size that is semidefinite within this is taken as semidefinite."""
 
@@ -33,6 +35,9 @@ class Curvature(NamedTuple):
             least, most = np.linalg.eigvalsh(scaled)[[0, -1]]
             under[moving], over[moving] = (least if abs(least) > ROUNDING else 0.0) * scale, most * scale
         return cls(matrix, under, over)
+
+    def is_nearly_diagonal(self) -> bool:
+        return bool((self.under >= NEARLY_DIAGONAL * self.over).all())
 
     def range(self, radius: Floats) -> tuple[float, float]:
         """Bounds on `v matrix v`, for steps no longer than `radius`."""
