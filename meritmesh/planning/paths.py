@@ -1,5 +1,7 @@
 """The dynamic programmes that a unit solves alone. Arrays are laid out as [step, state, schedule]."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -37,27 +39,17 @@ class RampWindows:
     def cheapest(self, costs: Floats) -> Indices:
         """The states of each schedule's cheapest path, as [schedule, step]. It overwrites `costs`."""
         totals = self.accumulate(costs)
-        if self._barred is None:
-            states = np.arange(self._first.size)
-            self._barred = np.where(
-                (states < self._first[:, None]) | (states > self._last[:, None]), np.inf, 0
-            )
         path = np.empty((len(costs), costs.shape[2]), dtype=np.intp)
         path[-1] = totals[-1].argmin(axis=0)
         for t in range(len(costs) - 2, -1, -1):
             path[t] = (self._barred.take(path[t + 1], axis=0) + totals[t].T).argmin(axis=1)
         return path.T
 
-    _barred: Floats | None = None
-
-
-def shifted(values: Floats, moves: Indices) -> Floats:
-    """A view whose [k, i] is `values[i + moves[k]]`, or infinite beyond the ends. Moves rise one by one."""
-    below, above = max(-int(moves[0]), 0), max(int(moves[-1]), 0)
-    padded = np.full((below + len(values) + above, *values.shape[1:]), np.inf, dtype=values.dtype)
-    padded[below : below + len(values)] = values
-    first = below + int(moves[0])
-    return np.moveaxis(sliding_window_view(padded, len(values), axis=0), -1, 1)[first : first + moves.size]
+    @cached_property
+    def _barred(self) -> Floats:
+        """Infinite where a state cannot follow another: [later, earlier]."""
+        states = np.arange(self._first.size)
+        return np.where((states < self._first[:, None]) | (states > self._last[:, None]), np.inf, 0.0)
 
 
 def cheapest_moves(move_costs: Floats, state_costs: Floats, moves: Indices, first: int) -> Indices:
