@@ -7,7 +7,18 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("solvers", "scaling", "quality", "live", "faults", "node", "control_room", "profiles", "case_sweep")
+NAMES = (
+    "solvers",
+    "scaling",
+    "quality",
+    "live",
+    "faults",
+    "node",
+    "control_room",
+    "profiles",
+    "case_sweep",
+    "planning",
+)
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 

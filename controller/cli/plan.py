@@ -15,6 +15,7 @@ from controller.cli.options import JsonFlag, Seed
 from controller.historian.folder import replacing
 from controller.plan_page.facts import PowerScale, facts_of
 from meritmesh.errors import InputError
+from meritmesh.files.bundled import SCENARIOS, find_scenario
 from meritmesh.model.durations import parse_duration
 from meritmesh.model.scenario import LoadedScenario
 from meritmesh.planning.result import Plan
@@ -49,7 +50,8 @@ def plan(
 
     deadline_s = _seconds(deadline)
     loaded = planner.read_plannable(scenario)
-    for note in loaded.notes:
+    # How a bundled day's files were read is no news to anyone.
+    for note in () if find_scenario(scenario).parent == SCENARIOS else loaded.notes:
         err.print(note)
     if loaded.changes:
         err.print("A plan ignores the scenario's events.")

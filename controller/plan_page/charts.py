@@ -20,6 +20,7 @@ GENERATOR_COLOURS = (
     *("#4e79a7", "#a0cbe8", "#8b72b3", "#cdbbe3", "#96705b", "#d7b9a8"),
     *("#4f9a97", "#a5d2ce", "#e39a52", "#f6cfa0", "#6b7785", "#b7c0cb"),
 )
+CURTAILED = "#f6f0da"
 VARIABLE_COLOURS = ("#ecc94b", "#f4e3a1", "#b89b3c")
 BATTERY_COLOURS = ("#5f9e6e", "#a9d6a5", "#2f6b45")
 MOST_ROWS = 120
@@ -65,6 +66,12 @@ class PlanCharts:
         if rest := [mw for unit, mw in plan.setpoints.items() if unit not in self._colours]:
             bands.insert(0, (f"{len(rest):,} other{'s' * (len(rest) > 1)}", np.sum(rest, axis=0), REST))
             notes.append("The units that vary most have a band each.")
+        curtailed_mw = np.zeros(len(plan.demand_mw))
+        for unit in self._variable:
+            offered_mw = sampled(self._scenario, self._scenario.available[unit.id]).clip(0, unit.p_max)
+            curtailed_mw += offered_mw - plan.setpoints[unit.id]
+        if curtailed_mw.max() > 1e-5 * max(plan.demand_mw):
+            bands.append(("Curtailed", curtailed_mw, CURTAILED))
         if any(plan.unserved_mw):
             bands.append(("Not served", np.array(plan.unserved_mw), FAULT))
         traces = []
@@ -74,14 +81,6 @@ class PlanCharts:
                     style = {"stackgroup": group, "fillcolor": colour, "showlegend": group == "gives"}
                     traces.append(self._power(name, part, width=0, color=colour) | style)
         traces.append(self._power("Load", plan.demand_mw, color=INK, width=2))
-        if self._variable:
-            curves = self._scenario.available
-            offered = sum(
-                sampled(self._scenario, curves[unit.id]).clip(0, unit.p_max) for unit in self._variable
-            )
-            traces.append(
-                self._power("Variable output available", offered, color="#8a6d10", width=1.2, dash="dot")
-            )
         if self._batteries:
             notes.append("Charging is drawn below zero.")
         if self._scenario.case.losses is not None:

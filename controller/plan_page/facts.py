@@ -31,7 +31,7 @@ def facts_of(case: Case, plan: Plan) -> dict[str, str]:
     facts["load"] = f"{load_mwh * scale.per_mw:z,.0f} {scale.name}h"
     variable_mwh = sum(sum(plan.setpoints[unit.id]) for unit in case.units if unit.variable) * hours
     if variable_mwh and load_mwh > 0:
-        facts["load"] += f"; variable units give {variable_mwh / load_mwh:.0%} of that"
+        facts["load"] += f", {variable_mwh / load_mwh:.0%} from variable units"
     if switched := [
         (unit.commitment.running, *plan.running[unit.id]) for unit in case.units if unit.commitment
     ]:

@@ -16,9 +16,10 @@ from meritmesh.planning.survey import CHARGE_WEIGHT, Survey
 CELLS, MOST_CELLS, LEAST_MOVES = 36, 160, 12
 """The grid of charges has more cells where a step at full power would cross too few of them."""
 
-TIE_BREAK = 1e-5
-"""A cost on charging while a plan is closed, in typical prices. Without it, a battery could as well charge
-and discharge at once whenever solar is curtailed."""
+TIE_BREAK = 2e-5
+"""In typical prices, a cost on charging and a credit for each hour of holding charge, while a plan is closed.
+Without the first, a battery could as well charge and discharge at once when solar is curtailed. Without the
+second, solar could as well be curtailed in the morning as after the battery is full."""
 
 
 class BatteryScheduler(Scheduler):
@@ -174,7 +175,12 @@ class BatteryScheduler(Scheduler):
             for each in (self._holding, self._backing)
         )
         rows = {"reserve": backing, "charge": 1.0}
-        columns = [power, Column(widths.T, holding / hours, now=rows, later={"charge": -1.0})]
+        columns = [
+            power,
+            Column(
+                widths.T, holding / hours - TIE_BREAK * self.fleet.price, now=rows, later={"charge": -1.0}
+            ),
+        ]
 
         charge = -self.gain(low)
         charge[:, 0] += self.least_mwh - self.first_mwh

@@ -43,7 +43,7 @@ def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
     elif is_large:
         generations, patience, proposals, chain = 3, 2, 1, 24
     else:
-        generations, patience, proposals, chain = 5, 3, 2, 12
+        generations, patience, proposals, chain = 6, 4, 4, 9
     if is_warm:
         generations, patience, proposals, chain = 4, 2, 2, min(chain, 4)
 

@@ -28,6 +28,9 @@ BLUR = 0.004
 """The most by which a step of a variant is favoured, as a share of a typical unit's cost for a step. It lets
 the search cross a ridge."""
 
+HELD = 0.6
+"""The part of a chain of proposals for which a kick is held."""
+
 
 class PlanSearch:
     """Every unit runs it in step with the others, since each choice rests on sums and on shared draws."""
@@ -162,15 +165,8 @@ class PlanSearch:
         parents, proposals = [], []
         for index in range(effort.proposals):
             parent = int(group.shared_draws.uniforms(1)[0] ** 2 * len(plans)) * (index > 0)
-            plan, running = plans.take([parent]), plans.running[parent]
-            for link in range(effort.chain * (not group.is_late)):
-                others = plans.running[: KEPT * (link == 0 and index % 2 == 0)]
-                varied = yield from vary(group, unit, running, keen, effort.variants - 1 - len(others))
-                cooling = heat if effort.chain == 1 else max(1 - 1.5 * (link + 1) / effort.chain, 0.0)
-                blur = BLUR * fleet.money / group.task.size * cooling
-                running = yield from recommit(group, unit, plan, np.vstack([running, others, varied]), blur)
             parents.append(parent)
-            proposals.append(running)
+            proposals.append((yield from self._propose(plans, parent, index, keen, heat)))
         if (lacking := plans.lacking(fleet.mw)[0]).any():
             parents += [0] * effort.proposals
             proposals += list(mend(group, unit, plans.running[0], lacking, effort.proposals))
@@ -186,6 +182,32 @@ class PlanSearch:
             )
             trial = yield from self._stiffen(trial, LOOSENED, 30, keep_starts=True)
         return (yield from close(group, unit, trial.mw, trial.running))
+
+    def _propose(
+        self, plans: Candidates, parent: int, index: int, keen: Floats, heat: float
+    ) -> Program[Flags]:
+        """One chain of proposals from a parent.
+
+        Some savings need many sets to change at once, as when one starts and three small ones can stop. So
+        most chains begin with a kick: a variant is taken whatever it costs, and held while the others adapt.
+        Then the known plans are offered again, and take back each part of the day that has not gained.
+        """
+        group, unit, chain = self._group, self._unit, self._effort.chain
+        plan = plans.take([parent])
+        running: Flags = plan.running[0]
+        held_links = round(HELD * chain) if index and chain > 2 and not self._is_warm else 0
+        if held_links:
+            (running,) = yield from vary(group, unit, running, np.ones_like(keen), 1)
+        is_free = running == plan.running[0]
+        for link in range(chain * (not group.is_late)):
+            offers_known = link in (held_links + 1, chain - 1) if held_links else link == 0 and index % 2 == 0
+            known = plans.running[: KEPT * offers_known]
+            willing = keen * is_free if link < held_links else keen
+            varied = yield from vary(group, unit, running, willing, self._effort.variants - 1 - len(known))
+            cooling = heat if chain == 1 else max(1 - 1.5 * (link + 1) / chain, 0.0)
+            blur = BLUR * self._fleet.money / group.task.size * cooling
+            running = yield from recommit(group, unit, plan, np.vstack([running, known, varied]), blur)
+        return running
 
     def _untried(self, known: Flags, proposals: Flags) -> Program[Flags]:
         """Which proposals have not been closed before, by a fingerprint of all the starts and stops."""
