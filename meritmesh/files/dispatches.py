@@ -70,6 +70,11 @@ class OutputColumn:
     def name(self) -> str:
         return " ".join(self.headings)
 
+    def is_headed(self, wanted: str) -> bool:
+        """By any one of its headings or all of them, with or without the unit of measure."""
+        headings = [heading.casefold() for heading in (self.name, *self.headings)]
+        return wanted.casefold() in {*headings, *(_POWER_UNIT.sub("", heading) for heading in headings)}
+
 
 def read_dispatch(
     path: Path, case: Case, column: str | None = None, options: TableOptions | None = None
@@ -238,16 +243,7 @@ def _choose(block: list[OutputColumn], wanted: str | None, table: Table) -> Outp
 
     fitting = block
     if wanted is not None:
-        fitting = [
-            column
-            for column in block
-            if wanted.casefold()
-            in {
-                form.casefold()
-                for h in (column.name, *column.headings)
-                for form in (h, _POWER_UNIT.sub("", h))
-            }
-        ]
+        fitting = [column for column in block if column.is_headed(wanted)]
         if not fitting:
             raise InputError(
                 f"{table.name}: no dispatch is headed {wanted[:60]!r}. There are {names(block)}."
