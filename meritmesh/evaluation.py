@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any, Literal
 
 from meritmesh.errors import InputError
+from meritmesh.files.dispatches import mismatch
 from meritmesh.limits import MAX_MW, MAX_UNITS
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.case import Case
@@ -122,16 +123,6 @@ def _by_unit(case: Case, setpoints: Any) -> dict[str, float]:
     if problem := mismatch(case, given):
         raise InputError(problem)
     return {unit: _power(f"the setpoint of {unit}", given[unit], MAX_MW) for unit in case.ids}
-
-
-def mismatch(case: Case, units: Iterable[str]) -> str | None:
-    """Why these are not the case's units, if they are not."""
-    ids, given = set(case.ids), dict.fromkeys(units)
-    if unknown := [repr(unit[:64]) for unit in given if unit not in ids]:
-        return f"{case.name} has no unit {name_some(unknown)}. Its units are {name_some(case.ids)}."
-    if missing := [unit for unit in case.ids if unit not in given]:
-        return f"there is no setpoint for {name_some(missing)}. Give one for each unit, with 0 if it is off."
-    return None
 
 
 def _power(what: str, mw: Any, most_mw: float) -> float:

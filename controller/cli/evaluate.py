@@ -1,18 +1,19 @@
 """meritmesh evaluate"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.table import Table
 
 from controller.cli.console import err, out, print_json
 from controller.cli.options import AIsOption, JsonFlag
-from meritmesh import evaluation
-from meritmesh.evaluation import Evaluation
 from meritmesh.files.cases import read_case
 from meritmesh.model.quantities import display_unit
 from meritmesh.model.results import PROOF_GAP
+
+if TYPE_CHECKING:
+    from meritmesh.evaluation import Evaluation
 
 MOST_ROWS = 200
 
@@ -42,6 +43,7 @@ def evaluate(
       meritmesh evaluate sinha40 result.json
       meritmesh evaluate gaing6 table1.csv --column DRGF --json
     """
+    from meritmesh import evaluation
     from meritmesh.files.dispatches import read_dispatch
     from meritmesh.files.table_options import TableOptions
 
@@ -61,7 +63,7 @@ def evaluate(
         raise typer.Exit(1)
 
 
-def _show(judged: Evaluation, measure: str, per_mw: float) -> None:
+def _show(judged: "Evaluation", measure: str, per_mw: float) -> None:
     table = Table("unit", box=None, pad_edge=False)
     for heading in (measure, "$/h", "fuel"):
         table.add_column(heading, justify="right")
@@ -84,7 +86,7 @@ def _show(judged: Evaluation, measure: str, per_mw: float) -> None:
         out.print(f"{label:<8}{text}")
 
 
-def _optimum(judged: Evaluation) -> str:
+def _optimum(judged: "Evaluation") -> str:
     optimum, excess, bound = judged.optimum, judged.excess_cost, judged.lower_bound
     if optimum is None or excess is None:
         return "none: exact finds no dispatch that meets this demand"

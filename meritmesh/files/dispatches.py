@@ -5,7 +5,7 @@ such as a total, a loss or a cost, is passed over, since `evaluate` works those 
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import ConfigDict
 
 from meritmesh.errors import InputError
-from meritmesh.evaluation import mismatch
+from meritmesh.model.topology import name_some
 from meritmesh.files.document import Document
 from meritmesh.files.numbers import DecimalMark, is_missing, is_number, parse_numbers
 from meritmesh.files.table_options import TableOptions
@@ -97,6 +97,16 @@ def read_dispatch(
     if unfit := mismatch(case, dispatch.setpoints):
         raise document.error(unfit, "setpoints")
     return dispatch
+
+
+def mismatch(case: Case, units: Iterable[str]) -> str | None:
+    """Why these are not the case's units, if they are not."""
+    ids, given = set(case.ids), dict.fromkeys(units)
+    if unknown := [repr(unit[:64]) for unit in given if unit not in ids]:
+        return f"{case.name} has no unit {name_some(unknown)}. Its units are {name_some(case.ids)}."
+    if missing := [unit for unit in case.ids if unit not in given]:
+        return f"there is no setpoint for {name_some(missing)}. Give one for each unit, with 0 if it is off."
+    return None
 
 
 class UnitLabels:
