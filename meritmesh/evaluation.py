@@ -14,7 +14,6 @@ from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.case import Case
 from meritmesh.model.curves import EDGE_MW, Curve
 from meritmesh.model.results import Result, negligible_mw
-from meritmesh.model.topology import name_some
 from meritmesh.model.unit import Fuel, Unit
 from meritmesh.solver import solve
 

@@ -15,7 +15,6 @@ import numpy as np
 from pydantic import ConfigDict
 
 from meritmesh.errors import InputError
-from meritmesh.model.topology import name_some
 from meritmesh.files.document import Document
 from meritmesh.files.numbers import DecimalMark, is_missing, is_number, parse_numbers
 from meritmesh.files.table_options import TableOptions
@@ -26,6 +25,7 @@ from meritmesh.limits import MAX_DOCUMENT_BYTES
 from meritmesh.model.case import Case
 from meritmesh.model.fields import Megawatts, Model, UnitId
 from meritmesh.model.quantities import POWER
+from meritmesh.model.topology import name_some
 
 MOST_CELLS = 1_000_000
 """Ten for each unit of the largest fleet."""
