@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from meritmesh.protocol.messages import VERSION, Beat, Estimate, Letter, Message, Receipt, Report
+from meritmesh.protocol.messages import VERSION, Beat, Estimate, Letter, Message, PlanReport, Receipt, Report
 
 ROOT = "meritmesh"
 CERTIFICATE_NAME_LENGTH = 64
@@ -90,7 +90,7 @@ class Topics:
             return self.letter(message.sender, message.to)
         if isinstance(message, Beat):
             return self.beat(message.sender)
-        if isinstance(message, Report):
+        if isinstance(message, Report | PlanReport):
             return self.report(message.sender)
         return self.controller
 

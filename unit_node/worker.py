@@ -7,6 +7,7 @@ import sys
 import time
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from broker.link import MqttReactor
 from broker.topics import Topics
@@ -15,7 +16,7 @@ from meritmesh.errors import PeerError
 from meritmesh.model.conditions import Change, Conditions
 from meritmesh.model.plant import Reading
 from meritmesh.plant.move import PlantOrder
-from meritmesh.protocol.messages import NeighbourMessage, Report
+from meritmesh.protocol.messages import NeighbourMessage, PlanReport, Report
 from meritmesh.simulation.bench import Bench
 from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, Notice
 from unit_node.wiring import new_boot, open_link, sift
@@ -52,7 +53,7 @@ class Worker:
             )
             for config in assignment.configs
         }
-        self._outbox: list[NeighbourMessage | Report] = []
+        self._outbox: list[NeighbourMessage | Report | PlanReport[Any]] = []
         self._suspended: set[int] = set()
         self._lines = LineReader()
         self._running = True
@@ -75,7 +76,7 @@ class Worker:
             self._bench.tick(time.monotonic())
             self._send()
 
-    def publish(self, message: NeighbourMessage | Report) -> None:
+    def publish(self, message: NeighbourMessage | Report | PlanReport[Any]) -> None:
         """Messages leave in bursts, since waking an idle broker for each one costs more than sending it."""
         self._outbox.append(message)
         if len(self._outbox) >= BURST:

@@ -10,7 +10,7 @@ from broker.settings import Brokers, FilePath, Membership, read_brokers
 from meritmesh.errors import FieldError
 from meritmesh.files.document import Document
 from meritmesh.files.loads import read_load
-from meritmesh.files.scenario_format import Load, MethodName, TopologyField
+from meritmesh.files.scenario_format import Load, LookAhead, MethodName, TopologyField
 from meritmesh.limits import MAX_ROUNDS, MAX_SEED, MAX_UNITS
 from meritmesh.model.durations import Period, Seconds
 from meritmesh.model.fields import (
@@ -97,6 +97,8 @@ class ControllerConfig(Membership):
     deadline: Period = 10.0
     """After this long, the best balanced dispatch so far is committed."""
     reserve: Reserve | None = None
+    look_ahead: LookAhead | None = None
+    """Without it, each dispatch stands alone."""
     wait_for_nodes: Seconds = 30.0
     """At the start, how long to wait for a node that has never been heard."""
     meter: MeterSettings | None = None

@@ -14,6 +14,7 @@ from controller.site.profile_demand import ProfileDemand
 from meritmesh.control.command_queue import CommandQueue
 from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod, SetMode
 from meritmesh.control.demand import Demand, MeteredDemand
+from meritmesh.control.forecast import HistoryForecaster
 from meritmesh.control.leadership import Leadership
 from meritmesh.control.loop import ControlLoop, Network
 from meritmesh.control.options import DispatchOptions
@@ -83,6 +84,8 @@ class Site:
             leadership=Leadership(secrets.token_hex(8), config.timers.timing, network.now),
         )
         loop.triggers.regathering_until = network.now + min(config.wait_for_nodes, ALARMS_AFTER_S)
+        if config.look_ahead is not None:
+            loop.planning.look_ahead(config.look_ahead.options(), HistoryForecaster())
         loop.fleet.modes = {unit: order for unit, order in kept.modes.items() if unit in setup.graph}
         for unit, (running, since_time) in kept.run_times.items():
             if unit in setup.graph:
@@ -100,6 +103,7 @@ class Site:
         loop.obey(at_s)
         if loop.mute and self._may_take_over():
             loop.take_over(None if loop.dispatched_mw is None else "controller_restart")
+        loop.plan_if_due(at_s)
         if not loop.busy and (trigger := loop.trigger(at_s)):
             loop.begin(at_s, trigger)
         idle = not loop.busy and not loop.mute

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from meritmesh.agent.config import AgentConfig
 from meritmesh.agent.dispatch_manager import DispatchManager
 from meritmesh.agent.envelope import OperatingEnvelope
 from meritmesh.agent.follower import Follower, PlantClock
 from meritmesh.agent.links import Neighbour, Neighbours
+from meritmesh.agent.plan_manager import PlanManager
 from meritmesh.agent.status import IN_RELEASE_1, status_of
 from meritmesh.errors import PeerError
 from meritmesh.model.plant import Reading
@@ -18,6 +20,8 @@ from meritmesh.protocol.messages import (
     Estimate,
     Message,
     NeighbourMessage,
+    PlanReport,
+    PlanRequest,
     Pulse,
     Receipt,
     Report,
@@ -25,7 +29,7 @@ from meritmesh.protocol.messages import (
 )
 from meritmesh.protocol.timing import Timing
 
-Effect = NeighbourMessage | Report | PlantOrder
+Effect = NeighbourMessage | Report | PlanReport[Any] | PlantOrder
 
 
 class Agent:
@@ -60,6 +64,7 @@ class Agent:
         self._attempts = DispatchManager(
             config, self._links, boot, timing, self._emit, self._follower, replayed=replayed, watch=watch
         )
+        self._plans = PlanManager(config, self._links, boot, timing, self._put, self._follower)
         self._born_at = self._controller_at = self._heartbeat_at = now
         self._paused_after = now + timing.dead_s
         self._alone = False
@@ -78,7 +83,12 @@ class Agent:
     @property
     def next_s(self) -> float:
         """When, on the plant's clock, it next has something to do."""
-        return min(self._condition.next_s, self._follower.runs_out_at_s if self._alone else math.inf)
+        follower = self._follower
+        return min(
+            self._condition.next_s,
+            follower.switches_at_s,
+            follower.runs_out_at_s if self._alone else math.inf,
+        )
 
     def take(self) -> list[Effect]:
         effects, self._effects = self._effects, []
@@ -91,11 +101,13 @@ class Agent:
             return
         if isinstance(message, Beat) and message.sender == self.name:
             self._on_own_beat(message, now)
-        elif self._standby or isinstance(message, Report):
+        elif self._standby or isinstance(message, Report | PlanReport):
             return
         elif isinstance(message, Request):
             self._controller_at = now
             self._attempts.on_request(message, now)
+        elif isinstance(message, PlanRequest):
+            self._plans.on_request(message, now)
         elif isinstance(message, Pulse):
             self._controller_at = now
             if (order := message.modes.get(self.name)) and self._condition.obey(order, self._clock()):
@@ -107,10 +119,12 @@ class Agent:
     def observe(self, reading: Reading, now: float) -> None:
         self._note_time(now)
         self._hand_over_if_local()
-        asked, at_s = self._condition.asks, self._clock()
-        if self._condition.observe(reading, at_s) | self._condition.keep_time(at_s):
+        condition, at_s = self._condition, self._clock()
+        before = (condition.asks, condition.state)
+        if condition.observe(reading, at_s) | condition.keep_time(at_s):
             self._on_upset(now)
-        elif self._condition.asks != asked or (self._must_act() and not self._attempts.busy):
+        self._follower.keep_to_plan()
+        if (condition.asks, condition.state) != before or (self._must_act() and not self._attempts.busy):
             self._report()
             self.wake_at = now
 
@@ -146,6 +160,7 @@ class Agent:
     def leave(self, now: float) -> None:
         """Tell the neighbours, so that they need not wait to find out."""
         self._attempts.drop()
+        self._plans.drop()
         self._beat(now, leaving=True)
         self._report()
 
@@ -166,15 +181,28 @@ class Agent:
         asked, lost = self._links.probe(now) if now >= self._links.probe_at else ([], [])
         for peer in lost:
             attempts.on_link_down(peer, now)
+            self._plans.on_link_down(peer, now)
         self._alone = now > self._controller_at + self._timing.dead_s
         if self._must_act() and not attempts.busy:
             attempts.retry(now)
         next_at = attempts.tick(now)
+        if attempts.busy:
+            self._plans.wait_a_turn(now)
+        elif self._plans.request is not None:
+            next_at = min(next_at, self._tick_plans(now))
         if lost or attempts.owes_report:
             self._report()
         if heartbeat or asked or lost or now >= self._beat_at:
             self._beat(now, asks=tuple(asked))
         return min(next_at, self._links.probe_at)
+
+    def _tick_plans(self, now: float) -> float:
+        timetable = self._follower.envelope.timetable
+        next_at = self._plans.tick(now)
+        if self._follower.envelope.timetable is not timetable:
+            self._follower.keep_to_plan()
+            self._report()
+        return next_at
 
     def _must_act(self) -> bool:
         if not self._alone or self._attempts.request is None:
@@ -213,6 +241,7 @@ class Agent:
         self._deaf_until = now + self._timing.heartbeat_s / 2
         self._paused_after, self._controller_at = now + self._timing.dead_s, now
         self._attempts.on_pause()
+        self._plans.on_pause()
 
     def _on_own_beat(self, beat: Beat, now: float) -> None:
         """The broker shows a node its own beats, and so also those of a twin. The younger stands by."""
@@ -255,12 +284,14 @@ class Agent:
             attempts.on_estimate(message, now)
         elif isinstance(message, Beat):
             attempts.on_beat(peer, message.attempt, message.received.get(self.name, 0), message.busy, now)
+            if plan := message.plan:
+                self._plans.on_beat(peer, plan.attempt, plan.received.get(self.name, 0), plan.busy, now)
         elif message.to != self.name or not link.up:
             return
         elif isinstance(message, Receipt):
-            attempts.on_receipt(message)
+            (self._plans if message.planning else attempts).on_receipt(message)
         else:
-            attempts.on_letter(message, now)
+            (self._plans if message.planning else attempts).on_letter(message, now)
 
     def _meet_life(self, link: Neighbour, message: NeighbourMessage, now: float) -> bool:
         """Whether to believe a life of the neighbour other than the present one."""
@@ -273,11 +304,13 @@ class Agent:
         if restarted:
             self._beat_at = now
             self._attempts.on_upset(now)
+            self._plans.on_upset(now)
         return True
 
     def _on_link_change(self, peer: str, link: Neighbour, now: float) -> None:
         if not link.up:
             self._attempts.on_link_down(peer, now)
+            self._plans.on_link_down(peer, now)
         elif link.attempt != self._attempts.attempt_id:
             self._attempts.has_news = True
         self.wake_at = now
@@ -287,8 +320,13 @@ class Agent:
         if self._attempts.owes_report:
             self._report()
         self.wake_at = min(self.wake_at, self._beat_at, self._attempts.stand_at)
+        if self._plans.request is not None and not self._attempts.busy:
+            self.wake_at = min(self.wake_at, self._plans.wake_at)
         if self._links.is_lossy(now):
             self.wake_at = min(self.wake_at, now + self._timing.retry_s)
+
+    def _put(self, effect: Effect) -> None:
+        self._effects.append(effect)
 
     def _emit(self, effect: Correspondence) -> None:
         self._sent += not isinstance(effect, Receipt)
@@ -310,6 +348,7 @@ class Agent:
                 unheard=self._links.unheard(),
                 asks=asks,
                 leaving=leaving,
+                plan=self._plans.progress(),
             )
         )
 
@@ -321,7 +360,7 @@ class Agent:
             f"its neighbour {peer} speaks protocol version {version}"
             for peer, version in self._strangers.items()
         ]
-        alarms += filter(None, (attempts.alarm, self._bug))
+        alarms += filter(None, (attempts.alarm, self._plans.alarm, self._bug))
         offer, mw = follower.last_offer, condition.output_mw
         cost = follower.envelope.cost_at(mw)
         self._effects.append(

@@ -27,7 +27,7 @@ from meritmesh.agent.pacing import Paced
 from meritmesh.agent.shares import ShareBook
 from meritmesh.errors import PeerError
 from meritmesh.methods import METHODS
-from meritmesh.methods.contract import LossShare, Task
+from meritmesh.methods.contract import Task
 from meritmesh.methods.port import Port, Program
 from meritmesh.protocol.messages import Outcome, Request, Scope
 from meritmesh.protocol.steps import Ahead, Census, Commit, Invite, Ready, Start, Total
@@ -159,7 +159,7 @@ class Attempt:
 
     def _prepare(self, start: Start) -> Program[Negotiation]:
         request, follower, envelope = self.request, self.follower, self.follower.envelope
-        losses, target_mw = self._loss_share(start), start.target_mw
+        losses, target_mw = self.config.loss_share(start.shares, start.size, start.outside), start.target_mw
         if target_mw is None:
             if losses is None:
                 raise PeerError(f"{self.port.parent} has a loss matrix, and this unit has none")
@@ -187,18 +187,6 @@ class Attempt:
         travel_to = partial(follower.travel, request=request, ahead=start.ahead)
         method = METHODS[request.method]
         return Negotiation(self.port, envelope, method, task, start.traits, start.ahead, offer_for, travel_to)
-
-    def _loss_share(self, start: Start) -> LossShare | None:
-        """The unit's row, cut down to the group. Outputs outside the group only shift its linear term."""
-        row = self.config.losses
-        if row is None:
-            return None
-        group = sorted(start.shares)
-        if len(group) != start.size or self.port.name not in start.shares:
-            raise PeerError("some units have a loss matrix, and some have none")
-        outside = sum(row.B.get(unit, 0.0) * mw for unit, mw in start.outside.items())
-        entries = np.array([row.B.get(unit, 0.0) for unit in group])
-        return LossShare(group.index(self.port.name), entries, row.B0 + 2 * outside)
 
     def _commit(self, run: Run, paced: Paced | None, start: Start, scope: Scope) -> Program[Ending]:
         port, mw = self.port, run.mw

@@ -23,7 +23,7 @@ from meritmesh.methods.port import Port, Program
 from meritmesh.protocol.messages import AttemptId, Correspondence, Estimate, Letter, Receipt
 from meritmesh.protocol.timing import Timing
 
-BREATH_S = 0.0001
+BREATH_S = 1e-6
 """A program that waits for no one, and only lets the node attend to other things, goes on after this long."""
 
 
@@ -174,6 +174,10 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         self._port = self._program = self.awaiting = None
         self.stand_at = math.inf
 
+    def wait_a_turn(self, now: float) -> None:
+        """In place of a tick, while something more urgent goes on. That time counts as no stall."""
+        self._progress_at = now
+
     def tick(self, now: float) -> float:
         """Act on the timers that have run out. Returns when the next does."""
         if now >= self.stand_at:
@@ -233,7 +237,10 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         for body in bodies:
             self._port.deliver(peer, body)
         if peer == self.awaiting:
-            self._resume(now)
+            self._resume_for_letter(now)
+
+    def _resume_for_letter(self, now: float) -> None:
+        self._resume(now)
 
     def _confirm(self, channels: ReliableChannels, peer: str, received: int) -> None:
         channels.confirm(peer, received)

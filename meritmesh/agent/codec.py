@@ -9,12 +9,16 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from meritmesh.errors import PeerError
 from meritmesh.limits import MAX_MESSAGE_BYTES
 from meritmesh.methods import METHODS
+from meritmesh.planning.bodies import BODIES as PLAN_BODIES
+from meritmesh.planning.contract import UnitPlan
 from meritmesh.protocol.messages import (
     VERSION,
     Beat,
     Estimate,
     Letter,
     Message,
+    PlanReport,
+    PlanRequest,
     Pulse,
     Receipt,
     Report,
@@ -48,8 +52,10 @@ def _one_of(*kinds: Any) -> Any:
 
 @lru_cache(maxsize=1)
 def _adapter(bodies: tuple[type, ...]) -> TypeAdapter[Message]:
-    body = _one_of(*STEPS, *bodies)
+    body = _one_of(*STEPS, *PLAN_BODIES, *bodies)
     letter: Any = Letter
     estimate: Any = Estimate
-    message = _one_of(Request, Pulse, Report, Beat, Receipt, letter[body], estimate[body])
+    message = _one_of(
+        Request, Pulse, Report, Beat, Receipt, PlanRequest, PlanReport[UnitPlan], letter[body], estimate[body]
+    )
     return TypeAdapter(message, config=ConfigDict(allow_inf_nan=False))

@@ -91,13 +91,13 @@ class UnitCondition:
         voids = self.happen(self._event_of(reading), at_s)
         if (reading.ceiling_mw, reading.floor_mw) != (before.ceiling_mw, before.floor_mw):
             lifted = reading.ceiling_mw is None and reading.floor_mw is None
-            voids = self._ask("limit_lifted" if lifted else "plant_limited", upset=True)
+            voids = self.ask("limit_lifted" if lifted else "plant_limited", upset=True)
         if reading.settled_mw not in (None, before.settled_mw) and self.state not in AT_REST:
             assert reading.settled_mw is not None
             self.move = None
             if reading.settled_mw != self.output_mw:
                 self.output_mw = reading.settled_mw
-                voids = self._ask("repair")
+                voids = self.ask("repair")
         self._note_available(reading.available_mw)
         return voids
 
@@ -110,20 +110,20 @@ class UnitCondition:
             self.happen(UnitEvent.RESET, at_s)
         self.happen(self._event_of(self.reading), at_s)
         self.asks = None
-        return self._ask("mode", upset=True)
+        return self.ask("mode", upset=True)
 
     def keep_time(self, at_s: float) -> bool:
         """Act on what has timed out. Returns whether that voids what the unit has offered."""
         if at_s >= self._overruns_at_s:
             assert self.move is not None
             self.output_mw, self.move = self.move.points[-1][1], None
-            return self._ask("charge" if self.unit.storage else "crossing")
+            return self.ask("charge" if self.unit.storage else "crossing")
         if at_s < self._times_out_at_s:
             return False
         self._times_out_at_s = math.inf
         if self.state is UnitState.SILENT:
             self.output_mw = 0.0
-            return self._ask("plant_silent")
+            return self.ask("plant_silent")
         if self.state is UnitState.STOPPING:
             self.stop_refused_at_s = at_s
         return self.happen(UnitEvent.TIME_OUT, at_s)
@@ -156,7 +156,7 @@ class UnitCondition:
         self.asks = None
         started = before in (UnitState.STARTING, UnitState.OFF)
         trigger = TRIGGERS.get(state, "unit_start" if started else "unit_return")
-        return self._ask(
+        return self.ask(
             "unit_return" if state is UnitState.OFF and before in AT_REST else trigger, upset=True
         )
 
@@ -190,13 +190,13 @@ class UnitCondition:
         was_binding = before_mw is None or self.output_mw >= before_mw - step_mw
         if was_binding or available_mw < self.output_mw:
             self.output_mw = self.within_reach(self.output_mw)
-            self._ask("available")
+            self.ask("available")
 
     def within_reach(self, mw: float) -> float:
         tops_mw = (top for top in (self.available_mw, self.reading.ceiling_mw) if top is not None)
         return min((mw, *tops_mw))
 
-    def _ask(self, trigger: str, *, upset: bool = False) -> bool:
+    def ask(self, trigger: str, *, upset: bool = False) -> bool:
         self.asks = self.asks or trigger
         self.is_upset |= upset
         return True

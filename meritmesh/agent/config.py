@@ -1,8 +1,12 @@
 """All that an agent is built from."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from meritmesh.errors import PeerError
+from meritmesh.methods.contract import LossShare
 from meritmesh.model.case import Case
 from meritmesh.model.losses import LossRow
 from meritmesh.model.plant import Ramp
@@ -26,6 +30,17 @@ class AgentConfig:
     """Its plant is simulated with no delay: it comes in at p_min, and stops, in no time."""
     may_switch: bool = True
     """Whether it may start and stop its plant. If not, it only advises."""
+
+    def loss_share(self, units: Iterable[str], size: int, outside: Mapping[str, float]) -> LossShare | None:
+        """The unit's row, cut down to a group. Outputs outside the group only shift its linear term."""
+        row, group = self.losses, sorted(units)
+        if row is None:
+            return None
+        if len(group) != size or self.unit.id not in group:
+            raise PeerError("some units have a loss matrix, and some have none")
+        shift = sum(row.B.get(unit, 0.0) * mw for unit, mw in outside.items())
+        entries = np.array([row.B.get(unit, 0.0) for unit in group])
+        return LossShare(group.index(self.unit.id), entries, row.B0 + 2 * shift)
 
 
 def configs_of(case: Case, graph: Graph, real: Container[str] = ()) -> list[AgentConfig]:

@@ -19,6 +19,7 @@ from meritmesh.agent.condition import UnitCondition
 from meritmesh.agent.config import AgentConfig
 from meritmesh.agent.latch import ZoneLatch
 from meritmesh.agent.offer import Offer
+from meritmesh.agent.timetable import Timetable
 from meritmesh.model.allowed import AllowedSet, Interval
 from meritmesh.model.curves import Surcharge
 from meritmesh.model.plant import Ramp, Reading, ramp_of
@@ -37,6 +38,7 @@ class OperatingEnvelope:
         self.config, self.unit = config, config.unit
         self.condition = UnitCondition(config, reading, at_s)
         self.latch = ZoneLatch()
+        self.timetable: Timetable | None = None
         self.curve, self.limits = config.unit.curve(), config.unit.allowed()
         own = ramp_of(config.unit, config.ramp_minutes)
         self.ramp = Ramp(*map(min, own, config.plant_ramp or own))
@@ -62,7 +64,7 @@ class OperatingEnvelope:
         return is_on and condition.state is not UnitState.STOPPING and condition.order.mode != "out"
 
     def planned_to_run(self, at_s: float) -> bool | None:
-        return None
+        return self.timetable.runs_at(at_s)[0] if self.timetable else None
 
     def outputs(self, horizon_s: float) -> AllowedSet:
         """Those that it can keep up for this long, however far its ramps would take it. It may be empty."""
@@ -115,7 +117,11 @@ class OperatingEnvelope:
             outputs = self._ahead_of_crossing(outputs, at_s)
         window = self._window(from_mw, window_s, outputs, may_cross)
         allowed = outputs.within(*window)
-        surcharge = SPARE_CHARGE if looks_ahead and unit.storage else None
+        soc = self.soc if unit.storage else None
+        planned = self.timetable.guidance(at_s, horizon_s, soc) if self.timetable else None
+        surcharge = (planned and planned.surcharge) or (
+            SPARE_CHARGE if looks_ahead and unit.storage else None
+        )
         offer = Offer(
             cost=self.curve.plus(surcharge) if surcharge else self.curve,
             allowed=allowed,
@@ -141,11 +147,19 @@ class OperatingEnvelope:
             only, goal = AllowedSet.only(mw), AllowedSet.only(goal_mw)
             settled = outputs if offer.dispatched else goal
             return replace(offer, allowed=only, preferred=only, settled=settled, unlatched=settled)
-        if not may_cross or not unit.zones:
+        settled = outputs
+        if planned is not None and planned.running:
+            settled = _towards(outputs, planned.low_mw, planned.high_mw)
+        elif may_cross and unit.zones:
+            settled = outputs.within(*self.latch.bounds) or outputs
+        if settled is outputs and not unit.zones:
             return offer
-        settled = outputs.within(*self.latch.bounds) or outputs
-        entries = tuple(mw for mw in window if outputs.low < mw < outputs.high and mw not in outputs)
-        return replace(offer, preferred=settled.within(*window) or allowed, settled=settled, entries=entries)
+        ends_mw = window if may_cross else ()
+        entries = tuple(mw for mw in ends_mw if outputs.low < mw < outputs.high and mw not in outputs)
+        preferred = (
+            _towards(allowed, settled.low, settled.high) if planned else settled.within(*window) or allowed
+        )
+        return replace(offer, preferred=preferred, settled=settled, entries=entries)
 
     def cover_mw(self, mw: float, order: ReserveOrder, horizon_s: float) -> float:
         """What a dispatched unit at `mw` adds to the sum of output and reserve, less the reserve it needs."""
@@ -157,9 +171,7 @@ class OperatingEnvelope:
         unit, reading = self.unit, self.condition.reading
         top_mw = min(top for top in (unit.p_max, reading.ceiling_mw, reading.available_mw) if top is not None)
         soc = self.soc + unit.storage.soc_change(mw, horizon_s) if unit.storage else 0.0
-        return _reserve(order.within_s, order.hold_s).given_mw(
-            unit, mw, top_mw, self.config.ramp_minutes, soc
-        )
+        return reserve_of(order).given_mw(unit, mw, top_mw, self.config.ramp_minutes, soc)
 
     def _ahead_of_crossing(self, outputs: AllowedSet, at_s: float) -> AllowedSet:
         move = self.condition.move
@@ -192,6 +204,12 @@ class OperatingEnvelope:
         return low_mw, high_mw
 
 
+def _towards(outputs: AllowedSet, low_mw: float, high_mw: float) -> AllowedSet:
+    """Those between the two, or else the one that is nearest."""
+    return outputs.within(low_mw, high_mw) or AllowedSet.only(outputs.nearest((low_mw + high_mw) / 2))
+
+
 @lru_cache(maxsize=4)
-def _reserve(within_s: float, hold_s: float) -> Reserve:
-    return Reserve.model_construct(within=within_s, hold=hold_s)
+def reserve_of(order: ReserveOrder) -> Reserve:
+    terms = {"within": order.within_s, "hold": order.hold_s, "share_of_variable": order.share_of_variable}
+    return Reserve.model_construct(None, **terms)

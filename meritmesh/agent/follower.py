@@ -8,7 +8,9 @@ from meritmesh.agent.envelope import OperatingEnvelope
 from meritmesh.agent.guard import admits
 from meritmesh.agent.offer import Offer
 from meritmesh.agent.pacing import Paced
+from meritmesh.agent.timetable import Timetable
 from meritmesh.agent.travel import Travel, within_charge
+from meritmesh.agent.unit_commitment import EARLY_S
 from meritmesh.model.plant import Ramp
 from meritmesh.model.states import UnitEvent, UnitState
 from meritmesh.plant.move import JUMP_S, Move, PlantOrder, Point, StartOrder
@@ -35,6 +37,8 @@ class Follower:
         self.move_cost = 0.0
         self.runs_out_at_s = math.inf
         """When that offer ends, for a unit that cannot simply stay where it has come to."""
+        self.switches_at_s = math.inf
+        """When its plan, or the end of a minimum time, next calls for a start or a stop."""
         self._emit = emit
         self._stepped_at_s: float | None = None
         self._last_window: tuple[float | None, float] | None = None
@@ -46,6 +50,7 @@ class Follower:
             ramps=min(envelope.ramp) < math.inf,
             zones=bool(unit.zones),
             starts=unit.commitment is not None,
+            plans=envelope.timetable is not None,
             upset=envelope.condition.is_upset,
             due=self.is_due(),
         )
@@ -53,6 +58,35 @@ class Follower:
     def is_due(self) -> bool:
         """Whether the unit needs a dispatch, even if the demand has not changed."""
         return self.envelope.condition.asks is not None or self.clock() >= self.runs_out_at_s
+
+    def adopt(self, timetable: Timetable) -> None:
+        self.envelope.timetable, self.switches_at_s = timetable, self.clock()
+        self.envelope.condition.ask("plan")
+
+    def keep_to_plan(self) -> None:
+        """Start the set in time. All else moves power, and so takes a dispatch, which the unit asks for."""
+        envelope, condition, at_s = self.envelope, self.envelope.condition, self.clock()
+        rules, timetable = envelope.unit.commitment, envelope.timetable
+        if at_s < self.switches_at_s:
+            return
+        self.switches_at_s = math.inf
+        if rules is None or timetable is None:
+            return
+        runs, self.switches_at_s = timetable.runs_at(at_s)
+        is_off = condition.state is UnitState.OFF
+        if (
+            runs != is_off
+            or condition.order.mode != "auto"
+            or not (is_off or condition.state is UnitState.RUNNING)
+        ):
+            return
+        free_at_s = condition.switched_at_s + (rules.min_down if is_off else rules.min_up)
+        if at_s + EARLY_S < free_at_s:
+            self.switches_at_s = min(self.switches_at_s, free_at_s)
+        elif is_off and rules.start_time and envelope.config.may_switch:
+            self.start_plant()
+        else:
+            condition.ask("plan")
 
     def stand_down(self) -> None:
         """An attempt has taken note of all that the unit needs a dispatch for."""
@@ -69,6 +103,7 @@ class Follower:
     def restart_ramp(self) -> None:
         """The plant has come to where it is by itself."""
         self._stepped_at_s, self._last_window = self.clock(), None
+        self.switches_at_s = self.clock()
 
     def offers(self, request: Request, ahead: Ahead, *, served: bool) -> Callable[[bool, float], Offer]:
         """Its offers for one attempt: if it is to run or not, with a window of at least some seconds."""
@@ -112,7 +147,7 @@ class Follower:
         self.move_cost = offer.move_cost * abs(mw - (offer.previous_mw or 0.0))
         unit, is_moving = envelope.unit, move is not None and mw != move.points[0][1]
         is_unfinished = is_moving and (mw not in offer.settled or offer.allowed != offer.unlatched)
-        runs_out = is_unfinished or unit.storage or unit.commitment
+        runs_out = is_unfinished or unit.storage or unit.commitment or envelope.timetable
         self.runs_out_at_s = at_s + ahead.horizon_s if ahead.horizon_s and runs_out else math.inf
         if move is not None:
             if ahead.window_s is not None and offer.previous_mw is not None:

@@ -76,7 +76,7 @@ class Negotiation:
         offer = self.offer_for(self.envelope.is_meant_to_run(), 0.0)
         if traits.level > 1 and (traits.starts or ahead.reserve):
             run = yield from self._with_starts(offer.at_s)
-        elif ahead.window_s is not None and traits.zones:
+        elif (ahead.window_s is not None and traits.zones) or (traits.level > 1 and traits.plans):
             run = yield from self._choose(offer)
         else:
             run = yield from self._run(offer, offer.allowed)
@@ -107,11 +107,11 @@ class Negotiation:
                 run = yield from self._keep_reserve(run)
             assert run.verdict is not None
             fleet, generated_mw = commitment.fleet, run.fleet.output_mw
-            short_mw = -run.verdict.imbalance_mw - fleet.coming_mw
+            short_mw = -run.verdict.imbalance_mw
             if self._horizon_s < WORTH_A_START_S:
                 short_mw = generated_mw - run.verdict.imbalance_mw - fleet.high_mw
             if not run.miss_mw:
-                short_mw = self._reserve_short_mw(run) - fleet.coming_mw
+                short_mw = self._reserve_short_mw(run)
             if run.miss_mw == math.inf or not (yield from commitment.start_for(short_mw, load_mw)):
                 return run
 

@@ -112,7 +112,7 @@ class UnitCommitment:
             low_mw, high_mw = (outputs.low, outputs.high) if outputs else (0.0, 0.0)
             if not envelope.config.may_switch:
                 return Capacity(advised_mw=high_mw)
-            return Capacity(low_mw=low_mw, high_mw=high_mw, cover_mw=high_mw, coming_mw=high_mw)
+            return Capacity(coming_mw=high_mw, coming_low_mw=low_mw)
         cover_mw = lasting_mw = high_mw
         if offer.gives_reserve:
             if self._reserve is not None:
@@ -125,10 +125,18 @@ class UnitCommitment:
         """One that still runs comes first, then one that the node may start, and then the cheapest MWh."""
         envelope, rules, may_switch = self._envelope, self._rules, self._envelope.config.may_switch
         outputs = envelope.outputs(self._horizon_s)
-        short_mw -= 0.0 if may_switch or self._is_on else self.fleet.advised_mw
-        if rules is None or self.runs or not self._is_free or not outputs or min(short_mw, outputs.high) <= 0:
+        if not self._is_on:
+            # A set that is starting relieves none that still runs, but it does spare another a start.
+            short_mw -= self.fleet.coming_mw + (0.0 if may_switch else self.fleet.advised_mw)
+        if (
+            rules is None
+            or self.runs
+            or not self._is_free
+            or not outputs
+            or min(short_mw, outputs.high) <= SHORT_MW
+        ):
             return Candidate()
-        surplus_mw = self.fleet.low_mw + outputs.low - load_mw
+        surplus_mw = self.fleet.low_mw + self.fleet.coming_low_mw * (not self._is_on) + outputs.low - load_mw
         if surplus_mw > max(load_mw - self.fleet.high_mw, 0.0) + SHORT_MW:
             return Candidate()  # Its least output would put the balance further out than it is without it.
         start_cost = 0.0 if self._is_on else rules.cost_of_start(self._off_s)

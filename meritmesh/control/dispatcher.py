@@ -62,12 +62,12 @@ class Dispatcher:
 
     def begin(self, asked: Request, now: float) -> None:
         """The number of the request, and whom it holds, are filled in here."""
-        retries, nodes = RetryBudget(), self.fleet.nodes
+        retries = RetryBudget()
         self.job = OpenDispatch(
             asked=asked,
             started_at=now,
             messages_before=self.fleet.messages,
-            bugs_before={unit: node.report.status.bugs for unit, node in nodes.items() if node.report.status},
+            bugs_before=self.fleet.bugs(),
             progress=(self.fleet.messages, now),
             retries=retries,
             lead=LeadRotation(retries),

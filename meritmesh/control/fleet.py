@@ -171,6 +171,9 @@ class Fleet:
         """Of the units whose nodes are not release 1's, and have been heard."""
         return {unit: node.report.status for unit, node in self.nodes.items() if node.report.status}
 
+    def bugs(self) -> dict[str, int]:
+        return {unit: status.bugs for unit, status in self.statuses().items()}
+
     def in_release_1(self) -> list[str]:
         return [unit for unit, node in self.nodes.items() if node.online and node.report.status is None]
 

@@ -4,6 +4,7 @@ It has no socket and no wall clock. The network's clock times the protocol. `clo
 scenario time in a replay. Its owner only decides when time passes:
 
     loop.obey(at_s)
+    loop.plan_if_due(at_s)
     if not loop.busy and (trigger := loop.trigger(at_s)):
         loop.begin(at_s, trigger)
     loop.step()
@@ -20,6 +21,7 @@ from meritmesh.control.dispatcher import Dispatcher, Finished
 from meritmesh.control.fleet import Fleet
 from meritmesh.control.leadership import Leadership
 from meritmesh.control.options import DispatchOptions
+from meritmesh.control.planning import Planning
 from meritmesh.control.records import Action, Dispatch, Round
 from meritmesh.control.reporter import Reporter
 from meritmesh.control.schedule import Schedule
@@ -32,10 +34,10 @@ from meritmesh.protocol.messages import (
     Estimate,
     Message,
     ModeOrder,
+    PlanReport,
     Pulse,
     Report,
     Request,
-    ReserveOrder,
     RunTime,
     Stranger,
 )
@@ -91,6 +93,7 @@ class ControlLoop:
         self.fleet = Fleet(graph, timing, network.now, assumed_mw)
         self.triggers = RedispatchTriggers(self.fleet, timing)
         self.reporter = Reporter(self, clock, assumed_mw)
+        self.planning = Planning(self.fleet, options, timing, self.reporter, clock)
         self.mute = True
         self.dispatched_mw: float | None = None
         self.replay_speed: Callable[[], float] | None = None
@@ -119,7 +122,8 @@ class ControlLoop:
 
     def next_s(self, at_s: float) -> float:
         """When it next has something to do, if nothing happens."""
-        timers = (self._catch_up_s, self._follow_s, self.fleet.next_revert_s, self.reporter.balance.next_s)
+        timers = [self._catch_up_s, self._follow_s, self.fleet.next_revert_s, self.reporter.balance.next_s]
+        timers += [self.planning.schedule.next_s] if self.planning.schedule else []
         return min((self.next_tick_s, *(due_s for due_s in timers if due_s > at_s)))
 
     def take_over(self, trigger: str | None = None) -> None:
@@ -167,6 +171,12 @@ class ControlLoop:
             fleet.assume(unit, mw or 0.0, self.network.now, "running")
         self._asked = self._asked or "mode"
 
+    def plan_if_due(self, at_s: float) -> None:
+        if not self.mute and self.network.connected and (load_mw := self.demand.known_mw(at_s)) is not None:
+            self.planning.begin_if_due(
+                at_s, load_mw, self.network.now, is_replay=self.replay_speed is not None
+            )
+
     def trigger(self, at_s: float, *, patient: bool = True) -> str | None:
         """Why a dispatch is due now, if one is. If `patient`, nodes that are coming back are waited for."""
         fleet, now, known_mw = self.fleet, self.network.now, self.demand.known_mw(at_s)
@@ -200,6 +210,7 @@ class ControlLoop:
         elif trigger in ("demand", "available"):
             self._follow_s = at_s + FOLLOW_GAP_S
         self._asked, self.dispatched_mw = None, demand_mw
+        self.planning.note(at_s, demand_mw)
         self._open(demand_mw, at_s, trigger)
 
     def look_on(self, at_s: float) -> None:
@@ -238,6 +249,8 @@ class ControlLoop:
             self.leadership.keep_time(now, connected=network.connected)
             if not self.leadership.is_ours:
                 self.mute, self._dispatcher.job = True, None
+        if self.mute:
+            self.planning.coordinator.job = None
         finished = None if self.mute else self._speak(now, gone)
         self.reporter.pass_on_posted()
         if finished is not None:
@@ -254,7 +267,7 @@ class ControlLoop:
             raise InputError(f"The node of {command.unit} runs release 1, which has no modes. Upgrade it.")
 
     def _open(self, demand_mw: float, at_s: float, trigger: str) -> None:
-        options, speed, reserve = self.options, self.replay_speed, self.options.reserve
+        options, speed = self.options, self.replay_speed
         first_step_s = None if speed else options.interval_s
         asked = Request(
             number=0,
@@ -271,14 +284,7 @@ class ControlLoop:
             wall_s=min(max(options.interval_s / speed(), 1.0), options.interval_s) if speed else None,
             punctual=trigger == "schedule" and self.demand.source.is_known_ahead,
             deadline_s=options.deadline_s,
-            reserve=None
-            if reserve is None
-            else ReserveOrder(
-                mw=max(reserve.needed_mw(demand_mw, 0.0), 0.0),
-                share_of_variable=reserve.share_of_variable,
-                within_s=reserve.within,
-                hold_s=reserve.hold,
-            ),
+            reserve=options.reserve_order(demand_mw),
             modes=self.fleet.modes,
             run_times={
                 unit: RunTime(
@@ -315,6 +321,8 @@ class ControlLoop:
             if self.fleet.receive(item, now):
                 self._dispatcher.note(item)
                 self._note_run_time(item)
+        elif isinstance(item, PlanReport):
+            self.planning.coordinator.note(item, now)
         elif isinstance(item, Stranger):
             self.fleet.note_stranger(item.unit, item.version, now)
         elif isinstance(item, Estimate):
@@ -346,7 +354,8 @@ class ControlLoop:
         ):
             return dispatcher.abandon("The broker cannot be reached.", now)
         finished = dispatcher.advance(now, gone)
-        for request in dispatcher.outbox:
+        requests: list[Message] = [*dispatcher.outbox, *self.planning.advance(now)]
+        for request in requests:
             self.network.publish(request)
         dispatcher.outbox.clear()
         if now >= self._pulse_at:

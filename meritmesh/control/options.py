@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from meritmesh.control.forecast import Forecast
 from meritmesh.limits import MAX_COEFFICIENT
 from meritmesh.model.losses import Losses
 from meritmesh.model.reserve import Reserve
+from meritmesh.protocol.messages import PlanRequest, ReserveOrder
 
 BAND_OF_CAPACITY = 0.005
 BAND_OF_DEMAND = 0.01
@@ -23,6 +25,30 @@ class DispatchOptions:
     dead_band_mw: float | None = None
     deadline_s: float = 10.0
     reserve: Reserve | None = None
+
+    def reserve_order(self, demand_mw: float) -> ReserveOrder | None:
+        reserve = self.reserve
+        if reserve is None:
+            return None
+        return ReserveOrder(
+            mw=max(reserve.needed_mw(demand_mw, 0.0), 0.0),
+            share_of_variable=reserve.share_of_variable,
+            within_s=reserve.within,
+            hold_s=reserve.hold,
+        )
+
+    def plan_request(self, fleet: int, forecast: Forecast, step_s: float) -> PlanRequest:
+        return PlanRequest(
+            number=0,
+            fleet=fleet,
+            seed=self.seed,
+            step_s=step_s,
+            demand_mw=forecast.load_mw,
+            available_mw=forecast.available_mw,
+            reserve=self.reserve_order(0.0),
+            reserve_of_demand=self.reserve.share_of_demand if self.reserve else 0.0,
+            base_loss_mw=self.losses.B00 if self.losses else 0.0,
+        )
 
     def loss_mw(self, outputs_mw: list[float]) -> float:
         return self.losses.loss_mw(outputs_mw) if self.losses else 0.0

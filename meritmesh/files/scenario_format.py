@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from meritmesh.errors import FieldError
 from meritmesh.files.profiles import ProfileOptions
 from meritmesh.files.unit_table.options import UnitTableOptions
-from meritmesh.limits import MAX_ROUNDS, MAX_SEED
+from meritmesh.limits import MAX_PLAN_STEPS, MAX_ROUNDS, MAX_SEED
 from meritmesh.methods import check_method
 from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
 from meritmesh.model.case import Case
@@ -24,6 +24,7 @@ from meritmesh.model.fields import (
     Text,
     UnitId,
 )
+from meritmesh.model.look_ahead import LookAheadOptions
 from meritmesh.model.reserve import Reserve
 from meritmesh.model.states import Mode
 
@@ -77,6 +78,24 @@ class LookAhead(Model):
     every: Period = 3600.0
     """The time from one plan to the next, unless a surprise brings it forward."""
     forecast: Literal["perfect", "history"] = "history"
+    deadline: Period = 60.0
+    """After this long, the search for a plan ends with the best so far."""
+
+    def options(self) -> LookAheadOptions:
+        return LookAheadOptions(self.horizon, self.step, self.every, self.deadline, self.forecast)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.horizon > MAX_PLAN_STEPS * self.step:
+            problem = (
+                f"that makes {self.horizon / self.step:,.0f} steps, and a plan can have {MAX_PLAN_STEPS}."
+            )
+            raise FieldError(f"{problem} Shorten the horizon, or lengthen the step.", "horizon")
+        if self.every > self.horizon:
+            raise FieldError(
+                "each plan would run out before the next. Make every no longer than the horizon.", "every"
+            )
+        return self
 
 
 class NetworkFault(Model):

@@ -77,6 +77,7 @@ def scenario_of(document: Document) -> LoadedScenario:
         reserve=scenario.reserve,
         behaviours=_behaviours(scenario, graph, document),
         meter=meter,
+        look_ahead=scenario.look_ahead.options() if scenario.look_ahead else None,
         dead_band_mw=_dead_band_mw(scenario, has_meter=meter is not None),
         deadline_s=scenario.deadline,
         changes=tuple(sorted(changes, key=lambda timed: timed[0])),

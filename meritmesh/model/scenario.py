@@ -10,6 +10,7 @@ from meritmesh.model.conditions import Change
 from meritmesh.model.durations import format_duration
 from meritmesh.model.expect import Expect
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.look_ahead import LookAheadOptions
 from meritmesh.model.reserve import Reserve
 from meritmesh.model.topology import Graph
 
@@ -34,6 +35,7 @@ class LoadedScenario:
     meter: MeterBehaviour | None
     dead_band_mw: float | None
     deadline_s: float
+    look_ahead: LookAheadOptions | None
     changes: tuple[tuple[float, Change], ...]
     """Each with its time, in order."""
     expect: Expect

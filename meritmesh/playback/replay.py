@@ -20,6 +20,7 @@ from meritmesh.model.load import credible_demands_mw
 from meritmesh.model.scenario import LoadedScenario
 from meritmesh.model.topology import name_some
 from meritmesh.playback.fault_injector import START_S, FaultInjector, Rig
+from meritmesh.playback.forecasts import forecaster_of
 from meritmesh.playback.meter import SimulatedMeter
 from meritmesh.playback.pace import Pace
 from meritmesh.protocol.timing import Timing
@@ -106,6 +107,8 @@ class Replay:
         )
         loop.replay_speed = lambda: pace.speed or math.inf
         loop.reporter.dress = lambda snapshot: replace(snapshot, paused=pace.paused, speed=pace.speed)
+        if scenario.look_ahead is not None:
+            loop.planning.look_ahead(scenario.look_ahead, forecaster_of(scenario))
         self.faults = FaultInjector(scenario, rig, loop, self._on_change)
         self._instant_s = self._plants_s = 0.0
         self._thorough_s = -1.0
@@ -113,7 +116,7 @@ class Replay:
 
     def play(self, gather_s: float = START_S) -> None:
         """`gather_s` is how long the nodes may take to appear."""
-        self._gather(gather_s)
+        self.gather(gather_s)
         duration_s = self._scenario.duration_s
         while (at_s := self._await_instant()) < duration_s:
             self._instant_s = at_s
@@ -129,7 +132,7 @@ class Replay:
     def _now_s(self) -> float:
         return min(self._pace.now_s(), self._scenario.duration_s)
 
-    def _gather(self, patience_s: float) -> None:
+    def gather(self, patience_s: float = START_S) -> None:
         loop = self.loop
         self.faults.follow_available(0.0)
         give_up_at, nodes = loop.network.now + patience_s, loop.fleet.nodes
@@ -206,6 +209,7 @@ class Replay:
             if loop.mute:
                 self._look_on(at_s)
                 break
+            self._plan_if_due(at_s)
             if (trigger := loop.trigger(at_s, patient=False)) is None:
                 break
             # At a pace, a fault may have come since this instant began.
@@ -221,6 +225,14 @@ class Replay:
             or (self._meter and not self._meter.is_fresh(at_s - 1))
         ):
             loop.reporter.show()
+
+    def _plan_if_due(self, at_s: float) -> None:
+        """Where scenario time stands still meanwhile, a plan takes none, and so precedes the dispatch."""
+        loop = self.loop
+        loop.plan_if_due(at_s)
+        if loop.planning.busy and (self._virtual or self._pace.speed is None):
+            self._advance(at_s, thorough=True)
+            self._run_until(lambda: not loop.planning.busy)
 
     def _advance(self, at_s: float, *, thorough: bool) -> None:
         progress = self._rig.advance(at_s, thorough=thorough and at_s != self._thorough_s)

@@ -5,11 +5,11 @@ or superseded by the next, and a copy of any changes nothing.
 """
 
 from dataclasses import dataclass, field
-from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
+from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from meritmesh.limits import MAX_DURATION_S, MAX_ID_LENGTH, MAX_MW, MAX_ROUNDS, MAX_UNITS
+from meritmesh.limits import MAX_DURATION_S, MAX_ID_LENGTH, MAX_MW, MAX_PLAN_STEPS, MAX_ROUNDS, MAX_UNITS
 from meritmesh.model.plant import PlantState
 from meritmesh.model.states import Mode
 
@@ -307,9 +307,51 @@ class Report:
     """Level 2."""
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PlanRequest:
+    """Controller to all, at level 2: plan these steps, from now on."""
+
+    v: Literal[1] = 1
+    kind: Literal["plan"] = "plan"
+    number: Count
+    fleet: Annotated[int, Field(ge=1, le=MAX_UNITS)]
+    seed: Count = 0
+    at_s: Magnitude | None = None
+    """Scenario time, in a replay."""
+    step_s: Duration
+    demand_mw: Annotated[tuple[Power, ...], Field(min_length=1, max_length=MAX_PLAN_STEPS)]
+    available_mw: dict[Name, tuple[Power, ...]] = field(default_factory=dict)
+    reserve: ReserveOrder | None = None
+    """Its `mw` is the fixed term alone."""
+    reserve_of_demand: Annotated[float, Field(ge=0, le=1)] = 0.0
+    base_loss_mw: Power = 0.0
+    held: dict[Name, Power] = field(default_factory=dict)
+    """The units that cannot be reached, and what they are taken to give."""
+    rolling: bool = False
+    """It is one of a series, and the dispatches follow it."""
+    deadline_s: Duration | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PlanReport(Generic[Body]):
+    """Node to controller, at level 2: when an attempt at a plan ends, and when the request is repeated."""
+
+    v: Literal[1] = 1
+    kind: Literal["plan-report"] = "plan-report"
+    sender: Name
+    boot: Name
+    attempt: AttemptId
+    busy: bool = False
+    progress: float = 0.0
+    """From the root, from 0 to 1."""
+    messages: Count = 0
+    plan: Body | None = None
+    """The unit's own part. It is None at the end if the group was not the one that was asked."""
+
+
 Correspondence = Letter[object] | Receipt | Estimate[object]
 NeighbourMessage = Beat | Correspondence
-Message = Request | Pulse | Report | NeighbourMessage
+Message = Request | PlanRequest | Pulse | Report | PlanReport[Any] | NeighbourMessage
 
 
 class Stranger(NamedTuple):

@@ -9,6 +9,7 @@ from meritmesh.protocol.messages import (
     Duration,
     Magnitude,
     Name,
+    PlanRequest,
     Power,
     Request,
     ReserveOrder,
@@ -24,6 +25,7 @@ class Traits:
     ramps: bool = False
     zones: bool = False
     starts: bool = False
+    plans: bool = False
     upset: bool = False
     """Some unit's state, mode or limits have changed since its last commit."""
     due: bool = False
@@ -37,6 +39,7 @@ class Traits:
             self.ramps or other.ramps,
             self.zones or other.zones,
             self.starts or other.starts,
+            self.plans or other.plans,
             self.upset or other.upset,
             self.due or other.due,
         )
@@ -131,4 +134,23 @@ class Commit:
     outputs: dict[Name, Power] = field(default_factory=dict)
 
 
-STEPS = (Invite, Census, Start, Total, Ready, Commit, *SUMS)
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PlanInvite:
+    """An attempt at a plan is framed as one at a dispatch is. It ends with `Ready` and `Commit` too."""
+
+    kind: Literal["plan-invite"] = "plan-invite"
+    request: PlanRequest
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PlanRoll:
+    """Up the tree as its census, and down again as the start."""
+
+    kind: Literal["plan-roll"] = "plan-roll"
+    size: Count
+    held: Count
+    units: tuple[Name, ...] = ()
+    """Where there are losses."""
+
+
+STEPS = (PlanInvite, PlanRoll, Invite, Census, Start, Total, Ready, Commit, *SUMS)

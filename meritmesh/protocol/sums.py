@@ -37,7 +37,8 @@ class Capacity(Summed):
     lasting_mw: Power = 0.0
     """What they can be trusted to keep up while a stopped set cannot start again."""
     coming_mw: Power = 0.0
-    """The part of `high_mw` that is still starting."""
+    coming_low_mw: Power = 0.0
+    """What the sets that are still starting will add to `high_mw`, and to `low_mw`."""
     advised_mw: Power = 0.0
     """What would be added if the operator started the sets that ask for it."""
 

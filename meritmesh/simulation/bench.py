@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
-from typing import Protocol
+from typing import Any, Protocol
 
 from meritmesh.agent.agent import Agent
 from meritmesh.agent.config import AgentConfig
@@ -17,7 +17,17 @@ from meritmesh.model.conditions import Change, Conditions, NetworkImpairment, St
 from meritmesh.model.plant import Reading, ramp_of, rating_mw
 from meritmesh.model.topology import Graph
 from meritmesh.plant.move import Move, PlantOrder
-from meritmesh.protocol.messages import Estimate, Letter, Message, NeighbourMessage, Pulse, Report, Request
+from meritmesh.protocol.messages import (
+    Estimate,
+    Letter,
+    Message,
+    NeighbourMessage,
+    PlanReport,
+    PlanRequest,
+    Pulse,
+    Report,
+    Request,
+)
 from meritmesh.protocol.steps import STEPS, Invite, Ready
 from meritmesh.protocol.timing import Timing
 from meritmesh.simulation.plant import Circumstances, IdealPlant, MonitoredPlant, Plant
@@ -47,7 +57,7 @@ class Progress:
 
 
 class Surroundings(Protocol):
-    def publish(self, message: NeighbourMessage | Report) -> None: ...
+    def publish(self, message: NeighbourMessage | Report | PlanReport[Any]) -> None: ...
 
     def new_boot(self) -> str: ...
 
@@ -179,7 +189,7 @@ class Bench:
 
     def deliver(self, unit: str, message: Message, now: float) -> None:
         conditions = self.conditions
-        if not isinstance(message, (Request, Pulse)) and message.sender != unit:
+        if not isinstance(message, (Request, PlanRequest, Pulse)) and message.sender != unit:
             if (message.sender, unit) in conditions.cut:
                 return
             if conditions.impairment != UNIMPAIRED:
@@ -257,7 +267,7 @@ class Bench:
             self._fire(stages | {"committing"} if has_moved else stages, now)
 
     def _stage_of(self, effect: object) -> Stage | None:
-        if not isinstance(effect, Letter | Estimate):
+        if not isinstance(effect, Letter | Estimate) or (isinstance(effect, Letter) and effect.planning):
             return None
         if isinstance(effect.body, Invite):
             return "electing"

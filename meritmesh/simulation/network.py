@@ -11,7 +11,7 @@ from meritmesh.model.case import Case
 from meritmesh.model.conditions import Change, Conditions
 from meritmesh.model.topology import Graph
 from meritmesh.plant.move import PlantOrder
-from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, Receipt, Report
+from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, PlanReport, Receipt, Report
 from meritmesh.protocol.timing import Timing
 from meritmesh.simulation.bench import Bench, Progress
 from meritmesh.simulation.plant import first_reading
@@ -104,9 +104,9 @@ class VirtualNetwork:
             receivers = (message.to,)
         elif isinstance(message, Estimate | Beat):
             receivers = self._graph[message.sender]
-        elif not isinstance(message, Report):
+        elif not isinstance(message, Report | PlanReport):
             receivers = tuple(self._graph)
-        if isinstance(message, Report) or (
+        if isinstance(message, Report | PlanReport) or (
             isinstance(message, Estimate) and message.sender in self._overheard
         ):
             self._inbox.append(message)

@@ -1,0 +1,99 @@
+"""When the nodes plan again: on a schedule, and after a surprise. No dispatch ever waits for it."""
+
+import math
+
+from meritmesh.control.fleet import Fleet
+from meritmesh.control.forecast import Forecast, Forecaster, Present
+from meritmesh.control.records import Planned
+from meritmesh.model.look_ahead import LookAheadOptions
+from meritmesh.planning.result import Plan
+
+SURPRISE_GAP_S = 60.0
+"""A change in the fleet brings a plan forward, but to no sooner than this after the last."""
+ERROR_GAP = 0.25
+"""An error of the forecast does so once this fraction of a step has passed."""
+POWER_SURPRISE = 0.15
+"""How far the load less the sun may be from its forecast, as a fraction of the forecast's peak load."""
+CHARGE_SURPRISE = 0.1
+
+
+class LookAheadSchedule:
+    def __init__(self, options: LookAheadOptions, forecaster: Forecaster, fleet: Fleet) -> None:
+        self.options, self.forecaster, self._fleet = options, forecaster, fleet
+        self.last: Planned | None = None
+        self.next_s = 0.0
+        self._asked: tuple[float, str, Forecast] | None = None
+        self._fleet_then: object = None
+
+    def due(self, present: Present) -> str | None:
+        """The trigger of a plan, if one is due."""
+        if self._asked is None or present.at_s >= self.next_s:
+            return "schedule"
+        since_s = present.at_s - self._asked[0]
+        if since_s >= SURPRISE_GAP_S and (self.last is None or self._fleet_now() != self._fleet_then):
+            return "fleet"
+        return self._error(present) if since_s >= ERROR_GAP * self.options.step_s else None
+
+    def begin(self, present: Present, trigger: str) -> Forecast:
+        options, at_s = self.options, present.at_s
+        if trigger == "schedule":
+            first_s = at_s if self._asked is None else self.next_s
+            self.next_s = first_s + options.every_s * (
+                math.floor((at_s - first_s) / options.every_s + 1e-9) + 1
+            )
+        forecast = self.forecaster.forecast(
+            present, options.step_s, math.ceil(options.horizon_s / options.step_s - 1e-9)
+        )
+        self._asked, self._fleet_then = (at_s, trigger, forecast), self._fleet_now()
+        return forecast
+
+    def end(self, plan: Plan, at_s: float) -> Planned:
+        assert self._asked is not None
+        starts_at_s, trigger, forecast = self._asked
+        self.last = Planned(
+            at_s=at_s,
+            starts_at_s=starts_at_s,
+            trigger=trigger,
+            plan=plan,
+            forecast=forecast.source,
+            available_mw=forecast.available_mw,
+        )
+        return self.last
+
+    def _fleet_now(self) -> object:
+        """All that a plan takes as given, but for the starts and stops that it makes itself."""
+        fleet, usual = self._fleet, ("running", "off", "starting", "stopping")
+        return [
+            (
+                node.online,
+                node.report.boot,
+                status.state in usual,
+                status.ceiling_mw is None,
+                fleet.modes.get(unit),
+            )
+            for unit, node in fleet.nodes.items()
+            if (status := node.report.status)
+        ]
+
+    def _error(self, present: Present) -> str | None:
+        if self.last is None:
+            return None
+        plan, sun_mw = self.last.plan, self.last.available_mw
+        step, part = divmod((present.at_s - self.last.starts_at_s) / plan.step_s + 1e-9, 1)
+        if (index := int(step)) >= len(plan.demand_mw):
+            return "schedule"
+        error_mw = present.load_mw - plan.demand_mw[index]
+        error_mw -= sum(
+            mw - sun_mw[unit][index] for unit, mw in present.available_mw.items() if unit in sun_mw
+        )
+        if abs(error_mw) > POWER_SURPRISE * max(map(abs, plan.demand_mw)):
+            return "forecast"
+        for unit, status in self._fleet.statuses().items():
+            nearby = slice(max(index - 1, 0), index + 1)
+            if status.run_time and unit in plan.running and status.running not in plan.running[unit][nearby]:
+                return "start"
+            if status.soc is not None and unit in plan.soc and index:
+                before, after = plan.soc[unit][nearby]
+                if abs(status.soc - before - part * (after - before)) > CHARGE_SURPRISE:
+                    return "charge"
+        return None
