@@ -41,3 +41,4 @@ available:
   PV:
     profile: {file: island-day.csv, column: solar_kw}
 reserve: {share_of_demand: 0.1, share_of_variable: 0.25}   # A cloud can take a quarter of the solar output.
+look_ahead: {horizon: 24h, step: 1h, every: 3h, forecast: perfect}   # For `run`. `plan` plans the day once.

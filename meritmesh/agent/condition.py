@@ -43,6 +43,7 @@ class UnitCondition:
         self.move: Move | None = None
         self.unset = reading.unset
         self.available_mw = reading.available_mw
+        """As of the last offer, or the last change since that was worth acting on."""
         self.asks: str | None = None
         """The trigger of a dispatch, for a change since the unit's last offer."""
         self.is_upset = False

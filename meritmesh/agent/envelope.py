@@ -69,7 +69,7 @@ class OperatingEnvelope:
     def outputs(self, horizon_s: float) -> AllowedSet:
         """Those that it can keep up for this long, however far its ramps would take it. It may be empty."""
         reading, outputs = self.condition.reading, self.limits
-        tops_mw = [mw for mw in (reading.ceiling_mw, reading.available_mw) if mw is not None]
+        tops_mw = [mw for mw in (reading.ceiling_mw, self.condition.available_mw) if mw is not None]
         if tops_mw or reading.floor_mw is not None:
             floor_mw = -math.inf if reading.floor_mw is None else reading.floor_mw
             outputs = outputs.within(floor_mw, min(tops_mw, default=math.inf))
@@ -169,7 +169,9 @@ class OperatingEnvelope:
 
     def reserve_mw(self, mw: float, order: ReserveOrder, horizon_s: float) -> float:
         unit, reading = self.unit, self.condition.reading
-        top_mw = min(top for top in (unit.p_max, reading.ceiling_mw, reading.available_mw) if top is not None)
+        top_mw = min(
+            top for top in (unit.p_max, reading.ceiling_mw, self.condition.available_mw) if top is not None
+        )
         soc = self.soc + unit.storage.soc_change(mw, horizon_s) if unit.storage else 0.0
         return reserve_of(order).given_mw(unit, mw, top_mw, self.config.ramp_minutes, soc)
 

@@ -109,6 +109,7 @@ class Follower:
         """Its offers for one attempt: if it is to run or not, with a window of at least some seconds."""
         envelope, condition, at_s = self.envelope, self.envelope.condition, self.clock()
         self.stand_down()
+        condition.available_mw = condition.reading.available_mw
         from_mw = None if condition.unset else condition.position_mw(at_s)
         if ahead.window_s is None:
             from_mw, window_s = self._step_window(
