@@ -10,7 +10,7 @@ from meritmesh.model.conditions import Conditions
 from meritmesh.model.results import BALANCE_MW, PROOF_GAP
 from meritmesh.model.scenario import LoadedScenario
 from meritmesh.model.topology import islands
-from meritmesh.plant.move import Move, PlantOrder
+from meritmesh.plant.move import Move, PlantOrder, StartOrder
 from meritmesh.protocol.messages import AttemptId, Letter, Message, Report
 from meritmesh.protocol.steps import Commit
 from meritmesh.protocol.timing import Timing
@@ -73,6 +73,7 @@ class InspectedNetwork(VirtualNetwork):
             if unit in conditions.tripped or conditions.is_silent(unit) or has_restarted:
                 watch.target_mw = None
                 watch.excuse()
+                watch.is_called = True
         if not self.connected:
             self._unseen.update(self._watches)
         super().apply(conditions)
@@ -101,6 +102,7 @@ class InspectedNetwork(VirtualNetwork):
             watch.sent(order, at_s, self._seen_mw[unit], may_rest=self._may_rest(unit))
             self._just_moved.add(unit)
             self._unseen.add(unit)
+        self._watches[unit].is_called |= isinstance(order, StartOrder)
         self._see_plants()
 
     def notify(self, record: Record) -> None:
@@ -280,6 +282,14 @@ class InspectedNetwork(VirtualNetwork):
             or conditions.controller_crashes
         ):
             return
+        watches, is_whole = self._watches.values(), not dispatch.unreachable and not self._modes
+        is_waiting = any(watch.is_called for watch in watches) or self._scenario.behaviours
+        if is_whole and not is_waiting and result.imbalance_mw < 0:
+            idle = (watch.unit for watch in watches if watch.could_start(dispatch.at_s))
+            helping = [unit.id for unit in idle if unit.p_min < -result.imbalance_mw]
+            require(
+                not helping, f"at {dispatch.at_s:g} s load is not served, and {helping} could have started"
+            )
         for unit in self._case.units:
             is_plain = (
                 not (unit.zones or unit.commitment or unit.storage or unit.variable) and unit.ramp_up is None

@@ -23,6 +23,8 @@ class PlantWatch:
         """Where its last move was to end, while its node still walks that."""
         self.excused = False
         """Whether a trip, an order or its node's death has upset it since it was last sent anywhere."""
+        self.is_called = False
+        """Whether it has had a start command, or has lost track of time with its node."""
         self._heading = 0.0
         self._soc = unit.storage.soc if unit.storage else 0.0
         rules = unit.commitment
@@ -69,6 +71,12 @@ class PlantWatch:
         is_high = soc > max(storage.soc_max + SOC_SLACK, before + 1e-9)
         require(not (attended and (is_low or is_high)), f"at {at_s:g} s {self.unit.id} has a charge of {soc}")
 
+    def could_start(self, at_s: float) -> bool:
+        """Whether it is off, has been for long enough, and has had no start command since."""
+        rules = self.unit.commitment
+        is_idle = not self._is_on and not self.is_called
+        return rules is not None and is_idle and at_s >= self._switched_s + rules.min_down + EARLY_S
+
     def switched(self, is_on: bool, at_s: float, *, tripped: bool) -> None:
         """Rule 7: minimum times are kept, but for a trip or an operator's order."""
         rules = self.unit.commitment
@@ -78,3 +86,4 @@ class PlantWatch:
         did = f"at {at_s:g} s {self.unit.id} {'started' if is_on else 'stopped'} after {lasted_s:g} s"
         require(tripped or self._ordered or lasted_s + EARLY_S >= least_s, did)
         self._is_on, self._switched_s, self._ordered = is_on, at_s, False
+        self.is_called = False

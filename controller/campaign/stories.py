@@ -3,12 +3,16 @@
 import random
 from typing import Any
 
+from controller.campaign.islands import make_island
 from meritmesh.model.topology import SHAPES, build_graph
 
 Json = dict[str, Any]
 
 STORMY_MINUTES = 15
 """Faults come and go before this. Then all is mended, and two more dispatches follow."""
+
+ISLANDS = 0.12
+"""The fraction of the larger fleets that are made islands, with the same ids, links and faults."""
 
 
 def story(seed: int) -> Json:
@@ -43,6 +47,8 @@ def story(seed: int) -> Json:
         "load": {"steps": steps},
         "events": events,
     }
+    if (island_rng := random.Random(f"{seed} island")).random() < ISLANDS and len(units) > 2:
+        make_island(island_rng, scenario, STORMY_MINUTES)
     _add_real_behaviour(random.Random(f"{seed} plants"), scenario)
     return scenario
 
@@ -60,12 +66,12 @@ def _add_real_behaviour(rng: random.Random, scenario: Json) -> None:
         behaviours = ({"lag": "2s"}, {"noise": 0.005}, {"watchdog": "30s"}, {"lag": "1s", "noise": 0.02})
         scenario["plants"] = {unit["id"]: rng.choice(behaviours) for unit in rng.sample(units, 2)}
     if rng.random() < 0.1:
-        unit = rng.choice(units)
-        mw = round(rng.uniform(unit["p_min"], unit["p_max"]), 1)
+        unit = rng.choice([unit for unit in units if "cost" in unit])
+        mw = round(rng.uniform(unit["p_min"], unit["p_max"]), 3)
         for_a_while(*({"unit_derate": {"unit": unit["id"], "mw": top}} for top in (mw, None)))
     if rng.random() < 0.1:
         scenario["meter"] = {"noise": rng.choice([0, 0, 0.02]), "every": "2s"}
-        spike_mw = round(rng.uniform(0.5, 1.4) * scenario["load"]["steps"][0]["mw"], 1)
+        spike_mw = round(rng.uniform(0.5, 1.4) * scenario["load"]["steps"][0]["mw"], 3)
         events.append({"at": f"{rng.randrange(10, 290)}s", "meter_spike": spike_mw})
         if rng.random() < 0.4:
             events.append({"at": f"{rng.randrange(1, 12)}m", "meter_outage": "3m"})

@@ -86,11 +86,11 @@ class OperatingEnvelope:
         measured = self.condition.reading.soc
         return measured if measured is not None else self.unit.storage.soc if self.unit.storage else 0.0
 
-    def comes_in_at_once(self) -> bool:
-        """Whether it is off, and can be loaded by the very dispatch that starts it."""
+    def _comes_in_at_once(self, *, looks_ahead: bool) -> bool:
+        """Whether it is off, and can be loaded by the dispatch that starts it. `solve` knows no start time."""
         rules, config = self.unit.commitment, self.config
         is_off = self.condition.state is UnitState.OFF
-        return is_off and config.ideal and config.may_switch and rules is not None and not rules.start_time
+        return is_off and config.ideal and rules is not None and not (rules.start_time and looks_ahead)
 
     def offer(
         self,
@@ -111,7 +111,10 @@ class OperatingEnvelope:
         condition, unit, outputs = self.condition, self.unit, self.outputs(horizon_s)
         leaves = condition.order.mode == "out" or (not runs and self.config.may_switch)
         outputs = outputs or (self.limits if leaves else outputs)
-        if not (condition.follows or (runs and self.comes_in_at_once())) or not outputs:
+        if (
+            not (condition.follows or (runs and self._comes_in_at_once(looks_ahead=looks_ahead)))
+            or not outputs
+        ):
             return Offer.fixed(condition.output_mw, self.cost_at(condition.output_mw), at_s, runs=runs)
         if may_cross:
             outputs = self._ahead_of_crossing(outputs, at_s)
