@@ -35,7 +35,7 @@ class InspectedNetwork(VirtualNetwork):
         super().__init__(case, scenario.graph, timing, scenario.seed, behaviours=real)
         self.bus = BusWatch()
         self.outputs: list[tuple[float, dict[str, float]]] = []
-        """What the plants truly gave, at each instant before anything befell them."""
+        """What the plants truly gave, at each instant, before and after each change."""
         self._scenario, self._case = scenario, case
         self._watches = {
             unit.id: PlantWatch(unit, case.ramp_minutes, ideal=unit.id not in real) for unit in case.units
@@ -89,20 +89,20 @@ class InspectedNetwork(VirtualNetwork):
         progress = super().advance(at_s, thorough=thorough)
         self._see_plants()
         if is_later:
-            self.outputs.append((at_s, self._outputs_mw()))
             self._see_bus(before_load=True)
             self._is_stirred = self._scenario.load.at(at_s) != self._load_mw
         return progress
 
     def plant_ordered(self, unit: str, order: PlantOrder) -> None:
-        if isinstance(order, Move):
+        if isinstance(order, StartOrder):
+            self._watches[unit].is_called = True
+        elif isinstance(order, Move):
             at_s, watch = self.bench.at_s, self._watches[unit]
             tripped = unit in self.bench.conditions.tripped
             require(not tripped, f"at {at_s:g} s {unit} was sent to {order.target_mw} MW while tripped")
             watch.sent(order, at_s, self._seen_mw[unit], may_rest=self._may_rest(unit))
             self._just_moved.add(unit)
             self._unseen.add(unit)
-        self._watches[unit].is_called |= isinstance(order, StartOrder)
         self._see_plants()
 
     def notify(self, record: Record) -> None:
@@ -125,6 +125,8 @@ class InspectedNetwork(VirtualNetwork):
     def _see_plants(self) -> None:
         at_s, conditions = self.bench.at_s, self.bench.conditions
         self._seen_mw = self._outputs_mw()
+        if self.outputs[-1:] != [(at_s, self._seen_mw)]:
+            self.outputs.append((at_s, self._seen_mw))
         for unit, place in self.bench.places.items():
             watch, plant = self._watches[unit], place.plant
             if isinstance(plant, MonitoredPlant):

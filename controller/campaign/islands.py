@@ -5,7 +5,7 @@ from typing import Any
 
 
 def make_island(rng: random.Random, scenario: dict[str, Any], stormy_minutes: int) -> None:
-    """Put an island in place of a story's fleet and load. Its times are minutes, where a real one's are hours."""
+    """Put an island in place of a story's fleet and load. It takes minutes for a real one's hours."""
     *diesels, battery, solar = ids = rng.sample(
         [unit["id"] for unit in scenario["case"]["units"]], len(scenario["case"]["units"])
     )
@@ -51,7 +51,7 @@ def make_island(rng: random.Random, scenario: dict[str, Any], stormy_minutes: in
             "horizon": "20m",
             "step": "5m",
             "every": "15m",
-            "forecast": "history" or forecast,
+            "forecast": forecast if isinstance(forecast, str) else "history",
         }
     if rng.random() < 0.4:
         unit = rng.choice(diesels)

@@ -13,7 +13,7 @@ from meritmesh.agent.plan_manager import PlanManager
 from meritmesh.agent.status import IN_RELEASE_1, status_of
 from meritmesh.errors import PeerError
 from meritmesh.model.plant import Reading
-from meritmesh.plant.move import HandOver, Move, PlantOrder
+from meritmesh.plant.move import HandOver, PlantOrder, StartOrder
 from meritmesh.protocol.messages import (
     Beat,
     Correspondence,
@@ -226,12 +226,12 @@ class Agent:
             self._order(HandOver())
 
     def _order(self, order: PlantOrder) -> None:
-        if self._obey is None:
-            self._effects.append(order)
-        elif isinstance(order, Move):
+        if self._obey is not None:
             self._condition.observe(self._obey(order), self._clock())
-        else:
-            self._obey(order)
+            return
+        self._effects.append(order)
+        if isinstance(order, StartOrder) and self._follower.envelope.config.ideal:
+            self._condition.observe(Reading(0.0), self._clock())
 
     def _wake_from_pause(self, now: float) -> None:
         """The process was frozen, and the others have gone on without it.

@@ -87,7 +87,7 @@ class OperatingEnvelope:
         return measured if measured is not None else self.unit.storage.soc if self.unit.storage else 0.0
 
     def _comes_in_at_once(self, *, looks_ahead: bool) -> bool:
-        """Whether it is off, and can be loaded by the dispatch that starts it. `solve` knows no start time."""
+        """Whether it is off, and the dispatch that starts it can load it. `solve` knows no start time."""
         rules, config = self.unit.commitment, self.config
         is_off = self.condition.state is UnitState.OFF
         return is_off and config.ideal and rules is not None and not (rules.start_time and looks_ahead)

@@ -150,7 +150,7 @@ class Follower:
         is_unfinished = is_moving and (mw not in offer.settled or offer.allowed != offer.unlatched)
         runs_out = is_unfinished or unit.storage or unit.commitment or envelope.timetable
         self.runs_out_at_s = at_s + ahead.horizon_s if ahead.horizon_s and runs_out else math.inf
-        if move is not None:
+        if move is not None and condition.follows:
             if ahead.window_s is not None and offer.previous_mw is not None:
                 self._latch(offer.previous_mw, mw, request.demand_mw, at_s)
             self._stepped_at_s = offer.at_s
@@ -173,8 +173,8 @@ class Follower:
         elif starts:
             self.start_plant()
             if offer.ramp is not None:
-                condition.happen(UnitEvent.RUNS, at_s)
-                condition.asks = None
+                # This dispatch has counted on it, so it is news only if the plant has not come in after all.
+                condition.asks = None if condition.follows else "repair"
         elif stops or (offer.runs and condition.state is UnitState.STOPPING):
             condition.happen(UnitEvent.STOP if stops else UnitEvent.START, at_s)
 

@@ -68,8 +68,13 @@ class PlantModel:
         self.setpoint_mw = setpoint_mw
         self.feed_watchdog()
         if self._unset:
+            self.place(setpoint_mw)
+
+    def place(self, mw: float) -> None:
+        """Put a running plant at this setpoint, with no ramp and no lag."""
+        if not (self.tripped or self.stopped):
+            self.setpoint_mw, self._unset = mw, False
             self._ramped_mw = self._output_mw = self._aim_mw()
-            self._unset = False
 
     def feed_watchdog(self) -> None:
         self._advance()

@@ -137,9 +137,7 @@ class PlantMonitor:
             self._let_go(self._last.output_mw, now)
         elif self._state == "running" and not self._last.local:
             if self._move is None:
-                self._tracker.restart(
-                    self._last.output_mw if self._settled_mw is None else self._settled_mw, now
-                )
+                self._tracker.restart(self._tracker.level(LEVEL_S)[0], now)
             if self._last.unset:
                 self._tracker.restart(order.target_mw, now)
             self._move, self._settled_mw, self._stop_sent = order, None, False

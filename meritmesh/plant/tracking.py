@@ -99,11 +99,11 @@ class Tracker:
         if abs(mean_mw) <= tolerance_mw or samples[-1].at_s < self._since_s + self._window_s:
             return None
         noise_mw, doubt_mw = self.noise_mw, self.doubt_mw
-        throughout_mw = max(tolerance_mw, abs(mean_mw) / 4) - 3 * noise_mw
-        if abs(mean_mw) <= doubt_mw or min(sign * each.stray_mw for each in samples) <= throughout_mw:
+        strays_mw = [sign * each.stray_mw for each in samples]
+        if abs(mean_mw) <= doubt_mw or min(strays_mw) <= max(tolerance_mw, max(strays_mw) / 4) - 3 * noise_mw:
             return None
         outputs_mw, half = [each.mw for each in samples], len(samples) // 2
         change_mw = fmean(outputs_mw[half:]) - fmean(outputs_mw[:half])
         if abs(change_mw) <= max(2 * doubt_mw, tolerance_mw / 4):
-            return Stray(fmean(outputs_mw), sign, False)
+            return Stray(median(outputs_mw), sign, False)
         return Stray(outputs_mw[-1], sign, sign * change_mw < 0)

@@ -78,7 +78,8 @@ class FaultInjector:
         for _, change in due:
             if change in self._waiting:
                 self._waiting.remove(change)
-        if due:
+        struck = len(due)
+        if struck:
             # Every worker was armed with it, and must not strike with it again.
             self._rig.arm(self._waiting)
         while self.next_s <= at_s:
@@ -87,7 +88,7 @@ class FaultInjector:
                 self._waiting.append(change)
             else:
                 due.append((change_s, change))
-        self._make(due)
+        self._make(due, struck)
         self._meter_silent_plants()
 
     def available_at(self, at_s: float) -> dict[str, float]:
@@ -119,14 +120,16 @@ class FaultInjector:
         self._give_up_at = -math.inf
         return True
 
-    def _make(self, due: Sequence[tuple[float, Change]]) -> None:
+    def _make(self, due: Sequence[tuple[float, Change]], struck: int = 0) -> None:
+        """The first `struck` are in force on some bench already, and must not be undone there one by one."""
         if not due:
             return
         loop, now, dead_s = self._loop, self._loop.network.now, self._loop.timing.dead_s
-        for at_s, change in due:
+        for made, (at_s, change) in enumerate(due, 1):
             before = self.conditions
             self.conditions = replace(before.after(change, self._graph), at_s=max(at_s, before.at_s))
-            self._rig.apply(self.conditions)
+            if made >= struck:
+                self._rig.apply(self.conditions)
             loop.reporter.event(at_s, change.kind, change.describe())
             self._on_change(at_s, change)
             if change.kind in ENDINGS:

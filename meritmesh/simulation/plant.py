@@ -95,7 +95,9 @@ class IdealPlant:
 
     @property
     def next_s(self) -> float:
-        return min(self._runs_at_s, self._move.next_s(self._at_s))
+        # It is seen just before it comes in too, or a trend would show a ramp where there is a step.
+        before_s = self._runs_at_s - JUMP_S
+        return min(before_s if self._at_s < before_s else self._runs_at_s, self._move.next_s(self._at_s))
 
     def advance(self, at_s: float) -> None:
         move, storage = self._move, self._unit.storage
@@ -200,6 +202,11 @@ class MonitoredPlant:
         self._exchange()
 
     def obey(self, order: PlantOrder) -> None:
+        if self._at_s == 0 and isinstance(order, Move) and len(order.points) == 1 and not order.stops:
+            # A replay's first dispatch may be taken to have been made before it began.
+            self.model.place(order.target_mw)
+            self.attend(False)
+            self.attend(True)
         if self._monitor is not None:
             self._monitor.skip_to(self._at_s)
             self._monitor.obey(order, self._at_s)

@@ -33,7 +33,7 @@ class Story:
 
     def energy(self, unit):
         """In MWh."""
-        steps = pairwise([(0.0, self.outputs[0][1]), *self.outputs])
+        steps = pairwise(self.outputs)
         return (
             sum((mw[unit] + later[unit]) / 2 * (end_s - at_s) for (at_s, mw), (end_s, later) in steps) / 3600
         )

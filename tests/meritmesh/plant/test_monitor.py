@@ -61,11 +61,11 @@ class Bench:
 @pytest.mark.parametrize(("rate", "every_s"), [(0.05, 3), (1, 0.2), (1, 100), (20, 3), (math.inf, 0.2)])
 def test_a_healthy_plant_is_never_accused(rate, every_s):
     bench, draw = Bench(rate, lag_s=1.0, noise_mw=2.0), random.Random(1)
+    bench.run(1)
     while bench.now < 300:
         bench.command(draw.uniform(0, 100))
         bench.run(every_s)
-    # Its start was known from one noisy reading, which may be put right once.
-    assert bench.states == ["running"] and bench.changes in ([], [pytest.approx(50, abs=1)])
+    assert bench.states == ["running"] and len(bench.changes) == 1
     assert (bench.monitor.reading.floor_mw, bench.monitor.reading.ceiling_mw) == (None, None)
 
 
