@@ -17,6 +17,9 @@ from meritmesh.plant.move import JUMP_S, Move, PlantOrder, Point, StartOrder
 from meritmesh.protocol.messages import LEVEL, Request
 from meritmesh.protocol.steps import Ahead, Traits
 
+HANDOVER_S = 30.0
+"""A battery that cannot keep up its output for this long does not wait for the others to take it over."""
+
 
 class PlantClock:
     """Scenario time once a replay has told it, and otherwise the node's own."""
@@ -201,6 +204,9 @@ class Follower:
         """An ideal plant that is below its least output is there as soon as it has a setpoint."""
         envelope = self.envelope
         mw = envelope.condition.position_mw(self.clock())
+        if envelope.unit.storage is not None and min(envelope.ramp) == math.inf:
+            # What a spent battery gives is as good as gone, and so is part of the gap to close.
+            return (envelope.outputs(HANDOVER_S) or envelope.limits).nearest(mw)
         return max(mw, envelope.limits.low) if envelope.config.ideal and to_mw >= envelope.limits.low else mw
 
     def _latch(self, from_mw: float, to_mw: float, demand_mw: float, at_s: float) -> None:

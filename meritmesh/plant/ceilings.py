@@ -70,7 +70,7 @@ class LearnedLimits:
         if self.probe_mw:
             self.probe_mw, self._met_at_s = 0.0, now
             return
-        size_mw = max(PROBE_SIZE * self._tolerance_mw, 2 * doubt_mw)
+        size_mw = max(PROBE_SIZE * self._tolerance_mw, 3 * doubt_mw)
         for limit_mw, probe_mw in ((self.ceiling_mw, size_mw), (self.floor_mw, -size_mw)):
             is_at_limit = limit_mw is not None and abs(limit_mw - setpoint_mw) < size_mw / 4
             low_mw, high_mw = self._outputs.around(setpoint_mw)

@@ -9,6 +9,7 @@ from meritmesh.model.plant import Ramp
 
 SIGMAS = 5.0
 """A mean must be this many of its standard deviations out. A plant is judged a million times a day."""
+PARTS = 6
 NOISE_SAMPLES = 64
 FEWEST_NOISE_SAMPLES = 8
 BEND_TO_SIGMA = 0.605
@@ -98,12 +99,15 @@ class Tracker:
         sign, tolerance_mw = (1.0, above_mw) if mean_mw > 0 else (-1.0, below_mw)
         if abs(mean_mw) <= tolerance_mw or samples[-1].at_s < self._since_s + self._window_s:
             return None
-        noise_mw, doubt_mw = self.noise_mw, self.doubt_mw
-        strays_mw = [sign * each.stray_mw for each in samples]
-        if abs(mean_mw) <= doubt_mw or min(strays_mw) <= max(tolerance_mw, max(strays_mw) / 4) - 3 * noise_mw:
+        # It must hold for each part of the window, so that a short disturbance is ridden out.
+        outputs_mw, strays_mw = [each.mw for each in samples], [sign * each.stray_mw for each in samples]
+        size, half, doubt_mw = max(len(samples) // PARTS, 1), len(samples) // 2, self.doubt_mw
+        firsts = (part * (len(samples) - size) // (PARTS - 1) for part in range(PARTS))
+        parts_mw = [fmean(strays_mw[first : first + size]) for first in firsts]
+        least_mw = max(tolerance_mw, max(parts_mw) / 3) - 3 * self.noise_mw / math.sqrt(size)
+        if abs(mean_mw) <= doubt_mw or min(parts_mw) <= max(least_mw, tolerance_mw / 2):
             return None
-        outputs_mw, half = [each.mw for each in samples], len(samples) // 2
-        change_mw = fmean(outputs_mw[half:]) - fmean(outputs_mw[:half])
+        change_mw = median(outputs_mw[half:]) - median(outputs_mw[:half])
         if abs(change_mw) <= max(2 * doubt_mw, tolerance_mw / 4):
             return Stray(median(outputs_mw), sign, False)
-        return Stray(outputs_mw[-1], sign, sign * change_mw < 0)
+        return Stray(fmean(outputs_mw[-(size // 2 + 1) :]), sign, sign * change_mw < 0)

@@ -134,7 +134,7 @@ def test_a_derate_is_a_ceiling_that_still_lets_the_plant_down_and_lifts_by_itsel
     assert reading.state == "running" and reading.ceiling_mw == pytest.approx(60, abs=1)
     assert reading.register_mw == bench.plant.setpoint_mw == reading.ceiling_mw
     bench.run(300)
-    assert len(bench.changes) == 1 and max(bench.writes[-30:]) < 65
+    assert len(bench.changes) == 1 and max(bench.writes[-30:]) < 62 + 3 * noise_mw
     bench.command(40)
     assert bench.run(20).ceiling_mw and bench.plant.output_mw == pytest.approx(40)
     bench.command(reading.ceiling_mw)
