@@ -7,10 +7,11 @@ from pydantic import AfterValidator, AwareDatetime, Field, model_validator
 
 from broker.address import BrokerAddress
 from broker.settings import Brokers, FilePath, Membership, read_brokers
+from controller.site.forecast_files import ForecastFiles
 from meritmesh.errors import FieldError
 from meritmesh.files.document import Document
 from meritmesh.files.loads import read_load
-from meritmesh.files.scenario_format import Load, LookAhead, MethodName, TopologyField
+from meritmesh.files.scenario_format import GivenForecast, Load, LookAhead, MethodName, TopologyField
 from meritmesh.limits import MAX_ROUNDS, MAX_SEED, MAX_UNITS
 from meritmesh.model.durations import Period, Seconds
 from meritmesh.model.fields import (
@@ -130,6 +131,8 @@ class ControllerConfig(Membership):
             raise FieldError("load_start goes only with a load. Remove it.", "load_start")
         if self.repeat and (self.load is None or self.load.profile is None):
             raise FieldError("only a load's profile can repeat. Remove repeat.", "repeat")
+        if self.look_ahead is not None:
+            _check_forecast(self.look_ahead, seen)
         if self.meter is not None:
             low_mw, high_mw = self.credible_mw
             if not low_mw <= high_mw:
@@ -151,6 +154,17 @@ class ControllerConfig(Membership):
         )
 
 
+def _check_forecast(look_ahead: LookAhead, units: set[str]) -> None:
+    given, key = look_ahead.forecast, ("look_ahead", "forecast")
+    if given == "perfect":
+        raise FieldError(
+            "only a replay knows what is to come. At a site, use history, topic, or files.", *key
+        )
+    for unit in given.available if isinstance(given, GivenForecast) else ():
+        if unit not in units:
+            raise FieldError(f"unknown unit {unit}: the site does not have it.", *key, "available", unit)
+
+
 @dataclass(frozen=True, slots=True)
 class ControllerSetup:
     """A configuration, with what its files and variables hold."""
@@ -161,6 +175,7 @@ class ControllerSetup:
     meter_brokers: tuple[BrokerAddress, ...]
     load: LoadCurve | None
     notes: tuple[str, ...]
+    forecast_files: ForecastFiles | None = None
 
 
 def controller_setup(document: Document) -> ControllerSetup:
@@ -179,4 +194,8 @@ def controller_setup(document: Document) -> ControllerSetup:
         load, more = read_load(config.load, document, None)
     elif config.meter is not None and config.meter.brokers is not None:
         meter_brokers, more = read_brokers(config.meter.brokers, document, "meter", "brokers")
-    return ControllerSetup(config, graph, brokers, meter_brokers, load, (*notes, *more))
+    files = None
+    if config.look_ahead is not None and isinstance(config.look_ahead.forecast, GivenForecast):
+        files = ForecastFiles(config.look_ahead.forecast, config.look_ahead.stale_after, document)
+        more += files.notes
+    return ControllerSetup(config, graph, brokers, meter_brokers, load, (*notes, *more), files)

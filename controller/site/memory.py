@@ -1,7 +1,7 @@
 """What a restarted controller needs besides its record's last dispatch."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Generic, Literal, TypeVar
 
 from pydantic import Field, ValidationError
 
@@ -11,6 +11,8 @@ from meritmesh.protocol.messages import ModeOrder
 from unit_node.service import log
 
 FILE = "resume.json"
+
+Kept = TypeVar("Kept", bound=Model)
 
 
 class ProfilePosition(Model):
@@ -37,33 +39,33 @@ class Memory(Model):
     """Whether each unit that starts and stops is on, and since what Unix time."""
 
 
-class MemoryFile:
-    """Neither a damaged file nor a full disk stops a site."""
+class KeptFile(Generic[Kept]):
+    """Neither a damaged file nor a full disk stops a site. `loss` tells what is lost with the file."""
 
-    def __init__(self, folder: Path) -> None:
-        self._path = folder / FILE
+    def __init__(self, path: Path, empty: Kept, loss: str) -> None:
+        self.path, self.kept = path, empty
         self._failing = False
-        self.kept = Memory()
         try:
-            self.kept = Memory.model_validate_json(self._path.read_bytes())
+            self.kept = empty.model_validate_json(path.read_bytes())
         except FileNotFoundError:
             pass
         except (OSError, ValidationError):
-            log.warning(
-                "%s cannot be read. A load starts afresh, and a demand set by hand is lost.", self._path
-            )
+            log.warning("%s cannot be read. %s", path, loss)
 
-    def keep(self, memory: Memory) -> None:
+    def keep(self, memory: Kept) -> None:
         if memory == self.kept:
             return
         try:
-            with replacing(self._path) as file:
+            with replacing(self.path) as file:
                 file.write(memory.model_dump_json())
         except OSError as error:
             if not self._failing:
-                log.warning(
-                    "Cannot write %s: %s. A restart would lose its place.", self._path, error.strerror
-                )
+                log.warning("Cannot write %s: %s. A restart would lose its place.", self.path, error.strerror)
             self._failing = True
         else:
             self.kept, self._failing = memory, False
+
+
+class MemoryFile(KeptFile[Memory]):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / FILE, Memory(), "A load starts afresh, and a demand set by hand is lost.")

@@ -45,6 +45,10 @@ class ProfileDemand:
     def place(self, now: float) -> ProfilePosition:
         return ProfilePosition(digest=self._digest, at_s=now - self._zero_at, time=time.time())
 
+    def start_time(self, now: float) -> float:
+        """The Unix time of the load's time 0."""
+        return time.time() - (now - self._zero_at) if self._start is None else self._start
+
     def _at_s(self, now: float) -> float:
         at_s = now - self._zero_at if self._start is None else time.time() - self._start
         length_s = self._curve.length_s

@@ -2,6 +2,7 @@
 
 import secrets
 import sys
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -13,12 +14,13 @@ from broker.topics import Topics
 from controller.control_room import ControlRoomSettings, open_control_room
 from controller.network import MqttNetwork, sample
 from controller.site.config import ControllerSetup
+from controller.site.forecast_topic import ForecastTopic
 from controller.site.memory import MemoryFile
 from controller.site.meter import hear
 from controller.site.site import Site, outlines_of, site_commands
 from meritmesh.control.demand import MeteredDemand
 from meritmesh.control.loop import ControlLoop
-from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Record, RunInfo
+from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Planned, Record, RunInfo
 from meritmesh.errors import InputError
 from meritmesh.model.durations import format_duration
 from meritmesh.model.quantities import format_power
@@ -60,13 +62,14 @@ def run_site(
         site = Site(setup, network, commands, memory, last)
         if isinstance(site.source, MeteredDemand):
             _listen_to_meter(setup, reactor, site.source, site.at_s)
+        if site.forecaster is not None and site.forecaster.topic is not None:
+            _listen_to_forecasts(setup, reactor, topics.forecast, site.forecaster.topic)
         site.loop.reporter.listeners += [room, _Log(commands.capacity_mw), *listeners]
         while not stop():
             site.step()
             brokers.update()
             _alarm_lost_brokers(site.loop, network.link)
-        site.remember()
-        site.loop.reporter.pass_on_posted()
+        site.close()
     log.info("Stopped.")
 
 
@@ -92,6 +95,16 @@ def _listen_to_meter(
                 log.warning("Cannot listen to the meter: %s.", failure)
 
     link = reactor.open(f"meter-{secrets.token_hex(8)}", setup.meter_brokers, [topic], on_message, tell)
+
+
+def _listen_to_forecasts(
+    setup: ControllerSetup, reactor: MqttReactor, topic: str, heard: ForecastTopic
+) -> None:
+    def on_message(_topic: str, payload: bytes) -> None:
+        heard.hear(payload, time.time())
+
+    reactor.open(f"forecast-{secrets.token_hex(6)}", setup.brokers, [topic], on_message)
+    log.info("Listening for forecasts on %s.", topic)
 
 
 def _alarm_lost_brokers(loop: ControlLoop, link: Link) -> None:
@@ -140,6 +153,8 @@ class _Log:
                     f"{result.cost:z,.2f}",
                     self._power(imbalance_mw),
                 )
+            case Planned(trigger=trigger, plan=plan, forecast=forecast):
+                log.info("Plan (%s): %s, with the forecast from %s.", trigger, plan.status, forecast)
             case Alarm(active=True, text=text):
                 log.warning("Alarm: %s", text)
             case Alarm(text=text):

@@ -9,12 +9,12 @@ import secrets
 import time
 
 from controller.site.config import ControllerConfig, ControllerSetup
+from controller.site.forecaster import SiteForecaster
 from controller.site.memory import Memory, MemoryFile
 from controller.site.profile_demand import ProfileDemand
 from meritmesh.control.command_queue import CommandQueue
 from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod, SetMode
 from meritmesh.control.demand import Demand, MeteredDemand
-from meritmesh.control.forecast import HistoryForecaster
 from meritmesh.control.leadership import Leadership
 from meritmesh.control.loop import ControlLoop, Network
 from meritmesh.control.options import DispatchOptions
@@ -84,8 +84,11 @@ class Site:
             leadership=Leadership(secrets.token_hex(8), config.timers.timing, network.now),
         )
         loop.triggers.regathering_until = network.now + min(config.wait_for_nodes, ALARMS_AFTER_S)
+        self.forecaster: SiteForecaster | None = None
         if config.look_ahead is not None:
-            loop.planning.look_ahead(config.look_ahead.options(), HistoryForecaster())
+            start = self.source.start_time(0.0) if isinstance(self.source, ProfileDemand) else time.time()
+            self.forecaster = SiteForecaster(setup, memory.path.parent, start)
+            loop.planning.look_ahead(config.look_ahead.options(), self.forecaster)
         loop.fleet.modes = {unit: order for unit, order in kept.modes.items() if unit in setup.graph}
         for unit, (running, since_time) in kept.run_times.items():
             if unit in setup.graph:
@@ -103,6 +106,8 @@ class Site:
         loop.obey(at_s)
         if loop.mute and self._may_take_over():
             loop.take_over(None if loop.dispatched_mw is None else "controller_restart")
+        if self.forecaster is not None:
+            self.forecaster.keep_time(at_s)
         loop.plan_if_due(at_s)
         if not loop.busy and (trigger := loop.trigger(at_s)):
             loop.begin(at_s, trigger)
@@ -115,6 +120,12 @@ class Site:
                 f"{name_some(unknown)}: never heard, so the output is a guess and the balance may be wrong."
             )
             loop.reporter.alarms.set("never_heard", text if unknown else None)
+
+    def close(self) -> None:
+        self.remember()
+        if self.forecaster is not None:
+            self.forecaster.save()
+        self.loop.reporter.pass_on_posted()
 
     def remember(self) -> None:
         loop, source, at_s = self.loop, self.source, self.at_s()

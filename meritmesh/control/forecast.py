@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from meritmesh.model.load import LoadCurve
@@ -15,6 +15,9 @@ class Present:
     at_s: float
     load_mw: float
     available_mw: Mapping[str, float]
+    """Of the variable units."""
+    derated_mw: Mapping[str, float] = field(default_factory=dict)
+    """What the other units have available, where their plants say."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,11 +27,16 @@ class Forecast:
     source: str
     load_mw: tuple[float, ...]
     available_mw: dict[str, tuple[float, ...]]
+    """A unit that is not named plans with what it has now."""
     trouble: str | None = None
     """Why it is not from the source that was asked for. The operator gets this as an alarm."""
 
 
 class Forecaster(Protocol):
+    @property
+    def revision(self) -> int:
+        """It changes when a new forecast has come from outside."""
+
     def note(self, present: Present) -> None:
         """Called at every dispatch."""
 
@@ -44,6 +52,7 @@ class PerfectForecaster:
     available: Mapping[str, LoadCurve]
     interval_s: float
     duration_s: float
+    revision: int = 0
 
     def note(self, present: Present) -> None:
         """It has nothing to learn."""
@@ -52,22 +61,15 @@ class PerfectForecaster:
         steps = max(min(steps, math.ceil((self.duration_s - present.at_s) / step_s - 1e-9)), 1)
         ticks = min(max(round(step_s / self.interval_s), 1), 60)
 
+        offsets_s = [step_s * tick / ticks for tick in range(ticks)]
+        times_s = [
+            [at_s + offset_s for offset_s in offsets_s if not offset_s or at_s + offset_s < self.duration_s]
+            for at_s in (present.at_s + step * step_s for step in range(steps))
+        ]
+
         def means(curve: LoadCurve) -> tuple[float, ...]:
-            starts_s = (present.at_s + step * step_s for step in range(steps))
-            return tuple(
-                sum(curve.at(at_s + step_s * tick / ticks) for tick in range(ticks)) / ticks
-                for at_s in starts_s
-            )
+            return tuple(sum(map(curve.at, step)) / len(step) for step in times_s)
 
         return Forecast(
             "perfect", means(self.load), {unit: means(curve) for unit, curve in self.available.items()}
         )
-
-
-class HistoryForecaster:
-    def note(self, present: Present) -> None:
-        """It keeps nothing yet."""
-
-    def forecast(self, present: Present, step_s: float, steps: int) -> Forecast:
-        available_mw = {unit: (mw,) * steps for unit, mw in present.available_mw.items()}
-        return Forecast("history", (present.load_mw,) * steps, available_mw)

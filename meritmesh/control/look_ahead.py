@@ -1,6 +1,7 @@
 """When the nodes plan again: on a schedule, and after a surprise. No dispatch ever waits for it."""
 
 import math
+from collections.abc import Mapping
 
 from meritmesh.control.fleet import Fleet
 from meritmesh.control.forecast import Forecast, Forecaster, Present
@@ -15,6 +16,9 @@ ERROR_GAP = 0.25
 POWER_SURPRISE = 0.15
 """How far the load less the sun may be from its forecast, as a fraction of the forecast's peak load."""
 CHARGE_SURPRISE = 0.1
+"""How far a battery's charge may be from the plan's, as a fraction of its capacity."""
+DERATE_SURPRISE = 0.05
+"""How far what a derated unit has may be from what was planned with, as a fraction of the greater."""
 
 
 class LookAheadSchedule:
@@ -24,14 +28,19 @@ class LookAheadSchedule:
         self.next_s = 0.0
         self._asked: tuple[float, str, Forecast] | None = None
         self._fleet_then: object = None
+        self._revision = 0
+        self._derated_mw: Mapping[str, float] = {}
 
     def due(self, present: Present) -> str | None:
         """The trigger of a plan, if one is due."""
         if self._asked is None or present.at_s >= self.next_s:
             return "schedule"
         since_s = present.at_s - self._asked[0]
-        if since_s >= SURPRISE_GAP_S and (self.last is None or self._fleet_now() != self._fleet_then):
-            return "fleet"
+        if since_s >= SURPRISE_GAP_S:
+            if self.last is None or self._fleet_now() != self._fleet_then or self._is_derated(present):
+                return "fleet"
+            if self.forecaster.revision != self._revision:
+                return "new_forecast"
         return self._error(present) if since_s >= ERROR_GAP * self.options.step_s else None
 
     def begin(self, present: Present, trigger: str) -> Forecast:
@@ -45,18 +54,20 @@ class LookAheadSchedule:
             present, options.step_s, math.ceil(options.horizon_s / options.step_s - 1e-9)
         )
         self._asked, self._fleet_then = (at_s, trigger, forecast), self._fleet_now()
+        self._revision, self._derated_mw = self.forecaster.revision, present.derated_mw
         return forecast
 
     def end(self, plan: Plan, at_s: float) -> Planned:
         assert self._asked is not None
         starts_at_s, trigger, forecast = self._asked
+        variable = {unit for unit, status in self._fleet.statuses().items() if status.variable}
         self.last = Planned(
             at_s=at_s,
             starts_at_s=starts_at_s,
             trigger=trigger,
             plan=plan,
             forecast=forecast.source,
-            available_mw=forecast.available_mw,
+            available_mw={unit: mw for unit, mw in forecast.available_mw.items() if unit in variable},
         )
         return self.last
 
@@ -74,6 +85,19 @@ class LookAheadSchedule:
             for unit, node in fleet.nodes.items()
             if (status := node.report.status)
         ]
+
+    def _is_derated(self, present: Present) -> bool:
+        """Whether a unit that is not variable has more or less than the plan took it to have."""
+        assert self._asked is not None
+        starts_at_s, _, forecast = self._asked
+        step = int((present.at_s - starts_at_s) / self.options.step_s + 1e-9)
+        for unit, mw in present.derated_mw.items():
+            then_mw = self._derated_mw.get(unit, 0.0)
+            foreseen_mw = forecast.available_mw.get(unit, ())[step : step + 1] or (then_mw,)
+            is_as_then = step == 0 and mw == then_mw
+            if not is_as_then and not math.isclose(mw, foreseen_mw[0], rel_tol=DERATE_SURPRISE):
+                return True
+        return False
 
     def _error(self, present: Present) -> str | None:
         if self.last is None:

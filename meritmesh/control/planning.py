@@ -50,7 +50,7 @@ class Planning:
         present = self._present(at_s, load_mw)
         if trigger := schedule.due(present):
             forecast = schedule.begin(present, trigger)
-            self._reporter.alarms.set("forecast", forecast.trouble, reword=False)
+            self._reporter.alarms.set("forecast", forecast.trouble)
             request = self._options.plan_request(len(fleet.nodes), forecast, schedule.options.step_s)
             terms = replace(
                 request,
@@ -80,9 +80,8 @@ class Planning:
         return requests
 
     def _present(self, at_s: float, load_mw: float) -> Present:
-        statuses = self._fleet.statuses().items()
-        return Present(
-            at_s,
-            load_mw,
-            {unit: s.available_mw for unit, s in statuses if s.variable and s.available_mw is not None},
-        )
+        present: dict[bool, dict[str, float]] = {True: {}, False: {}}
+        for unit, status in self._fleet.statuses().items():
+            if status.available_mw is not None:
+                present[status.variable][unit] = status.available_mw
+        return Present(at_s, load_mw, available_mw=present[True], derated_mw=present[False])

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, AwareDatetime, Discriminator, Field, Tag, model_validator
 
 from meritmesh.errors import FieldError
 from meritmesh.files.profiles import ProfileOptions
@@ -70,6 +70,39 @@ class Load(Model):
         return self
 
 
+class Availability(Load):
+    """The most that a unit can give over time: steps, or a profile."""
+
+    ignore_dates: bool = False
+    """Put a profile's first row at time 0, where the default lines its timestamps up with the load's."""
+
+
+class ForecastStep(Step):
+    mw: Megawatts | None  # type: ignore[assignment]
+    """With null, there is no forecast from here to the next step."""
+
+
+class ForecastSeries(Availability):
+    """One series of a forecast: steps, or a profile."""
+
+    steps: tuple[ForecastStep, ...] = ()
+
+
+class GivenForecast(Model):
+    """A forecast from files or steps. A series that it leaves out is forecast from history."""
+
+    load: ForecastSeries | None = None
+    available: dict[UnitId, ForecastSeries] = Field(default_factory=dict)
+    start: AwareDatetime | None = None
+    """At a site: when time 0 is, for steps and for a profile with no dates."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.load is None and not self.available:
+            raise FieldError("the forecast is empty. Give a load, or what is available, or write history.")
+        return self
+
+
 class LookAhead(Model):
     """How the nodes plan while they run."""
 
@@ -77,12 +110,20 @@ class LookAhead(Model):
     step: Period = 3600.0
     every: Period = 3600.0
     """The time from one plan to the next, unless a surprise brings it forward."""
-    forecast: Literal["perfect", "history"] = "history"
+    forecast: Annotated[
+        Annotated[Literal["history", "perfect", "topic"], Tag("text")]
+        | Annotated[GivenForecast, Tag("given")],
+        _text_or("given"),
+    ] = "history"
+    """history, or the series themselves. Only a replay has perfect, and only a site has topic."""
+    stale_after: Period | None = None
+    """At a site, an older forecast is not used. The default is 26h for the topic, and no limit for a file."""
     deadline: Period = 60.0
     """After this long, the search for a plan ends with the best so far."""
 
     def options(self) -> LookAheadOptions:
-        return LookAheadOptions(self.horizon, self.step, self.every, self.deadline, self.forecast)
+        source: Any = "file" if isinstance(self.forecast, GivenForecast) else self.forecast
+        return LookAheadOptions(self.horizon, self.step, self.every, self.deadline, source)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -218,7 +259,7 @@ class Scenario(Model):
     """$/h for each MW that a unit moves from its last setpoint."""
     load: Load | None = None
     """The default is the case's demand."""
-    available: dict[UnitId, Load] = Field(default_factory=dict)
+    available: dict[UnitId, Availability] = Field(default_factory=dict)
     """The most that a unit can give over time: one for each variable unit, and for any that is derated."""
     plants: dict[UnitId, PlantBehaviour] = Field(default_factory=dict)
     """By unit id, or under `*` for all the others. A plant that is not listed is ideal."""

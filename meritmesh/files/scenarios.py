@@ -12,9 +12,17 @@ from meritmesh.errors import FieldError, InputError
 from meritmesh.files.bundled import find_copies, find_scenario
 from meritmesh.files.cases import LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
+from meritmesh.files.lining_up import TimeAxis
 from meritmesh.files.loads import read_load
 from meritmesh.files.problems import nearest
-from meritmesh.files.scenario_format import Derate, ModeChange, NetworkFault, Scenario, ScenarioEvent
+from meritmesh.files.scenario_format import (
+    Derate,
+    GivenForecast,
+    ModeChange,
+    NetworkFault,
+    Scenario,
+    ScenarioEvent,
+)
 from meritmesh.limits import MAX_COEFFICIENT, MAX_DISPATCHES
 from meritmesh.model.allowed import outside_limits
 from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
@@ -22,6 +30,7 @@ from meritmesh.model.case import Case
 from meritmesh.model.conditions import Change, NetworkImpairment
 from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.look_ahead import ForecastCurves
 from meritmesh.model.scenario import LoadedScenario
 from meritmesh.model.topology import Graph, build_graph, name_some
 
@@ -41,7 +50,9 @@ def scenario_of(document: Document) -> LoadedScenario:
         raise document.error(str(error), *error.path) from None
     load, load_notes = _load(scenario, case, document)
     duration_s = _duration(scenario, load, document)
-    available, available_notes = _available(scenario, case, graph, duration_s, document)
+    axis = TimeAxis(load, duration_s, scenario.interval, document)
+    available = _available(scenario, case, graph, axis, document)
+    forecast = _forecast(scenario, graph, axis, document)
     changes = [
         (event.at, _change(event, index, graph, document)) for index, event in enumerate(scenario.events)
     ]
@@ -78,11 +89,12 @@ def scenario_of(document: Document) -> LoadedScenario:
         behaviours=_behaviours(scenario, graph, document),
         meter=meter,
         look_ahead=scenario.look_ahead.options() if scenario.look_ahead else None,
+        forecast=forecast,
         dead_band_mw=_dead_band_mw(scenario, has_meter=meter is not None),
         deadline_s=scenario.deadline,
         changes=tuple(sorted(changes, key=lambda timed: timed[0])),
         expect=scenario.expect,
-        notes=(*case_notes, *load_notes, *available_notes, *late),
+        notes=(*case_notes, *load_notes, *axis.notes, *late),
         with_keys=partial(_with_keys, document),
         written=scenario.model_dump(mode="json", exclude={"case", "load", "available"}, exclude_unset=True),
     )
@@ -111,26 +123,34 @@ def _load(scenario: Scenario, case: Case, document: Document) -> tuple[LoadCurve
 
 
 def _available(
-    scenario: Scenario, case: Case, graph: Graph, duration_s: float, document: Document
-) -> tuple[dict[str, LoadCurve], list[str]]:
-    curves, notes = {}, []
+    scenario: Scenario, case: Case, graph: Graph, axis: TimeAxis, document: Document
+) -> dict[str, LoadCurve]:
+    curves = {}
     for unit, series in scenario.available.items():
         _check_units((unit,), graph, document, "available", unit)
-        curves[unit], more = read_load(series, document, None, ("available", unit))
-        notes += [f"{unit}: {note}" for note in more]
-        length_s = curves[unit].length_s
-        if length_s is not None and duration_s - scenario.interval >= length_s:
-            problem = f"what {unit} has available ends after {format_duration(length_s)}"
-            raise document.error(
-                f"{problem}, and the scenario lasts {format_duration(duration_s)}. Shorten the duration.",
-                "available",
-                unit,
-            )
+        curves[unit] = axis.available(unit, series)
     for each in case.units:
         if each.variable and each.id not in curves:
             problem = f"{each.id} is variable, and nothing says what it has available."
             raise document.error(f"{problem} Add it to `available`.", "available" if curves else "case")
-    return curves, notes
+    return curves
+
+
+def _forecast(scenario: Scenario, graph: Graph, axis: TimeAxis, document: Document) -> ForecastCurves | None:
+    if (look_ahead := scenario.look_ahead) is None:
+        return None
+    given, key = look_ahead.forecast, ("look_ahead", "forecast")
+    if given == "topic":
+        raise document.error("only a site listens to the topic. Use history, perfect, or files.", *key)
+    if look_ahead.stale_after is not None:
+        raise document.error("stale_after goes only with a site. Remove it.", "look_ahead", "stale_after")
+    if not isinstance(given, GivenForecast):
+        return None
+    if given.start is not None:
+        raise document.error("start goes only with a site. Here, time 0 is the load's.", *key, "start")
+    for unit in given.available:
+        _check_units((unit,), graph, document, *key, "available", unit)
+    return axis.forecast(given)
 
 
 def _behaviours(scenario: Scenario, graph: Graph, document: Document) -> dict[str, PlantBehaviour]:

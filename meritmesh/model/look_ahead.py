@@ -1,6 +1,9 @@
 """How the nodes plan while they run, once a file's keys have been read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
+
+from meritmesh.model.load import LoadCurve
 
 
 @dataclass(frozen=True, slots=True)
@@ -9,4 +12,12 @@ class LookAheadOptions:
     step_s: float
     every_s: float
     deadline_s: float
-    forecast: str
+    forecast: Literal["perfect", "history", "file", "topic"]
+
+
+@dataclass(frozen=True, slots=True)
+class ForecastCurves:
+    """A forecast that is given from outside. Its times are a replay's own, or at a site Unix time."""
+
+    load: LoadCurve | None = None
+    available: dict[str, LoadCurve] = field(default_factory=dict)

@@ -1,5 +1,6 @@
 """A scenario made ready to play: its files read, and its names checked."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,7 @@ from meritmesh.model.conditions import Change
 from meritmesh.model.durations import format_duration
 from meritmesh.model.expect import Expect
 from meritmesh.model.load import LoadCurve
-from meritmesh.model.look_ahead import LookAheadOptions
+from meritmesh.model.look_ahead import ForecastCurves, LookAheadOptions
 from meritmesh.model.reserve import Reserve
 from meritmesh.model.topology import Graph
 
@@ -36,6 +37,8 @@ class LoadedScenario:
     dead_band_mw: float | None
     deadline_s: float
     look_ahead: LookAheadOptions | None
+    forecast: ForecastCurves | None
+    """If `look_ahead` gives one."""
     changes: tuple[tuple[float, Change], ...]
     """Each with its time, in order."""
     expect: Expect
@@ -58,12 +61,27 @@ class LoadedScenario:
             "rounds": self.rounds,
             "duration": format_duration(self.duration_s),
             "dead_band_mw": self.dead_band_mw,
-            "load": self._as_steps(self.load),
-            "available": {unit: self._as_steps(curve) for unit, curve in self.available.items()},
+            "load": _as_steps(self.load, self.duration_s),
+            "available": {unit: _as_steps(curve, self.duration_s) for unit, curve in self.available.items()},
+            **self._forecast_as_steps(),
         }
 
-    def _as_steps(self, curve: LoadCurve) -> dict[str, Any]:
-        end = int(curve.seconds.searchsorted(self.duration_s)) + 1
-        samples = zip(curve.seconds[:end].tolist(), curve.mw[:end].tolist(), strict=True)
-        steps = [{"at": format_duration(at_s), "mw": mw} for at_s, mw in samples]
-        return {"steps": steps, "interpolate": curve.interpolate}
+    def _forecast_as_steps(self) -> dict[str, Any]:
+        if self.look_ahead is None or self.forecast is None:
+            return {}
+        load, until_s = (
+            self.forecast.load,
+            self.duration_s + self.look_ahead.horizon_s + self.look_ahead.step_s,
+        )
+        forecast = {
+            "load": load and _as_steps(load, until_s),
+            "available": {unit: _as_steps(curve, until_s) for unit, curve in self.forecast.available.items()},
+        }
+        return {"look_ahead": self.written["look_ahead"] | {"forecast": forecast}}
+
+
+def _as_steps(curve: LoadCurve, until_s: float) -> dict[str, Any]:
+    end = int(curve.seconds.searchsorted(until_s)) + 1
+    samples = zip(curve.seconds[:end].tolist(), curve.mw[:end].tolist(), strict=True)
+    steps = [{"at": format_duration(at_s), "mw": None if math.isnan(mw) else mw} for at_s, mw in samples]
+    return {"steps": steps, "interpolate": curve.interpolate}

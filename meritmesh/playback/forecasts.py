@@ -1,6 +1,9 @@
 """Where a replay's forecasts come from."""
 
-from meritmesh.control.forecast import Forecaster, HistoryForecaster, PerfectForecaster
+from meritmesh.control.forecast import Forecaster, PerfectForecaster
+from meritmesh.control.given_forecast import GivenForecaster
+from meritmesh.control.history import HistoryForecaster
+from meritmesh.model.load import credible_demands_mw
 from meritmesh.model.scenario import LoadedScenario
 
 
@@ -10,4 +13,15 @@ def hindsight_of(scenario: LoadedScenario) -> PerfectForecaster:
 
 def forecaster_of(scenario: LoadedScenario) -> Forecaster:
     assert scenario.look_ahead is not None
-    return hindsight_of(scenario) if scenario.look_ahead.forecast == "perfect" else HistoryForecaster()
+    if scenario.look_ahead.forecast == "perfect":
+        return hindsight_of(scenario)
+    history = HistoryForecaster(scenario.interval_s)
+    if scenario.forecast is None:
+        return history
+    units = scenario.case.units
+    ratings_mw = {unit.id: unit.p_max for unit in units}
+    least_mw = sum(unit.p_min for unit in units if not unit.commitment)
+    credible_mw = credible_demands_mw(least_mw, sum(ratings_mw.values()))
+    given = GivenForecaster("file", history, credible_mw, ratings_mw, scenario.duration_s)
+    given.give(scenario.forecast)
+    return given
