@@ -17,8 +17,9 @@ from meritmesh.planning.switching import Switching
 EVEN_POINTS, MOST_EVEN_POINTS, MOST_CORNERS = 40, 160, 32
 """The grid has evenly spread outputs, more of them for a slow unit, and the corners of the cost."""
 
-PROOF_POINTS = 2_000
-"""The cells of the lower bound. Its ramps are too wide by a cell, so finer cells give a higher bound."""
+PROOF_POINTS, MOST_PROOF_CELLS = 2_000, 150_000
+"""The cells of the lower bound: in a step, and in all. Its ramps are too wide by a cell, so finer cells give
+a higher bound."""
 
 OUT_OF_REACH = 1e3
 """The cost of a state that the ramps rule out, in steps of the whole fleet. It is finite so that there is
@@ -104,7 +105,8 @@ class GeneratorScheduler(Scheduler):
     def least_net_cost(self, price: Floats, reserve_price: Floats) -> float:
         """Between two points of a grid with every corner, the net cost is least at one of them, but for the
         sag. A unit that starts and stops is freed of its ramps, which can only lower the floor."""
-        grid = self.shape.grid(PROOF_POINTS, self.shape.corners, self.knee_mw, self.top_mw)
+        points = min(PROOF_POINTS, MOST_PROOF_CELLS // self.task.steps)
+        grid = self.shape.grid(points, self.shape.corners, self.knee_mw, self.top_mw)
         net = self.shape.over(grid)[:, None] - self.shape.sag(grid) - grid[:, None] * price
         net -= self._running_reserve(grid[:, None]) * reserve_price
         net = np.where(grid[:, None] <= self.top_mw + 1e-9, net * self.task.hours, np.inf).T
@@ -172,15 +174,10 @@ class GeneratorScheduler(Scheduler):
             crossings += self.switching.crossings(running) - self.switching.start_costs(running).T[:, None]
         return crossings
 
-    def regrets(self, price: Floats, reserve_price: Floats) -> Floats:
-        """What the unit would lose at these prices if it had to be off, and on, in each step: [2, step]."""
-        if self.switching is None:
-            return np.zeros((2, self.task.steps))
+    def running_cost(self, price: Floats, reserve_price: Floats) -> Floats:
+        """The least that running costs in each step, less its earnings at these prices, in $."""
         net = self._costs - price[:, None] * self._outputs - reserve_price[:, None] * self._reserves
-        forced = OUT_OF_REACH * self.fleet.money * np.eye(self.task.steps)
-        _, totals = self.switching.cheapest(net.min(axis=1) * self.task.hours + np.vstack([forced, -forced]))
-        totals[self.task.steps :] += forced[0, 0]
-        return np.asarray(totals - totals.min()).reshape(2, -1)
+        return np.asarray(net.min(axis=1) * self.task.hours)
 
     @cached_property
     def supply(self) -> Floats:

@@ -127,8 +127,10 @@ class PlanSearch:
         """Trade and splice in turn, on ever fewer plans."""
         group, unit, count = self._group, self._unit, self._effort.starts
         for passes, splices in ((2, count // 2), (1, count // 4), (1, count // 4), (1, 1)):
+            if group.is_late:
+                break
             traded = plans
-            for _ in range(passes * (not group.is_late)):
+            for _ in range(passes):
                 mw = unit.legalise((yield from trade(group, unit, traded, self._partners)), traded.running)
                 duals = traded.price, traded.reserve_price, traded.charge_value
                 traded = yield from appraise(group, unit, mw, traded.running, duals)
@@ -144,8 +146,7 @@ class PlanSearch:
         group, effort = self._group, self._effort
         keen = np.ones((2, group.task.steps))
         if not self._is_warm:
-            keen = keenness(self._unit, priced.price[0], priced.reserve_price[0])
-            yield from group.breathe()
+            keen = yield from keenness(group, self._unit, priced.price[0], priced.reserve_price[0])
         # A plan that is nearly valid and cheap is a better first parent than a valid and dear one.
         parents = plans.take(np.argsort(plans.promise(self._fleet, group.task.hours), kind="stable")[:KEPT])
         plans, idle = plans.best(KEPT), 0

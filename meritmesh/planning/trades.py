@@ -82,6 +82,7 @@ class _Trader:
             spare += their_spare
             costs[spare < -1e-9] = BARRED
         costs[..., 0] = -1e-9 * self._unit.fleet.money
+        yield from group.breathe(100 * costs.size)
         chosen = (yield from self._cheapest_chain(moves, costs, self._limits(), their_limits))[..., None]
         move = np.take_along_axis(moves, chosen, 2)[..., 0]
         left_mw = np.take_along_axis(spare, chosen, 2)[..., 0] / 2 if self._has_reserve else self._spare_mw
@@ -93,6 +94,7 @@ class _Trader:
         own = -self._wishes()
         (theirs,) = yield from group.hear(peer, (*shape, MOVES + 1))
         costs, spare = self._effects(-np.concatenate([theirs, own], axis=2))
+        yield from group.breathe(100 * costs.size)
         yield from group.tell(peer, own, costs, spare, self._limits())
         move, left_mw = yield from group.hear(peer, shape, shape)
         self._settle(-move, left_mw)

@@ -4,8 +4,8 @@ import numpy as np
 
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
-from meritmesh.planning.generator import GeneratorScheduler
-from meritmesh.planning.group import Group
+from meritmesh.planning.generator import OUT_OF_REACH, GeneratorScheduler
+from meritmesh.planning.group import SLICE, Group
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
 
@@ -30,15 +30,24 @@ AT_A_SWITCH = 5.0
 """How much likelier a set is to be picked if it starts or stops in or beside the window anyway."""
 
 
-def keenness(unit: Scheduler, price: Floats, reserve_price: Floats) -> Floats:
+def keenness(group: Group, unit: Scheduler, price: Floats, reserve_price: Floats) -> Program[Floats]:
     """From 0 to 1, how likely the set is to be picked for a stop, and for a start, in each step: [2, step].
 
-    The larger a fleet, the better its prices tell which sets are marginal, and the more they count.
+    It falls with what the set would lose at these prices if it had to be off, or on, in that step. The
+    larger a fleet, the better its prices tell which sets are marginal, and the more they count.
     """
-    if not isinstance(unit, GeneratorScheduler):
-        return np.ones((2, unit.task.steps))
-    tolerance = REGRET * unit.fleet.money / unit.task.size**2
-    return np.maximum(1 / (1 + unit.regrets(price, reserve_price) / tolerance) ** 2, 1e-4)
+    steps = group.task.steps
+    if not isinstance(unit, GeneratorScheduler) or unit.switching is None:
+        return np.ones((2, steps))
+    running_cost, force = unit.running_cost(price, reserve_price), OUT_OF_REACH * unit.fleet.money
+    forced = running_cost + force * np.vstack([np.eye(steps), -np.eye(steps)])
+    totals = []
+    for part in np.array_split(forced, min(8 * steps**3 // SLICE + 1, len(forced))):
+        totals.append(unit.switching.cheapest(part)[1])
+        yield from group.breathe(4 * part.size * steps)
+    regrets = np.concatenate(totals).reshape(2, steps) + np.array([[0.0], [force]])
+    tolerance = REGRET * unit.fleet.money / group.task.size**2
+    return np.asarray(np.maximum(1 / (1 + (regrets - regrets.min()) / tolerance) ** 2, 1e-4))
 
 
 def vary(group: Group, unit: Scheduler, running: Flags, keen: Floats, count: int) -> Program[Flags]:
