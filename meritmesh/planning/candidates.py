@@ -6,7 +6,7 @@ import numpy as np
 
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats, Indices
-from meritmesh.planning.group import Group
+from meritmesh.planning.group import PlanGroup
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
 from meritmesh.planning.survey import NEGLIGIBLE, Survey
@@ -67,7 +67,7 @@ class Candidates:
 
 
 def appraise(
-    group: Group, unit: Scheduler, mw: Floats, running: Flags, duals: tuple[Floats, Floats, Floats]
+    group: PlanGroup, unit: Scheduler, mw: Floats, running: Flags, duals: tuple[Floats, Floats, Floats]
 ) -> Program[Candidates]:
     """Add up what these schedules cost and deliver. `duals` are the two prices and the charge's value."""
     task, fleet = group.task, unit.fleet

@@ -12,7 +12,7 @@ from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 from meritmesh.planning.battery import BatteryScheduler
 from meritmesh.planning.candidates import Candidates, appraise
-from meritmesh.planning.group import Group
+from meritmesh.planning.group import PlanGroup
 from meritmesh.planning.interior import DUAL_DAMPING, Column, Iterate, LocalProblem
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
@@ -29,7 +29,7 @@ MOST_ENTRIES = 120_000
 """In the matrices of the schedules that are closed together. It bounds memory, and the time of a slice."""
 
 
-def close(group: Group, unit: Scheduler, mw: Floats, running: Flags) -> Program[Candidates]:
+def close(group: PlanGroup, unit: Scheduler, mw: Floats, running: Flags) -> Program[Candidates]:
     """Once the deadline has passed, only the first few schedules are closed."""
     fleet, steps = unit.fleet, group.task.steps
     rows = steps * (2 if group.task.reserve else 1)
@@ -42,7 +42,7 @@ def close(group: Group, unit: Scheduler, mw: Floats, running: Flags) -> Program[
     return reduce(Candidates.join, closed)
 
 
-def _close_batch(group: Group, unit: Scheduler, mw: Floats, running: Flags) -> Program[Candidates]:
+def _close_batch(group: PlanGroup, unit: Scheduler, mw: Floats, running: Flags) -> Program[Candidates]:
     mw, duals = yield from _solve(group, unit, unit.legalise(mw, running), running, one_way=False)
     if unit.fleet.batteries:
         # Against a surplus, the convex problem lets a battery charge and discharge at once. No battery can.
@@ -57,7 +57,7 @@ def _close_batch(group: Group, unit: Scheduler, mw: Floats, running: Flags) -> P
 
 
 def _solve(
-    group: Group, unit: Scheduler, mw: Floats, running: Flags, one_way: bool
+    group: PlanGroup, unit: Scheduler, mw: Floats, running: Flags, one_way: bool
 ) -> Program[tuple[Floats, Floats]]:
     """The outputs, and stacked: the price, the reserve's price and the charge's value."""
     task, fleet, (count, steps) = group.task, unit.fleet, mw.shape
@@ -93,7 +93,7 @@ def _solve(
 class _Newton:
     """The step in the prices. Only the root holds the slacks and decides."""
 
-    def __init__(self, group: Group, fleet: Survey, shared: list[str], count: int) -> None:
+    def __init__(self, group: PlanGroup, fleet: Survey, shared: list[str], count: int) -> None:
         self._group = group
         self.is_linked = bool(fleet.ramped or fleet.batteries)
         self._upper = np.triu(np.ones((group.task.steps * len(shared),) * 2, dtype=bool))
@@ -137,7 +137,7 @@ class _Newton:
             self.slacks.advance(lengths)
 
 
-def _slacks(group: Group, fleet: Survey, count: int) -> LocalProblem:
+def _slacks(group: PlanGroup, fleet: Survey, count: int) -> LocalProblem:
     task = group.task
     widest_mw = 2 * fleet.mw + np.abs(task.demand_mw) + np.abs(task.reserve_mw)
     width, load_price = widest_mw[:, None], LOAD_WEIGHT * fleet.penalty_price

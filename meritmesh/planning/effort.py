@@ -6,6 +6,9 @@ from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.survey import Survey
 
 LARGE_FLEET = 30
+"""With more units than this, a round's time goes on the units and no longer on the schedules."""
+LONG_PLAN = 168
+"""With more steps than this, closing a proposal takes seconds."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -44,6 +47,8 @@ def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
         generations, patience, proposals, chain = 3, 2, 1, 24
     else:
         generations, patience, proposals, chain = 6, 4, 4, 9
+    if task.steps > LONG_PLAN:
+        proposals = min(proposals, 2)
     if is_warm:
         generations, patience, proposals, chain = 4, 2, 2, min(chain, 4)
 

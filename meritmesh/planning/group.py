@@ -35,7 +35,7 @@ SLICE = 8_000_000
 """The work between two breaths, in operations on one number. It takes about 8 ms on a server's core."""
 
 
-class Group:
+class PlanGroup:
     """One unit's view of all the units that plan together."""
 
     def __init__(self, task: PlanTask, port: Port) -> None:

@@ -8,7 +8,7 @@ from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.effort import LARGE_FLEET
-from meritmesh.planning.group import Group
+from meritmesh.planning.group import PlanGroup
 from meritmesh.planning.scheduler import Incentive, Scheduler
 from meritmesh.planning.shape import Flags
 
@@ -23,11 +23,11 @@ PRICE_GAIN = 0.3
 """The share of the full step of the method of multipliers that the prices take in a round."""
 
 ANSWER_WORK = 60_000
-"""For each step of an answer, as `Group.breathe` counts."""
+"""For each step of an answer, as `PlanGroup.breathe` counts."""
 
 
 @dataclass(frozen=True, slots=True)
-class Trial:
+class PlanDraft:
     """Schedules that need not balance yet, and the prices that they answer."""
 
     mw: Floats
@@ -36,7 +36,7 @@ class Trial:
     reserve_price: Floats
 
 
-def find_prices(group: Group, unit: Scheduler, rounds: int) -> Program[Trial]:
+def find_prices(group: PlanGroup, unit: Scheduler, rounds: int) -> Program[PlanDraft]:
     """The prices with the highest bound, by ascent with a stride for each step, and the answer to them."""
     task, fleet = group.task, unit.fleet
     prices = np.stack([np.full((1, task.steps), 0.8 * fleet.price), np.zeros((1, task.steps))])
@@ -55,7 +55,7 @@ def find_prices(group: Group, unit: Scheduler, rounds: int) -> Program[Trial]:
         short[1] *= task.reserve is not None
         value = cost[0] + (prices * short).sum() * task.hours
         if best is None or value > highest:
-            best, highest = Trial(mw, running, *prices), value
+            best, highest = PlanDraft(mw, running, *prices), value
         if group.is_late:
             break
         short[1] *= (short[1] > 0) | (prices[1] > 0)
@@ -68,8 +68,8 @@ def find_prices(group: Group, unit: Scheduler, rounds: int) -> Program[Trial]:
 
 
 def stiffen(
-    group: Group, unit: Scheduler, trial: Trial, stiffness: Floats, share: float, keep_starts: bool
-) -> Program[Trial]:
+    group: PlanGroup, unit: Scheduler, draft: PlanDraft, stiffness: Floats, share: float, keep_starts: bool
+) -> Program[PlanDraft]:
     """Pull the answers towards balance, ever harder: the method of multipliers with a rising penalty.
 
     `stiffness` is [round, schedule], in typical prices for each typical unit's range. In each round, this
@@ -78,10 +78,10 @@ def stiffen(
     """
     task, fleet = group.task, unit.fleet
     mw, running, price, reserve_price = (
-        trial.mw.copy(),
-        trial.running.copy(),
-        trial.price,
-        trial.reserve_price,
+        draft.mw.copy(),
+        draft.running.copy(),
+        draft.price,
+        draft.reserve_price,
     )
     can_move = unit.shape.high > unit.shape.low or task.unit.commitment is not None
     for pull in stiffness[:, :, None] * fleet.price / fleet.span_mw:
@@ -108,10 +108,12 @@ def stiffen(
             )
             mw[answers], running[answers] = unit.answer(incentive, running[answers] if keep_starts else None)
             yield from group.breathe(ANSWER_WORK * task.steps)
-    return Trial(mw, running, price, reserve_price)
+    return PlanDraft(mw, running, price, reserve_price)
 
 
-def prove_bound(group: Group, unit: Scheduler, plan: Candidates, found: Trial) -> Program[float | None]:
+def prove_bound(
+    group: PlanGroup, unit: Scheduler, plan: Candidates, found: PlanDraft
+) -> Program[float | None]:
     """No plan that gives nothing up costs less than this. Any prices prove a bound, and two sets are tried.
 
     Losses are replaced by their tangent at the plan. That is a relaxation if they are convex, and no price
@@ -131,7 +133,7 @@ def prove_bound(group: Group, unit: Scheduler, plan: Candidates, found: Trial) -
     return float((total + (prices @ task.demand_mw + reserve_prices @ task.reserve_mw) * task.hours).max())
 
 
-def _has_convex_losses(group: Group) -> Program[bool]:
+def _has_convex_losses(group: PlanGroup) -> Program[bool]:
     if (losses := group.task.losses) is None:
         return True
 

@@ -20,8 +20,8 @@ from meritmesh.planning.bodies import BODIES
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.contract import PlanStatus, PlanTask, PlanVerdict, UnitPlan
 from meritmesh.planning.generator import GeneratorScheduler
-from meritmesh.planning.group import Group
-from meritmesh.planning.pricing import Trial, prove_bound
+from meritmesh.planning.group import PlanGroup
+from meritmesh.planning.pricing import PlanDraft, prove_bound
 from meritmesh.planning.reasons import Shortfalls, explain
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.search import PlanSearch
@@ -34,7 +34,7 @@ OPTIMAL_GAP = 1e-6
 
 
 def run(task: PlanTask, port: Port) -> Program[UnitPlan]:
-    group, shape, storage = Group(task, port), _shape(task), task.unit.storage
+    group, shape, storage = PlanGroup(task, port), _shape(task), task.unit.storage
     fleet = yield from survey(group, shape)
     unit: Scheduler
     if storage is not None and task.fixed_mw is None:
@@ -68,7 +68,7 @@ def _shape(task: PlanTask) -> CostShape:
     return CostShape(fixed_at(mw, unit.curve().at(mw) if mw else 0.0), AllowedSet.only(mw))
 
 
-def _judge(group: Group, unit: Scheduler, plan: Candidates, priced: Trial) -> Program[PlanVerdict]:
+def _judge(group: PlanGroup, unit: Scheduler, plan: Candidates, priced: PlanDraft) -> Program[PlanVerdict]:
     task, fleet, was_late = group.task, unit.fleet, group.is_late
     generators_mw, batteries_mw = np.zeros((2, task.steps))
     missing_mwh = 0.0

@@ -13,7 +13,7 @@ from meritmesh.model.curves import Floats, Indices
 from meritmesh.planning.battery import BatteryScheduler
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.generator import GeneratorScheduler
-from meritmesh.planning.group import Group, Repeated, Term
+from meritmesh.planning.group import PlanGroup, Repeated, Term
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
 from meritmesh.planning.splice import as_choices, read_crossings, shortest_paths, write_crossings
@@ -21,7 +21,9 @@ from meritmesh.planning.supply import SupplyCurves, path_with_charge, stock_of
 from meritmesh.planning.survey import RESERVE_WEIGHT, Survey
 
 
-def recommit(group: Group, unit: Scheduler, plan: Candidates, variants: Flags, blur: float) -> Program[Flags]:
+def recommit(
+    group: PlanGroup, unit: Scheduler, plan: Candidates, variants: Flags, blur: float
+) -> Program[Flags]:
     """When the unit runs in the best chain. The first variant is the plan's own, and `blur` is the most
     that a step of any other is favoured by, in $."""
     task, fleet, count = group.task, unit.fleet, len(variants)
@@ -54,7 +56,13 @@ def recommit(group: Group, unit: Scheduler, plan: Candidates, variants: Flags, b
 
 
 def _terms(
-    group: Group, unit: Scheduler, plan: Candidates, variants: Flags, reach: float, leads: bool, pools: bool
+    group: PlanGroup,
+    unit: Scheduler,
+    plan: Candidates,
+    variants: Flags,
+    reach: float,
+    leads: bool,
+    pools: bool,
 ) -> Program[list[Term]]:
     """A battery that does not lead either lends its room to the one that does, or keeps to the plan."""
     task, fleet = group.task, unit.fleet
@@ -111,7 +119,7 @@ def _window(
     return np.fmin(np.fmax(low, least), high), np.fmax(np.fmin(high, most), low)
 
 
-def _path(group: Group, fleet: Survey, supply: SupplyCurves, crossings: Floats) -> Program[Indices]:
+def _path(group: PlanGroup, fleet: Survey, supply: SupplyCurves, crossings: Floats) -> Program[Indices]:
     task, costs = group.task, []
     for t in range(task.steps):
         cost, reserve_mw = supply.serve(group, fleet, t, task.demand_mw[t : t + 1], 0.0)

@@ -9,8 +9,8 @@ from meritmesh.model.curves import Floats
 from meritmesh.planning.candidates import Candidates, appraise
 from meritmesh.planning.closing import close
 from meritmesh.planning.effort import effort_for
-from meritmesh.planning.group import Group
-from meritmesh.planning.pricing import Trial, find_prices, stiffen
+from meritmesh.planning.group import PlanGroup
+from meritmesh.planning.pricing import PlanDraft, find_prices, stiffen
 from meritmesh.planning.recommit import recommit
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
@@ -35,7 +35,7 @@ HELD = 0.6
 class PlanSearch:
     """Every unit runs it in step with the others, since each choice rests on sums and on shared draws."""
 
-    def __init__(self, group: Group, unit: Scheduler) -> None:
+    def __init__(self, group: PlanGroup, unit: Scheduler) -> None:
         self._group, self._unit, self._fleet = group, unit, unit.fleet
         self._is_warm = group.task.rolling and 2 * unit.fleet.with_previous > group.task.size
         self._effort = effort_for(group.task, unit.fleet, self._is_warm)
@@ -43,7 +43,7 @@ class PlanSearch:
         self._tried: set[float] = set()
         self._stages_done = 0
 
-    def run(self) -> Program[tuple[Candidates, Trial]]:
+    def run(self) -> Program[tuple[Candidates, PlanDraft]]:
         """The best plan, and the prices that promise the best bound."""
         group, effort = self._group, self._effort
         priced = yield from find_prices(group, self._unit, effort.price_rounds)
@@ -71,7 +71,7 @@ class PlanSearch:
         self._stages_done += 1
         self._group.report(self._stages_done / (3 + self._effort.generations + self._effort.epochs))
 
-    def _first_plans(self, priced: Trial) -> Program[Candidates]:
+    def _first_plans(self, priced: PlanDraft) -> Program[Candidates]:
         """The first is the last plan, or has every set running that can. A late plan falls back on it."""
         group, unit, fleet = self._group, self._unit, self._fleet
         mw, running = priced.mw, unit.nearest_running(np.ones(priced.mw.shape))
@@ -81,19 +81,19 @@ class PlanSearch:
             wish = np.where(was_running, 1.0, -1.0) * np.linspace(2, 1, group.task.steps)
             mw, running = last_mw[None], unit.nearest_running(wish[None])
         elif fleet.nonconvex or fleet.switching:
-            trial = yield from self._stiffen(
+            draft = yield from self._stiffen(
                 _repeated(priced, self._effort.starts), SOFT, self._effort.stiffen_rounds
             )
-            mw, running = np.concatenate([trial.mw[:1], trial.mw]), np.concatenate([running, trial.running])
+            mw, running = np.concatenate([draft.mw[:1], draft.mw]), np.concatenate([running, draft.running])
             if group.is_late or not fleet.switching:
                 kept = slice(2) if group.is_late else slice(1, None)
                 mw, running = mw[kept], running[kept]
         return (yield from close(group, unit, mw, running))
 
     def _stiffen(
-        self, trial: Trial, first: tuple[float, float], rounds: int, keep_starts: bool = False
-    ) -> Program[Trial]:
-        draws = self._group.shared_draws.uniforms(2, len(trial.mw))
+        self, draft: PlanDraft, first: tuple[float, float], rounds: int, keep_starts: bool = False
+    ) -> Program[PlanDraft]:
+        draws = self._group.shared_draws.uniforms(2, len(draft.mw))
         begin, end = (
             low * (high / low) ** draw for (low, high), draw in zip((first, STIFF), draws, strict=True)
         )
@@ -101,22 +101,22 @@ class PlanSearch:
             yield from stiffen(
                 self._group,
                 self._unit,
-                trial,
+                draft,
                 np.geomspace(begin, end, rounds),
                 self._effort.answering,
                 keep_starts,
             )
         )
 
-    def _loosen(self, plans: Candidates, priced: Trial) -> Program[Candidates]:
+    def _loosen(self, plans: Candidates, priced: PlanDraft) -> Program[Candidates]:
         """New plans in the neighbourhood of the best, and the best beside them."""
         best = plans.best(1)
         prices = self._tame(best) if self._is_warm else (priced.price, priced.reserve_price)
-        trial = _repeated(Trial(best.mw, best.running, *prices), self._effort.starts)
-        trial = yield from self._stiffen(
-            trial, LOOSENED, self._effort.stiffen_rounds * 2 // 3, keep_starts=True
+        draft = _repeated(PlanDraft(best.mw, best.running, *prices), self._effort.starts)
+        draft = yield from self._stiffen(
+            draft, LOOSENED, self._effort.stiffen_rounds * 2 // 3, keep_starts=True
         )
-        return plans.best(3).join((yield from close(self._group, self._unit, trial.mw, trial.running)))
+        return plans.best(3).join((yield from close(self._group, self._unit, draft.mw, draft.running)))
 
     def _tame(self, plans: Candidates) -> tuple[Floats, Floats]:
         """A plan's prices, without the penalties of the steps that are short."""
@@ -141,7 +141,7 @@ class PlanSearch:
             plans = spliced.join(plans.best(2)).best(count)
         return plans
 
-    def _evolve(self, plans: Candidates, priced: Trial) -> Program[Candidates]:
+    def _evolve(self, plans: Candidates, priced: PlanDraft) -> Program[Candidates]:
         """Breed new starts and stops, until the generations are used up or bring nothing more."""
         group, effort = self._group, self._effort
         keen = np.ones((2, group.task.steps))
@@ -176,13 +176,13 @@ class PlanSearch:
         if not is_new.any() or group.is_late:
             return plans.take([])
         origins = plans.take(np.array(parents)[is_new])
-        trial = Trial(origins.mw, np.array(proposals)[is_new], *self._tame(origins))
+        draft = PlanDraft(origins.mw, np.array(proposals)[is_new], *self._tame(origins))
         if fleet.nonconvex:
-            trial = Trial(
-                unit.legalise(trial.mw, trial.running), trial.running, trial.price, trial.reserve_price
+            draft = PlanDraft(
+                unit.legalise(draft.mw, draft.running), draft.running, draft.price, draft.reserve_price
             )
-            trial = yield from self._stiffen(trial, LOOSENED, 30, keep_starts=True)
-        return (yield from close(group, unit, trial.mw, trial.running))
+            draft = yield from self._stiffen(draft, LOOSENED, 30, keep_starts=True)
+        return (yield from close(group, unit, draft.mw, draft.running))
 
     def _propose(
         self, plans: Candidates, parent: int, index: int, keen: Floats, heat: float
@@ -222,6 +222,8 @@ class PlanSearch:
         return np.array(is_new[len(known) :])
 
 
-def _repeated(trial: Trial, count: int) -> Trial:
-    mw, running = trial.mw.repeat(count, axis=0), trial.running.repeat(count, axis=0)
-    return Trial(mw, running, trial.price.repeat(count, axis=0), trial.reserve_price.repeat(count, axis=0))
+def _repeated(draft: PlanDraft, count: int) -> PlanDraft:
+    mw, running = draft.mw.repeat(count, axis=0), draft.running.repeat(count, axis=0)
+    return PlanDraft(
+        mw, running, draft.price.repeat(count, axis=0), draft.reserve_price.repeat(count, axis=0)
+    )

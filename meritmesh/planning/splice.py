@@ -6,7 +6,7 @@ from meritmesh.errors import PeerError
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats, Indices
 from meritmesh.planning.candidates import Candidates, appraise
-from meritmesh.planning.group import Group
+from meritmesh.planning.group import PlanGroup
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.survey import Survey
 
@@ -17,7 +17,7 @@ BLUR = 2e-3
 """The most noise on a step's cost, in steps of the whole fleet. It makes all splices but the first differ."""
 
 
-def splice(group: Group, unit: Scheduler, plans: Candidates, count: int) -> Program[Candidates]:
+def splice(group: PlanGroup, unit: Scheduler, plans: Candidates, count: int) -> Program[Candidates]:
     """The first is the cheapest splice there is, and so no dearer than any of the plans."""
     steps = group.task.steps
     blur = BLUR * unit.fleet.money / np.sqrt(group.task.size) * np.linspace(0, 1, count)
@@ -48,7 +48,7 @@ def as_choices(decision: Floats, options: int) -> Indices:
     return decision.astype(np.intp)
 
 
-def shortest_paths(group: Group, costs: Floats, crossings: Floats) -> Program[Indices]:
+def shortest_paths(group: PlanGroup, costs: Floats, crossings: Floats) -> Program[Indices]:
     """For costs as [step, plan, case], the plan that each step is taken from: [case, step]."""
     steps, _, count = costs.shape
     totals = costs.copy()

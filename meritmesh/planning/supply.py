@@ -9,7 +9,7 @@ from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats, Indices
 from meritmesh.planning.battery import BatteryScheduler
 from meritmesh.planning.candidates import Candidates
-from meritmesh.planning.group import Group
+from meritmesh.planning.group import PlanGroup
 from meritmesh.planning.survey import CHARGE_WEIGHT, LOAD_WEIGHT, RESERVE_WEIGHT, Survey
 
 Singles = NDArray[np.float32]
@@ -39,7 +39,7 @@ class SupplyCurves:
     variable_mw: Floats
 
     def serve(
-        self, group: Group, fleet: Survey, t: int, load_mw: Floats, rounding_mw: float
+        self, group: PlanGroup, fleet: Survey, t: int, load_mw: Floats, rounding_mw: float
     ) -> tuple[Floats, Floats]:
         """The cost of each load in step t, and the most reserve that it leaves: [load, variant]."""
         task, rungs, load_mw = group.task, self.mw[t], load_mw[:, None]
@@ -66,7 +66,7 @@ def stock_of(battery: BatteryScheduler, plan: Candidates) -> Floats:
 
 
 def path_with_charge(
-    group: Group, battery: BatteryScheduler, supply: SupplyCurves, crossings: Floats, stock: Floats
+    group: PlanGroup, battery: BatteryScheduler, supply: SupplyCurves, crossings: Floats, stock: Floats
 ) -> Program[Indices]:
     """The variant for each step, by a dynamic programme over the variants and the charge of `stock`."""
     grid, steps = _ChargeGrid(group, battery, supply, stock), []
@@ -110,7 +110,9 @@ class _ChargeStep:
 class _ChargeGrid:
     """The charge is counted in cells from the plan's own, so that the plan itself is judged exactly."""
 
-    def __init__(self, group: Group, battery: BatteryScheduler, supply: SupplyCurves, stock: Floats) -> None:
+    def __init__(
+        self, group: PlanGroup, battery: BatteryScheduler, supply: SupplyCurves, stock: Floats
+    ) -> None:
         self._group, self._battery, self._supply, self._stock = group, battery, supply, stock
         planned_mw, low_mw, high_mw, least, _, _, most = stock
         self._fall, self._rise = battery.gain(np.stack([high_mw, low_mw])) - battery.gain(planned_mw)

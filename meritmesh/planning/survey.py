@@ -7,7 +7,7 @@ import numpy as np
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 from meritmesh.planning.contract import PlanTask
-from meritmesh.planning.group import Group
+from meritmesh.planning.group import PlanGroup
 from meritmesh.planning.shape import CostShape, thinned
 
 LOAD_WEIGHT, RESERVE_WEIGHT, CHARGE_WEIGHT = 10_000.0, 40.0, 8.0
@@ -69,7 +69,7 @@ def is_ramped(task: PlanTask) -> bool:
     return task.fixed_mw is None and min(ramps_mw(task)) < task.unit.p_max - task.unit.p_min
 
 
-def survey(group: Group, shape: CostShape) -> Program[Survey]:
+def survey(group: PlanGroup, shape: CostShape) -> Program[Survey]:
     task, unit, is_free = group.task, group.task.unit, group.task.fixed_mw is None
     size_mw, span_mw = max(abs(shape.low), abs(shape.high)), shape.high - shape.low
     full_cost = abs(float(shape.over(np.array([shape.high]))[0]))
@@ -109,7 +109,7 @@ def survey(group: Group, shape: CostShape) -> Program[Survey]:
     )
 
 
-def _rungs(group: Group, shape: CostShape, price: float) -> Program[Floats]:
+def _rungs(group: PlanGroup, shape: CostShape, price: float) -> Program[Floats]:
     """Prices that are spread over the generators' marginal costs, with one beyond them at each end."""
     marks, used = PRICE_MARKS * price, np.zeros(PRICE_MARKS.size)
     if group.task.unit.storage is None:

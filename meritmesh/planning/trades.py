@@ -13,7 +13,7 @@ from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats, Indices
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.generator import GeneratorScheduler
-from meritmesh.planning.group import Group
+from meritmesh.planning.group import PlanGroup
 from meritmesh.planning.scheduler import EDGE_MW, Scheduler
 
 CORNERS, MARKS = 7, 7
@@ -28,7 +28,7 @@ BARRED = 1e30
 """The cost of a move that a unit cannot make. Messages hold no infinity."""
 
 
-def find_partners(group: Group, unit: Scheduler) -> Program[dict[str, int]]:
+def find_partners(group: PlanGroup, unit: Scheduler) -> Program[dict[str, int]]:
     """The neighbours to trade with, each with the lesser of the two units' numbers of neighbours."""
     peers = group.task.neighbours
     own = len(peers) * (isinstance(unit, GeneratorScheduler) and unit.shape.high > unit.shape.low)
@@ -42,7 +42,7 @@ def find_partners(group: Group, unit: Scheduler) -> Program[dict[str, int]]:
     return partners
 
 
-def trade(group: Group, unit: Scheduler, plans: Candidates, partners: dict[str, int]) -> Program[Floats]:
+def trade(group: PlanGroup, unit: Scheduler, plans: Candidates, partners: dict[str, int]) -> Program[Floats]:
     """One pass over the links. All units take them in one shared order, so none waits in a circle."""
     name, salt = group.port.name, group.shared_draws.uniforms(1)[0]
     if not isinstance(unit, GeneratorScheduler):
@@ -60,7 +60,7 @@ def trade(group: Group, unit: Scheduler, plans: Candidates, partners: dict[str, 
 
 
 class _Trader:
-    def __init__(self, group: Group, unit: GeneratorScheduler, plans: Candidates) -> None:
+    def __init__(self, group: PlanGroup, unit: GeneratorScheduler, plans: Candidates) -> None:
         self._group, self._unit = group, unit
         self.mw, self._running, self._delivery = plans.mw, plans.running, plans.delivery.clip(0.05, None)
         self._spare_mw = np.maximum(-plans.reserve_short_mw, 0.0) / group.task.size

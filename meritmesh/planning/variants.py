@@ -5,7 +5,7 @@ import numpy as np
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 from meritmesh.planning.generator import OUT_OF_REACH, GeneratorScheduler
-from meritmesh.planning.group import SLICE, Group
+from meritmesh.planning.group import SLICE, PlanGroup
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
 
@@ -30,7 +30,7 @@ AT_A_SWITCH = 5.0
 """How much likelier a set is to be picked if it starts or stops in or beside the window anyway."""
 
 
-def keenness(group: Group, unit: Scheduler, price: Floats, reserve_price: Floats) -> Program[Floats]:
+def keenness(group: PlanGroup, unit: Scheduler, price: Floats, reserve_price: Floats) -> Program[Floats]:
     """From 0 to 1, how likely the set is to be picked for a stop, and for a start, in each step: [2, step].
 
     It falls with what the set would lose at these prices if it had to be off, or on, in that step. The
@@ -50,7 +50,7 @@ def keenness(group: Group, unit: Scheduler, price: Floats, reserve_price: Floats
     return np.asarray(np.maximum(1 / (1 + (regrets - regrets.min()) / tolerance) ** 2, 1e-4))
 
 
-def vary(group: Group, unit: Scheduler, running: Flags, keen: Floats, count: int) -> Program[Flags]:
+def vary(group: PlanGroup, unit: Scheduler, running: Flags, keen: Floats, count: int) -> Program[Flags]:
     """So many variants of one schedule. The windows are drawn by all, and the sets by lot among them."""
     steps, draws = group.task.steps, group.shared_draws
     # A plan of few long steps, or of many short ones, is treated as if it were a day.
@@ -85,7 +85,7 @@ def vary(group: Group, unit: Scheduler, running: Flags, keen: Floats, count: int
     return variants
 
 
-def mend(group: Group, unit: Scheduler, running: Flags, lacking: Floats, count: int) -> Flags:
+def mend(group: PlanGroup, unit: Scheduler, running: Flags, lacking: Floats, count: int) -> Flags:
     """Variants in which ever more sets start around the steps that are short, and stop around a surplus."""
     steps = np.arange(group.task.steps)
     reach = (group.shared_draws.uniforms(count, 1, 1) ** 2 * steps.size / 4).astype(np.intp)
@@ -94,7 +94,7 @@ def mend(group: Group, unit: Scheduler, running: Flags, lacking: Floats, count: 
     return _obey(group, unit, running, orders * takes_part)
 
 
-def _obey(group: Group, unit: Scheduler, running: Flags, orders: Floats) -> Flags:
+def _obey(group: PlanGroup, unit: Scheduler, running: Flags, orders: Floats) -> Flags:
     """Follow the orders as far as the minimum times allow, and change as little else as possible."""
     habit = np.where(running, 1.0, -1.0) * (0.5 + group.own_draws.uniforms(*orders.shape))
     return unit.nearest_running(habit + 100 * orders)
