@@ -11,7 +11,7 @@ from controller.cli.console import out
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run recorded with --out, or by a site.")],
 ) -> None:
-    """Write a recorded run's dispatches, setpoints, measurements and log into DIR as CSV files.
+    """Write a recorded run's dispatches, measurements, plans and log into DIR as CSV files.
 
     \b
     Example:

@@ -3,14 +3,15 @@
 To store something new, add a step at the end of `MIGRATIONS`, and never edit one that has been released:
 
     (
-        "ALTER TABLE dispatches ADD COLUMN reserve_mw REAL",
-        "ALTER TABLE setpoints ADD COLUMN soc REAL",
+        "ALTER TABLE dispatches ADD COLUMN emissions_t REAL",
+        "ALTER TABLE setpoints ADD COLUMN warm BOOLEAN",
     ),
 
 A column is filled from the field of the same name: of `Dispatch` or `Result` in `dispatches`, of `UnitView`
-in `measurements`, and in `setpoints` from a field of `Dispatch` or `Result` that is a dict by unit. A field
-with no column is not stored. Declare a list or a dict as `JSON TEXT`, and a flag as `BOOLEAN`. A new table is
-exported, and it is pruned if it has an `id` and a `time`.
+in `measurements`, of `Snapshot` in `balance`, of `Planned` or `Plan` in `plans`, and in `setpoints` from a
+field of `Dispatch` or `Result` that is a dict by unit. A field with no column is not stored. Declare a list
+or a dict as `JSON TEXT`, and a flag as `BOOLEAN`. A new table is exported, and it is pruned if it has an `id`
+and a `time`.
 
 A step only adds tables, columns and indexes, and it changes no row. That is what lets a reader show an old
 record in today's shape without writing to it, and it keeps the upgrade of a large record quick.
@@ -48,5 +49,50 @@ MIGRATIONS: tuple[Migration, ...] = (
         "CREATE INDEX dispatches_by_time ON dispatches (time)",
         "CREATE INDEX measurements_by_time ON measurements (time)",
         "CREATE INDEX log_by_time ON log (time)",
+    ),
+    (
+        "ALTER TABLE dispatches ADD COLUMN crossing JSON TEXT",
+        "ALTER TABLE dispatches ADD COLUMN reserve_mw REAL",
+        "ALTER TABLE setpoints ADD COLUMN running BOOLEAN",
+        "ALTER TABLE setpoints ADD COLUMN soc REAL",
+        "ALTER TABLE setpoints ADD COLUMN available_mw REAL",
+        "ALTER TABLE measurements ADD COLUMN register_mw REAL",
+        "ALTER TABLE measurements ADD COLUMN state TEXT",
+        "ALTER TABLE measurements ADD COLUMN mode TEXT",
+        "ALTER TABLE measurements ADD COLUMN manual_mw REAL",
+        "ALTER TABLE measurements ADD COLUMN ceiling_mw REAL",
+        "ALTER TABLE measurements ADD COLUMN floor_mw REAL",
+        "ALTER TABLE measurements ADD COLUMN crossing BOOLEAN",
+        "ALTER TABLE measurements ADD COLUMN available_mw REAL",
+        "ALTER TABLE measurements ADD COLUMN soc REAL",
+        "ALTER TABLE measurements ADD COLUMN reserve_mw REAL",
+        "ALTER TABLE measurements ADD COLUMN advice TEXT",
+        """CREATE TABLE balance (
+            id INTEGER PRIMARY KEY, start INTEGER REFERENCES starts, time REAL, at_s REAL, demand_mw REAL,
+            generation_mw REAL, loss_mw REAL, imbalance_mw REAL, unserved_mwh REAL, available_mw REAL,
+            reserve_mw REAL, reserve_needed_mw REAL, standing_by BOOLEAN
+        )""",
+        """CREATE TABLE energy (
+            id INTEGER PRIMARY KEY, start INTEGER REFERENCES starts, time REAL, at_s REAL, unit TEXT,
+            kind TEXT, given_mwh REAL, drawn_mwh REAL, curtailed_mwh REAL, run_h REAL, starts INTEGER,
+            start_cost REAL
+        )""",
+        """CREATE TABLE plans (
+            id INTEGER PRIMARY KEY, start INTEGER REFERENCES starts, time REAL, at_s REAL, starts_at_s REAL,
+            step_s REAL, trigger TEXT, forecast TEXT, status TEXT, cost REAL, lower_bound REAL,
+            rounds INTEGER, messages INTEGER, seconds REAL, reason TEXT
+        )""",
+        """CREATE TABLE plan_steps (
+            plan INTEGER REFERENCES plans ON DELETE CASCADE, step INTEGER, at_s REAL, demand_mw REAL,
+            available_mw REAL, price REAL, unserved_mw REAL, surplus_mw REAL, reserve_short_mw REAL,
+            spare_reserve_mw REAL, PRIMARY KEY (plan, step)
+        ) WITHOUT ROWID""",
+        """CREATE TABLE plan_setpoints (
+            plan INTEGER REFERENCES plans ON DELETE CASCADE, step INTEGER, unit TEXT, at_s REAL,
+            setpoint_mw REAL, running BOOLEAN, soc REAL, available_mw REAL, PRIMARY KEY (plan, step, unit)
+        ) WITHOUT ROWID""",
+        "CREATE INDEX balance_by_time ON balance (time)",
+        "CREATE INDEX energy_by_time ON energy (time)",
+        "CREATE INDEX plans_by_time ON plans (time)",
     ),
 )

@@ -6,15 +6,15 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from controller.historian.folder import claim, write_scenario
 from controller.historian.reading import open_record
 from controller.historian.rows import read_last_dispatch
-from controller.historian.sampler import Sampler
+from controller.historian.sampler import Sampler, lead_up
 from controller.historian.schema import DATABASE, SCENARIO
 from controller.historian.store import Store, Stored
+from controller.historian.tally import Tally
 from meritmesh.control.records import Alarm, Dispatch, Event, Record, Round, RunInfo, Snapshot
 from meritmesh.errors import InputError
 
@@ -44,6 +44,8 @@ class Historian:
         self._folder, self._info, self._post, self._retention_days = folder, info, post, retention_days
         self._started, self._started_s = time.time(), time.monotonic()
         self._sampler = Sampler(info.units)
+        self._tally = Tally(info.case)
+        self._snapshot: Snapshot | None = None
         most = max(BACKLOG_ROWS // max(len(info.units), 10), 10)
         self._backlog: deque[tuple[float, Stored]] = deque(maxlen=most)
         self._dropped = 0
@@ -71,8 +73,9 @@ class Historian:
         now_s = time.monotonic()
         self._until_s = max(self._until_s, record.at_s)
         if isinstance(record, Snapshot):
-            if units := self._sampler.pick(record, now_s):
-                self._queue(replace(record, units=units))
+            if self._info.mode != "site" and self._snapshot and (before := lead_up(self._snapshot, record)):
+                self._measure(before)
+            self._measure(record)
         else:
             self._queue(record)
         if now_s >= self._retry_s:
@@ -80,6 +83,10 @@ class Historian:
 
     def close(self, failed: bool = False) -> None:
         """A run that `failed` before its first dispatch is removed, so that its folder can be used again."""
+        for sample in self._sampler.finish():
+            self._queue(sample, sample.time)
+        if tallied := self._tally.finish():
+            self._queue(tallied)
         try:
             self._commit()
         except (sqlite3.Error, OSError, InputError) as error:
@@ -100,10 +107,17 @@ class Historian:
             self._scenario = None
         return self._store
 
-    def _queue(self, record: Stored) -> None:
+    def _measure(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        for sample in self._sampler.pick(snapshot, time.time()):
+            self._queue(sample, sample.time)
+        if tallied := self._tally.add(snapshot):
+            self._queue(tallied)
+
+    def _queue(self, record: Stored, when: float | None = None) -> None:
         self._unused &= not isinstance(record, Dispatch)
         self._dropped += len(self._backlog) == self._backlog.maxlen
-        self._backlog.append((time.time(), record))
+        self._backlog.append((when or time.time(), record))
 
     def _flush(self, now_s: float) -> None:
         try:

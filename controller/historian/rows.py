@@ -2,15 +2,23 @@
 
 import json
 import sqlite3
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, asdict, fields
 from typing import Any
 
+from controller.historian.sampler import Sample, available_mw
 from controller.historian.schema import tables
-from meritmesh.control.records import Action, Alarm, Dispatch, Event, RunInfo, Snapshot
+from controller.historian.tally import Tallied
+from meritmesh.control.records import Action, Alarm, Dispatch, Event, Planned, RunInfo
 from meritmesh.model.results import Result
 from meritmesh.version import __version__
 
-_FIELD_OF_COLUMN = {"setpoint_mw": "setpoints", "measured_mw": "measured", "fuel": "fuels"}
+_FIELD_OF_COLUMN = {
+    "setpoint_mw": "setpoints",
+    "measured_mw": "measured",
+    "fuel": "fuels",
+    "available_mw": "available",
+}
 """The columns of `setpoints` that are not named as their fields are."""
 
 
@@ -49,13 +57,45 @@ def insert_dispatch(database: sqlite3.Connection, start: int, time: float, dispa
         | {column: figures.get(unit) for column, figures in by_unit.items()}
         for position, unit in enumerate(dispatch.result.setpoints)
     ]
-    database.executemany(_insertion("setpoints"), [_cells("setpoints", unit) for unit in units])
+    _insert_all(database, "setpoints", units)
 
 
-def insert_measurements(database: sqlite3.Connection, start: int, time: float, snapshot: Snapshot) -> None:
-    stamp = {"id": None, "start": start, "time": time, "at_s": snapshot.at_s}
-    units = [_values(view) | stamp | {"unit": unit} for unit, view in snapshot.units.items()]
-    database.executemany(_insertion("measurements"), [_cells("measurements", unit) for unit in units])
+def insert_sample(database: sqlite3.Connection, start: int, time: float, sample: Sample) -> None:
+    snapshot = sample.snapshot
+    stamp = {"start": start, "time": time, "at_s": snapshot.at_s}
+    units = [_values(snapshot.units[unit]) | stamp | {"unit": unit} for unit in sample.units]
+    _insert_all(database, "measurements", units)
+    if sample.has_totals:
+        insert(database, "balance", _values(snapshot) | stamp | {"available_mw": available_mw(snapshot)})
+
+
+def insert_energy(database: sqlite3.Connection, start: int, time: float, tallied: Tallied) -> None:
+    stamp = {"start": start, "time": time, "at_s": tallied.at_s}
+    units = [_values(counts) | stamp | {"unit": unit} for unit, counts in tallied.units.items()]
+    _insert_all(database, "energy", units)
+
+
+def insert_plan(database: sqlite3.Connection, start: int, time: float, planned: Planned) -> None:
+    plan, figures = planned.plan, _values(planned.plan)
+    number = insert(database, "plans", figures | _values(planned) | {"start": start, "time": time})
+    by_step = {name: figures[name] for name in tables()["plan_steps"] if name in figures}
+    by_step["available_mw"] = [sum(mw) for mw in zip(*planned.available_mw.values(), strict=True)]
+    by_unit: dict[str, Mapping[str, Sequence[object]]] = {
+        "setpoint_mw": plan.setpoints,
+        "running": plan.running,
+        "soc": plan.soc,
+        "available_mw": planned.available_mw,
+    }
+    steps, setpoints = [], []
+    for step in range(len(plan.demand_mw)):
+        place = {"plan": number, "step": step, "at_s": planned.starts_at_s + step * plan.step_s}
+        steps.append(place | {name: values[step] for name, values in by_step.items() if values})
+        setpoints += [
+            {**place, "unit": unit} | {name: of[unit][step] for name, of in by_unit.items() if unit in of}
+            for unit in plan.setpoints
+        ]
+    _insert_all(database, "plan_steps", steps)
+    _insert_all(database, "plan_setpoints", setpoints)
 
 
 def read_last_dispatch(database: sqlite3.Connection) -> Dispatch | None:
@@ -85,6 +125,11 @@ def log_entry(record: Event | Alarm | Action, time: float) -> dict[str, Any]:
         case Action():
             kind = "action"
     return {"time": time, "at_s": record.at_s, "type": kind, "key": key, "unit": unit, "text": record.text}
+
+
+def _insert_all(database: sqlite3.Connection, table: str, rows: list[dict[str, Any]]) -> None:
+    if rows:
+        database.executemany(_insertion(table), [_cells(table, row) for row in rows])
 
 
 def _unit_columns() -> dict[str, str]:

@@ -7,11 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.historian import rows
+from controller.historian.sampler import Sample
 from controller.historian.schema import DATABASE, migrate, stored_format, tables
-from meritmesh.control.records import Action, Alarm, Dispatch, Event, RunInfo, Snapshot
+from controller.historian.tally import Tallied
+from meritmesh.control.records import Action, Alarm, Dispatch, Event, Planned, RunInfo
 from meritmesh.errors import InputError
 
-Stored = Dispatch | Event | Alarm | Action | Snapshot
+Stored = Dispatch | Event | Alarm | Action | Planned | Sample | Tallied
 
 LOCK_WAIT_S = 0.05
 """How long the control loop may wait for another program's lock."""
@@ -19,8 +21,8 @@ LOCK_WAIT_S = 0.05
 PRUNE_ROWS = 2000
 """How many rows of a table are deleted at once, which takes a few milliseconds of the control loop."""
 
-PRUNE_DISPATCHES = 20
-"""Fewer, as each takes a row of `setpoints` with it for every unit."""
+PRUNE_PARENTS = {"dispatches": 20, "plans": 1}
+"""Fewer of these, as each takes rows of other tables with it for every unit."""
 
 
 class Store:
@@ -52,8 +54,12 @@ class Store:
             for when, record in records:
                 if isinstance(record, Dispatch):
                     rows.insert_dispatch(database, self._start, when, record)
-                elif isinstance(record, Snapshot):
-                    rows.insert_measurements(database, self._start, when, record)
+                elif isinstance(record, Sample):
+                    rows.insert_sample(database, self._start, when, record)
+                elif isinstance(record, Tallied):
+                    rows.insert_energy(database, self._start, when, record)
+                elif isinstance(record, Planned):
+                    rows.insert_plan(database, self._start, when, record)
                 else:
                     rows.insert(database, "log", {"start": self._start, **rows.log_entry(record, when)})
             database.execute("UPDATE starts SET until_s = ? WHERE id = ?", (until_s, self._start))
@@ -65,7 +71,7 @@ class Store:
             for table, columns in tables().items():
                 if table == "starts" or not {"id", "time"} <= columns.keys():
                     continue
-                batch = PRUNE_DISPATCHES if table == "dispatches" else PRUNE_ROWS
+                batch = PRUNE_PARENTS.get(table, PRUNE_ROWS)
                 # The newest row stays: a site resumes from its last dispatch.
                 old = f"SELECT id FROM {table} WHERE time < ? AND id < (SELECT max(id) FROM {table}) LIMIT ?"
                 deleted += database.execute(

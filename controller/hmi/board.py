@@ -4,6 +4,7 @@ Each change takes the next version number. A viewer asks for what changed since 
 slow one skips ahead, and nothing is ever queued on its behalf.
 """
 
+import math
 import threading
 import time
 from collections import Counter, deque
@@ -15,10 +16,13 @@ from controller.historian.rows import log_entry
 from controller.hmi import views
 from controller.hmi.alarms import AlarmList, Listed
 from controller.hmi.convergence import Convergence
-from meritmesh.control.records import Action, Alarm, Dispatch, Record, Round, RunInfo, Snapshot
+from meritmesh.control.records import Action, Alarm, Dispatch, Planned, Record, Round, RunInfo, Snapshot
 
-KEPT = {"trend": 300, "balance": 1200, "log": 200}
-"""How many dispatches, measured totals and log lines a new viewer is given."""
+KEPT = {"trend": 300, "balance": 1200, "log": 200, "past": 720}
+"""How many dispatches, measured totals and log lines a new viewer is given, and points behind a plan."""
+
+PAST_GAP_S = 60.0
+"""Between the points behind a plan, so that those that are kept cover half a day or more."""
 
 STALE_S = 3.0
 """A control loop that is silent for this long counts as stalled."""
@@ -32,6 +36,7 @@ class Vitals:
     stalled: bool
     snapshot: Snapshot | None
     dispatch: Dispatch | None
+    planned: Planned | None
     statuses: Counter[str]
     seconds_total: float
     alarms: list[Listed]
@@ -43,18 +48,20 @@ class Board:
         self.version = 1
         self.closed = False
         self._lock = threading.Lock()
-        self._changed = {"fleet": 1, "dispatch": 1, "alarms": 1, "rounds": 1}
+        self._changed = {"fleet": 1, "dispatch": 1, "alarms": 1, "rounds": 1, "plan": 1}
         self._series: dict[str, deque[tuple[int, dict[str, Any]]]] = {
             name: deque(maxlen=most) for name, most in KEPT.items()
         }
         self._snapshot: Snapshot | None = None
         self._dispatch: Dispatch | None = None
+        self._planned: Planned | None = None
         self._alarms = AlarmList()
         self._convergence = Convergence()
         self._statuses: Counter[str] = Counter()
         self._seconds_total = 0.0
         self._heard_s = time.monotonic()
         self._sampled_s = 0.0
+        self._past_s = -math.inf
 
     def notify(self, record: Record) -> None:
         with self._lock:
@@ -65,6 +72,8 @@ class Board:
                 self._changed["rounds"] = self.version
             elif isinstance(record, Snapshot):
                 self._take_snapshot(record)
+            elif isinstance(record, Planned):
+                self._planned, self._changed["plan"] = record, self.version
             elif isinstance(record, Dispatch):
                 self._dispatch, self._changed["dispatch"] = record, self.version
                 self._statuses[record.result.status] += 1
@@ -96,7 +105,7 @@ class Board:
                 frame["alarms"] = self._alarms.by_urgency()
             if "rounds" in changed:
                 frame["rounds"] = self._convergence.traces()
-            snapshot, dispatch = self._snapshot, self._dispatch
+            snapshot, dispatch, planned = self._snapshot, self._dispatch, self._planned
         # Work that grows with the fleet is done outside the lock, where the control loop never waits for it.
         if since == 0:
             frame["run"] = views.run_view(self.info) | {"kept": KEPT}
@@ -104,6 +113,8 @@ class Board:
             frame["fleet"] = snapshot and views.fleet_view(snapshot, self.info.graph)
         if "dispatch" in changed:
             frame["dispatch"] = dispatch and views.dispatch_view(dispatch)
+        if "plan" in changed:
+            frame["plan"] = planned and views.plan_view(planned)
         return frame
 
     def vitals(self) -> Vitals:
@@ -114,6 +125,7 @@ class Board:
                 age_s > STALE_S,
                 self._snapshot,
                 self._dispatch,
+                self._planned,
                 self._statuses.copy(),
                 self._seconds_total,
                 self._alarms.by_urgency(),
@@ -124,6 +136,10 @@ class Board:
         self._changed["fleet"] = self.version
         if self._dispatch is None:
             return  # While the nodes join, their total is not yet the fleet's.
+        # A replay may jump far ahead, and it is the snapshot before the jump that stands for that time.
+        if self._planned and before and snapshot.at_s > max(before.at_s, self._past_s + PAST_GAP_S):
+            self._past_s = before.at_s
+            self._series["past"].append((self.version, views.past_point(before)))
         steady = before is not None and _totals(before) == _totals(snapshot)
         if not steady or (not snapshot.paused and self._heard_s - self._sampled_s >= 1.0):
             self._sampled_s = self._heard_s

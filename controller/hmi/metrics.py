@@ -4,9 +4,23 @@ from collections.abc import Iterator
 from typing import get_args
 
 from controller.hmi.board import Vitals
+from meritmesh.control.records import Snapshot
 from meritmesh.model.results import Status
+from meritmesh.model.states import AT_REST
 
 CONTENT_TYPE = "text/plain; version=0.0.4"
+
+_UNIT_FIGURES = (
+    ("online", "online", "1 while the node answers."),
+    ("setpoint_megawatts", "setpoint_mw", "The target of the unit's move."),
+    ("register_megawatts", "register_mw", "The setpoint that was last written to the plant."),
+    ("output_megawatts", "measured_mw", "The measured output."),
+    ("ceiling_megawatts", "ceiling_mw", "The most that a derated plant gives."),
+    ("floor_megawatts", "floor_mw", "The least that a plant gives, if that is above its minimum."),
+    ("available_megawatts", "available_mw", "What the unit could give."),
+    ("charge_ratio", "soc", "A battery's charge, from 0 to 1."),
+)
+"""A metric's name after `unit_`, its field of `UnitView`, and its meaning."""
 
 Samples = dict[str, float | None]
 """Values by what follows the metric's name: its labels, or nothing."""
@@ -24,7 +38,7 @@ def render_metrics(vitals: Vitals) -> str:
 
 
 def _metrics(vitals: Vitals) -> Iterator[tuple[str, str, Samples]]:
-    by_status: Samples = {_label("status", status): vitals.statuses[status] for status in get_args(Status)}
+    by_status: Samples = {_labels(status=status): vitals.statuses[status] for status in get_args(Status)}
     yield "dispatches_total", "Dispatches ended.", by_status
     yield "dispatch_seconds_total", "Wall time spent dispatching.", {"": vitals.seconds_total}
     yield "loop_silence_seconds", "Time since the control loop last reported.", {"": vitals.age_s}
@@ -34,7 +48,11 @@ def _metrics(vitals: Vitals) -> Iterator[tuple[str, str, Samples]]:
     if vitals.dispatch:
         result = vitals.dispatch.result
         yield "last_dispatch_seconds", "The last dispatch's wall time.", {"": result.seconds}
-        yield "imbalance_megawatts", "The last dispatch's imbalance.", {"": result.imbalance_mw}
+        yield (
+            "imbalance_megawatts",
+            "The imbalance of the last dispatch's setpoints.",
+            {"": result.imbalance_mw},
+        )
         yield "cost_dollars_per_hour", "The last dispatch's fuel cost.", {"": result.cost}
         yield "gap_dollars_per_hour", "The last dispatch's proven gap.", {"": result.gap}
         yield "price_dollars_per_megawatt_hour", "The last dispatch's marginal price.", {"": result.price}
@@ -42,16 +60,31 @@ def _metrics(vitals: Vitals) -> Iterator[tuple[str, str, Samples]]:
         yield "demand_megawatts", "The demand.", {"": fleet.demand_mw}
         yield "generation_megawatts", "The measured generation.", {"": fleet.generation_mw}
         yield "loss_megawatts", "The losses.", {"": fleet.loss_mw}
+        yield "measured_imbalance_megawatts", "Measured generation - demand - loss.", {"": fleet.imbalance_mw}
+        yield "unserved_megawatt_hours_total", "The measured shortfall.", {"": fleet.unserved_mwh}
+        yield "reserve_megawatts", "The reserve that the units give.", {"": fleet.reserve_mw}
+        yield "reserve_needed_megawatts", "The reserve that is needed.", {"": fleet.reserve_needed_mw}
+        yield "standing_by", "1 while another controller runs the site.", {"": fleet.standing_by}
         yield "broker_up", "1 while the broker is connected.", {"": fleet.broker_up}
         yield "missed_ticks_total", "Ticks that came during a dispatch.", {"": fleet.missed_ticks}
         yield "dropped_messages_total", "Messages that were dropped.", {"": fleet.dropped_messages}
-        units = [(_label("unit", unit), view) for unit, view in fleet.units.items()]
-        yield "unit_online", "1 while the node answers.", {key: view.online for key, view in units}
-        yield "unit_running", "1 while the plant runs.", {key: view.plant == "running" for key, view in units}
-        yield "unit_setpoint_megawatts", "The setpoint.", {key: view.setpoint_mw for key, view in units}
-        yield "unit_output_megawatts", "The measured output.", {key: view.measured_mw for key, view in units}
+        yield from _unit_metrics(fleet)
+    if vitals.planned:
+        yield "plan_cost_dollars", "The latest plan's cost over its horizon.", {"": vitals.planned.plan.cost}
 
 
-def _label(name: str, value: str) -> str:
-    escaped = value.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
-    return f'{{{name}="{escaped}"}}'
+def _unit_metrics(fleet: Snapshot) -> Iterator[tuple[str, str, Samples]]:
+    units = [(_labels(unit=unit), view) for unit, view in fleet.units.items()]
+    for name, field, meaning in _UNIT_FIGURES:
+        yield f"unit_{name}", meaning, {key: getattr(view, field) for key, view in units}
+    running: Samples = {key: view.plant == "running" and view.state not in AT_REST for key, view in units}
+    yield "unit_running", "1 while the plant runs.", running
+    modes: Samples = {_labels(unit=unit, mode=view.mode): 1 for unit, view in fleet.units.items()}
+    yield "unit_mode", "1 for the mode that the unit is in.", modes
+
+
+def _labels(**values: str) -> str:
+    def escaped(value: str) -> str:
+        return value.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
+
+    return "{" + ",".join(f'{name}="{escaped(value)}"' for name, value in values.items()) + "}"

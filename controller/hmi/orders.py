@@ -1,7 +1,7 @@
 """What the page may post: a JSON object with `command` and that command's own fields."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from functools import cache
 
 from pydantic import TypeAdapter, ValidationError
@@ -13,10 +13,12 @@ from meritmesh.control.commands import (
     SetDemand,
     SetLink,
     SetMethod,
+    SetMode,
     SetSpeed,
     SetUnit,
 )
 from meritmesh.errors import InputError
+from meritmesh.model.quantities import POWER
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,12 +34,15 @@ ORDERS: dict[str, type[OperatorOrder]] = {
     "set_demand": SetDemand,
     "redispatch": Redispatch,
     "set_method": SetMethod,
+    "set_mode": SetMode,
     "pause": Pause,
     "set_speed": SetSpeed,
     "set_link": SetLink,
     "set_unit": SetUnit,
     "acknowledge": Acknowledge,
 }
+
+_POWER_FIELDS = ("demand_mw", "mw")
 
 
 def parse_order(body: bytes) -> OperatorOrder:
@@ -54,8 +59,15 @@ def parse_order(body: bytes) -> OperatorOrder:
     if not isinstance(name, str) or name not in ORDERS:
         raise InputError(f"unknown command {name!r}. Use {', '.join(ORDERS)}.")
     wanted = [field.name for field in fields(ORDERS[name])]
-    if set(given) != set(wanted):
+    needed = {field.name for field in fields(ORDERS[name]) if field.default is MISSING}
+    if not needed <= set(given) <= set(wanted):
         raise InputError(f"{name} takes {', '.join(wanted) or 'no field'}, but was given {sorted(given)}.")
+    for key in _POWER_FIELDS:
+        if isinstance(given.get(key), str):
+            try:
+                given[key] = POWER.parse(given[key])
+            except ValueError as error:
+                raise InputError(f"{name}: {key}: {error}") from None
     try:
         return _adapter(name).validate_json(json.dumps(given), strict=True)
     except ValidationError as error:

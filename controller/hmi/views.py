@@ -1,23 +1,33 @@
 """Records in the shape that the JSON routes give them. Units go in lists, as any text may be an id."""
 
 from dataclasses import fields
+from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from meritmesh.control.records import Dispatch, RunInfo, Snapshot
+from controller.historian.tally import is_running
+from meritmesh.control.records import Dispatch, Planned, RunInfo, Snapshot, UnitView
 from meritmesh.methods import METHODS
+from meritmesh.model.quantities import display_unit
 from meritmesh.model.topology import Graph, islands
 from meritmesh.model.unit import Unit
 from meritmesh.version import __version__
 
 CURVE_POINTS = 400
 
+MOST_DRAWN_UNITS = 12
+"""Up to this many units, the plan's chart has room to show when each one runs."""
+
 _FLEET_FIELDS = [field.name for field in fields(Snapshot) if field.name != "units"]
+_UNIT_FIELDS = [field.name for field in fields(UnitView) if field.name != "links_down"]
 _TREND_FIELDS = ("status", "demand_mw", "imbalance_mw", "cost", "gap", "price", "seconds")
 
 
 def run_view(info: RunInfo) -> dict[str, Any]:
+    capacity_mw = sum(abs(unit.p_max) for unit in info.units)
+    power_unit, per_mw = display_unit(capacity_mw)
     return {
         "name": info.name,
         "mode": info.mode,
@@ -27,6 +37,8 @@ def run_view(info: RunInfo) -> dict[str, Any]:
         "duration_s": info.duration_s,
         "methods": list(METHODS),
         "has_curves": info.case is not None,
+        "capacity_mw": capacity_mw,
+        "display": {"unit": power_unit, "per_mw": per_mw},
         "units": info.units,
         "links": _links(info.graph),
     }
@@ -40,14 +52,7 @@ def fleet_view(snapshot: Snapshot, graph: Graph) -> dict[str, Any]:
     return {
         **{name: getattr(snapshot, name) for name in _FLEET_FIELDS},
         "units": [
-            {
-                "id": unit,
-                "online": view.online,
-                "plant": view.plant,
-                "setpoint_mw": view.setpoint_mw,
-                "measured_mw": view.measured_mw,
-                "fuel": view.fuel,
-            }
+            {"id": unit} | {name: getattr(view, name) for name in _UNIT_FIELDS}
             for unit, view in snapshot.units.items()
         ],
         "links_down": [link for link in _links(graph) if link in down] if down else [],
@@ -66,12 +71,65 @@ def trend_point(dispatch: Dispatch, time: float) -> dict[str, Any]:
 
 def balance_point(snapshot: Snapshot, time: float) -> dict[str, Any]:
     delivered_mw = snapshot.generation_mw - snapshot.loss_mw
+    charges = [view.soc for view in snapshot.units.values() if view.soc is not None]
     return {
         "at_s": snapshot.at_s,
         "time": time,
         "demand_mw": snapshot.demand_mw,
         "delivered_mw": delivered_mw,
+        "imbalance_mw": snapshot.imbalance_mw,
+        "reserve_mw": snapshot.reserve_mw,
+        "charge": sum(charges) / len(charges) if charges else None,
     }
+
+
+def past_point(snapshot: Snapshot) -> dict[str, Any]:
+    """What has happened, in the terms of `plan_view`."""
+    units = snapshot.units
+    totals = dict.fromkeys(("generators_mw", "variable_mw", "batteries_mw"), 0.0)
+    for view in units.values():
+        totals[_kind(view.variable, view.soc is not None)] += view.measured_mw
+    return totals | {
+        "at_s": snapshot.at_s,
+        "demand_mw": snapshot.demand_mw,
+        "soc": [(unit, view.soc) for unit, view in units.items() if view.soc is not None],
+        "running": [u for u, view in units.items() if is_running(view)]
+        if len(units) <= MOST_DRAWN_UNITS
+        else [],
+    }
+
+
+def plan_view(planned: Planned) -> dict[str, Any]:
+    """The plan with its units summed by kind, and its starts and stops in the order of their times."""
+    plan = planned.plan
+    totals = {
+        kind: np.zeros(len(plan.demand_mw)) for kind in ("generators_mw", "variable_mw", "batteries_mw")
+    }
+    running = {}
+    for unit, outputs_mw in plan.setpoints.items():
+        kind = _kind(unit in planned.available_mw, unit in plan.soc)
+        totals[kind] += outputs_mw
+        if kind == "generators_mw":
+            running[unit] = plan.running[unit]
+    switches = [
+        {"unit": unit, "at_s": planned.starts_at_s + step * plan.step_s, "running": after}
+        for unit, states in running.items()
+        for step, (before, after) in enumerate(pairwise(states), 1)
+        if before != after
+    ]
+    return {
+        **{name: getattr(planned, name) for name in ("at_s", "starts_at_s", "trigger", "forecast")},
+        **{name: getattr(plan, name) for name in ("status", "reason", "cost", "step_s", "demand_mw")},
+        **{kind: mw.tolist() for kind, mw in totals.items()},
+        "available_mw": [sum(step) for step in zip(*planned.available_mw.values(), strict=True)],
+        "soc": list(plan.soc.items()),
+        "running": list(running.items()) if len(plan.setpoints) <= MOST_DRAWN_UNITS else [],
+        "switches": sorted(switches, key=itemgetter("at_s")),
+    }
+
+
+def _kind(is_variable: bool, is_battery: bool) -> str:
+    return "variable_mw" if is_variable else "batteries_mw" if is_battery else "generators_mw"
 
 
 def curve_view(unit: Unit) -> dict[str, Any]:

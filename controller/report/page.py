@@ -1,9 +1,11 @@
 """The report's page."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from html import escape
 from importlib.resources import files
+from itertools import groupby
 from pathlib import Path
 from string import Template
 
@@ -11,8 +13,9 @@ from plotly.offline import get_plotlyjs
 
 from controller.historian.folder import replacing
 from controller.historian.schema import REPORT
-from controller.report.charts import Chart, build_charts
-from controller.report.run import Run, read_run
+from controller.report.charts import build_charts
+from controller.report.drawing import Chart
+from controller.report.run import Run, power_unit, read_run
 from controller.report.summary import Figure, describe, elapsed, summarise, utc_time
 from meritmesh.errors import InputError
 
@@ -27,13 +30,13 @@ def write_report(folder: Path, other: Path | None = None) -> Path:
     if len(set(labels)) < len(labels):
         labels = [str(folder), str(other)]
     charts = build_charts(runs, labels)
+    suffixed = [(run, "" if other is None else f": {label}") for run, label in zip(runs, labels, strict=True)]
     page = Template(files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
         title=escape(runs[0].latest["name"] if other is None else " against ".join(labels)),
         summary=_summary(runs[0]) if other is None else _comparison(runs, labels),
-        charts="".join(map(_chart, charts)),
-        logs="".join(
-            _log(run, "" if other is None else f": {label}") for run, label in zip(runs, labels, strict=True)
-        ),
+        charts="".join(_charts(charts)),
+        units="".join(_units(run, suffix, power_unit(runs)) for run, suffix in suffixed),
+        logs="".join(_log(run, suffix) for run, suffix in suffixed),
         # No "<" is left, so no name can end the script that holds the figures.
         figures=json.dumps([c.figure for c in charts if c.figure], separators=(",", ":")).replace(
             "<", r"\u003c"
@@ -64,9 +67,11 @@ def _summary(run: Run) -> str:
 def _comparison(runs: Sequence[Run], labels: Sequence[str]) -> str:
     first, second = map(describe, runs)
     rows = [(name, first[name], second[name], "") for name in first]
-    for a, b in zip(*map(summarise, runs), strict=True):
-        name = f"{a.name}, {a.unit}" if a.unit else a.name
-        rows.append((name, _number(a.value, a.decimals), _number(b.value, b.decimals), _difference(a, b)))
+    ours, theirs = ({f.name: f for f in summarise(run, power_unit(runs))} for run in runs)
+    for name, figure in (ours | theirs).items():
+        a, b = (each.get(name, replace(figure, value=None)) for each in (ours, theirs))
+        title = f"{name}, {a.unit}" if a.unit else name
+        rows.append((title, _number(a.value, a.decimals), _number(b.value, b.decimals), _difference(a, b)))
     a_mwh, b_mwh = (float(run.figures["demand_mw"] @ run.held_h) for run in runs)
     unlike = abs(a_mwh - b_mwh) > _SAME_ENERGY * abs(a_mwh)
     note = "<p>These runs were asked for different energy, so their costs are not like for like.</p>" * unlike
@@ -84,10 +89,44 @@ def _difference(a: Figure, b: Figure) -> str:
     return f"{change:+,.{a.decimals}f}{share}"
 
 
-def _chart(chart: Chart) -> str:
+def _charts(charts: Sequence[Chart]) -> Iterator[str]:
+    for wide, group in groupby(charts, lambda chart: chart.wide):
+        alike = list(group)
+        for index, chart in enumerate(alike):
+            yield _chart(chart, "wide" if wide else "whole-row" * (index == 0 and len(alike) % 2))
+
+
+def _chart(chart: Chart, width: str) -> str:
     plot = '<div class="plot"></div>' if chart.figure else ""
     note = f"<p>{escape(chart.note)}</p>" if chart.note else ""
-    return f'<section class="{"wide" * chart.wide}"><h2>{escape(chart.title)}</h2>{note}{plot}</section>'
+    return f'<section class="{width}"><h2>{escape(chart.title)}</h2>{note}{plot}</section>'
+
+
+def _units(run: Run, suffix: str, shown_in: tuple[str, float]) -> str:
+    """Each unit's counts, in case order. A column that is empty for every unit is left out."""
+    energy, (power, per_mw) = run.measured.energy, shown_in
+    units = [energy[unit] for unit in dict.fromkeys([*run.setpoints_mw, *energy]) if unit in energy]
+    columns = [
+        column
+        for column in (
+            (f"Given, {power}h", "given_mwh", per_mw, 2),
+            (f"Drawn, {power}h", "drawn_mwh", per_mw, 2),
+            (f"Curtailed, {power}h", "curtailed_mwh", per_mw, 2),
+            ("Run hours", "run_h", 1, 2),
+            ("Starts", "starts", 1, 0),
+            ("Cost of starts, $", "start_cost", 1, 2),
+        )
+        if any(unit[column[1]] for unit in units)
+    ]
+    rows = [
+        (
+            unit["unit"],
+            *(_number((unit[name] or 0) * scale, decimals) for _, name, scale, decimals in columns),
+        )
+        for unit in units
+    ]
+    table = _table("comparison", ("Unit", *(column[0] for column in columns)), rows)
+    return f"<section><h2>Units{escape(suffix)}</h2>{table}</section>" if columns else ""
 
 
 def _log(run: Run, suffix: str) -> str:

@@ -1,14 +1,18 @@
 """What the report needs of a record, read in one go."""
 
+import json
 import sqlite3
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from controller.historian.reading import open_record
+from controller.report.measured import Columns, Measured, columns_of, read_measured
 from meritmesh.model.curves import Floats
+from meritmesh.model.quantities import display_unit
 
 MOST_DRAWN = 2500
 """The dispatches whose setpoints are read: all of a week at five minutes, and an even sample of more."""
@@ -31,8 +35,9 @@ _COUNT_ALARMS = """
 class Run:
     label: str
     starts: list[sqlite3.Row]
-    figures: dict[str, Floats]
-    """A column of `dispatches` by its name, with NaN for null."""
+    figures: Columns
+    """Of `dispatches`."""
+    measured: Measured
     held_h: Floats
     """How long each dispatch stood: until the next, or until its start's last record."""
     statuses: Counter[str]
@@ -54,19 +59,34 @@ class Run:
     def is_site(self) -> bool:
         return bool(self.latest["mode"] == "site")
 
+    @property
+    def clock(self) -> str:
+        """The column that orders its rows. A site's `at_s` begins again with each start."""
+        return "time" if self.is_site else "at_s"
+
+    @property
+    def capacity_mw(self) -> float:
+        return float(sum(abs(unit["p_max"]) for unit in json.loads(self.latest["units"])))
+
+
+def power_unit(runs: Sequence[Run]) -> tuple[str, float]:
+    """The one unit in which these runs are shown, and how many of it make a MW."""
+    return display_unit(max(run.capacity_mw for run in runs))
+
 
 def read_run(folder: Path) -> Run:
     with open_record(folder) as database:
         starts = database.execute("SELECT * FROM starts ORDER BY id").fetchall()
         rows = database.execute(f"SELECT {', '.join(_FIGURES)} FROM dispatches ORDER BY id")
-        table = np.array([tuple(row) for row in rows], dtype=np.float64).reshape(-1, len(_FIGURES))
-        figures = dict(zip(_FIGURES, table.T, strict=True))
-        drawn = np.linspace(0, len(table) - 1, min(len(table), MOST_DRAWN)).round().astype(int).tolist()
+        figures = columns_of(rows, _FIGURES)
+        count = len(figures["id"])
+        drawn = np.linspace(0, count - 1, min(count, MOST_DRAWN)).round().astype(int).tolist()
         log = database.execute("SELECT * FROM log ORDER BY id DESC LIMIT ?", (MOST_LOG_LINES,)).fetchall()
         return Run(
             label=folder.resolve().name,
             starts=starts,
             figures=figures,
+            measured=read_measured(database),
             held_h=_held_hours(figures, starts),
             statuses=_tally(database, "dispatches", "status"),
             methods=list(_tally(database, "dispatches", "method")) or [starts[-1]["method"]],
@@ -83,7 +103,7 @@ def _tally(database: sqlite3.Connection, table: str, column: str) -> Counter[str
     return Counter(dict(database.execute(query).fetchall()))
 
 
-def _held_hours(figures: dict[str, Floats], starts: list[sqlite3.Row]) -> Floats:
+def _held_hours(figures: Columns, starts: list[sqlite3.Row]) -> Floats:
     held_s = np.zeros(len(figures["at_s"]))
     for start in starts:
         own = figures["start"] == start["id"]

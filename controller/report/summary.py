@@ -1,14 +1,16 @@
 """A run in a few figures."""
 
 import json
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, get_args
 
 import numpy as np
 
-from controller.report.run import Run
+from controller.report.measured import Measured
+from controller.report.run import Run, power_unit
 from meritmesh.model.curves import Floats
 from meritmesh.model.results import Status
 
@@ -23,27 +25,71 @@ class Figure:
     decimals: int = 0
 
 
-def summarise(run: Run) -> list[Figure]:
-    """Energy and money count each dispatch for as long as it stood."""
+def summarise(run: Run, shown_in: tuple[str, float] | None = None) -> list[Figure]:
+    """Energy demanded and fuel count each dispatch for as long as it stood."""
+    power, per_mw = shown_in or power_unit([run])
     column = run.figures
-    demand_mwh = float(np.nansum(column["demand_mw"] * run.held_h))
-    cost = float(np.nansum(column["cost"] * run.held_h))
-    short_mwh = float(np.nansum(np.maximum(-column["imbalance_mw"], 0) * run.held_h))
     milliseconds = 1000 * column["seconds"]
+    imbalance = _of_known(np.max, per_mw * np.abs(column["imbalance_mw"]))
+    # However little a dispatch misses by, "infeasible" is not shown beside a zero.
+    decimals = (
+        max(3, 1 - math.floor(math.log10(imbalance))) if imbalance and run.statuses["infeasible"] else 3
+    )
     return [
         Figure("Dispatches", len(milliseconds)),
-        Figure("Energy demanded", demand_mwh, "MWh", 2),
-        Figure("Energy not served", short_mwh, "MWh", 2),
-        Figure("Fuel cost", cost, "$", 2),
+        Figure(
+            "Energy demanded", per_mw * float(np.nansum(column["demand_mw"] * run.held_h)), f"{power}h", 2
+        ),
+        Figure("Energy not served", per_mw * _unserved_mwh(run), f"{power}h", 2),
+        *_measured_imbalance(run, power, per_mw),
+        Figure("Fuel cost", float(np.nansum(column["cost"] * run.held_h)), "$", 2),
+        *_operation(run.measured, power, per_mw),
+        *_forecasting(run.measured, power, per_mw),
         Figure("Largest proven gap", _of_known(np.max, column["gap"]), "$/h", 3),
         Figure("Dispatches with no bound", int(np.isnan(column["gap"]).sum())),
-        Figure("Largest imbalance", _of_known(np.max, np.abs(column["imbalance_mw"])), "MW", 3),
-        Figure("Moved in all", float(np.nansum(column["moved_mw"])), "MW", 1),
+        Figure("Largest imbalance", imbalance, power, decimals),
+        Figure("Moved in all", per_mw * float(np.nansum(column["moved_mw"])), power, 1),
         Figure("Median dispatch time", _of_known(np.median, milliseconds), "ms", 1),
         Figure("Longest dispatch time", _of_known(np.max, milliseconds), "ms", 1),
         Figure("Missed ticks", float(np.nansum(column["missed_ticks"]))),
         Figure("Alarms", run.alarms),
     ]
+
+
+def _unserved_mwh(run: Run) -> float:
+    """As measured. For a start with no measured imbalance, it is what the setpoints left short."""
+    measured_mwh = run.measured.unserved_mwh()
+    short_mwh = np.maximum(-run.figures["imbalance_mw"], 0) * run.held_h
+    unmeasured = ~np.isin(run.figures["start"], list(measured_mwh))
+    return sum(measured_mwh.values()) + float(np.nansum(short_mwh[unmeasured]))
+
+
+def _measured_imbalance(run: Run, power: str, per_mw: float) -> Iterator[Figure]:
+    largest_mw = _of_known(np.max, np.abs(run.measured.balance["imbalance_mw"]))
+    if largest_mw is not None:
+        yield Figure("Largest measured imbalance", per_mw * largest_mw, power, 3)
+
+
+def _operation(measured: Measured, power: str, per_mw: float) -> Iterator[Figure]:
+    if measured.has("generator"):
+        yield Figure("Starts", measured.total("starts", "generator"))
+        if any(row["start_cost"] for row in measured.energy.values()):
+            yield Figure("Cost of starts", measured.total("start_cost", "generator"), "$", 2)
+        yield Figure("Run hours", measured.total("run_h", "generator"), "h", 1)
+    if measured.has("variable"):
+        variable_mwh = measured.total("given_mwh", "variable")
+        generated_mwh = variable_mwh + measured.total("given_mwh", "generator")
+        yield Figure("Renewable share", 100 * variable_mwh / generated_mwh if generated_mwh else None, "%", 1)
+        yield Figure("Curtailed", per_mw * measured.total("curtailed_mwh", "variable"), f"{power}h", 2)
+
+
+def _forecasting(measured: Measured, power: str, per_mw: float) -> Iterator[Figure]:
+    if measured.plans:
+        yield Figure("Plans", measured.plans)
+    for name, column in (("Load forecast error", "demand_mw"), ("Variable forecast error", "available_mw")):
+        error_mw = _of_known(np.mean, np.abs(measured.forecast_errors_mw(column)))
+        if error_mw is not None:
+            yield Figure(name, per_mw * error_mw, power, 2)
 
 
 def describe(run: Run) -> dict[str, str]:

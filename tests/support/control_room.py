@@ -2,15 +2,17 @@
 
 import sqlite3
 from contextlib import closing, contextmanager
+from dataclasses import replace
 
 import httpx
 
 from controller.control_room import ControlRoomSettings, open_control_room
-from meritmesh.control.records import Dispatch, RunInfo, Snapshot, UnitOutline, UnitView
+from meritmesh.control.records import Dispatch, Planned, RunInfo, Snapshot, UnitOutline, UnitView
 from meritmesh.errors import InputError
 from meritmesh.model.case import Case
 from meritmesh.model.results import Result
 from meritmesh.model.topology import build_graph
+from meritmesh.planning.result import Plan
 
 MARKUP = '</script><img src=x onerror="alert(1)">'
 IDS = ("1", "=1+1", 'Süd "2"\\', "..", "__proto__", MARKUP)
@@ -60,6 +62,59 @@ def snapshot(at_s=0.0, views=None, **changes):
     usual = {"demand_mw": 300.0, "generation_mw": 300.0, "loss_mw": 0.0, "method": "exact", "broker_up": True}
     units = dict.fromkeys(IDS, view()) | (views or {})
     return Snapshot(at_s=at_s, units=units, dispatching=False, **usual | changes)
+
+
+def island_info(**changes):
+    """1.4 MW in all, which is shown in kW."""
+    units = (UnitOutline("D1", 0.1, 0.5), UnitOutline("Battery", -0.3, 0.3), UnitOutline("PV", 0.0, 0.6))
+    return replace(
+        run_info(case=None), units=units, graph=build_graph([u.id for u in units], "ring"), **changes
+    )
+
+
+def island(at_s=0.0, diesel_mw=0.4, battery_mw=0.0, solar_mw=0.0, available_mw=None, diesel=None, **changes):
+    """A snapshot of that fleet, balanced unless it is told otherwise."""
+
+    def steady(mw, **more):
+        return view(**{"setpoint_mw": mw, "measured_mw": mw, "register_mw": mw, "state": "running"} | more)
+
+    units = {
+        "D1": steady(diesel_mw, **{"state": "running" if diesel_mw else "off"} | (diesel or {})),
+        "Battery": steady(battery_mw, soc=0.5),
+        "PV": steady(solar_mw, variable=True, available_mw=available_mw or solar_mw),
+    }
+    mw = diesel_mw + battery_mw + solar_mw
+    return replace(
+        snapshot(at_s, **{"demand_mw": mw, "generation_mw": mw, "imbalance_mw": 0.0} | changes), units=units
+    )
+
+
+def planned(at_s=0.0, demand_mw=(0.4, 0.5)):
+    """Two hours: the diesel serves the first, and the sun the second."""
+    zeros = dict.fromkeys(
+        ("price", "reserve_price", "unserved_mw", "surplus_mw", "reserve_short_mw"), (0.0, 0.0)
+    )
+    plan = Plan(
+        **{"status": "optimal", "reason": None, "cost": 120.0, "lower_bound": 120.0, "step_s": 3600.0}
+        | zeros,
+        unit_costs={},
+        rounds=3,
+        messages=30,
+        seconds=0.1,
+        spare_reserve_mw=(0.1, 0.2),
+        demand_mw=demand_mw,
+        setpoints={"D1": (0.4, 0.0), "Battery": (0.0, -0.1), "PV": (0.0, 0.6)},
+        running={"D1": (True, False), "Battery": (True, True), "PV": (True, True)},
+        soc={"Battery": (0.5, 0.6)},
+    )
+    return Planned(
+        at_s=at_s,
+        starts_at_s=at_s,
+        trigger="schedule",
+        plan=plan,
+        forecast="history",
+        available_mw={"PV": (0.0, 0.6)},
+    )
 
 
 class Loop:

@@ -8,7 +8,7 @@ const TYPES = { event: "Event", alarm: "Alarm", cleared: "Cleared", action: "Ope
 
 function drawAlarm(alarm, when) {
   const state = !alarm.active ? "Ended" : alarm.acknowledged ? "Active, acknowledged" : "▲ Active";
-  const row = html("li", {}, html("span", { class: "text" }, html("b", {}, `${state} · ${when}`), alarm.text));
+  const row = html("li", {}, html("span", { class: "text" }, html("b", {}, `${state} · ${when}`), " ", alarm.text));
   setClass(row, alarm.active && "active", !alarm.acknowledged && "new");
   if (!alarm.acknowledged) {
     const button = html("button", { "data-control": "", "aria-label": `Acknowledge: ${alarm.text}` }, "Ack");

@@ -2,6 +2,7 @@
 
 import { byId, html, setText } from "./dom.js";
 import { request } from "./feed.js";
+import { powerField, powers } from "./power.js";
 
 const SPEEDS = [1, 10, 60, 300, 1800];
 const REFUSAL_MS = 8000;
@@ -9,6 +10,7 @@ const ANSWER_MS = 5000;
 
 let refusalTimer;
 
+/** Resolves to whether the controller took the command. */
 export async function send(command, fields = {}) {
   let refusal = null;
   try {
@@ -23,21 +25,45 @@ export async function send(command, fields = {}) {
   banner.textContent = refusal;
   clearTimeout(refusalTimer);
   refusalTimer = setTimeout(() => (banner.hidden = true), REFUSAL_MS);
+  return refusal === null;
+}
+
+/** Ask the operator. Cancel has the focus, so that a second Enter confirms nothing. */
+export function confirmed(question) {
+  const dialog = byId("confirmation");
+  setText(byId("question"), question);
+  dialog.showModal();
+  return new Promise((resolve) => {
+    const answer = (yes) => () => {
+      resolve(yes);
+      dialog.close();
+    };
+    byId("confirm").onclick = answer(true);
+    byId("cancel").onclick = dialog.oncancel = answer(false);
+  });
 }
 
 export function controlBar(run) {
   const [method, speed, pause] = ["method", "speed", "pause"].map(byId);
   const speedOption = (value) => html("option", { value: value ?? "max" }, value === null ? "max" : `${value}×`);
+  const power = powers(run);
+  const typedDemand = powerField(byId("demand"), power);
   let shown = {};
 
   byId("replay-controls").hidden = run.mode === "site";
   method.replaceChildren(...run.methods.map((name) => html("option", { value: name }, name)));
-  byId("demand-form").onsubmit = (event) => {
+  byId("demand-form").onsubmit = async (event) => {
     event.preventDefault();
-    send("set_demand", { demand_mw: byId("demand").valueAsNumber });
+    const demand = typedDemand();
+    if (!demand) return;
+    const nowMw = shown.demand_mw ?? shown.generation_mw;
+    const question = `Change the demand from ${power.text(nowMw)} to ${power.text(demand.mw)}?`;
+    const beyond = demand.mw > run.capacity_mw ? ` The whole fleet gives ${power.text(run.capacity_mw)}.` : "";
+    if (power.isLarge(demand.mw - nowMw) && !(await confirmed(question + beyond))) return;
+    send("set_demand", { demand_mw: demand.text });
   };
   byId("release").onclick = () => {
-    byId("demand").value = "";
+    byId("demand-form").reset();
     send("set_demand", { demand_mw: null });
   };
   byId("redispatch").onclick = () => send("redispatch");

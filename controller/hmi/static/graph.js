@@ -111,6 +111,6 @@ export function neighbourGraph(run, choose) {
       setClass(line, "link", far && "far", state, (a === chosen || b === chosen) && "chosen");
     }
     const down = linksDown.size ? `${count(linksDown.size, "link")} down` : count(links.length, "link");
-    setText(byId("graph-summary"), `${islandOf.size} of ${count(nodes.length, "node")} online · ${down}`);
+    setText(byId("graph-summary"), `${islandOf.size} of ${nodes.length} online · ${down}`);
   };
 }

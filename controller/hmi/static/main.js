@@ -3,16 +3,23 @@
 import { alarmList, eventLog } from "./alarms.js";
 import { controlBar } from "./controls.js";
 import { byId, setText } from "./dom.js";
+import { faceplate } from "./faceplate.js";
 import { follow, hasToken, setToken, takeTokenFromLink } from "./feed.js";
+import { keyFigures } from "./figures.js";
 import { neighbourGraph } from "./graph.js";
 import { hasEnded, header, showStanding } from "./header.js";
-import { balanceTrend, convergence, keyFigures } from "./trends.js";
-import { faceplate, unitList } from "./units.js";
+import { planAhead } from "./plan.js";
+import { balanceTrend, convergence } from "./trends.js";
+import { unitList } from "./units.js";
 import { linkKey } from "./words.js";
 
-const PANELS = [header, controlBar, keyFigures, alarmList, eventLog, unitList, neighbourGraph, faceplate, balanceTrend, convergence];
-const REPLACED = ["fleet", "dispatch", "alarms", "rounds"];
-const APPENDED = ["trend", "balance", "log"];
+const PANELS = [
+  ...[header, controlBar, keyFigures, alarmList, eventLog, unitList],
+  ...[planAhead, neighbourGraph, faceplate, balanceTrend, convergence],
+];
+const REPLACED = ["fleet", "dispatch", "alarms", "rounds", "plan"];
+const APPENDED = ["trend", "balance", "log", "past"];
+const CLOCK_SLIP_S = 5;
 
 let state = null;
 let panels = [];
@@ -44,7 +51,7 @@ function askForToken(why) {
 /** The feed begins, and begins again after a break, with the whole state, perhaps of another run than before. */
 function begin({ run, may_control: mayControl }) {
   const chosen = run.units.find(({ id }) => id === state?.chosen) ?? run.units[0];
-  state = { run, mayControl, chosen: chosen.id, trend: [], balance: [], log: [] };
+  state = { run, mayControl, chosen: chosen.id, trend: [], balance: [], log: [], past: [] };
   byId("room").hidden = false;
   byId("sign-in").hidden = true;
   if (!mayControl) askForToken("View only: the controls need the operator's token.");
@@ -59,6 +66,9 @@ function onFrame(frame) {
   const appended = APPENDED.filter((part) => frame[part].length > 0);
   for (const part of replaced) state[part] = frame[part];
   for (const part of appended) state[part] = [...state[part], ...frame[part]].slice(-state.run.kept[part]);
+  // A site's clock is placed on the calendar anew only when it has slipped, so that times ahead do not flicker.
+  const startedAt = frame.fleet && frame.time - frame.fleet.at_s;
+  if (startedAt && !(Math.abs(startedAt - state.startedAt) < CLOCK_SLIP_S)) state.startedAt = startedAt;
   state.views = new Map(state.fleet?.units.map((view) => [view.id, view]));
   state.linksDown = new Set(state.fleet?.links_down.map(([a, b]) => linkKey(a, b)));
   redraw(...replaced, ...appended);

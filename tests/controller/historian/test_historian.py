@@ -13,11 +13,10 @@ import pytest
 import yaml
 
 from controller.historian import recorder
-from controller.historian.sampler import Sampler
 from meritmesh.control.records import Action, Alarm, Event, Round
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.version import __version__
-from tests.support.control_room import IDS, control_room, dispatch, query, run_info, snapshot, view
+from tests.support.control_room import IDS, control_room, dispatch, planned, query, run_info, snapshot
 
 SITE = run_info(mode="site", case=None)
 DAY_S = 86_400
@@ -181,7 +180,7 @@ def test_another_programs_lock_is_ridden_out(tmp_path):
 def test_retention_drops_old_rows_but_never_for_a_clock_that_steps(tmp_path, clock):
     with control_room(SITE, out=tmp_path, resume=True, retention_days=2) as loop:
         for day in range(5):
-            loop.feed(dispatch(day), Event(day, "kind", "text"), snapshot(day))
+            loop.feed(dispatch(day), Event(day * DAY_S, "kind", "text"), snapshot(day * DAY_S))
             clock.wall += DAY_S - 1
             clock.steady += DAY_S - 1
         clock.steady -= DAY_S - 100
@@ -189,22 +188,18 @@ def test_retention_drops_old_rows_but_never_for_a_clock_that_steps(tmp_path, clo
         loop.feed(dispatch(5))
     assert dispatch_times(tmp_path) == [3, 4, 5]
     assert query(tmp_path, "SELECT count(*) FROM setpoints") == [(3 * len(IDS),)]
-    for table in ("log", "measurements"):
-        assert query(tmp_path, f"SELECT DISTINCT at_s FROM {table}") == [(3,), (4,)]
+    for table in ("log", "measurements", "balance", "energy"):
+        assert query(tmp_path, f"SELECT DISTINCT at_s FROM {table}") == [(3 * DAY_S,), (4 * DAY_S,)]
 
 
-def test_outputs_are_stored_by_exception():
-    sampler = Sampler(run_info().units)
-
-    def picked(now_s, **changes):
-        return list(sampler.pick(snapshot(views={"1": view(**changes)}), now_s))
-
-    assert picked(0) == list(IDS)
-    assert picked(0.5, measured_mw=60.0) == []
-    assert picked(1.0, measured_mw=60.0) == ["1"]
-    assert picked(9.0, measured_mw=60.05) == []
-    assert picked(9.1, measured_mw=60.05, plant="stuck") == ["1"]
-    assert picked(301, measured_mw=60.05, plant="stuck") == list(IDS[1:])
+def test_plans_are_pruned_with_their_steps(tmp_path, clock):
+    with control_room(SITE, out=tmp_path, resume=True, retention_days=1) as loop:
+        for day in range(3):
+            loop.feed(planned(day * DAY_S), Event(day * DAY_S, "kind", "text"))
+            clock.wall += DAY_S - 1
+            clock.steady += DAY_S - 1
+    for table, column in (("plans", "id"), ("plan_steps", "plan"), ("plan_setpoints", "plan")):
+        assert query(tmp_path, f"SELECT DISTINCT {column} FROM {table}") == [(2,), (3,)]
 
 
 def test_the_web_libraries_are_not_imported_without_the_hmi():

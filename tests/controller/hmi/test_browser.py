@@ -6,7 +6,8 @@ import pytest
 from playwright.sync_api import expect
 
 from controller.hmi import board
-from meritmesh.control.commands import Redispatch
+from meritmesh.control.commands import Redispatch, SetDemand, SetMode
+from meritmesh.control.records import Alarm
 from tests.support.browser import chromium, find_chromium
 from tests.support.control_room import (
     IDS,
@@ -14,6 +15,9 @@ from tests.support.control_room import (
     client_of,
     control_room,
     dispatch,
+    island,
+    island_info,
+    planned,
     query,
     run_info,
     snapshot,
@@ -97,8 +101,8 @@ def test_an_operator_cuts_a_link_trips_a_unit_sees_the_recovery_and_opens_the_re
         "Set",
     ]
     page.goto((folder / "report.html").as_uri())
-    expect(page.locator(".js-plotly-plot")).to_have_count(7)
-    expect(page.locator(".wide .legendtext").filter(has_text="img")).to_have_text(MARKUP)
+    expect(page.locator(".js-plotly-plot")).to_have_count(9)
+    expect(page.locator(".wide .legendtext").filter(has_text="img")).to_have_text([MARKUP] * 2)
     expect(page.locator(".log")).to_contain_text(f"Tripped {MARKUP}")
     assert page.locator("img").count() == 0
     assert (page.complaints, page.hosts - {""}) == ([], {urlsplit(url).netloc})
@@ -118,7 +122,8 @@ def test_the_other_controls_a_split_and_a_drgf_dispatch(page, tmp_path):
         expect(page.locator("#connection")).to_have_text("Paused")
         page.get_by_label("Demand", exact=True).fill("700")
         press(page, "Set")
-        expect(page.locator("#status")).to_have_text("Last dispatch: infeasible")
+        press(page, "Confirm")
+        expect(page.locator("#status")).to_have_text("Last dispatch: infeasible, 100.00 MW short")
         expect(page.locator(".figure.abnormal")).to_contain_text("short")
         press(page, "Release")
         expect(page.locator("#demand_mw")).to_have_text("300.00")
@@ -134,6 +139,7 @@ def test_the_other_controls_a_split_and_a_drgf_dispatch(page, tmp_path):
 
         page.get_by_label("Demand", exact=True).fill("1e12")
         press(page, "Set")
+        press(page, "Confirm")
         expect(page.locator("#refusal")).to_contain_text("Refused")
         with client_of(run.url()) as client:
             body = b'{"command": "set_demand", "demand_mw": NaN}'
@@ -161,6 +167,73 @@ def test_a_sites_page_says_when_it_is_stale_and_reconnects_by_itself(page, tmp_p
         expect(page.locator("#banner")).to_be_hidden()
         expect(page.get_by_role("button", name="Redispatch now")).to_be_enabled()
     assert not [complaint for complaint in page.complaints if complaint.startswith("exception")]
+
+
+@pytest.fixture
+def small_site(page, monkeypatch):
+    monkeypatch.setattr(board, "STALE_S", 600.0)
+    with control_room(island_info(mode="site"), hmi="127.0.0.1:0") as loop:
+        loop.feed(dispatch(), island())
+        page.goto(loop.room.url)
+        expect(page.locator("#demand_mw")).to_have_text("400.00")
+        yield loop
+        assert page.complaints == []
+
+
+def test_a_small_site_is_commanded_in_kw_and_a_large_change_must_be_confirmed(page, small_site):
+    def sent():
+        return wait_until(lambda: small_site.commands, "the command").pop()
+
+    demand, manual = page.locator("#demand"), page.locator("#manual")
+    for typed, mw in (("450", 0.45), ("0.42 MW", 0.42)):
+        demand.fill(typed)
+        demand.press("Enter")
+        assert sent() == SetDemand(mw)
+    demand.fill("1,200")
+    demand.press("Enter")
+    assert "no commas" in demand.evaluate("field => field.validationMessage")
+    demand.fill("0.55")
+    demand.press("Enter")
+    expect(page.locator("#question")).to_have_text("Change the demand from 400.0 kW to 0.6 kW?")
+    page.keyboard.press("Enter")
+    expect(page.locator("#question")).to_be_hidden()
+
+    press(page, "Out of service")
+    press(page, "Confirm")
+    assert (sent(), small_site.commands) == (SetMode("D1", "out"), [])
+    small_site.feed(island(diesel={"online": False, "mode": "out"}))
+    expect(page.locator("#modes [aria-pressed=true]")).to_have_text("Out of service")
+    manual.fill("150")
+    manual.press("Enter")
+    expect(page.locator("#question")).to_contain_text("State that D1 gives 150.0 kW?")
+    press(page, "Confirm")
+    assert sent() == SetMode("D1", "manual", 0.15)
+
+
+def test_a_tablet_shows_an_islands_troubles_without_scrolling(page, small_site):
+    diesel = {"ceiling_mw": 0.38, "register_mw": 0.481, "advice": "stop"}
+    small_site.feed(
+        *(Alarm(0, f"key {n}", f"DG{n} gives no more than 380 kW, whatever it is asked.") for n in range(10)),
+        planned(),
+        dispatch(status="infeasible", imbalance_mw=-4e-7),
+        island(600, 0.38, diesel=diesel, imbalance_mw=-4e-7, reserve_mw=0.03, reserve_needed_mw=0.04),
+    )
+    expect(page.locator("#units .unit").first).to_contain_text("limited · ceiling 380.0380.0481.0380.0")
+    expect(page.locator("#status")).to_have_text("Last dispatch: infeasible, 0.00040 kW short")
+    expect(page.locator("#figures output")).to_have_text(
+        ["-0.00040", "380.00", "30.0", "50", "Stop D1", "600.00"]
+    )
+    expect(page.locator("#figures .abnormal")).to_contain_text(["short", "needs 40.0"])
+    expect(page.locator("#advice")).to_contain_text("Stop D1 now.")
+    expect(page.locator("#plan .trace.load")).to_be_visible()
+    for width, height in ((1024, 768), (1180, 820)):
+        page.set_viewport_size({"width": width, "height": height})
+        for last in ("#alarms li", "#units .unit"):
+            expect(page.locator(last).last).to_be_in_viewport(ratio=0.99)
+
+    small_site.feed(island(601, standing_by=True))
+    expect(page.locator("#connection")).to_have_text("Standing by")
+    expect(page.get_by_role("button", name="Out of service")).to_be_disabled()
 
 
 def test_a_command_goes_through_with_more_tabs_than_the_browser_has_connections(browser, monkeypatch):

@@ -9,10 +9,29 @@ import pytest
 
 from controller.hmi import board
 from controller.hmi.convergence import MOST_POINTS, Convergence
-from meritmesh.control.commands import Pause, Redispatch, SetDemand, SetLink, SetMethod, SetSpeed, SetUnit
+from meritmesh.control.commands import (
+    Pause,
+    Redispatch,
+    SetDemand,
+    SetLink,
+    SetMethod,
+    SetMode,
+    SetSpeed,
+    SetUnit,
+)
 from meritmesh.control.records import Action, Alarm, Event, Round
 from meritmesh.errors import InputError
-from tests.support.control_room import IDS, client_of, control_room, dispatch, snapshot, view
+from tests.support.control_room import (
+    IDS,
+    client_of,
+    control_room,
+    dispatch,
+    island,
+    island_info,
+    planned,
+    snapshot,
+    view,
+)
 
 VIEWING = ["/api/state", "/api/stream", "/api/curve?unit=1", "/metrics"]
 REDISPATCH = {"command": "redispatch"}
@@ -47,6 +66,10 @@ def status_of(client, route, **headers):
     [
         ({"command": "set_demand", "demand_mw": 250}, SetDemand(250.0)),
         ({"command": "set_demand", "demand_mw": None}, SetDemand(None)),
+        ({"command": "set_demand", "demand_mw": "550 kW"}, SetDemand(0.55)),
+        ({"command": "set_mode", "unit": "1", "mode": "out"}, SetMode("1", "out")),
+        ({"command": "set_mode", "unit": "1", "mode": "auto", "mw": None}, SetMode("1", "auto")),
+        ({"command": "set_mode", "unit": "1", "mode": "manual", "mw": "80kW"}, SetMode("1", "manual", 0.08)),
         ({"command": "redispatch", "format": 1}, Redispatch()),
         ({"command": "set_method", "method": "drgf"}, SetMethod("drgf")),
         ({"command": "pause", "paused": True}, Pause(True)),
@@ -70,6 +93,10 @@ def test_a_command_reaches_the_loop(loop, operator, body, command):
         (b'{"command": "redispatch", "format": 2}', 400, "format 1"),
         (b'{"command": "set_demand", "mw": 3}', 400, "takes demand_mw"),
         (b'{"command": "set_demand", "demand_mw": true}', 400, "valid number"),
+        (b'{"command": "set_demand", "demand_mw": "5 kWh"}', 400, "demand_mw: '5 kWh' is not a power"),
+        (b'{"command": "set_demand"}', 400, "takes demand_mw"),
+        (b'{"command": "set_mode", "unit": "1", "mode": "off"}', 400, "'local' or 'out'"),
+        (b'{"command": "set_mode", "unit": "1"}', 400, "takes unit, mode, mw"),
         (b'{"command": "set_method", "method": "\\ud800"}', 400, "set_method"),
         (b'{"command": "acknowledge", "key": "none such"}', 400, "no alarm"),
     ],
@@ -232,6 +259,33 @@ def test_metrics_escape_ids_and_leave_out_what_is_unknown(loop, operator):
     assert 'meritmesh_unit_running{unit="1"} 0.0' in lines
     assert "meritmesh_cost_dollars_per_hour 600.0" in lines
     assert not [line for line in lines if line.startswith("meritmesh_gap")]
+
+
+def test_metrics_have_what_is_measured(loop, operator):
+    loop.feed(island(diesel_mw=0.0, diesel={"mode": "out"}, imbalance_mw=-0.004, unserved_mwh=0.25))
+    assert {
+        "meritmesh_measured_imbalance_megawatts -0.004",
+        "meritmesh_unserved_megawatt_hours_total 0.25",
+        'meritmesh_unit_running{unit="D1"} 0.0',
+        'meritmesh_unit_mode{unit="D1",mode="out"} 1.0',
+        'meritmesh_unit_charge_ratio{unit="Battery"} 0.5',
+    } <= set(operator.get("/metrics").text.splitlines())
+
+
+def test_a_frame_has_the_plan_by_kind_and_what_stood_through_each_jump_of_time():
+    shown = board.Board(island_info())
+    for record in (dispatch(), planned(), island(0), island(0, 0.3), island(30, 0.2), island(3600, 0.1)):
+        shown.notify(record)
+    frame = shown.frame()
+    assert [(point["at_s"], point["generators_mw"]) for point in frame["past"]] == [(0, 0.3), (30, 0.2)]
+    plan = frame["plan"]
+    assert [plan[f"{kind}_mw"] for kind in ("generators", "batteries", "variable")] == [
+        [0.4, 0],
+        [0, -0.1],
+        [0, 0.6],
+    ]
+    assert plan["switches"] == [{"unit": "D1", "at_s": 3600, "running": False}]
+    assert "plan" not in shown.frame(frame["version"])
 
 
 def test_a_long_convergence_is_thinned_evenly_and_keeps_both_ends():

@@ -9,7 +9,7 @@ import pytest
 from controller.historian.export import export_csv
 from controller.report import run as reading
 from controller.report import write_report
-from controller.report.charts import keep_extremes
+from controller.report.drawing import keep_extremes
 from controller.report.run import read_run
 from controller.report.summary import describe, summarise
 from meritmesh.control.records import Action, Alarm, Event
@@ -135,8 +135,8 @@ def test_a_run_that_is_still_going_can_be_read_from_its_first_moment(tmp_path):
 def test_what_cannot_be_read_is_refused_in_words(tmp_path, read):
     with pytest.raises(InputError, match="holds no run"):
         read(tmp_path)
-    query(record_an_hour(tmp_path), "PRAGMA user_version = 2")
-    with pytest.raises(InputError, match=r"has format 2.*Upgrade meritmesh"):
+    query(record_an_hour(tmp_path), "PRAGMA user_version = 99")
+    with pytest.raises(InputError, match=r"has format 99.*Upgrade meritmesh"):
         read(tmp_path)
     for content, message in (("rubbish " * 100, "not a database"), ("", "is empty")):
         (tmp_path / "history.sqlite").write_text(content)

@@ -1,0 +1,175 @@
+"""What the report's charts share: their axes, their colours and the stack of the units' outputs."""
+
+import math
+import sqlite3
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from html import escape
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from controller.plan_page.charts import BATTERY_COLOURS, FAULT, GENERATOR_COLOURS, INK, REST, VARIABLE_COLOURS
+from controller.report.run import Run, power_unit
+from meritmesh.model.curves import Floats
+
+MOST_BANDS = 14
+MOST_MARKS = 300
+
+RUN_STYLES = (("#35618f", "solid", "circle"), ("#c9792b", "dot", "diamond-open"))
+_COLOURS = {
+    "generator": (*GENERATOR_COLOURS, "#c98ba8", "#e8c7d6"),
+    "variable": VARIABLE_COLOURS,
+    "battery": BATTERY_COLOURS,
+}
+_MARKS = {"event": ("diamond", INK), "action": ("square", INK), "alarm": ("triangle-up", FAULT)}
+
+Trace = dict[str, Any]
+Places = list[float | str]
+
+
+@dataclass(frozen=True, slots=True)
+class Chart:
+    title: str
+    figure: dict[str, Any] | None
+    note: str = ""
+    wide: bool = False
+
+
+class Axes:
+    """Sites are drawn against the calendar, and replays against the time since they began."""
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        self._dated = len(runs) == 1 and runs[0].is_site
+        longest_s = max(run.held_h.sum() for run in runs) * 3600
+        name, self._unit_s = ("hours", 3600) if longest_s > 3 * 3600 else ("minutes", 60)
+        self._time = {"type": "date", "title": {"text": "UTC"}} if self._dated else {"title": {"text": name}}
+        self.power_unit, self.per_mw = power_unit(runs)
+
+    def place(self, run: Run, time: float, at_s: float) -> float | str:
+        return self.places(run, [time if run.is_site else at_s])[0]
+
+    def places(self, run: Run, clock_s: Floats | Sequence[float]) -> Places:
+        """`clock_s` is in the run's `clock`."""
+        if self._dated:  # As text, because plotly.js would move a number into the browser's time zone.
+            return [f"{datetime.fromtimestamp(s, UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3] for s in clock_s]
+        zero_s = run.figures["time"][0] if run.is_site else 0.0
+        return [round(float(s - zero_s) / self._unit_s, 6) for s in clock_s]
+
+    def steps(self, run: Run, indices: Sequence[int]) -> Places:
+        """Where these dispatches begin, and then where the run's last one ends."""
+        clock_s = run.figures[run.clock]
+        return self.places(run, [*clock_s[list(indices)], clock_s[-1] + 3600 * run.held_h[-1]])
+
+    def power(self, name: str, x: Places, mw: Floats, **line: object) -> Trace:
+        return {"name": plain(name), "x": x, "y": listed(mw * self.per_mw), "mode": "lines", "line": line}
+
+    def layout(self, unit: str) -> dict[str, Any]:
+        grid = {
+            "gridcolor": "#e9ecf0",
+            "zerolinecolor": "#c8cfd8",
+            "automargin": True,
+            "ticklabelstandoff": 4,
+        }
+        return {
+            "font": {"family": "Inter, Segoe UI, Roboto, Liberation Sans, sans-serif", "color": "#5f6b7a"},
+            "margin": {"l": 64, "r": 12, "t": 24, "b": 40},
+            "legend": {"orientation": "h", "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+            "hoverlabel": {"namelength": -1},
+            "xaxis": grid | self._time | {"zeroline": False},
+            "yaxis": grid
+            | {"title": {"text": unit, "standoff": 12}, "exponentformat": "none", "separatethousands": True},
+        }
+
+
+def unit_colours(runs: Sequence[Run]) -> dict[str, str]:
+    """The units that get a band, in case order: all of a small fleet, else those that vary most."""
+    spread_mw: dict[str, float] = {}
+    for run in runs:
+        for unit, mw in run.setpoints_mw.items():
+            spread_mw[unit] = spread_mw.get(unit, 0.0) + float(mw.std())
+    busiest = set(sorted(spread_mw, key=lambda unit: -spread_mw[unit])[:MOST_BANDS])
+    kinds = {unit: row["kind"] for run in runs for unit, row in run.measured.energy.items()}
+    palettes = {kind: cycle(colours) for kind, colours in _COLOURS.items()}
+    return {unit: next(palettes[kinds.get(unit, "generator")]) for unit in spread_mw if unit in busiest}
+
+
+def bands(
+    axes: Axes, x: Places, outputs_mw: Mapping[str, Floats], colours: Mapping[str, str], shape: str
+) -> tuple[list[Trace], list[str]]:
+    """The stack of the units' outputs, and what must be said of it."""
+    stack = [(unit, outputs_mw[unit], colour) for unit, colour in colours.items() if unit in outputs_mw]
+    notes, traces = [], []
+    if rest := [mw for unit, mw in outputs_mw.items() if unit not in colours]:
+        stack.insert(0, (f"{len(rest):,} other{'s' * (len(rest) > 1)}", np.sum(rest, axis=0), REST))
+        notes.append(f"The {len(colours)} units that vary most have a band each.")
+    for name, mw, colour in stack:
+        # What a unit draws, as a charging battery does, stacks below zero.
+        for group, part in (("gives", np.maximum(mw, 0)), ("draws", np.minimum(mw, 0))):
+            if group == "gives" or part.any():
+                style = {"stackgroup": group, "fillcolor": colour, "showlegend": group == "gives"}
+                band = axes.power(name, x, part, width=0, color=colour, shape=shape)
+                traces.append(band | style | {"legendgroup": plain(name)})
+    return traces, notes
+
+
+def marked_chart(title: str, run: Run, axes: Axes, traces: list[Trace], notes: list[str]) -> Chart:
+    """A wide chart of powers, with the run's events above it."""
+    marked = [line for line in run.log if line["type"] in _MARKS]
+    if len(marked) > MOST_MARKS:
+        notes = [*notes, f"The last {MOST_MARKS} events are marked."]
+    layout = axes.layout(axes.power_unit)
+    layout["yaxis"]["domain"] = [0, 0.86 if marked else 1]
+    layout["yaxis2"] = {"domain": [0.87, 1], "range": [-0.7, 2.7], "visible": False, "fixedrange": True}
+    marks, layout["shapes"] = _marks(run, marked[-MOST_MARKS:], axes)
+    return Chart(title, {"data": traces + marks, "layout": layout}, " ".join(notes), wide=True)
+
+
+def _marks(
+    run: Run, lines: list[sqlite3.Row], axes: Axes
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """A row of markers for each type of log line, and a rule down the chart at each event and action."""
+    traces = []
+    ruled: set[float | str] = set()
+    for row, (kind, (symbol, colour)) in enumerate(_MARKS.items()):
+        texts: dict[float | str, list[str]] = {}
+        for line in lines:
+            if line["type"] == kind:
+                x = axes.place(run, line["time"], line["at_s"])
+                texts.setdefault(x, []).extend(map(plain, textwrap.wrap(line["text"], 70)))
+        if kind != "alarm":
+            ruled.update(texts)
+        if texts:
+            where = {"x": list(texts), "y": [row] * len(texts), "yaxis": "y2", "mode": "markers"}
+            hover = {"hovertext": ["<br>".join(text[:12]) for text in texts.values()], "hoverinfo": "text"}
+            marker = {"symbol": symbol, "color": colour, "size": 9}
+            traces.append(
+                {"name": kind.capitalize(), "marker": marker, "cliponaxis": False, **where, **hover}
+            )
+    rule = {"type": "line", "yref": "paper", "y0": 0, "y1": 0.88, "opacity": 0.4}
+    line_style = {"color": INK, "width": 1, "dash": "dot"}
+    return traces, [rule | {"x0": x, "x1": x, "line": line_style} for x in sorted(ruled)]
+
+
+def keep_extremes(values: Floats, most: int) -> list[int]:
+    """About `most` indices: the ends, and each stretch's lowest and highest, so that no spike is lost."""
+    if len(values) <= most:
+        return list(range(len(values)))
+    kept = {0, len(values) - 1}
+    for stretch in np.array_split(np.arange(len(values)), most // 2):
+        part = values[stretch]
+        picks = [0] if np.isnan(part).all() else [int(np.nanargmin(part)), int(np.nanargmax(part))]
+        kept.update(stretch[picks].tolist())
+    return sorted(kept)
+
+
+def listed(values: Floats) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values.round(6).tolist()]
+
+
+def plain(text: str) -> str:
+    """plotly.js reads tags in a label, and decodes entities."""
+    return escape(text, quote=False)
