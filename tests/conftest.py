@@ -1,6 +1,7 @@
 """Fixtures for every area, and the rule that CI lets nothing skip but what needs Docker."""
 
 import os
+import signal
 import warnings
 
 import pytest
@@ -8,6 +9,9 @@ import pytest
 from meritmesh.errors import InputError
 from meritmesh.files.cases import read_case
 from tests.support import brokers, waiting
+
+# A shell's background jobs ignore Ctrl-C, and so would the programs that the tests stop with it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=["mosquitto", "embedded"])

@@ -70,7 +70,7 @@ def test_a_run_shows_a_table_and_a_failed_expectation_is_exit_1(tmp_path):
     ]
     assert short.split()[:4] == ["0:05:00", "600.00", "5,500.00", "-100.000"]
     assert "link down G1-G2" in short
-    assert summary.endswith("MW moved.")
+    assert summary.endswith("250.0 MW moved. Not served, ramps included: 8.33 MWh.")
     assert done.returncode == 1
     assert done.stderr.splitlines()[1:] == [
         "At 5m the imbalance is -100 MW, past 0.01 MW.",

@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 from datetime import UTC, datetime, timedelta
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -83,7 +84,11 @@ def controller(site):
 )
 def test_the_bundles_read_back_as_the_case(site, provision, case):
     bundles, graph = provision(case).units, build_graph(case.ids)
-    assert [node(site, bundles[unit]).agent for unit in case.ids] == configs_of(case, graph)
+    own = attrgetter("unit", "neighbours", "rank", "ramp_minutes", "losses")
+    assert [own(node(site, bundles[unit]).agent) for unit in case.ids] == list(
+        map(own, configs_of(case, graph))
+    )
+    assert not any(node(site, bundles[unit]).agent.may_switch for unit in case.ids)
     assert (controller(site).graph, controller(site).config.losses) == (graph, case.losses)
     assert len({name.casefold() for name in bundles.values()}) == len(case.units)
     assert all(re.fullmatch(r"units/\w[\w.-]*", name, re.ASCII) for name in bundles.values())

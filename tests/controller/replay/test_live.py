@@ -21,18 +21,11 @@ from tests.support.replays import MERITMESH, command, plain_case, run_json, step
 from tests.support.waiting import wait_until
 
 
-def heed_ctrl_c():
-    """A shell has its background jobs ignore it, and their children would too."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
 @contextmanager
 def running(*arguments):
     """A `run --json`, from when its first dispatch has ended."""
     words = [MERITMESH, "run", *map(str, arguments), "--json"]
-    with subprocess.Popen(
-        words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
-    ) as process:
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
             assert process.stdout.readline(), process.stderr.read()
             yield process
