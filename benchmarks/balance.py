@@ -41,7 +41,7 @@ def measure(quick: bool) -> str:
     story = (STORY[0]._replace(lasts_s=10), STORY[1]._replace(lasts_s=30)) if quick else STORY
     (site, starts_s), simulated = _on_a_site(story), _simulated(story)
     lines = [
-        "| Scene | Shortest ramp, s | Within 2% after, s: site | simulated | Worst from then on: site | simulated |",
+        "| Scene | Shortest ramp, s | In band after, s: site | simulated | Worst then: site | simulated |",
         "|---|--:|--:|--:|--:|--:|",
     ]
     at_s = 0.0

@@ -1,4 +1,4 @@
-"""A provisioned site as real processes on Mosquitto, with its plants served by `plant-sim` and a live meter."""
+"""A provisioned site as real processes on Mosquitto, with `plant-sim` for its plants, and a live meter."""
 
 import json
 import re

@@ -11,7 +11,7 @@ from numbers import Integral
 import numpy as np
 
 from meritmesh.errors import FieldError, InputError
-from meritmesh.limits import MAX_SEED
+from meritmesh.limits import MAX_PLAN_STEPS, MAX_PLAN_UNITS, MAX_SEED
 from meritmesh.methods.contract import LossShare
 from meritmesh.methods.port import Port
 from meritmesh.model.curves import Floats
@@ -19,7 +19,6 @@ from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
 from meritmesh.model.scenario import LoadedScenario
 from meritmesh.planning.contract import BREATHE, PlanTask, UnitNow, UnitPlan
-from meritmesh.planning.limits import MAX_PLAN_STEPS, MAX_PLAN_UNITS
 from meritmesh.planning.program import run
 from meritmesh.planning.result import Plan, assemble
 

@@ -13,40 +13,35 @@ from typing import Annotated
 import typer
 
 from controller.cli.console import err, out
+from meritmesh.model.scenario import LoadedScenario
 
 
 def demo(
     scenario: Annotated[
-        str, typer.Argument(metavar="[SCENARIO]", help="A bundled name or a file.")
-    ] = "sinha40",
+        str | None, typer.Argument(metavar="[SCENARIO]", help="A bundled name or a file.")
+    ] = None,
     folder: Annotated[
         Path | None, typer.Option("--out", metavar="DIR", help="The default is a new folder in runs.")
     ] = None,
 ) -> None:
-    """Replay one scenario with drgf and with exact, over a private broker, and compare them.
+    """Replay 40 units with drgf and with exact, and then an island's day, over a private broker.
+
+    With a scenario, compare the two methods on that alone.
 
     \b
     Examples:
       meritmesh demo
       meritmesh demo chiang10 --out runs/chiang10
     """
-    from controller.cli.display import Display
-    from controller.control_room import ControlRoomSettings
-    from controller.replay.live import LiveOptions, parse_broker
-    from controller.replay.runner import RunOptions, run_scenario
     from controller.report import write_report
     from meritmesh.files.scenarios import read_scenario
 
-    loaded = read_scenario(scenario)
+    loaded = read_scenario(scenario or "sinha40")
     folder = folder or Path("runs", f"demo-{datetime.now():%Y%m%d-%H%M%S}")
-    costs = {}
-    for method in ("drgf", "exact"):
-        out.print(f"\n{loaded.name}: {len(loaded.graph)} nodes, method {method}", style="bold")
-        live = LiveOptions(brokers=[parse_broker(None)], site=f"demo-{secrets.token_hex(4)}")
-        options = RunOptions(live=live, room=ControlRoomSettings(out=folder / method))
-        with Display(method, loaded) as display:
-            run_scenario(replace(loaded, method=method), options, [display], err.print)
-        costs[method] = display.total_cost
+    costs = {
+        method: _play(replace(loaded, method=method), f"method {method}", folder / method)
+        for method in ("drgf", "exact")
+    }
     difference = costs["drgf"] - costs["exact"]
     verdict = f"drgf cost ${abs(difference):,.2f} {'less' if difference < -0.005 else 'more'}"
     out.print(
@@ -54,5 +49,27 @@ def demo(
         f"{verdict}, and only exact has a proof."
     )
     out.print(f"Report: {write_report(folder / 'exact', folder / 'drgf')}")
+    if scenario is None:
+        _play(
+            read_scenario("island"), "three diesels, solar and a battery, planning ahead", folder / "island"
+        )
+        out.print(f"Report: {write_report(folder / 'island')}")
     program = "meritmesh" if shutil.which("meritmesh") else os.path.relpath(sys.argv[0])
-    out.print(f"To watch a run live in the browser: {shlex.join([program, 'run', scenario, '--hmi'])}")
+    watch = [scenario, "--hmi"] if scenario else ["island", "--hmi", "--speed", "600"]
+    out.print(f"To watch a run live in the browser: {shlex.join([program, 'run', *watch])}")
+
+
+def _play(scenario: LoadedScenario, title: str, folder: Path) -> float:
+    """Returns the fuel cost in $."""
+    from controller.cli.display import Display
+    from controller.control_room import ControlRoomSettings
+    from controller.replay.live import LiveOptions, parse_broker
+    from controller.replay.runner import RunOptions, run_scenario
+
+    out.print(f"\n{scenario.name}: {len(scenario.graph)} nodes, {title}", style="bold")
+    live = LiveOptions(brokers=[parse_broker(None)], site=f"demo-{secrets.token_hex(4)}")
+    with Display(folder.name, scenario) as display:
+        run_scenario(
+            scenario, RunOptions(live=live, room=ControlRoomSettings(out=folder)), [display], err.print
+        )
+    return display.total_cost

@@ -34,6 +34,8 @@ class Display:
         """Dollars up to the last dispatch, each cost standing until the next."""
         self.moved_mw = 0.0
         self._json = json
+        self._running = {unit.id: unit.commitment.running for unit in scenario.case.units if unit.commitment}
+        self._committable = list(self._running)
         self._unit, self._per_mw = display_unit(sum(abs(unit.p_max) for unit in scenario.case.units))
         self._rows: list[tuple[str, ...]] = []
         self._statuses: Counter[str] = Counter()
@@ -97,6 +99,15 @@ class Display:
         remarks = list(dispatch.events)
         if dispatch.missed_ticks:
             remarks.append(f"ticks missed: {dispatch.missed_ticks:,}")
+        for verb, runs in (("starts", True), ("stops", False)):
+            switched = [
+                unit
+                for unit in self._committable
+                if dispatch.running.get(unit) == runs != self._running[unit]
+            ]
+            remarks += [f"{unit} {verb}" for unit in switched]
+        self._running |= dispatch.running
+        remarks += [f"{unit} at {soc:.0%}" for unit, soc in dispatch.soc.items()]
         if dispatch.crossing:
             remarks.append(f"crossing a zone: {name_some(dispatch.crossing)}")
         if result.reason and result.status != "degraded":

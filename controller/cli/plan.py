@@ -1,8 +1,10 @@
 """meritmesh plan"""
 
 import json as json_text
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -28,6 +30,10 @@ PAGE, DATA = "plan.html", "plan.json"
 
 def plan(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name, or a scenario file.")],
+    broker: Annotated[
+        str | None,
+        typer.Option(metavar="URL|mosquitto|embedded", help="Plan over this broker, and not in one process."),
+    ] = None,
     seed: Seed = None,
     deadline: Annotated[
         str | None, typer.Option(metavar="TIME", help="End the search after this long, such as 5s.")
@@ -44,7 +50,7 @@ def plan(
     \b
     Examples:
       meritmesh plan island --out plans/island
-      meritmesh plan ded10-day --seed 3 --json
+      meritmesh plan ded10-day --broker mosquitto --seed 3 --json
     """
     from meritmesh import planner
 
@@ -58,7 +64,15 @@ def plan(
     if folder is not None:
         _make(folder)
     with _progress(loaded.name) as progress:
-        result = planner.plan(loaded, seed=seed, deadline_s=deadline_s, progress=progress)
+        if broker is None:
+            result = planner.plan(loaded, seed=seed, deadline_s=deadline_s, progress=progress)
+        else:
+            from controller.replay.live import LiveOptions, parse_broker
+            from controller.replay.plan_over_broker import plan_over_broker
+
+            live = LiveOptions(brokers=[parse_broker(broker)], site=f"plan-{secrets.token_hex(4)}")
+            seeded = loaded if seed is None else replace(loaded, seed=seed)
+            result = plan_over_broker(seeded, live, deadline_s, progress, err.print)
     if json:
         print_json(result.to_dict())
     else:

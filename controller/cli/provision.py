@@ -8,13 +8,16 @@ import typer
 
 from controller.cli.console import err, print_json
 from controller.cli.console import out as console
-from controller.cli.options import AIsOption, JsonFlag
+from controller.cli.options import JsonFlag
+from controller.cli.table_flags import with_table_flags
 from meritmesh.errors import InputError
+from meritmesh.files.unit_table.options import UnitTableOptions
 
 if TYPE_CHECKING:
     from controller.provision.bundles import Provisioned
 
 
+@with_table_flags
 def provision(
     case: Annotated[str, typer.Argument(metavar="CASE", help="A bundled name or a file.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The site's folder: a new one, or one to update.")],
@@ -39,7 +42,7 @@ def provision(
     plant_sim: Annotated[
         int | None,
         typer.Option(
-            min=1, max=65535, metavar="PORT", help="In new bundles: Modbus plants from this port up."
+            min=1, max=65535, metavar="PORT", help="In new bundles: plant-sim's plants, from this port up."
         ),
     ] = None,
     shut_out: Annotated[
@@ -57,8 +60,9 @@ def provision(
     no_outside: Annotated[
         bool, typer.Option("--no-outside", help="Revoke the replay's certificate.")
     ] = False,
-    a_is: AIsOption = None,
     json: JsonFlag = False,
+    *,
+    options: UnitTableOptions,
 ) -> None:
     """Write a bundle for each unit, the broker and the controller of a secured site.
 
@@ -77,7 +81,7 @@ def provision(
 
     if outside and no_outside:
         raise InputError("--outside and --no-outside contradict each other. Give one.")
-    loaded = read_case(case, a_is=a_is)
+    loaded = read_case(case, options)
     for note in loaded.notes:
         err.print(note)
     wishes = Wishes(

@@ -14,7 +14,7 @@ from unit_node.config import NodeConfig
 
 _HEAD = "# Edit what you need. Provisioning again keeps your edits, and updates what comes from the case.\n"
 _CREDENTIAL = {"ca_file": "ca.crt", "cert_file": "client.crt", "key_file": "client.key"}
-_PLANT = "\n# The drivers are simulated, modbus-tcp, modbus-rtu and gpio.\n"
+_PLANT = "\n# The drivers are simulated, modbus-tcp, modbus-rtu, sunspec and gpio.\n"
 _CONTROLLER_TAIL = """\
   unit: MW
   stale_after: 1m
@@ -55,7 +55,9 @@ def node_yaml(agent: AgentConfig, choices: Choices, fleet: int, plant_port: int 
     }
     plant = "  driver: simulated\n"
     if plant_port is not None:
-        plant = f"  driver: modbus-tcp\n  host: 127.0.0.1\n  port: {plant_port}\n"
+        driver = "sunspec" if agent.unit.storage or agent.unit.variable else "modbus-tcp"
+        plant = f"  driver: {driver}\n  host: 127.0.0.1\n  port: {plant_port}\n"
+        plant += "  registers: plant-sim-genset\n" if agent.unit.commitment else ""
     hints = {"start_stop": _START_STOP_HINT} if agent.unit.commitment else {}
     return YamlDraft(_parts(keys), _HEAD, f"{_PLANT}plant:\n{plant}", model=NodeConfig, hints=hints)
 

@@ -83,3 +83,11 @@ def test_a_replay_over_the_embedded_broker_serves_its_hmi_and_leaves_a_report(pr
     run.finish()
     assert "Traceback" not in run.log
     assert "Plotly.newPlot" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
+
+
+def test_a_day_is_planned_and_drawn(meritmesh, tmp_path):
+    assert (
+        json.loads(meritmesh("plan", "island", "--deadline", "1s", "--out", "day", "--json"))["status"]
+        != "short"
+    )
+    assert (tmp_path / "day/plan.html").stat().st_size

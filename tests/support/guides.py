@@ -1,15 +1,12 @@
-"""The rehearsal in docs/raspberry-pi.md, typed into a shell as it stands but for its port numbers."""
+"""A guide's `console` blocks, typed into a shell as they stand but for their port numbers."""
 
 import re
 import socket
 import subprocess
 from contextlib import ExitStack, suppress
-from pathlib import Path
 
 from broker.private import free_port
 from tests.support.sites import Programs, need
-
-GUIDE = Path(__file__).parents[2] / "docs" / "raspberry-pi.md"
 
 
 def free_ports_in_a_row(count):
@@ -21,24 +18,21 @@ def free_ports_in_a_row(count):
             return list(range(first, first + count))
 
 
-def rehearsal():
-    section = GUIDE.read_text(encoding="utf-8").split("\n## ")[1]
-    text = "".join(re.findall(r"```console\n(.*?)```", section, re.DOTALL))
-    ports = dict(zip(("5021", "5022", "5023", "8883", "8050"), free_ports_in_a_row(5), strict=True))
-    return re.sub("|".join(ports), lambda port: str(ports[port[0]]), text).splitlines()
+def console_lines(text, ports):
+    typed = "".join(re.findall(r"```console\n(.*?)```", text, re.DOTALL))
+    free = dict(zip(map(str, ports), free_ports_in_a_row(len(ports)), strict=True))
+    return re.sub("|".join(free), lambda port: str(free[port[0]]), typed).splitlines()
 
 
-def test_the_rehearsal_gives_a_secured_site_that_follows_the_meter(tmp_path):
+def type_into_shell(lines, folder):
+    """Each line that is no command is waited for. Returns all that was printed."""
     need("bash", "mosquitto", "mosquitto_pub")
-    lines = rehearsal()
-    assert any("mosquitto_pub" in line for line in lines) and "setpoint_mw 400" in lines
-    with Programs(tmp_path) as programs:
-        (tmp_path / "empty").mkdir()
+    with Programs(folder.parent) as programs:
         shell = programs.start(
             "shell",
             "bash",
             "-e",
-            cwd=tmp_path / "empty",
+            cwd=folder,
             stdin=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             bufsize=0,
@@ -55,5 +49,4 @@ def test_the_rehearsal_gives_a_secured_site_that_follows_the_meter(tmp_path):
         shell.process.stdin.write(b"wait\nexit\n")
         assert shell.finish() == 0
     assert "Traceback" not in shell.out
-    assert shell.out.count(": Stopped.") == 4
-    assert (tmp_path / "empty/site/controller/history/hmi-token").read_text().strip() not in shell.out
+    return shell.out
