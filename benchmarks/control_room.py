@@ -11,17 +11,22 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import httpx
 
+import meritmesh
 from controller.historian.recorder import Historian
-from meritmesh.control.records import Dispatch, Event, RunInfo, UnitOutline
+from controller.replay.live import LiveOptions, parse_broker
+from controller.replay.runner import RunOptions, run_scenario
+from controller.report import write_report
+from meritmesh.control.records import Dispatch, Event, Planned, Record, RunInfo, UnitOutline
 from meritmesh.model.results import Result
 from meritmesh.model.topology import build_graph
+from meritmesh.playback.replay import outlines_of
 from tests.support.browser import chromium, find_chromium
 
 MERITMESH = [sys.executable, "-c", "from controller.cli.main import main; main()"]
@@ -57,7 +62,7 @@ def measure(quick: bool) -> str:
         chromium() if find_chromium() else nullcontext() as browser,
     ):
         parts = [_overhead(Path(scratch), browser, quick), _latency(Path(scratch), browser, quick)]
-        return "\n\n".join([*parts, _report(Path(scratch), quick)])
+        return "\n\n".join([*parts, _report(Path(scratch), quick), _island(Path(scratch), quick)])
 
 
 def _overhead(scratch: Path, browser: Any, quick: bool) -> str:
@@ -158,6 +163,50 @@ def _report(scratch: Path, quick: bool) -> str:
         "`meritmesh report`, from process start to exit. The week is a simulated hour recorded over and over."
     )
     return "\n".join([note, "", "| Record | Dispatches | Time | Size |", "|---|---|---|---|", *rows])
+
+
+class _Tape(list[Record]):
+    notify = list.append
+
+
+def _island(scratch: Path, quick: bool) -> str:
+    """The island's day is played once, and recorded for each day of a week."""
+    scenario, tape, days = meritmesh.load_scenario("island"), _Tape(), 1 if quick else 7
+    assert scenario.look_ahead is not None
+    hourly = replace(scenario.look_ahead, every_s=3600.0)
+    scenario = replace(scenario, interval_s=INTERVAL_S, look_ahead=hourly)
+    options = RunOptions(live=LiveOptions(brokers=[parse_broker(None)], site="island"), simulate=True)
+    began = time.process_time()
+    run_scenario(scenario, options, [tape], print)
+    seconds = {"Simulating one day, with no record (baseline)": time.process_time() - began}
+    info = RunInfo(
+        name="island",
+        mode="simulated",
+        units=outlines_of(scenario),
+        graph=scenario.graph,
+        method=scenario.method,
+        seed=0,
+        interval_s=INTERVAL_S,
+        case=scenario.case,
+    )
+    week = [_later(record, day * scenario.duration_s) for day in range(days) for record in tape]
+    began, historian = time.process_time(), Historian(scratch / "island", info, print)
+    for record in week:
+        historian.notify(record)
+    historian.close()
+    seconds[f"Recording {days} such days"] = time.process_time() - began
+    began = time.process_time()
+    write_report(scratch / "island")
+    seconds["Their report"] = time.process_time() - began
+    rows = [f"| {name} | {cpu_s:.1f} s |" for name, cpu_s in seconds.items()]
+    note = "`island`, with a dispatch every 5 minutes and a plan every hour."
+    return "\n".join([note, "", "| Work | CPU time |", "|---|---|", *rows])
+
+
+def _later(record: Any, by_s: float) -> Any:
+    if isinstance(record, Planned):
+        record = replace(record, starts_at_s=record.starts_at_s + by_s)
+    return replace(record, at_s=record.at_s + by_s)
 
 
 def _record_repeats(folder: Path, lines: list[dict[str, Any]], count: int) -> None:

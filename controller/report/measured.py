@@ -15,7 +15,7 @@ _BALANCE = (
     *("start", "time", "at_s", "demand_mw", "loss_mw", "imbalance_mw", "unserved_mwh"),
     *("available_mw", "reserve_mw", "reserve_needed_mw"),
 )
-_FORECASTS = ("start", "time", "made_s", "at_s", "step_s", "demand_mw", "available_mw")
+_FORECASTS = ("start", "time", "made_s", "replaced_s", "at_s", "step_s", "demand_mw", "available_mw")
 
 _SUM_ENERGY = """
     SELECT unit, max(kind) AS kind, sum(given_mwh) AS given_mwh, sum(drawn_mwh) AS drawn_mwh,
@@ -25,10 +25,12 @@ _SUM_ENERGY = """
 
 # A step that was under way for more than a hundredth when its plan was made is no forecast.
 _READ_FORECASTS = """
-    SELECT start, time + plan_steps.at_s - plans.at_s, plans.at_s, plan_steps.at_s, step_s,
-        demand_mw, available_mw
-    FROM plan_steps JOIN plans ON id = plan WHERE plan_steps.at_s >= plans.at_s - step_s / 100
-    ORDER BY plan, step"""
+    SELECT start, time + plan_steps.at_s - plans.at_s, plans.at_s, replaced_s, plan_steps.at_s,
+        step_s, demand_mw, available_mw
+    FROM plan_steps JOIN (
+        SELECT *, lead(starts_at_s) OVER (PARTITION BY start ORDER BY id) AS replaced_s FROM plans
+    ) AS plans ON id = plan
+    WHERE plan_steps.at_s >= plans.at_s - step_s / 100 ORDER BY plan, step"""
 
 # Knuth's multiplicative hash scatters the sample, where every nth row could miss a unit altogether.
 _READ_OUTPUTS = """

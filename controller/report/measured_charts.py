@@ -14,7 +14,7 @@ INSTANT_S = 0.02
 """Each time is drawn this much early and this much late, so that a step is upright."""
 
 _SUN = "#8a6d10"
-_FORECAST = (("demand_mw", "Load", LINE), ("available_mw", "Variable output available", _SUN))
+_FORECAST = (("demand_mw", "Load", LINE), ("available_mw", "Available", _SUN))
 
 
 def measured_charts(run: Run, suffix: str, axes: Axes, colours: Mapping[str, str]) -> Iterator[Chart]:
@@ -43,7 +43,7 @@ def measured_charts(run: Run, suffix: str, axes: Axes, colours: Mapping[str, str
     if charges := list(_charges(run, axes, colours)):
         yield chart("Charge", charges, "%", range=[0, 102])
     if forecasts := list(_forecasts(run, axes)):
-        yield chart("The last forecast of each step, and what came", forecasts, rangemode="tozero")
+        yield chart("The forecast in force, and what came", forecasts, rangemode="tozero")
         by_lead = chart("Mean forecast error by how far ahead", list(_errors(run, axes)), rangemode="tozero")
         assert by_lead.figure is not None
         by_lead.figure["layout"]["xaxis"].update(type="linear", title={"text": "hours ahead"})
@@ -90,14 +90,13 @@ def _charges(run: Run, axes: Axes, colours: Mapping[str, str]) -> Iterator[Trace
 
 def _forecasts(run: Run, axes: Axes) -> Iterator[Trace]:
     steps = run.measured.forecasts
+    is_replaced = steps["at_s"] >= steps["replaced_s"]
     for column, name, colour in _FORECAST:
-        known = np.flatnonzero(~np.isnan(run.measured.forecast_errors_mw(column)))
-        # The plans are in the order in which they were made, so the last to cover a step wins.
-        latest = {(steps["start"][index], steps["at_s"][index]): index for index in known}
-        if drawn := [latest[step] for step in sorted(latest)]:
+        drawn = ~is_replaced & ~np.isnan(run.measured.forecast_errors_mw(column))
+        if drawn.any():
             x = axes.places(run, steps[run.clock][drawn] + steps["step_s"][drawn] / 2)
             yield axes.power(name, x, steps[f"actual_{column}"][drawn], color=colour, width=1.6)
-            yield axes.power("forecast", x, steps[column][drawn], color=colour, width=1.2, dash="dot")
+            yield axes.power("Its forecast", x, steps[column][drawn], color=colour, width=1.2, dash="dot")
 
 
 def _errors(run: Run, axes: Axes) -> Iterator[Trace]:

@@ -65,7 +65,7 @@ export function unitList(run, choose) {
     for (const { unit, row, output, setpoint, over, under, state, target, register, mw } of rows) {
       const view = views.get(unit.id);
       const { word, sign, tone, usual } = condition(view);
-      const words = many ? [usual ? "" : word] : [word, ...remarks(view, power)];
+      const words = many ? [usual ? "" : word.replace(/ of service| a zone/, "")] : [word, ...remarks(view, power)];
       setClass(row, "unit", tone, !usual && "unusual", unit.id === chosen && "chosen");
       setText(state, `${tone === "by-hand" ? "" : sign} ${words.join(" · ")}`.trim());
       setText(mw, power.number(view?.measured_mw, decimals));

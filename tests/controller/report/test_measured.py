@@ -55,6 +55,14 @@ def test_an_islands_figures(tmp_path):
         assert figures[name] == (pytest.approx(value, abs=1e-9), unit), name
 
 
+def test_a_step_is_drawn_with_the_forecast_of_the_plan_that_was_in_force(tmp_path):
+    with control_room(island_info(), out=tmp_path) as loop:
+        loop.feed(dispatch(), planned(0, (0.41, 0.9)), island(0), planned(3600, (0.42, 0.43)), island(10_800))
+    traces = [trace for figure in figures_in(write_report(tmp_path)) for trace in figure["data"]]
+    forecast = next(trace for trace in traces if trace["name"] == "Its forecast")
+    assert (forecast["x"], forecast["y"]) == ([30, 90, 150], [410, 420, 430])
+
+
 def test_plans_and_forecasts_are_exported(tmp_path):
     tables = {path.stem: rows_of(path) for path in export_csv(record_an_island(tmp_path))}
     assert [(row["at_s"], row["forecast"]) for row in tables["plans"]] == [
