@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, asdict, fields
 from typing import Any
 
-from controller.historian.sampler import Sample, available_mw
+from controller.historian.sampler import Sampled, available_mw
 from controller.historian.schema import tables
 from controller.historian.tally import Tallied
 from meritmesh.control.records import Action, Alarm, Dispatch, Event, Planned, RunInfo
@@ -60,7 +60,7 @@ def insert_dispatch(database: sqlite3.Connection, start: int, time: float, dispa
     _insert_all(database, "setpoints", units)
 
 
-def insert_sample(database: sqlite3.Connection, start: int, time: float, sample: Sample) -> None:
+def insert_sample(database: sqlite3.Connection, start: int, time: float, sample: Sampled) -> None:
     snapshot = sample.snapshot
     stamp = {"start": start, "time": time, "at_s": snapshot.at_s}
     units = [_values(snapshot.units[unit]) | stamp | {"unit": unit} for unit in sample.units]

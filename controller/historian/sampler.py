@@ -27,7 +27,7 @@ AT_TARGET_MW = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
-class Sample:
+class Sampled:
     """The parts of a snapshot that are to be stored, and its Unix time."""
 
     snapshot: Snapshot
@@ -40,14 +40,14 @@ class Sample:
         return self.snapshot.at_s
 
 
-class _Reading(NamedTuple):
+class _Observation(NamedTuple):
     at_s: float
     states: tuple[object, ...]
     """Any change of these is stored at once."""
     figures_mw: tuple[float | None, ...]
 
 
-_Readings = dict[str | None, _Reading]
+_Observations = dict[str | None, _Observation]
 """By unit, with the fleet's totals under None."""
 
 
@@ -56,10 +56,10 @@ class Sampler:
         ranges_mw = {unit.id: unit.p_max - unit.p_min for unit in units}
         self._deadband_mw: dict[str | None, float] = {u: DEADBAND * mw for u, mw in ranges_mw.items()}
         self._deadband_mw[None] = TOTALS_DEADBAND * sum(ranges_mw.values())
-        self._stored: _Readings = {}
-        self._last: tuple[Snapshot, float, _Readings] | None = None
+        self._stored: _Observations = {}
+        self._last: tuple[Snapshot, float, _Observations] | None = None
 
-    def pick(self, snapshot: Snapshot, time: float) -> list[Sample]:
+    def pick(self, snapshot: Snapshot, time: float) -> list[Sampled]:
         """What to store of the snapshot before this one, and of this one. `time` is Unix time."""
         readings, samples = _read(snapshot), []
         if self._last is not None:
@@ -70,25 +70,25 @@ class Sampler:
             [k for k in readings if snapshot.finished or self._is_due(k, readings[k])]
         )
 
-    def finish(self) -> list[Sample]:
+    def finish(self) -> list[Sampled]:
         """What has not been stored of the last snapshot."""
         last = self._last[2] if self._last else {}
         return self._take([key for key in last if last[key] != self._stored.get(key)])
 
-    def _take(self, keys: list[str | None]) -> list[Sample]:
+    def _take(self, keys: list[str | None]) -> list[Sampled]:
         if not keys or self._last is None:
             return []
         snapshot, time, readings = self._last
         self._stored.update((key, readings[key]) for key in keys)
-        return [Sample(snapshot, time, [key for key in keys if key is not None], None in keys)]
+        return [Sampled(snapshot, time, [key for key in keys if key is not None], None in keys)]
 
-    def _is_due(self, key: str | None, reading: _Reading) -> bool:
+    def _is_due(self, key: str | None, reading: _Observation) -> bool:
         stored = self._stored.get(key)
         if stored is None or reading.states != stored.states or reading.at_s - stored.at_s >= LONGEST_GAP_S:
             return True
         return reading.at_s - stored.at_s >= SHORTEST_GAP_S and self._has_changed(key, reading)
 
-    def _is_corner(self, key: str | None, last: _Reading, reading: _Reading | None) -> bool:
+    def _is_corner(self, key: str | None, last: _Observation, reading: _Observation | None) -> bool:
         """Whether `last` ended a steady spell, or came too soon to be stored and then stood for a while."""
         if reading is None:
             return False
@@ -96,7 +96,7 @@ class Sampler:
             return self._has_changed(key, reading)
         return reading.at_s - last.at_s >= SHORTEST_GAP_S and self._has_changed(key, last)
 
-    def _has_changed(self, key: str | None, reading: _Reading) -> bool:
+    def _has_changed(self, key: str | None, reading: _Observation) -> bool:
         stored, band_mw = self._stored[key], self._deadband_mw.get(key, 0.0)
         return reading.states != stored.states or any(
             new != old and (new is None or old is None or abs(new - old) > band_mw)
@@ -141,12 +141,12 @@ def available_mw(snapshot: Snapshot) -> float | None:
     return sum(known) if known else None
 
 
-def _read(snapshot: Snapshot) -> _Readings:
-    readings: _Readings = {unit: _read_unit(snapshot.at_s, view) for unit, view in snapshot.units.items()}
+def _read(snapshot: Snapshot) -> _Observations:
+    readings: _Observations = {unit: _read_unit(snapshot.at_s, view) for unit, view in snapshot.units.items()}
     unserved_mw_minutes = 60 * snapshot.unserved_mwh
     reserves_mw = (snapshot.reserve_mw, snapshot.reserve_needed_mw)
     totals_mw = (snapshot.demand_mw, snapshot.imbalance_mw, snapshot.generation_mw, available_mw(snapshot))
-    readings[None] = _Reading(
+    readings[None] = _Observation(
         snapshot.at_s,
         (snapshot.standing_by, snapshot.imbalance_mw is None),
         (*totals_mw, *reserves_mw, unserved_mw_minutes),
@@ -154,7 +154,7 @@ def _read(snapshot: Snapshot) -> _Readings:
     return readings
 
 
-def _read_unit(at_s: float, view: UnitView) -> _Reading:
+def _read_unit(at_s: float, view: UnitView) -> _Observation:
     states = (view.plant, view.online, view.state, view.mode, view.manual_mw, view.crossing, view.advice)
     limits_mw = (view.ceiling_mw, view.floor_mw, view.available_mw)
-    return _Reading(at_s, states, (view.measured_mw, view.setpoint_mw, view.register_mw, *limits_mw))
+    return _Observation(at_s, states, (view.measured_mw, view.setpoint_mw, view.register_mw, *limits_mw))

@@ -7,13 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.historian import rows
-from controller.historian.sampler import Sample
+from controller.historian.sampler import Sampled
 from controller.historian.schema import DATABASE, migrate, stored_format, tables
 from controller.historian.tally import Tallied
 from meritmesh.control.records import Action, Alarm, Dispatch, Event, Planned, RunInfo
 from meritmesh.errors import InputError
 
-Stored = Dispatch | Event | Alarm | Action | Planned | Sample | Tallied
+Stored = Dispatch | Event | Alarm | Action | Planned | Sampled | Tallied
 
 LOCK_WAIT_S = 0.05
 """How long the control loop may wait for another program's lock."""
@@ -54,7 +54,7 @@ class Store:
             for when, record in records:
                 if isinstance(record, Dispatch):
                     rows.insert_dispatch(database, self._start, when, record)
-                elif isinstance(record, Sample):
+                elif isinstance(record, Sampled):
                     rows.insert_sample(database, self._start, when, record)
                 elif isinstance(record, Tallied):
                     rows.insert_energy(database, self._start, when, record)

@@ -17,7 +17,7 @@ class Listed:
     acknowledged: bool = False
 
 
-class AlarmList:
+class Annunciator:
     def __init__(self) -> None:
         self._listed: dict[str, Listed] = {}
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from controller.historian.rows import log_entry
 from controller.hmi import views
-from controller.hmi.alarms import AlarmList, Listed
+from controller.hmi.alarms import Annunciator, Listed
 from controller.hmi.convergence import Convergence
 from meritmesh.control.records import Action, Alarm, Dispatch, Planned, Record, Round, RunInfo, Snapshot
 
@@ -55,7 +55,7 @@ class Board:
         self._snapshot: Snapshot | None = None
         self._dispatch: Dispatch | None = None
         self._planned: Planned | None = None
-        self._alarms = AlarmList()
+        self._alarms = Annunciator()
         self._convergence = Convergence()
         self._statuses: Counter[str] = Counter()
         self._seconds_total = 0.0

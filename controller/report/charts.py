@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from controller.plan_page.charts import INK
+from controller.plan_page.charts import INK, Trace
 from controller.report.drawing import (
     RUN_STYLES,
     Axes,
     Chart,
-    Trace,
     bands,
     keep_extremes,
     listed,
@@ -18,13 +17,13 @@ from controller.report.drawing import (
     unit_colours,
 )
 from controller.report.measured_charts import measured_charts
-from controller.report.run import MOST_DRAWN, Run
+from controller.report.run import MOST_DRAWN, RecordedRun
 from meritmesh.model.curves import Floats
 
 _AT_AN_INSTANT = ("moved_mw", "seconds")
 
 
-def build_charts(runs: Sequence[Run], labels: Sequence[str]) -> list[Chart]:
+def build_charts(runs: Sequence[RecordedRun], labels: Sequence[str]) -> list[Chart]:
     axes = Axes(runs)
     shown = [(run, label) for run, label in zip(runs, labels, strict=True) if run.drawn]
     if not shown:
@@ -69,7 +68,7 @@ def _trends(power: str, per_mw: float) -> tuple[tuple[str, str, str, float, floa
     )
 
 
-def _stack(run: Run, suffix: str, axes: Axes, colours: Mapping[str, str]) -> Chart:
+def _stack(run: RecordedRun, suffix: str, axes: Axes, colours: Mapping[str, str]) -> Chart:
     def held(mw: Floats) -> Floats:
         return np.append(mw, mw[-1])
 
@@ -86,7 +85,7 @@ def _stack(run: Run, suffix: str, axes: Axes, colours: Mapping[str, str]) -> Cha
     return marked_chart(f"Dispatch against load{suffix}", run, axes, traces, notes)
 
 
-def _trend(run: Run, column: str, scale: float, axes: Axes, style: tuple[str, str, str]) -> Trace:
+def _trend(run: RecordedRun, column: str, scale: float, axes: Axes, style: tuple[str, str, str]) -> Trace:
     colour, dash, symbol = style
     values = run.figures[column]
     kept = keep_extremes(values, MOST_DRAWN)

@@ -12,8 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from controller.plan_page.charts import BATTERY_COLOURS, FAULT, GENERATOR_COLOURS, INK, REST, VARIABLE_COLOURS
-from controller.report.run import Run, power_unit
+from controller.plan_page.charts import (
+    BATTERY_COLOURS,
+    FAULT,
+    GENERATOR_COLOURS,
+    INK,
+    REST,
+    VARIABLE_COLOURS,
+    Trace,
+)
+from controller.report.run import RecordedRun, power_unit
 from meritmesh.model.curves import Floats
 
 MOST_BANDS = 14
@@ -27,7 +35,6 @@ _COLOURS = {
 }
 _MARKS = {"event": ("diamond", INK), "action": ("square", INK), "alarm": ("triangle-up", FAULT)}
 
-Trace = dict[str, Any]
 Places = list[float | str]
 
 
@@ -42,24 +49,24 @@ class Chart:
 class Axes:
     """Sites are drawn against the calendar, and replays against the time since they began."""
 
-    def __init__(self, runs: Sequence[Run]) -> None:
+    def __init__(self, runs: Sequence[RecordedRun]) -> None:
         self._dated = len(runs) == 1 and runs[0].is_site
         longest_s = max(run.held_h.sum() for run in runs) * 3600
         name, self._unit_s = ("hours", 3600) if longest_s > 3 * 3600 else ("minutes", 60)
         self._time = {"type": "date", "title": {"text": "UTC"}} if self._dated else {"title": {"text": name}}
         self.power_unit, self.per_mw = power_unit(runs)
 
-    def place(self, run: Run, time: float, at_s: float) -> float | str:
+    def place(self, run: RecordedRun, time: float, at_s: float) -> float | str:
         return self.places(run, [time if run.is_site else at_s])[0]
 
-    def places(self, run: Run, clock_s: Floats | Sequence[float]) -> Places:
+    def places(self, run: RecordedRun, clock_s: Floats | Sequence[float]) -> Places:
         """`clock_s` is in the run's `clock`."""
         if self._dated:  # As text, because plotly.js would move a number into the browser's time zone.
             return [f"{datetime.fromtimestamp(s, UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3] for s in clock_s]
         zero_s = run.figures["time"][0] if run.is_site else 0.0
         return [round(float(s - zero_s) / self._unit_s, 6) for s in clock_s]
 
-    def steps(self, run: Run, indices: Sequence[int]) -> Places:
+    def steps(self, run: RecordedRun, indices: Sequence[int]) -> Places:
         """Where these dispatches begin, and then where the run's last one ends."""
         clock_s = run.figures[run.clock]
         return self.places(run, [*clock_s[list(indices)], clock_s[-1] + 3600 * run.held_h[-1]])
@@ -85,7 +92,7 @@ class Axes:
         }
 
 
-def unit_colours(runs: Sequence[Run]) -> dict[str, str]:
+def unit_colours(runs: Sequence[RecordedRun]) -> dict[str, str]:
     """The units that get a band, in case order: all of a small fleet, else those that vary most."""
     spread_mw: dict[str, float] = {}
     for run in runs:
@@ -116,7 +123,7 @@ def bands(
     return traces, notes
 
 
-def marked_chart(title: str, run: Run, axes: Axes, traces: list[Trace], notes: list[str]) -> Chart:
+def marked_chart(title: str, run: RecordedRun, axes: Axes, traces: list[Trace], notes: list[str]) -> Chart:
     """A wide chart of powers, with the run's events above it."""
     marked = [line for line in run.log if line["type"] in _MARKS]
     if len(marked) > MOST_MARKS:
@@ -129,7 +136,7 @@ def marked_chart(title: str, run: Run, axes: Axes, traces: list[Trace], notes: l
 
 
 def _marks(
-    run: Run, lines: list[sqlite3.Row], axes: Axes
+    run: RecordedRun, lines: list[sqlite3.Row], axes: Axes
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """A row of markers for each type of log line, and a rule down the chart at each event and action."""
     traces = []

@@ -37,19 +37,19 @@ _READ_OUTPUTS = """
     SELECT unit, time, at_s, measured_mw, soc FROM measurements
     WHERE mode IS NOT NULL AND (id % 2147483648) * 2654435761 % 4294967296 < ? ORDER BY id"""
 
-Columns = dict[str, Floats]
+Arrays = dict[str, Floats]
 """A table's columns by name, with NaN for null."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Measured:
-    balance: Columns
-    units: dict[str, Columns]
+    balance: Arrays
+    units: dict[str, Arrays]
     """Each unit's `time`, `at_s`, `measured_mw` and `soc`."""
     energy: dict[str, sqlite3.Row]
     """Each unit's counts over the whole record."""
     plans: int
-    forecasts: Columns
+    forecasts: Arrays
     """Each step of each plan. `actual_demand_mw` and `actual_available_mw` are the means that then came."""
 
     def unserved_mwh(self) -> dict[int, float]:
@@ -85,12 +85,12 @@ def read_measured(database: sqlite3.Connection) -> Measured:
     )
 
 
-def columns_of(rows: Iterable[Iterable[float | None]], names: tuple[str, ...]) -> Columns:
+def columns_of(rows: Iterable[Iterable[float | None]], names: tuple[str, ...]) -> Arrays:
     table = np.fromiter(map(tuple, rows), dtype=np.dtype((np.float64, len(names))))
     return dict(zip(names, table.T, strict=True))
 
 
-def _read_units(database: sqlite3.Connection) -> dict[str, Columns]:
+def _read_units(database: sqlite3.Connection) -> dict[str, Arrays]:
     count = database.execute("SELECT count(*) FROM measurements").fetchone()[0]
     rows: dict[str, list[list[float | None]]] = {}
     for unit, *figures in database.execute(_READ_OUTPUTS, (2**32 * MOST_READ // max(count, 1),)):
@@ -98,7 +98,7 @@ def _read_units(database: sqlite3.Connection) -> dict[str, Columns]:
     return {unit: columns_of(own, ("time", "at_s", "measured_mw", "soc")) for unit, own in rows.items()}
 
 
-def _means(balance: Columns, column: str, steps: Columns) -> Floats:
+def _means(balance: Arrays, column: str, steps: Arrays) -> Floats:
     """A column's mean over each step that lies whole within its start's record."""
     means = np.full(len(steps["at_s"]), np.nan)
     for start in np.unique(steps["start"]):

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from controller.plan_page.charts import FAULT, INK, LINE, REST
-from controller.report.drawing import Axes, Chart, Trace, bands, keep_extremes, listed, marked_chart, plain
-from controller.report.measured import Columns
-from controller.report.run import MOST_DRAWN, Run
+from controller.plan_page.charts import FAULT, INK, LINE, REST, Trace
+from controller.report.drawing import Axes, Chart, bands, keep_extremes, listed, marked_chart, plain
+from controller.report.measured import Arrays
+from controller.report.run import MOST_DRAWN, RecordedRun
 from meritmesh.model.curves import Floats
 
 INSTANT_S = 0.02
@@ -17,7 +17,7 @@ _SUN = "#8a6d10"
 _FORECAST = (("demand_mw", "Load", LINE), ("available_mw", "Available", _SUN))
 
 
-def measured_charts(run: Run, suffix: str, axes: Axes, colours: Mapping[str, str]) -> Iterator[Chart]:
+def measured_charts(run: RecordedRun, suffix: str, axes: Axes, colours: Mapping[str, str]) -> Iterator[Chart]:
     balance = run.measured.balance
     if np.isnan(balance["imbalance_mw"]).all():
         return
@@ -50,7 +50,7 @@ def measured_charts(run: Run, suffix: str, axes: Axes, colours: Mapping[str, str
         yield by_lead
 
 
-def _outputs(run: Run, suffix: str, axes: Axes, colours: Mapping[str, str]) -> Chart:
+def _outputs(run: RecordedRun, suffix: str, axes: Axes, colours: Mapping[str, str]) -> Chart:
     units, balance = run.measured.units, run.measured.balance
     times_s = np.unique(np.concatenate([table[run.clock] for table in (balance, *units.values())]).round(2))
     is_sampled = len(times_s) > MOST_DRAWN
@@ -59,7 +59,7 @@ def _outputs(run: Run, suffix: str, axes: Axes, colours: Mapping[str, str]) -> C
     else:
         times_s = np.unique([times_s - INSTANT_S, times_s + INSTANT_S])[1:-1]
 
-    def through(table: Columns, column: str) -> Floats:
+    def through(table: Arrays, column: str) -> Floats:
         return np.interp(times_s, np.maximum.accumulate(table[run.clock]), table[column])
 
     x, outputs_mw = (
@@ -79,7 +79,7 @@ def _outputs(run: Run, suffix: str, axes: Axes, colours: Mapping[str, str]) -> C
     return marked_chart(f"Measured outputs against load{suffix}", run, axes, traces, notes)
 
 
-def _charges(run: Run, axes: Axes, colours: Mapping[str, str]) -> Iterator[Trace]:
+def _charges(run: RecordedRun, axes: Axes, colours: Mapping[str, str]) -> Iterator[Trace]:
     for unit, own in run.measured.units.items():
         if not np.isnan(own["soc"]).all():
             kept = keep_extremes(own["soc"], MOST_DRAWN)
@@ -88,7 +88,7 @@ def _charges(run: Run, axes: Axes, colours: Mapping[str, str]) -> Iterator[Trace
             yield {"name": plain(unit), "mode": "lines", "line": line, **points}
 
 
-def _forecasts(run: Run, axes: Axes) -> Iterator[Trace]:
+def _forecasts(run: RecordedRun, axes: Axes) -> Iterator[Trace]:
     steps = run.measured.forecasts
     is_replaced = steps["at_s"] >= steps["replaced_s"]
     for column, name, colour in _FORECAST:
@@ -99,7 +99,7 @@ def _forecasts(run: Run, axes: Axes) -> Iterator[Trace]:
             yield axes.power("Its forecast", x, steps[column][drawn], color=colour, width=1.2, dash="dot")
 
 
-def _errors(run: Run, axes: Axes) -> Iterator[Trace]:
+def _errors(run: RecordedRun, axes: Axes) -> Iterator[Trace]:
     steps = run.measured.forecasts
     ahead_h = np.round((steps["at_s"] - steps["made_s"]) / steps["step_s"]) * steps["step_s"] / 3600
     for column, name, colour in _FORECAST:

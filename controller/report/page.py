@@ -15,7 +15,7 @@ from controller.historian.folder import replacing
 from controller.historian.schema import REPORT
 from controller.report.charts import build_charts
 from controller.report.drawing import Chart
-from controller.report.run import Run, power_unit, read_run
+from controller.report.run import RecordedRun, power_unit, read_run
 from controller.report.summary import Figure, describe, elapsed, summarise, utc_time
 from meritmesh.errors import InputError
 
@@ -53,7 +53,7 @@ def write_report(folder: Path, other: Path | None = None) -> Path:
     return path
 
 
-def _summary(run: Run) -> str:
+def _summary(run: RecordedRun) -> str:
     facts = "".join(
         f"<div><dt>{name}</dt><dd>{escape(text)}</dd></div>" for name, text in describe(run).items()
     )
@@ -64,7 +64,7 @@ def _summary(run: Run) -> str:
     return f'<section><dl class="facts">{facts}</dl></section><dl class="tiles">{tiles}</dl>'
 
 
-def _comparison(runs: Sequence[Run], labels: Sequence[str]) -> str:
+def _comparison(runs: Sequence[RecordedRun], labels: Sequence[str]) -> str:
     first, second = map(describe, runs)
     rows = [(name, first[name], second[name], "") for name in first]
     ours, theirs = ({f.name: f for f in summarise(run, power_unit(runs))} for run in runs)
@@ -102,7 +102,7 @@ def _chart(chart: Chart, width: str) -> str:
     return f'<section class="{width}"><h2>{escape(chart.title)}</h2>{note}{plot}</section>'
 
 
-def _units(run: Run, suffix: str, shown_in: tuple[str, float]) -> str:
+def _units(run: RecordedRun, suffix: str, shown_in: tuple[str, float]) -> str:
     """Each unit's counts, in case order. A column that is empty for every unit is left out."""
     energy, (power, per_mw) = run.measured.energy, shown_in
     units = [energy[unit] for unit in dict.fromkeys([*run.setpoints_mw, *energy]) if unit in energy]
@@ -129,7 +129,7 @@ def _units(run: Run, suffix: str, shown_in: tuple[str, float]) -> str:
     return f"<section><h2>Units{escape(suffix)}</h2>{table}</section>" if columns else ""
 
 
-def _log(run: Run, suffix: str) -> str:
+def _log(run: RecordedRun, suffix: str) -> str:
     rows = [
         (
             utc_time(line["time"]) if run.is_site else elapsed(line["at_s"]),

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.historian.reading import open_record
-from controller.report.measured import Columns, Measured, columns_of, read_measured
+from controller.report.measured import Arrays, Measured, columns_of, read_measured
 from meritmesh.model.curves import Floats
 from meritmesh.model.quantities import display_unit
 
@@ -32,10 +32,10 @@ _COUNT_ALARMS = """
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Run:
+class RecordedRun:
     label: str
     starts: list[sqlite3.Row]
-    figures: Columns
+    figures: Arrays
     """Of `dispatches`."""
     measured: Measured
     held_h: Floats
@@ -69,12 +69,12 @@ class Run:
         return float(sum(abs(unit["p_max"]) for unit in json.loads(self.latest["units"])))
 
 
-def power_unit(runs: Sequence[Run]) -> tuple[str, float]:
+def power_unit(runs: Sequence[RecordedRun]) -> tuple[str, float]:
     """The one unit in which these runs are shown, and how many of it make a MW."""
     return display_unit(max(run.capacity_mw for run in runs))
 
 
-def read_run(folder: Path) -> Run:
+def read_run(folder: Path) -> RecordedRun:
     with open_record(folder) as database:
         starts = database.execute("SELECT * FROM starts ORDER BY id").fetchall()
         rows = database.execute(f"SELECT {', '.join(_FIGURES)} FROM dispatches ORDER BY id")
@@ -82,7 +82,7 @@ def read_run(folder: Path) -> Run:
         count = len(figures["id"])
         drawn = np.linspace(0, count - 1, min(count, MOST_DRAWN)).round().astype(int).tolist()
         log = database.execute("SELECT * FROM log ORDER BY id DESC LIMIT ?", (MOST_LOG_LINES,)).fetchall()
-        return Run(
+        return RecordedRun(
             label=folder.resolve().name,
             starts=starts,
             figures=figures,
@@ -103,7 +103,7 @@ def _tally(database: sqlite3.Connection, table: str, column: str) -> Counter[str
     return Counter(dict(database.execute(query).fetchall()))
 
 
-def _held_hours(figures: Columns, starts: list[sqlite3.Row]) -> Floats:
+def _held_hours(figures: Arrays, starts: list[sqlite3.Row]) -> Floats:
     held_s = np.zeros(len(figures["at_s"]))
     for start in starts:
         own = figures["start"] == start["id"]

@@ -10,7 +10,7 @@ from typing import Any, get_args
 import numpy as np
 
 from controller.report.measured import Measured
-from controller.report.run import Run, power_unit
+from controller.report.run import RecordedRun, power_unit
 from meritmesh.model.curves import Floats
 from meritmesh.model.results import Status
 
@@ -25,7 +25,7 @@ class Figure:
     decimals: int = 0
 
 
-def summarise(run: Run, shown_in: tuple[str, float] | None = None) -> list[Figure]:
+def summarise(run: RecordedRun, shown_in: tuple[str, float] | None = None) -> list[Figure]:
     """Energy demanded and fuel count each dispatch for as long as it stood."""
     power, per_mw = shown_in or power_unit([run])
     column = run.figures
@@ -56,7 +56,7 @@ def summarise(run: Run, shown_in: tuple[str, float] | None = None) -> list[Figur
     ]
 
 
-def _unserved_mwh(run: Run) -> float:
+def _unserved_mwh(run: RecordedRun) -> float:
     """As measured. For a start with no measured imbalance, it is what the setpoints left short."""
     measured_mwh = run.measured.unserved_mwh()
     short_mwh = np.maximum(-run.figures["imbalance_mw"], 0) * run.held_h
@@ -64,7 +64,7 @@ def _unserved_mwh(run: Run) -> float:
     return sum(measured_mwh.values()) + float(np.nansum(short_mwh[unmeasured]))
 
 
-def _measured_imbalance(run: Run, power: str, per_mw: float) -> Iterator[Figure]:
+def _measured_imbalance(run: RecordedRun, power: str, per_mw: float) -> Iterator[Figure]:
     largest_mw = _of_known(np.max, np.abs(run.measured.balance["imbalance_mw"]))
     if largest_mw is not None:
         yield Figure("Largest measured imbalance", per_mw * largest_mw, power, 3)
@@ -92,7 +92,7 @@ def _forecasting(measured: Measured, power: str, per_mw: float) -> Iterator[Figu
             yield Figure(name, per_mw * error_mw, power, 2)
 
 
-def describe(run: Run) -> dict[str, str]:
+def describe(run: RecordedRun) -> dict[str, str]:
     """What was run, and how it ended."""
     latest = run.latest
     statuses = [f"{run.statuses[status]:,} {status}" for status in get_args(Status) if run.statuses[status]]
@@ -120,7 +120,7 @@ def elapsed(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
 
 
-def _coverage(run: Run) -> str:
+def _coverage(run: RecordedRun) -> str:
     latest = run.latest
     text = elapsed(sum(start["until_s"] for start in run.starts))
     if latest["duration_s"] is not None:
