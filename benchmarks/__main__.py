@@ -18,6 +18,10 @@ NAMES = (
     "profiles",
     "case_sweep",
     "planning",
+    "balance",
+    "island_site",
+    "ablation",
+    "proofs",
 )
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
@@ -36,8 +40,10 @@ def main() -> None:
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         tables = subprocess.run(words, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
         print(f"## {name}\n\n{tables}", flush=True)
-        if options.write:
-            before, _, after = re.split(rf"<!-- /?{name} -->\n", PAGE.read_text(encoding="utf-8"))
+        parts = re.split(rf"<!-- /?{name} -->\n", PAGE.read_text(encoding="utf-8"))
+        # A benchmark with no section there is quoted by hand on the page of its subject.
+        if options.write and len(parts) > 1:
+            before, _, after = parts
             PAGE.write_text(f"{before}<!-- {name} -->\n{tables}\n<!-- /{name} -->\n{after}", encoding="utf-8")
 
 

@@ -58,17 +58,13 @@ def _loss(seeds: int) -> str:
 
 def _recovery(times: int) -> str:
     faults = {
-        "A trip": ({"unit_trip": "G20"}, {"unit_return": "G20"}, 1),
-        "The root killed while solving": (
-            {"node_crash": "G1", "during": "solving"},
-            {"node_restart": "G1"},
-            3,
-        ),
-        "A node frozen while solving": ({"node_freeze": "G2", "during": "solving"}, {"node_thaw": "G2"}, 3),
-        "The broker's return": ({"broker_outage": "1m"}, None, 3),
+        "A trip": ({"unit_trip": "G20"}, {"unit_return": "G20"}),
+        "The root killed while solving": ({"node_crash": "G1", "during": "solving"}, {"node_restart": "G1"}),
+        "A node frozen while solving": ({"node_freeze": "G2", "during": "solving"}, {"node_thaw": "G2"}),
+        "The broker's return": ({"broker_outage": "1m"}, None),
     }
     events, turns = [], list(faults.values()) * times
-    for turn, (strike, mend, _) in enumerate(turns, 1):
+    for turn, (strike, mend) in enumerate(turns, 1):
         events += [{"at": f"{5 * turn}m", **strike}] + ([{"at": f"{5 * turn + 2}m", **mend}] if mend else [])
     load = steps([10_500 - 200 * (turn % 3) for turn in range(len(turns) + 1)])
     timeline = play({"case": "sinha40", "load": load, "events": events}, processes=40)
@@ -87,19 +83,19 @@ def _recovery(times: int) -> str:
         f"`sinha40` through Mosquitto with a process for each of its 40 nodes, {times} times each. "
         f"With no fault, the first dispatch took {timeline.dispatches[0].result.seconds:.2f} s.",
         "",
-        "| Balance is back after | Median, s | Worst, s | Goal, s |",
-        "|---|--:|--:|--:|",
+        "| Balance is back after | Median, s | Worst, s |",
+        "|---|--:|--:|",
     ]
-    for name, (strike, _, goal_s) in faults.items():
+    for name, (strike, _) in faults.items():
         seconds = waits[next(iter(strike)).replace("outage", "return")]
-        lines.append(f"| {name} | {median(seconds):.2f} | {max(seconds):.2f} | {goal_s} |")
+        lines.append(f"| {name} | {median(seconds):.2f} | {max(seconds):.2f} |")
     return "\n".join(lines)
 
 
 def _day(duration: str) -> str:
     load = {"profile": {"file": "ded10-load.csv", "scale_peak_to": 11_500}, "interpolate": True}
     lines = [
-        f"5-minute `exact` dispatches on `sinha40` for {duration}. The goal for simulating a day is 60 s.",
+        f"5-minute `exact` dispatches on `sinha40` for {duration}.",
         "",
         "| `move_cost` | Simulated, s | Through Mosquitto, s | Proved |",
         "|--:|--:|--:|--:|",

@@ -17,18 +17,18 @@ STEP = 0.0005
 def measure(quick: bool) -> str:
     runs, redispatches = (1, 2) if quick else (5, 6)
     sinha40 = meritmesh.load_case("sinha40")
-    rows = [("`sinha40`", sinha40, "exact", 0.25), ("`sinha40`", sinha40, "drgf", 3)]
+    rows = [("`sinha40`", sinha40, "exact"), ("`sinha40`", sinha40, "drgf")]
     if not quick:
-        rows += [("`korea140`", meritmesh.load_case("korea140"), "exact", 0.6)]
-        rows += [("`sinha40` x 25, varied", valve_point_fleet(1000), "exact", 4)]
+        rows += [("`korea140`", meritmesh.load_case("korea140"), "exact")]
+        rows += [("`sinha40` x 25, varied", valve_point_fleet(1000), "exact")]
     lines = [
         f"Medians of {runs} runs, each a first dispatch and {redispatches} load steps of {STEP:.2%}. "
         "Every node has its own MQTT client, in the default number of processes.",
         "",
-        "| Case | Nodes | Method | First, s | Redispatch, s | Goal, s | No broker, s | Rounds | Messages |",
-        "|---|--:|---|--:|--:|--:|--:|--:|--:|",
+        "| Case | Nodes | Method | First, s | Redispatch, s | No broker, s | Rounds | Messages |",
+        "|---|--:|---|--:|--:|--:|--:|--:|",
     ]
-    for name, case, method, goal_s in rows:
+    for name, case, method in rows:
         assert case.demand_mw is not None
         scenario = {
             "case": case.model_dump(mode="json", by_alias=True, exclude_defaults=True),
@@ -42,7 +42,7 @@ def measure(quick: bool) -> str:
         first_s, later_s = (median(result.seconds for result in results) for results in (first, later))
         rounds = " then ".join(f"{median(r.rounds for r in results):.0f}" for results in (first, later))
         lines.append(
-            f"| {name} | {len(case.units):,} | `{method}` | {first_s:.3f} | {later_s:.3f} | {goal_s} "
+            f"| {name} | {len(case.units):,} | `{method}` | {first_s:.3f} | {later_s:.3f} "
             f"| {alone_s:.3f} | {rounds} | {median(result.messages for result in first):,.0f} |"
         )
     return "\n".join([*lines, "", _process_memory()])
@@ -59,7 +59,7 @@ def _process_memory() -> str:
             resident_mb.extend(worker.memory_info().rss / 1e6 for worker in workers)
 
     play({"case": "chiang10", "method": "drgf", "duration": "15m"}, Watcher(weigh), processes=10)
-    return f"With a process for each node, the largest took {max(resident_mb):.1f} MB. The goal is 60 MB."
+    return f"With a process for each node, the largest took {max(resident_mb):.1f} MB."
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ from broker.topics import Topics
 from tests.support.sites import LocalSite
 
 CASE = "gaing6"
-MOST_MB, MOST_CPU_PERCENT = 60, 2
 
 BARE_CLIENT = """
 import sys, time
@@ -62,8 +61,7 @@ def measure(quick: bool) -> str:
     return "\n".join(
         [
             f"Nodes of `{CASE}` with four neighbours each, over mutual TLS, idle for {idle_s} s after a",
-            f"dispatch. The goals are at most {MOST_MB} MB and under {MOST_CPU_PERCENT}% of a core. Private",
-            "memory leaves out the libraries' code, which processes share.",
+            "dispatch. Private memory leaves out the libraries' code, which processes share.",
             "",
             "| Process | Resident MB | Private MB | CPU, % of a core |",
             "|---|---:|---:|---:|",
