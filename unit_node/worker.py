@@ -57,6 +57,8 @@ class Worker:
         self._suspended: set[int] = set()
         self._lines = LineReader()
         self._running = True
+        self._awaits_strike = False
+        """A fault has fired here for a unit of another worker. The dispatch must not outrun it."""
 
     def run(self) -> None:
         give_up_at = time.monotonic() + CONNECT_S * max(1.0, len(self._links) / 500)
@@ -97,6 +99,7 @@ class Worker:
         return reading if reading.register_mw is None else replace(reading, output_mw=reading.register_mw)
 
     def change_fired(self, change: Change) -> None:
+        self._awaits_strike |= any(unit not in self._links for unit in change.units)
         self._send()
         self._follow_outages(self._bench.conditions)
         self._tell(Notice(fired=change))
@@ -106,6 +109,8 @@ class Worker:
             log.error("%s has met a bug in meritmesh or in a method.", unit, exc_info=error)
 
     def _send(self) -> None:
+        if self._awaits_strike:
+            return
         packets = [(self._links[each.sender], self._topics.of(each), encode(each)) for each in self._outbox]
         self._outbox.clear()
         for link, topic, payload in packets:
@@ -129,6 +134,7 @@ class Worker:
                 self._bench.apply(order.conditions, time.monotonic())
             if order.armed is not None:
                 self._bench.arm(order.armed)
+                self._awaits_strike = False
             # What the order has set off must have left before the replay may kill this worker.
             self._send()
             self._tell(Notice(obeyed=True, progress=progress, plant=self._sole_plant()))

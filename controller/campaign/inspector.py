@@ -46,7 +46,12 @@ class InspectedNetwork(VirtualNetwork):
         self._unseen: set[str] = set()
         """Units whose plants may have changed with no report getting through since."""
         self._modes: dict[str, str] = {}
-        self._mode_changes = [change for _, change in scenario.changes if change.kind == "unit_mode"]
+        capacity_mw = sum(abs(unit.p_max) for unit in case.units)
+        self._mode_changes = {
+            change.describe(capacity_mw): change
+            for _, change in scenario.changes
+            if change.kind == "unit_mode"
+        }
         self._load_mw, self._is_by_hand = math.nan, False
         self._is_stirred = True
         """Whether anything has befallen the bus at this instant."""
@@ -112,7 +117,7 @@ class InspectedNetwork(VirtualNetwork):
         elif isinstance(record, Action):
             self._is_by_hand = True
         elif isinstance(record, Event) and record.kind == "unit_mode":
-            change = next(change for change in self._mode_changes if change.describe() == record.text)
+            change = self._mode_changes[record.text]
             self._modes[change.units[0]] = change.mode
             self._watches[change.units[0]].excuse(by_order=True)
 

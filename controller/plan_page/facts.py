@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from meritmesh.model.case import Case
+from meritmesh.model.quantities import display_unit
 from meritmesh.planning.result import Plan
-
-SMALL_FLEET_MW = 20.0
-"""A fleet with less capacity than this is shown in kW."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,8 +15,7 @@ class PowerScale:
 
     @classmethod
     def of(cls, case: Case) -> "PowerScale":
-        is_small = sum(max(unit.p_max, -unit.p_min) for unit in case.units) < SMALL_FLEET_MW
-        return cls("kW", 1000.0) if is_small else cls("MW", 1.0)
+        return cls(*display_unit(sum(abs(unit.p_max) for unit in case.units)))
 
 
 def facts_of(case: Case, plan: Plan) -> dict[str, str]:

@@ -13,8 +13,8 @@ from broker.check import check_broker
 from broker.link import MqttReactor
 from broker.private import PrivateBroker
 from broker.topics import Topics
-from controller.controller_watch import ControllerWatch
 from controller.network import MqttNetwork
+from controller.replay.controller_watch import ControllerWatch
 from controller.replay.workers import WorkerProcess
 from meritmesh.agent.config import configs_of
 from meritmesh.errors import InputError, UnreachableError

@@ -1,8 +1,10 @@
 """The faults in force at a moment of a replay, and the changes that lead from one moment to the next."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from meritmesh.model.quantities import format_power
 from meritmesh.model.states import Mode
 from meritmesh.model.topology import Graph, name_some
 
@@ -55,7 +57,8 @@ class Change:
     mw: float | None = None
     mode: Mode = "auto"
 
-    def describe(self) -> str:
+    def describe(self, capacity_mw: float = math.inf) -> str:
+        """The fleet's capacity chooses between kW and MW."""
         words = self.kind.replace("_", " ")
         if self.kind == "network":
             impairment = self.impairment
@@ -72,7 +75,7 @@ class Change:
         if self.kind == "unit_mode":
             words += f": {self.mode}"
         if self.mw is not None:
-            words += f" at {self.mw:,.6g} MW"
+            words += f" at {format_power(self.mw, capacity_mw)}"
         elif self.kind == "unit_derate":
             words += " ends"
         return words + (f" while {self.during}" if self.during else "")

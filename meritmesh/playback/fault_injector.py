@@ -79,9 +79,7 @@ class FaultInjector:
             if change in self._waiting:
                 self._waiting.remove(change)
         struck = len(due)
-        if struck:
-            # Every worker was armed with it, and must not strike with it again.
-            self._rig.arm(self._waiting)
+        armed = self._waiting.copy()
         while self.next_s <= at_s:
             change_s, _, change = heapq.heappop(self._queue)
             if change.during:
@@ -89,6 +87,9 @@ class FaultInjector:
             else:
                 due.append((change_s, change))
         self._make(due, struck)
+        if struck:
+            # Every worker was armed with it, and must not strike with it again.
+            self._rig.arm(armed)
         self._meter_silent_plants()
 
     def available_at(self, at_s: float) -> dict[str, float]:
@@ -130,7 +131,7 @@ class FaultInjector:
             self.conditions = replace(before.after(change, self._graph), at_s=max(at_s, before.at_s))
             if made >= struck:
                 self._rig.apply(self.conditions)
-            loop.reporter.event(at_s, change.kind, change.describe())
+            loop.reporter.event(at_s, change.kind, change.describe(loop.commands.capacity_mw))
             self._on_change(at_s, change)
             if change.kind in ENDINGS:
                 self.add(at_s + change.lasts_s, Change(ENDINGS[change.kind], broker=change.broker))

@@ -110,6 +110,7 @@ class Replay:
         if scenario.look_ahead is not None:
             loop.planning.look_ahead(scenario.look_ahead, forecaster_of(scenario))
         self.faults = FaultInjector(scenario, rig, loop, self._on_change)
+        self._stores_energy = any(unit.storage for unit in scenario.case.units)
         self._instant_s = self._plants_s = 0.0
         self._thorough_s = -1.0
         """When the plants last reported every change."""
@@ -125,7 +126,8 @@ class Replay:
             self._pace.depart()
         self._pace.arrive(duration_s)
         self._await_fleet()
-        self._advance(duration_s, thorough=True)
+        # A start that is planned for the end itself is no part of the run, since no dispatch follows it.
+        self._advance(duration_s - 1e-4 * (self._scenario.look_ahead is not None), thorough=True)
         self.loop.reporter.pass_on_posted()
         self.loop.reporter.show(finished=True)
 
@@ -173,8 +175,9 @@ class Replay:
             # A pause holds the ticks back, but not the operator's own faults.
             if wait_s <= 0 or self.faults.next_s <= now_s:
                 return next_s
-            if self._plants_s < math.inf and now_s >= shown_s + SNAPSHOT_S * (self._pace.speed or 1.0):
-                self._advance(shown_s := now_s, thorough=False)
+            is_changing = self._plants_s < math.inf or self._stores_energy
+            if is_changing and now_s >= shown_s + SNAPSHOT_S * (self._pace.speed or 1.0):
+                self._advance(shown_s := now_s, thorough=self._stores_energy)
             if self._virtual:
                 self._pace.idle(min(wait_s, SNAPSHOT_S))
                 loop.reporter.pass_on_posted()

@@ -76,7 +76,7 @@ def test_the_services_own_commands_make_a_healthy_site(tmp_path):
         assert not any(map(is_healthy, ["broker", "controller", NODES[0]]))
         start("broker").wait(lambda: is_healthy("broker"), "its health")
         running = {name: start(name) for name in [*NODES, "controller"]}
-        running["controller"].await_log("1263 MW, optimal")
+        running["controller"].await_log("1,263 MW, optimal")
         for name, program in running.items():
             program.wait(lambda name=name: is_healthy(name), "its health")
         for program in running.values():

@@ -1,6 +1,5 @@
 """What a plant driver must do, and the settings that every driver shares."""
 
-import math
 from abc import abstractmethod
 from typing import Annotated, Protocol, Self, runtime_checkable
 
@@ -8,7 +7,7 @@ from pydantic import Field, model_validator
 
 from meritmesh.errors import FieldError, UnreachableError
 from meritmesh.model.fields import Model, Positive, PositiveMegawatts
-from meritmesh.model.plant import Measurement, Ramp
+from meritmesh.model.plant import Measurement, Ramp, ramp_of
 from meritmesh.model.unit import Unit
 
 Timeout = Annotated[Positive, Field(le=3600)]
@@ -74,8 +73,7 @@ class DriverSettings(Model):
     def ramp(self, unit: Unit, ramp_minutes: float) -> Ramp:
         if self.ramp_mw_per_s is not None:
             return Ramp(self.ramp_mw_per_s, self.ramp_mw_per_s)
-        figures = (unit.ramp_up, unit.ramp_down)
-        return Ramp(*(math.inf if mw is None else mw / (60 * ramp_minutes) for mw in figures))
+        return ramp_of(unit, ramp_minutes)
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
@@ -96,8 +94,3 @@ class DriverSettings(Model):
                 "start_stop",
             )
         return self
-
-
-def rating_mw(unit: Unit) -> float:
-    """The most that a unit gives or takes."""
-    return max(abs(unit.p_min), abs(unit.p_max))

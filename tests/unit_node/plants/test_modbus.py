@@ -2,11 +2,11 @@
 
 import socket
 from contextlib import ExitStack, closing
+from operator import attrgetter
 
 import pytest
 
 from meritmesh.errors import InputError, UnreachableError
-from meritmesh.model.plant import Reading
 from meritmesh.model.unit import Unit
 from tests.support.modbus import Clock, RegisterBank, gateway, serial_line, tcp
 from tests.support.waiting import wait_until
@@ -41,15 +41,18 @@ def test_a_supervised_plant_through_each_fault_and_back(simulator):
     settings = tcp(simulator.port, poll_s=0.01, silent_after_s=1, stuck_after_s=0.4, recover_after_s=0.02)
     with Supervisor(settings, UNIT) as supervisor:
 
-        def expect(*reading):
-            wait_until(lambda: supervisor.reading() == Reading(*reading), f"the reading {reading}")
+        def expect(mw, state="running"):
+            read = attrgetter("output_mw", "state")
+            wait_until(lambda: read(supervisor.reading()) == (mw, state), f"{mw} MW, {state}")
 
         expect(50)
         read_registers(settings, {STICK: 1})
         supervisor.command(80)
+        wait_until(lambda: supervisor.reading().ceiling_mw == 50, "a ceiling")
+        supervisor.command(30)
         expect(50, "stuck")
         read_registers(settings, {STICK: 0})
-        expect(80)
+        wait_until(lambda: supervisor.reading().state == "running", "it to follow again")
 
         simulator.stop()
         supervisor.command(20)

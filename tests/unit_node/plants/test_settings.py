@@ -9,7 +9,6 @@ import pytest
 from meritmesh.errors import InputError
 from meritmesh.files.document import Document
 from meritmesh.model.fields import Model
-from meritmesh.model.plant import Reading
 from meritmesh.model.unit import Unit
 from unit_node.plants import PlantSettings, Supervisor
 
@@ -115,7 +114,7 @@ def test_a_mistake_is_named_with_its_line(lines, message, installed):
 def test_another_packages_driver_runs(installed):
     unit = Unit(id="G1", p_min=0, p_max=10, cost={"linear": 1})
     with Supervisor(read("driver: own", "start_mw: 7").plant, unit) as supervisor:
-        assert supervisor.reading() == Reading(7)
+        assert (supervisor.reading().output_mw, supervisor.reading().state) == (7, "running")
 
 
 def test_the_schema_lists_the_built_in_drivers():
