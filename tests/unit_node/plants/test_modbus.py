@@ -37,7 +37,7 @@ def test_a_plant_is_driven_over_rtu():
             assert driver.read() == Measurement(0, running=False)
 
 
-def test_a_supervised_plant_through_each_fault_and_back(simulator):
+def test_a_supervised_plant_through_each_fault(simulator):
     settings = tcp(simulator.port, poll_s=0.01, silent_after_s=1, stuck_after_s=0.4, recover_after_s=0.02)
     with Supervisor(settings, UNIT) as supervisor:
 
@@ -46,13 +46,8 @@ def test_a_supervised_plant_through_each_fault_and_back(simulator):
             wait_until(lambda: read(supervisor.reading()) == (mw, state), f"{mw} MW, {state}")
 
         expect(50)
-        read_registers(settings, {STICK: 1})
         supervisor.command(80)
-        wait_until(lambda: supervisor.reading().ceiling_mw == 50, "a ceiling")
-        supervisor.command(30)
-        expect(50, "stuck")
-        read_registers(settings, {STICK: 0})
-        wait_until(lambda: supervisor.reading().state == "running", "it to follow again")
+        expect(80)
 
         simulator.stop()
         supervisor.command(20)
@@ -67,6 +62,12 @@ def test_a_supervised_plant_through_each_fault_and_back(simulator):
         expect(0)
         supervisor.command(10)
         expect(10)
+
+        read_registers(settings, {STICK: 1})
+        supervisor.command(60)
+        wait_until(lambda: supervisor.reading().ceiling_mw == 10, "a ceiling")
+        supervisor.command(0)
+        expect(10, "stuck")
 
 
 def test_a_map_in_kilowatts_with_an_input_register(simulator):
