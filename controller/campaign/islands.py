@@ -79,4 +79,6 @@ def _diesel(rng: random.Random, name: str, *, running: bool) -> dict[str, Any]:
         "cost": cost,
         "commitment": commitment,
     }
+    if rng.random() < 0.25:
+        unit["zones"] = [[round(0.5 * p_max, 3), round(0.6 * p_max, 3)]]
     return unit | ({"ramp_up": 3 * p_max, "ramp_down": 3 * p_max} if rng.random() < 0.4 else {})

@@ -183,7 +183,9 @@ class Attempt:
         )
         if envelope.unit.zones:
             envelope.latch.review(request.demand_mw, follower.clock(), upset=start.traits.upset)
-        offer_for = follower.offers(request, start.ahead, served=self.book.has_served(request))
+        offer_for = follower.offers(
+            request, start.ahead, served=self.book.has_served(request), ramps=start.traits.ramps
+        )
         travel_to = partial(follower.travel, request=request, ahead=start.ahead)
         method = METHODS[request.method]
         return Negotiation(self.port, envelope, method, task, start.traits, start.ahead, offer_for, travel_to)

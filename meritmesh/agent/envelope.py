@@ -8,7 +8,7 @@ It narrows the unit's outputs in this order:
     a crossing under way        it is not turned round inside a zone
     the ramp window             from where the plant is now, over the time ahead
     the mode                    one output, for a unit that is held, or on its way out
-    the plan and the latch      preferences, which give way when the balance needs it
+    taper, plan and latch       preferences, which give way when the balance needs it
 """
 
 import math
@@ -28,6 +28,10 @@ from meritmesh.model.states import AT_REST, UnitState
 from meritmesh.protocol.messages import ReserveOrder
 
 ROUNDING_MW = 1e-9
+
+TAPER_S = 600.0
+"""Beside units with ramps, a battery prefers what it could keep up for this much beyond the horizon, or for
+twice the horizon if that is less. So it has charge left while they take over from it."""
 
 SPARE_CHARGE = Surcharge((), (0.01,))
 """The value of a battery's charge with no plan: next to nothing, but more than solar that is curtailed."""
@@ -103,6 +107,7 @@ class OperatingEnvelope:
         may_cross: bool,
         looks_ahead: bool,
         move_cost: float,
+        tapers: bool = False,
     ) -> Offer:
         """`from_mw` is where the window starts, if it has a start. `runs` is whether the unit is meant to.
 
@@ -151,10 +156,12 @@ class OperatingEnvelope:
             settled = outputs if offer.dispatched else goal
             return replace(offer, allowed=only, preferred=only, settled=settled, unlatched=settled)
         settled = outputs
+        if tapers and unit.storage:
+            settled = self.outputs(horizon_s + min(horizon_s, TAPER_S)) or outputs
         if planned is not None and planned.running:
-            settled = _towards(outputs, planned.low_mw, planned.high_mw)
+            settled = _towards(settled, planned.low_mw, planned.high_mw)
         elif may_cross and unit.zones:
-            settled = outputs.within(*self.latch.bounds) or outputs
+            settled = settled.within(*self.latch.bounds) or settled
         if settled is outputs and not unit.zones:
             return offer
         ends_mw = window if may_cross else ()

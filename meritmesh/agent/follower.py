@@ -56,6 +56,7 @@ class Follower:
             plans=envelope.timetable is not None,
             upset=envelope.condition.is_upset,
             due=self.is_due(),
+            stores=unit.storage is not None,
         )
 
     def is_due(self) -> bool:
@@ -108,7 +109,9 @@ class Follower:
         self._stepped_at_s, self._last_window = self.clock(), None
         self.switches_at_s = self.clock()
 
-    def offers(self, request: Request, ahead: Ahead, *, served: bool) -> Callable[[bool, float], Offer]:
+    def offers(
+        self, request: Request, ahead: Ahead, *, served: bool, ramps: bool
+    ) -> Callable[[bool, float], Offer]:
         """Its offers for one attempt: if it is to run or not, with a window of at least some seconds."""
         envelope, condition, at_s = self.envelope, self.envelope.condition, self.clock()
         self.stand_down()
@@ -129,6 +132,7 @@ class Follower:
             may_cross=ahead.window_s is not None,
             looks_ahead=ahead.horizon_s is not None,
             move_cost=request.move_cost,
+            tapers=ramps and ahead.window_s is not None,
         )
 
     def travel(self, mw: float, offer: Offer, request: Request, ahead: Ahead) -> Travel:

@@ -76,7 +76,11 @@ class Negotiation:
         offer = self.offer_for(self.envelope.is_meant_to_run(), 0.0)
         if traits.level > 1 and (traits.starts or ahead.reserve):
             run = yield from self._with_starts(offer.at_s)
-        elif (ahead.window_s is not None and traits.zones) or (traits.level > 1 and traits.plans):
+        elif (
+            (ahead.window_s is not None and traits.zones)
+            or (is_paced and traits.stores)
+            or (traits.level > 1 and traits.plans)
+        ):
             run = yield from self._choose(offer)
         else:
             run = yield from self._run(offer, offer.allowed)

@@ -86,7 +86,8 @@ class Travel:
             drops = self.stops and far_mw == self.to_mw
             takes_s = JUMP_S if drops else max(self.ramp.seconds_for(far_mw - near_mw), JUMP_S)
             before = [point for point in points if point[0] < enters_s]
-            if drops and before:
+            if self.stops and before:
+                # Its line runs to 0 MW, and so is steeper than its ramp.
                 enters_s = max(enters_s, before[-1][0] + self.ramp.seconds_for(near_mw - before[-1][1]))
             waits = near_mw in self.writable and (far_mw in self.writable or drops) and enters_s >= closed_s
             starts_s = enters_s + (max(leaves_s - enters_s - takes_s, 0.0) / 2 if waits else 0.0)

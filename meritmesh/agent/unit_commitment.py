@@ -25,8 +25,9 @@ WORTH_A_START_S = 120.0
 LASTING_S = 3600.0
 STOP_MARGIN = 0.1
 TRUSTED_SUN = 0.5
-"""With no plan, a set stops only if the rest could carry the load and this margin for `LASTING_S`, with this
-fraction of the sun and the wind that there is now. A set that has just stopped cannot help if they fail."""
+"""With no plan, a set stops only if the rest could carry the load and this margin for `LASTING_S` and the
+reserve's hold, with this fraction of the sun and the wind that there is now. A set that has just stopped
+cannot help if they fail."""
 
 EARLY_S = 0.5
 """A minimum time counts as kept this much early, so that a tick that falls on its end is not missed."""
@@ -117,7 +118,8 @@ class UnitCommitment:
         if offer.gives_reserve:
             if self._reserve is not None:
                 cover_mw = max(envelope.cover_mw(mw, self._reserve, horizon_s) for mw in (low_mw, high_mw))
-            lasting_mw = (envelope.outputs(LASTING_S) or offer.allowed).high
+            lasting_s = LASTING_S + (self._reserve.hold_s if self._reserve else 0.0)
+            lasting_mw = (envelope.outputs(lasting_s) or offer.allowed).high
             lasting_mw *= TRUSTED_SUN if envelope.unit.variable else 1.0
         return Capacity(low_mw=low_mw, high_mw=high_mw, cover_mw=cover_mw, lasting_mw=lasting_mw)
 

@@ -30,6 +30,7 @@ class Traits:
     """Some unit's state, mode or limits have changed since its last commit."""
     due: bool = False
     """Some unit's last offer has run out."""
+    stores: bool = False
 
     def __or__(self, other: "Traits") -> "Traits":
         if other == self:
@@ -42,6 +43,7 @@ class Traits:
             self.plans or other.plans,
             self.upset or other.upset,
             self.due or other.due,
+            self.stores or other.stores,
         )
 
 

@@ -149,3 +149,24 @@ def test_the_time_that_a_set_has_run_outlives_its_node():
         duration="15m",
     )
     assert story.output("D2", 685) > 0 and story.output("D2", 725) == 0
+
+
+def slow(name, linear, **more):
+    limits = {"p_min": 0.1, "p_max": 0.4, "ramp_up": 2.4, "ramp_down": 2.4}
+    return {"id": name, **limits, "cost": {"linear": linear, "constant": 36}, **more}
+
+
+@ideal_and_real
+def test_a_battery_that_runs_out_hands_its_load_to_a_slow_set_with_the_bus_in_balance(plants):
+    battery = {"id": "B", "p_min": -0.3, "p_max": 0.3, "storage": {"capacity_mwh": 0.1, "soc": 0.5}}
+    story = Story({"units": [slow("D1", 300), battery]}, [("0s", 0.4)], plants=plants, duration="40m")
+    assert story.worst(0.4, 10) < 0.02
+    assert story.energy("B") > 0.048
+
+
+def test_a_slow_set_is_unloaded_through_its_zone_and_stopped():
+    running = {"commitment": {"running": True}, "zones": [[0.2, 0.24]], "p0": 0.35}
+    units = [slow("D1", 300, p0=0.4), slow("D2", 400, **running)]
+    story = Story({"units": units}, [("0s", 0.75), ("15m", 0.3)], interval="15m", duration="30m")
+    assert [each.result.status for each in story.dispatches] == ["optimal"] * len(story.dispatches)
+    assert (story.output("D1", 1800), story.output("D2", 1800)) == pytest.approx((0.3, 0))
