@@ -24,7 +24,13 @@ CHARGE_PRICE = 380.0
 """In $/MWh, for the charge that is gained or lost over a week: about what a set at full load asks."""
 HIGHS_LIMIT_S, HIGHS_GAP = 60.0, 3e-3
 
-STORAGE = {"capacity_mwh": 3, "soc": 0.5, "charge_efficiency": 0.95, "discharge_efficiency": 0.95, "wear_cost": 20}
+STORAGE = {
+    "capacity_mwh": 3,
+    "soc": 0.5,
+    "charge_efficiency": 0.95,
+    "discharge_efficiency": 0.95,
+    "wear_cost": 20,
+}
 FLEET = [
     *(
         {
@@ -127,7 +133,9 @@ def measure(path: Path, weeks: list[date], keep: Path | None) -> None:
     )
 
 
-def _row(name: str, following: float, cycling: float, history: float, perfect: float, hindsight: float) -> str:
+def _row(
+    name: str, following: float, cycling: float, history: float, perfect: float, hindsight: float
+) -> str:
     return (
         f"| {name} | {following:,.0f} | {cycling:,.0f} | {history:,.0f} "
         f"| {history / min(following, cycling) - 1:+.1%} | {perfect:,.0f} | {hindsight:,.0f} "

@@ -14,7 +14,9 @@ from meritmesh.model.unit import Unit
 def follow_rule(scenario: LoadedScenario, *, cycle_charging: bool) -> tuple[float, float]:
     """The cost of fuel, starts and wear, and the MWh that the battery has gained."""
     assert scenario.reserve is None, "the rules keep no reserve"
-    sets = sorted((unit for unit in scenario.case.units if unit.commitment), key=lambda unit: unit.cost.linear)
+    sets = sorted(
+        (unit for unit in scenario.case.units if unit.commitment), key=lambda unit: unit.cost.linear
+    )
     (battery,) = (unit for unit in scenario.case.units if unit.storage)
     storage, step_s = battery.storage, scenario.interval_s
     states = {unit.id: (unit.commitment.running, unit.commitment.since_s) for unit in sets}

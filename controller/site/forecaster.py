@@ -19,7 +19,7 @@ from meritmesh.model.fields import Megawatts, Model, NonNegative
 FILE = "forecast-history.json"
 
 LOOK_EVERY_S = 2.0
-"""How often a forecast's files, or its age, are looked at."""
+"""How often a forecast's files are looked at."""
 
 SavedSlots = dict[int, tuple[Megawatts, NonNegative]]
 
@@ -40,14 +40,14 @@ class SiteForecaster:
         self._file = KeptFile(folder / FILE, SavedHistory(), "Forecasts from history start afresh.")
         kept = self._file.kept
         available = {unit: slots for unit, slots in kept.available.items() if unit in setup.graph}
-        self._history = HistoryForecaster(config.interval, kept.load, available)
+        ratings_mw = {unit.id: unit.p_max for unit in config.units}
+        self._history = HistoryForecaster(config.interval, ratings_mw, kept.load, available)
         source = config.look_ahead.options().forecast
         self.topic = ForecastTopic(setup.graph, config.look_ahead.stale_after) if source == "topic" else None
         if setup.forecast_files is not None:
             setup.forecast_files.count_from(load_start)
         self._source = self.topic or setup.forecast_files
-        ratings_mw = {unit.id: unit.p_max for unit in config.units}
-        self._given = GivenForecaster(source, self._history, config.credible_mw, ratings_mw)
+        self._given = GivenForecaster(source, self._history, config.credible_mw)
         self._look_s, self._save_s = -math.inf, float(SLOT_S)
 
     @property
@@ -55,7 +55,7 @@ class SiteForecaster:
         return self._given.revision
 
     def keep_time(self, at_s: float) -> None:
-        if self._source is not None and at_s >= self._look_s:
+        if self._source is not None and (self._source is self.topic or at_s >= self._look_s):
             self._look_s = at_s + LOOK_EVERY_S
             if news := self._source.news(time.time()):
                 self._given.give(*news)

@@ -18,6 +18,8 @@ class Present:
     """Of the variable units."""
     derated_mw: Mapping[str, float] = field(default_factory=dict)
     """What the other units have available, where their plants say."""
+    firm: tuple[str, ...] = ()
+    """The units that can be called on whatever the weather and the charge."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,6 @@
 """A forecast from files or from the topic. It is checked, and history stands in wherever it fails."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -22,19 +21,18 @@ NIGHT_DRAW = 0.05
 
 
 class GivenForecaster:
-    """`ratings_mw` has each unit's p_max. Nothing need be forecast past `until_s`, where a replay ends."""
+    """Nothing need be forecast past `until_s`, where a replay ends."""
 
     def __init__(
         self,
         source: str,
         history: HistoryForecaster,
         credible_mw: tuple[float, float],
-        ratings_mw: Mapping[str, float],
         until_s: float = math.inf,
     ) -> None:
         self.revision = 0
         self._source, self._history, self._until_s = source, history, until_s
-        self._credible_mw, self._ratings_mw = credible_mw, ratings_mw
+        self._credible_mw, self._ratings_mw = credible_mw, history.ratings_mw
         self._curves = ForecastCurves()
         self._trouble: str | None = None
 

@@ -4,6 +4,10 @@ The usual day is a weighted mean of the last two weeks, for each quarter of an h
 fades over the hours ahead. For the load that departure is in MW. For a variable unit it is a share of the
 most that was seen at that time of day, so that a bright noon promises nothing for the night. Wind has no time
 of day, and the same rule lets it fade to its mean.
+
+A plan is hedged by leaning on the bright side. Sun that comes to a full battery is lost whole, but sun that
+fails to come only makes a set run less efficiently for a while. That holds only if the sets could carry the
+load alone. Where they could not, the charge is needed to keep the lights on, and the forecast does not lean.
 """
 
 import math
@@ -27,8 +31,14 @@ WEATHER_WEIGHTS = np.array([0.9**day for day in range(DAYS)])
 
 LOAD_FADES_S = 8 * 3600.0
 WEATHER_FADES_S = 6 * 3600.0
-UNSEEN_FADES_S = 4 * 3600.0
-"""At a time of day that has not been seen yet, what a variable unit has now fades to nothing over this."""
+"""How long today's departure from the usual day lasts."""
+
+LEAN = 0.5
+"""The hedge goes this share of the way to the best that was seen at each time of day."""
+LEAST_LEAN = 0.25
+"""Two days show little of what the sky can do, so it adds at least this share. With more days, that falls."""
+UNSEEN_SHARE = 0.4
+"""What the hedge hopes of a unit's rating at a time of day that has not been seen: a bright day's mean."""
 
 DIM = 0.1
 """Below this share of the best that was seen, as at dawn, the light says little of the day."""
@@ -79,13 +89,18 @@ class SeriesHistory:
 
 
 class HistoryForecaster:
-    """`load` and `available` are what an earlier life of the controller saw."""
+    """`ratings_mw` has each unit's p_max. `load` and `available` are from the controller's earlier lives."""
 
     revision = 0
 
     def __init__(
-        self, interval_s: float, load: Slots | None = None, available: Mapping[str, Slots] | None = None
+        self,
+        interval_s: float,
+        ratings_mw: Mapping[str, float],
+        load: Slots | None = None,
+        available: Mapping[str, Slots] | None = None,
     ) -> None:
+        self.ratings_mw = ratings_mw
         self._hold_s = max(2 * interval_s, SLOT_S)
         self.load = SeriesHistory(self._hold_s, load)
         self.available = {
@@ -100,10 +115,14 @@ class HistoryForecaster:
     def forecast(self, present: Present, step_s: float, steps: int) -> Forecast:
         self.note(present)
         ahead = _StepsAhead(present.at_s, step_s, steps)
+        load_mw, ratings_mw = _load(self.load, present.load_mw, ahead), self.ratings_mw
+        firm_mw = sum(min(ratings_mw[unit], present.derated_mw.get(unit, math.inf)) for unit in present.firm)
+        leans = bool(present.firm) and firm_mw >= load_mw.max()
         available_mw = {
-            unit: tuple(_weather(self.available[unit], ahead).tolist()) for unit in present.available_mw
+            unit: tuple(_weather(self.available[unit], ahead, ratings_mw[unit], leans=leans).tolist())
+            for unit in present.available_mw
         }
-        return Forecast("history", tuple(_load(self.load, present.load_mw, ahead).tolist()), available_mw)
+        return Forecast("history", tuple(load_mw.tolist()), available_mw)
 
 
 class _StepsAhead:
@@ -141,14 +160,16 @@ def _load(history: SeriesHistory, now_mw: float, ahead: _StepsAhead) -> Floats:
     return np.maximum(mw, float(min(seen.min() / 2, seen.min())))
 
 
-def _weather(history: SeriesHistory, ahead: _StepsAhead) -> Floats:
+def _weather(history: SeriesHistory, ahead: _StepsAhead, rating_mw: float, *, leans: bool) -> Floats:
     days, now_mw = history.days(ahead.at_s), history.recent_mw
-    usual, best = _usual(days, WEATHER_WEIGHTS), np.nan_to_num(days).max(axis=0)
-    unseen, usual = ahead.over(np.isnan(usual).astype(np.float64)), np.nan_to_num(usual)
-    peak_mw = max(float(best.max()), now_mw, 1e-9)
-    departure_mw = now_mw - usual[0]
-    scale = np.minimum(ahead.over(best) / max(best[0], now_mw, DIM * peak_mw), 1 / DIM)
-    scale[0] = 1.0
-    mw: Floats = ahead.over(usual) + departure_mw * scale * ahead.fading(WEATHER_FADES_S)
-    mw[1:] += (unseen * now_mw * ahead.fading(UNSEEN_FADES_S))[1:]
-    return np.clip(mw, 0.0, peak_mw)
+    usual, best = np.nan_to_num(_usual(days, WEATHER_WEIGHTS)), np.nan_to_num(days).max(axis=0)
+    counts, best_mw, lasting = (~np.isnan(days)).sum(axis=0), ahead.over(best), ahead.fading(WEATHER_FADES_S)
+    scale = best_mw / max(best[0], now_mw, DIM * best.max(), 1e-9)
+    mw: Floats = np.maximum(ahead.over(usual) + (now_mw - usual[0]) * scale * lasting, 0.0)
+    if leans:
+        mw += np.maximum(LEAN * (best_mw - mw), LEAST_LEAN * ahead.over(2 / np.maximum(counts, 2)) * mw)
+    hoped_mw = leans * UNSEEN_SHARE * rating_mw
+    mw += ahead.over(1.0 * (counts == 0)) * (hoped_mw + (now_mw - hoped_mw) * lasting)
+    # The first step is what there is now, and as much more or less as is usual within it.
+    mw[0] = now_mw + (ahead.over(np.where(counts, usual, usual[0]))[0] - usual[0]) * bool(counts[0])
+    return np.clip(mw, 0.0, max(rating_mw, 0.0))

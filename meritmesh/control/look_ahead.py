@@ -7,7 +7,10 @@ from meritmesh.control.fleet import Fleet
 from meritmesh.control.forecast import Forecast, Forecaster, Present
 from meritmesh.control.records import Planned
 from meritmesh.model.look_ahead import LookAheadOptions
+from meritmesh.model.states import UnitState
 from meritmesh.planning.result import Plan
+
+IN_SERVICE = (UnitState.RUNNING, UnitState.OFF, UnitState.STARTING, UnitState.STOPPING)
 
 SURPRISE_GAP_S = 60.0
 """A change in the fleet brings a plan forward, but to no sooner than this after the last."""
@@ -28,7 +31,7 @@ class LookAheadSchedule:
         self.next_s = 0.0
         self._asked: tuple[float, str, Forecast] | None = None
         self._fleet_then: object = None
-        self._revision = 0
+        self._revision, self._has_had_news = 0, False
         self._derated_mw: Mapping[str, float] = {}
 
     def due(self, present: Present) -> str | None:
@@ -36,11 +39,14 @@ class LookAheadSchedule:
         if self._asked is None or present.at_s >= self.next_s:
             return "schedule"
         since_s = present.at_s - self._asked[0]
-        if since_s >= SURPRISE_GAP_S:
-            if self.last is None or self._fleet_now() != self._fleet_then or self._is_derated(present):
-                return "fleet"
-            if self.forecaster.revision != self._revision:
-                return "new_forecast"
+        has_waited = since_s >= SURPRISE_GAP_S
+        # The first forecast may come a moment after the controller has started, and is not kept waiting.
+        if self.forecaster.revision != self._revision and (has_waited or not self._has_had_news):
+            return "new_forecast"
+        if has_waited and (
+            self.last is None or self._fleet_now() != self._fleet_then or self._is_derated(present)
+        ):
+            return "fleet"
         return self._error(present) if since_s >= ERROR_GAP * self.options.step_s else None
 
     def begin(self, present: Present, trigger: str) -> Forecast:
@@ -55,6 +61,7 @@ class LookAheadSchedule:
         )
         self._asked, self._fleet_then = (at_s, trigger, forecast), self._fleet_now()
         self._revision, self._derated_mw = self.forecaster.revision, present.derated_mw
+        self._has_had_news |= trigger == "new_forecast"
         return forecast
 
     def end(self, plan: Plan, at_s: float) -> Planned:
@@ -73,12 +80,12 @@ class LookAheadSchedule:
 
     def _fleet_now(self) -> object:
         """All that a plan takes as given, but for the starts and stops that it makes itself."""
-        fleet, usual = self._fleet, ("running", "off", "starting", "stopping")
+        fleet = self._fleet
         return [
             (
                 node.online,
                 node.report.boot,
-                status.state in usual,
+                status.state in IN_SERVICE,
                 status.ceiling_mw is None,
                 fleet.modes.get(unit),
             )

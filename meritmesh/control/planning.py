@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from meritmesh.control.fleet import Fleet
 from meritmesh.control.forecast import Forecaster, Present
-from meritmesh.control.look_ahead import LookAheadSchedule
+from meritmesh.control.look_ahead import IN_SERVICE, LookAheadSchedule
 from meritmesh.control.options import DispatchOptions
 from meritmesh.control.plan_coordinator import PlanCoordinator
 from meritmesh.control.reporter import Reporter
@@ -81,7 +81,16 @@ class Planning:
 
     def _present(self, at_s: float, load_mw: float) -> Present:
         present: dict[bool, dict[str, float]] = {True: {}, False: {}}
-        for unit, status in self._fleet.statuses().items():
+        statuses = self._fleet.statuses()
+        firm = tuple(
+            unit
+            for unit, status in statuses.items()
+            if not status.variable
+            and status.soc is None
+            and status.state in IN_SERVICE
+            and (status.order is None or status.order.mode == "auto")
+        )
+        for unit, status in statuses.items():
             if status.available_mw is not None:
                 present[status.variable][unit] = status.available_mw
-        return Present(at_s, load_mw, available_mw=present[True], derated_mw=present[False])
+        return Present(at_s, load_mw, available_mw=present[True], derated_mw=present[False], firm=firm)

@@ -15,13 +15,12 @@ def forecaster_of(scenario: LoadedScenario) -> Forecaster:
     assert scenario.look_ahead is not None
     if scenario.look_ahead.forecast == "perfect":
         return hindsight_of(scenario)
-    history = HistoryForecaster(scenario.interval_s)
+    units = scenario.case.units
+    history = HistoryForecaster(scenario.interval_s, {unit.id: unit.p_max for unit in units})
     if scenario.forecast is None:
         return history
-    units = scenario.case.units
-    ratings_mw = {unit.id: unit.p_max for unit in units}
     least_mw = sum(unit.p_min for unit in units if not unit.commitment)
-    credible_mw = credible_demands_mw(least_mw, sum(ratings_mw.values()))
-    given = GivenForecaster("file", history, credible_mw, ratings_mw, scenario.duration_s)
+    credible_mw = credible_demands_mw(least_mw, sum(unit.p_max for unit in units))
+    given = GivenForecaster("file", history, credible_mw, scenario.duration_s)
     given.give(scenario.forecast)
     return given

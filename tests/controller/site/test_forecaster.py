@@ -45,8 +45,7 @@ class Forecasts:
     def publish(self, payload=None, **keys):
         message = {"v": 1, "start": "2026-06-01T14:00:00+02:00", "step_s": HOUR} | keys
         self.forecaster.topic.hear(payload or json.dumps(message).encode(), self.now)
-        self.forecaster.keep_time(self.now - self.started + 2)
-        self.started -= 2
+        self.wait(0)
 
     def write(self, *mw):
         rows = (f"2026-06-01T{11 + hour}:00Z,{value}" for hour, value in enumerate(mw))

@@ -1,9 +1,15 @@
 """Real daemons and a real controller, over mutual TLS."""
 
+import json
+import time
+
 import pytest
 
 from broker.link import MqttReactor
-from tests.support.sites import PATIENCE_S, LocalSite, edit
+from broker.topics import Topics
+from meritmesh import Case
+from tests.support.replays import plain_case
+from tests.support.sites import PATIENCE_S, LocalSite, edit, need
 from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.timeout(400)
@@ -67,6 +73,24 @@ def test_a_site_starts_in_any_order_and_outlives_its_controller_and_a_broker(tmp
         await_generation(plants, 650)
         assert plants["G3"].setpoint_mw == held_mw
         assert controller.stop() == 0
+
+
+def test_a_retained_forecast_from_its_own_bundle_is_planned_over(tmp_path):
+    need("mosquitto_pub")
+    with LocalSite(tmp_path, case=Case(**plain_case(1)), initial_mw=50) as site:
+        look_ahead = "look_ahead: {horizon: 2h, forecast: topic}"
+        edit(site.root / "controller/controller.yaml", "interval: 5m", f"interval: 5m\n{look_ahead}")
+        site.broker()
+        sender = site.address("forecast")
+        files = ("--cafile", sender.ca_file, "--cert", sender.cert_file, "--key", sender.key_file)
+        forecast = {"v": 1, "start": time.time(), "step_s": 3600, "load_mw": [50, 60, 70]}
+        message = ("-r", "-q", 1, "-t", Topics(site.name).forecast, "-m", json.dumps(forecast))
+        publisher = site.start(
+            "forecast", "mosquitto_pub", "-h", sender.host, "-p", sender.port, *files, *message
+        )
+        assert publisher.finish() == 0, publisher.log
+        site.node("G1")
+        site.controller().await_log("with the forecast from topic")
 
 
 def test_twins_and_strangers_are_named_in_the_logs(tmp_path):

@@ -17,7 +17,7 @@ def hourly(*mw):
 
 
 def forecast(load=None, available=None, present=None, until_s=np.inf):
-    given = GivenForecaster("file", HistoryForecaster(HOUR), (0, 30), {"PV": 2, "G": 1}, until_s)
+    given = GivenForecaster("file", HistoryForecaster(HOUR, {"PV": 2, "G": 1}), (0, 30), until_s)
     given.give(ForecastCurves(load, available or {}))
     return given.forecast(present or Present(0, 1.0, {"PV": 0.0}), HOUR, 4)
 

@@ -9,6 +9,7 @@ from meritmesh.control.forecast import Present
 from meritmesh.control.history import DAYS, SLOTS_A_DAY, HistoryForecaster
 
 HOUR = 3600.0
+RATINGS_MW = {"PV": 3, "G": 2, "Small": 1}
 
 
 def load_mw(hour):
@@ -20,7 +21,7 @@ def sun_mw(hour):
 
 
 def taught(hours):
-    history = HistoryForecaster(HOUR)
+    history = HistoryForecaster(HOUR, RATINGS_MW)
     for hour in hours:
         history.note(Present(hour * HOUR, load_mw(hour), {"PV": sun_mw(hour)}))
     return history
@@ -33,10 +34,10 @@ def test_a_day_that_repeats_is_forecast_exactly_however_far_ahead():
 
 
 def test_with_nothing_seen_the_load_stays_and_the_sun_is_not_counted_on():
-    forecast = HistoryForecaster(300).forecast(Present(0, 0.8, {"PV": 1.0}), HOUR, 24)
+    forecast = HistoryForecaster(300, RATINGS_MW).forecast(Present(0, 0.8, {"PV": 1.0}), HOUR, 24)
     sun = forecast.available_mw["PV"]
     assert forecast.load_mw == pytest.approx([0.8] * 24) and forecast.trouble is None
-    assert sun[0] == 1 and sun[12] < 0.1 and (np.diff(sun) < 0).all()
+    assert sun[0] == 1 and sun[12] < 0.2 and (np.diff(sun) < 0).all()
 
 
 @pytest.mark.parametrize("share", [0.2, 1.3])
@@ -50,7 +51,7 @@ def test_todays_weather_fades_to_the_usual_and_leaves_the_night_dark(share):
 
 
 def test_one_cloud_does_not_darken_the_plan():
-    history = HistoryForecaster(60)
+    history = HistoryForecaster(60, RATINGS_MW)
     for minute in range(30):
         history.note(Present(60.0 * minute, 1, {"PV": 1.0}))
     assert history.forecast(Present(1800, 1, {"PV": 0.0}), HOUR, 2).available_mw["PV"][0] == pytest.approx(
@@ -72,3 +73,21 @@ def test_what_a_clock_that_ran_ahead_noted_is_not_used_and_erases_nothing():
 
 def test_its_memory_is_bounded():
     assert len(taught(range(24 * 40)).load.slots) == (DAYS + 1) * SLOTS_A_DAY
+
+
+def test_the_sun_leans_high_only_where_the_sets_could_carry_the_load_alone():
+    def sun(*firm, derated_mw=2.0):
+        history = HistoryForecaster(HOUR, RATINGS_MW)
+        for hour in range(96):
+            history.note(Present(hour * HOUR, 1.5, {"PV": sun_mw(hour) * (0.1, 1)[hour // 24 % 2]}))
+        present = Present(96 * HOUR, 1.5, {"PV": 0.0}, {"G": derated_mw}, firm)
+        return history.forecast(present, HOUR, 24).available_mw["PV"]
+
+    assert sun("Small") == sun("G", derated_mw=1.0) == sun() and sun()[12] == pytest.approx(1.1, abs=0.1)
+    assert sun("G")[12] == pytest.approx(1.55, abs=0.05) and max(sun("G")[:6]) < 1e-9
+
+
+def test_on_its_first_night_it_leaves_room_for_a_sun_that_it_has_not_seen():
+    present = Present(0, 0.8, {"PV": 0.0}, firm=("G",))
+    sun = HistoryForecaster(300, RATINGS_MW).forecast(present, HOUR, 24).available_mw["PV"]
+    assert sun[0] == 0 and sun[1] < 0.2 and 1 < sun[12] < 1.2
