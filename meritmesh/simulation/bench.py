@@ -81,6 +81,8 @@ class BenchUnit:
     """A frozen node finds out when it thaws, even if the unit has returned by then."""
     told: tuple[float, float] = (-math.inf, math.nan)
     """When it last reported, and the output that it measured then."""
+    told_available_mw: float | None = None
+    """A unit that is curtailed asks for no dispatch when this changes, but a forecast needs to know."""
     backlog: deque[Message] = field(default_factory=lambda: deque(maxlen=FROZEN_BACKLOG))
 
 
@@ -143,6 +145,7 @@ class Bench:
                 is_due = at_s >= told_s + REPORT_EVERY_S and moved_mw > REPORT_STEP * rating_mw(
                     place.config.unit
                 )
+                is_due |= reading.available_mw != place.told_available_mw
                 has_changed = moved_mw > 0 or reading.soc is not None or place.config.unit.commitment
                 if is_due or (has_changed and at_s > told_s and (thorough or place.config.ideal)):
                     agent.report()
@@ -256,6 +259,7 @@ class Bench:
             assert not isinstance(effect, PlantOrder), "the agent has carried those out itself"
             if isinstance(effect, Report):
                 place.told = (self.at_s, effect.measured_mw)
+                place.told_available_mw = effect.status.available_mw if effect.status else None
                 if on_reading:
                     self._reports[unit] = effect.serial
             self._around.publish(effect)
