@@ -16,9 +16,9 @@ TILT = 0.02
 """Charge below the planned is worth this share more, and charge above it this share less. The plan's value is
 often a running set's marginal cost exactly, and the tie would else leave the battery anywhere."""
 
-DEAREST = 3.0
-"""A charge's value is capped at this many times the plan's usual price. In a step that is short it is a
-penalty, which says nothing of what a dispatch should pay."""
+LEAST_VALUE = 10.0
+"""In $/MWh. Even charge that the plan has no use for gets the tilt of this value, or solar would be curtailed
+beside a battery with room."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -91,11 +91,8 @@ def _value_of_charge(
         error = plan.soc[step] - storage.soc_change(knee_mw, left_s) - soc
         over_s = max(left_s, least_s)
         knee_mw = storage.output_for(storage.soc_change(knee_mw, over_s) + error, over_s)
-    paid = sorted(price for price in plan.price if price > 0) or [0.0]
-    usual = paid[len(paid) // 2]
-    value = min(max(plan.charge_value[step], 0.0), DEAREST * max(usual, 1.0))
-    # Even charge that the plan has no use for is worth a little, or solar would be curtailed beside it.
-    margin = TILT * max(value, usual / 10, 1e-3)
+    value = plan.charge_value[step]
+    margin = TILT * max(value, LEAST_VALUE)
     spare, needed = max(value - margin, margin / 2), value + margin
     charging, discharging = storage.charge_efficiency, 1 / storage.discharge_efficiency
     if knee_mw < 0:

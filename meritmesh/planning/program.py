@@ -32,6 +32,10 @@ __all__ = ["BODIES", "run"]
 
 OPTIMAL_GAP = 1e-6
 
+DEAREST_CHARGE = 3.0
+"""A charge's value is capped at this many of the fleet's typical prices. Before a step that is short it is a
+penalty, which says nothing of what a dispatch should pay."""
+
 
 def run(task: PlanTask, port: Port) -> Program[UnitPlan]:
     group, shape, storage = PlanGroup(task, port), _shape(task), task.unit.storage
@@ -49,6 +53,7 @@ def run(task: PlanTask, port: Port) -> Program[UnitPlan]:
     if storage is not None:
         changes = [storage.soc_change(each, task.step_s) for each in mw.tolist()]
         soc = ((storage.soc if task.now.soc is None else task.now.soc) + np.cumsum(changes)).clip(0.0, 1.0)
+    charge_value = plan.charge_value[0].clip(0.0, DEAREST_CHARGE * fleet.penalty_price)
     return UnitPlan(
         output_mw=_series(mw),
         running=tuple(plan.running[0].tolist()),
@@ -56,7 +61,7 @@ def run(task: PlanTask, port: Port) -> Program[UnitPlan]:
         cost=float(unit.cost(plan.mw, plan.running).sum()),
         price=_series(plan.price[0]),
         reserve_price=_series(plan.reserve_price[0].clip(0.0, None)),
-        charge_value=_series(plan.charge_value[0]) if isinstance(unit, BatteryScheduler) else None,
+        charge_value=_series(charge_value) if isinstance(unit, BatteryScheduler) else None,
         verdict=verdict if port.is_root else None,
     )
 

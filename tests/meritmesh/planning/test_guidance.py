@@ -87,3 +87,9 @@ def test_a_battery_that_is_behind_its_plan_bids_for_more_charge():
     on_plan, behind = (guided(data, plan, 1800, soc=soc).surcharge for soc in (0.6, 0.55))
     assert (on_plan.knees_mw[0], behind.knees_mw[0]) == pytest.approx((-0.5, -0.75))
     assert on_plan.slope_at(-0.6) < 300 < on_plan.slope_at(-0.4) < 375 / 0.8 < on_plan.slope_at(0.1)
+
+
+def test_charge_keeps_its_value_before_a_sunny_day_whose_price_is_nothing():
+    day = day_of([diesel("D", 1), battery(soc=0.1), solar(3)], [0.9] * 6, {"PV": [0, 3, 3, 3, 3, 3]})
+    plan = rolled(day)["B"]
+    assert guided(battery(), plan, 0).surcharge.slope_at(0.5) == pytest.approx(300, rel=0.1)
