@@ -15,6 +15,7 @@ from meritmesh.control.commands import SetDemand, SetMode, SetUnit
 from meritmesh.control.records import Alarm, Dispatch
 from meritmesh.files.document import read_document
 from meritmesh.model.conditions import Conditions
+from meritmesh.protocol.messages import PlanRequest
 from meritmesh.simulation.network import VirtualNetwork
 from tests.support.replays import THREE_DIESELS, plain_case
 
@@ -249,3 +250,11 @@ def test_an_operator_states_the_output_of_a_unit_whose_node_is_dead(tmp_path):
     rig.commands.submit(SetMode("G3", "out"))
     rig.run(1, 700)
     assert sum(rig.outputs.values()) == pytest.approx(700)
+
+
+def test_no_dispatch_waits_for_a_plan(tmp_path):
+    rig = Rig(tmp_path, "meter: {topic: m}\nlook_ahead: {horizon: 2h}")
+    publish = rig.network.publish
+    rig.network.publish = lambda message: isinstance(message, PlanRequest) or publish(message)
+    assert rig.run(3, 500) + rig.run(2, 600) == [("schedule", 500), ("demand", 600)]
+    assert rig.site.loop.planning.busy
