@@ -113,6 +113,7 @@ def test_lambda_consensus_finds_the_optimum_of_a_convex_fleet(kinds, size, topol
     more = solve(case, demand_mw=case.demand_mw + scale / 2, move_cost=move_cost)
     marginal_cost = (more.cost + more.move_cost - best.cost - best.move_cost) / (scale / 2)
     assert result.price == pytest.approx(marginal_cost, rel=2e-3)
+    assert best.price == pytest.approx(marginal_cost, rel=2e-3)
     assert result.trace[-2].setpoints == pytest.approx(result.setpoints, abs=0.1 * scale)
 
 

@@ -15,7 +15,7 @@ from meritmesh.methods.exact.losses.member import LossyMember
 from meritmesh.methods.exact.losses.network import LossModel
 from meritmesh.methods.exact.losses.probe import Probe
 from meritmesh.methods.exact.losses.regions import Region
-from meritmesh.methods.exact.losses.relaxation import relax
+from meritmesh.methods.exact.losses.relaxation import MARGIN, relax
 from meritmesh.methods.exact.losses.sightings import Sightings
 from meritmesh.methods.exact.losses.tracks import Tracks
 from meritmesh.methods.exact.outcome import MET_MW, Budget, SearchResult, tolerance
@@ -210,7 +210,7 @@ class Branching:
         error = abs(price * short_mw)
         self._sightings.add(outputs, self._twins, search.best.cost + error)
         if not split or short_mw < 0 or search.best.cost + LEAST_MARGINAL * error < self._cost:
-            marginal = yield from self._balance(member, budget, outputs, search.price)
+            marginal = yield from self._balance(member, budget, outputs, search.price, not search.sizes.cap)
         pulls = relaxed.terms.pulls + price * relaxed.own_losses
         answer = Answer(outputs, price * relaxed.terms.weights - 2 * pulls * (outputs - region.centre))
         region.answers = (*region.answers[-1:], answer)
@@ -218,11 +218,17 @@ class Branching:
         return not self._closes(region.bound)
 
     def _balance(
-        self, member: LossyMember, budget: Budget, outputs: Floats, price: float | None
+        self,
+        member: LossyMember,
+        budget: Budget,
+        outputs: Floats,
+        price: float | None,
+        is_convex: bool = False,
     ) -> Program[float | None]:
         """Let the unit that can most cheaply close the balance do so, or if none can, all together.
 
-        Returns what that cost for each MW, where one unit did it.
+        Returns what that cost for each MW, where one unit did it. In a convex fleet that is the true price,
+        whereas the relaxation's has the losses of its centre, which may be far from these outputs.
         """
         short_mw = self._target_mw - self._network.supply(outputs)
         balanced = abs(short_mw) <= MET_MW / 10
@@ -239,9 +245,12 @@ class Branching:
         if bid.change:
             extra, unit = bid.change
             outputs = np.where(np.arange(outputs.size) == unit, instead, outputs)
+        marginal = None if balanced else extra / short_mw
+        if is_convex and price and marginal and abs(marginal - price) <= MARGIN * abs(price):
+            price = marginal
         if bid.cost + extra < self._cost:
             self._cost, self._outputs_mw, self._price = bid.cost + extra, outputs, price
-        return None if balanced else extra / short_mw
+        return marginal
 
     def _outputs_of(self, trial: Trial) -> Floats:
         listed = sorted(trial.outputs_mw)
