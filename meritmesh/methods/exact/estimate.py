@@ -121,7 +121,7 @@ class Underestimate:
     def least(self, price: float) -> float:
         """The least of `cost - price * supply`."""
         paid = price * self.weight
-        return min([_lowest(arc, paid) for arc in self._quoted])[0]
+        return min([lowest_of(arc, paid) for arc in self._quoted])[0]
 
     def window(self, order: Tabulate, tried_mw: Sequence[float] = ()) -> Window:
         """Cells under the cap are halved until they lie as close to the cost as the order asks.
@@ -129,7 +129,7 @@ class Underestimate:
         `tried_mw` are outputs that the unit was lately given, and so is likely to be given again.
         """
         paid, cap = order.price * self.weight, order.cap
-        minima = [_lowest(arc, paid) for arc in self._arcs]
+        minima = [lowest_of(arc, paid) for arc in self._arcs]
         (_, at_mw), (part, _, _) = min(zip(minima, self._cells, strict=True))
         ceiling = self._true_cost(part, at_mw) - paid * at_mw + cap
         cap += (rounding := 1e-14 * (abs(ceiling) + abs(paid * at_mw)))
@@ -140,7 +140,7 @@ class Underestimate:
         lossy, net_arc, found = self._own_loss.coefficient, self._net_arc, []
         likely_mw = (*order.focus_mw, *tried_mw, *([self._own_loss.centre_mw] if lossy else []))
         for part, low, high, arc in queue:
-            least, at_mw = _lowest(arc, paid)
+            least, at_mw = lowest_of(arc, paid)
             if least > ceiling:
                 continue
             smooth = not part.amplitude and (lossy or part.cubic)
@@ -163,7 +163,7 @@ class Underestimate:
         base, anchor_mw, _ = min(found)
         self._tabulated = [arc for _, _, arc in found]
         arcs = [
-            self._supplied(_below(arc, paid, base + cap * OVERHANG), anchor_mw, base)
+            self._supplied(part_below(arc, paid, base + cap * OVERHANG), anchor_mw, base)
             for least, _, arc in found
             if least <= base + cap
         ]
@@ -235,7 +235,7 @@ def _height(arc: Arc, mw: float) -> float:
     return cost + (mw - start) * (slope + (last - slope) * (mw - start) / (2 * width or 1.0))
 
 
-def _lowest(arc: Arc, paid: float) -> tuple[float, float]:
+def lowest_of(arc: Arc, paid: float) -> tuple[float, float]:
     """The least of `arc - paid * output`, and that output."""
     start, width, cost, slope, last = arc
     if slope >= paid:
@@ -246,7 +246,7 @@ def _lowest(arc: Arc, paid: float) -> tuple[float, float]:
     return cost - paid * start + width * ((slope + last) / 2 - paid), start + width
 
 
-def _below(arc: Arc, paid: float, ceiling: float) -> Arc:
+def part_below(arc: Arc, paid: float, ceiling: float) -> Arc:
     """The part of `arc - paid * output` that is under the ceiling. Some of it must be."""
     start, width, cost, slope, last = arc
     cost, slope, last = cost - paid * start, slope - paid, last - paid

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meritmesh.methods.exact.dominance import undominated
+from meritmesh.methods.exact.small_merge import convolve_few
 from meritmesh.methods.exact.table import (
     HUGE,
     ORIGIN,
@@ -23,6 +24,8 @@ MAX_PAIRS = 2_000_000
 """The sizes of two tables, multiplied. Larger ones are thinned first."""
 MAX_CANDIDATES = 400_000
 BATCH = 20_000
+FEW_PAIRS = 40
+"""Up to this many, a merge is quicker arc by arc than in arrays."""
 CALL_WORK = 2_000
 """What a merge costs however small it is. A unit of work is one arc looked at in one place."""
 
@@ -44,6 +47,10 @@ def convolve(left: CostTable, right: CostTable, cap: float, most: int, noise: fl
     an arc of one table and an arc or a corner of the other, over the slopes that they have in common.
     Costs within `noise` of each other count as equal.
     """
+    if left.shape[1] * right.shape[1] <= FEW_PAIRS:
+        table, work = convolve_few(left, right, cap, noise)
+        yield CALL_WORK + work
+        return Merged(*thin(table, most))
     left, right, floor = _fit(left, right)
     ours, theirs = _with_corners(left, cap, noise), _with_corners(right, cap, noise)
     both = np.concatenate((ours, theirs), axis=1)

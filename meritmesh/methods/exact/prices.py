@@ -7,8 +7,9 @@ import numpy as np
 from meritmesh.methods.exact.bodies import Blend, Supply
 from meritmesh.model.curves import Floats
 
-NARROW = 2e-4
-"""A bracket is narrow enough at this share of the price."""
+NARROW = 2.01e-4
+"""A bracket is narrow enough at this share of the price. That is just over the opening's first step from the
+last price, so a price that has not moved needs no second quotation."""
 LEAST_PRICE = 1e-3
 """Prices nearer to zero than this, in $/MWh, are searched on this scale."""
 

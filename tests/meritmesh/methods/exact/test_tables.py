@@ -1,6 +1,7 @@
 """Estimates lie below costs, and a merged table is the min-plus convolution of its parts."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from meritmesh import load_case
 from meritmesh.methods.exact.bodies import MAX_ARCS, Tabulate
 from meritmesh.methods.exact.merge import convolve
 from meritmesh.methods.exact.own_loss import OwnLoss
+from meritmesh.methods.exact.small_merge import convolve_few
 from meritmesh.methods.exact.source import Source
 from meritmesh.methods.exact.table import ORIGIN, divide, thin
 from tests.support.fleets import KINDS, fleet
@@ -45,8 +47,9 @@ def test_a_window_lies_below_the_cost_and_close_to_it(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("batch", [20_000, 150])
-def test_a_merge_holds_the_cheapest_share_of_every_supply(kind, batch, monkeypatch):
+@pytest.mark.parametrize(("batch", "few_pairs"), [(20_000, 0), (150, 0), (20_000, 2_000)])
+def test_a_merge_holds_the_cheapest_share_of_every_supply(kind, batch, few_pairs, monkeypatch):
+    monkeypatch.setattr("meritmesh.methods.exact.merge.FEW_PAIRS", few_pairs)
     monkeypatch.setattr("meritmesh.methods.exact.merge.BATCH", batch)
     merged, *others = (source.estimate.window(ORDER).table for source in sources(1, kind, 4))
     for other in others:
@@ -55,6 +58,18 @@ def test_a_merge_holds_the_cheapest_share_of_every_supply(kind, batch, monkeypat
         for mw in (*corners, *np.linspace(corners.min() - 1, (table[0] + table[1]).max() + 1, 40)):
             assert value(table, mw) == pytest.approx(value(merged, mw, other), abs=1e-6)
         merged = table
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("cap", [0.01, 3.0, 40.0])
+def test_a_merge_of_few_arcs_holds_the_cheapest_share_under_any_cap(kind, cap):
+    order = replace(ORDER, cap=cap, coarse=cap / 50, fine=cap / 50)
+    tables = [source.estimate.window(order).table for source in sources(3, kind, 5)]
+    for left, right in pairwise([ORIGIN, *tables, tables[-1]]):
+        table, _ = convolve_few(left, right, cap, NOISE)
+        starts = np.add.outer(left[0], right[0])
+        for mw in (*starts.ravel()[:9], *np.linspace(starts.min(), (table[0] + table[1]).max() + 0.1, 15)):
+            assert min(value(table, mw), cap) == pytest.approx(min(value(left, mw, right), cap), abs=1e-6)
 
 
 @pytest.mark.parametrize("kind", ["quadratic", "valve", "points", "cubic"])
