@@ -82,12 +82,12 @@ class Connection:
         self._timer = Timer()
         self._after(0, self._queue)
 
-    def publish(self, topic: str, payload: bytes) -> None:
+    def publish(self, packets: Sequence[bytes]) -> None:
         session = self._session
         if session and self.stage == "up" and len(session.stream.backlog) < MAX_BACKLOG_BYTES:
-            session.publish(topic, payload)
+            session.stream.send(b"".join(packets))
         else:
-            self.dropped += 1
+            self.dropped += len(packets)
 
     def hold(self) -> None:
         if self._session and self.stage == "up":

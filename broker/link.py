@@ -5,7 +5,7 @@ Everything goes at QoS 0 and nothing is retained: the protocol copes with loss a
 a message that waited out an outage would be stale.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from selectors import EVENT_READ
 from typing import Self
@@ -14,6 +14,7 @@ from broker.address import BrokerAddress
 from broker.connection import LINGER_S, Connection
 from broker.dialler import Dialler
 from broker.loop import HasDescriptor, Loop, raise_descriptor_limit
+from broker.stream import packet_of
 
 KEEPALIVE_S = 5
 
@@ -54,8 +55,13 @@ class Link:
 
     def publish(self, topic: str, payload: bytes) -> None:
         """Write to every connected broker at once. It never blocks or queues for a later connection."""
+        self.publish_all([(topic, payload)])
+
+    def publish_all(self, messages: Iterable[tuple[str, bytes]]) -> None:
+        """Publish each payload on its topic, in one write."""
+        packets = [packet_of(topic, payload) for topic, payload in messages]
         for connection in self._connections:
-            connection.publish(topic, payload)
+            connection.publish(packets)
 
     def hold(self) -> None:
         """Gather what is published from now until the next poll, and write it in one piece."""

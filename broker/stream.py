@@ -4,6 +4,7 @@ import socket
 import ssl
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 
 from meritmesh.limits import MAX_MESSAGE_BYTES
 
@@ -17,6 +18,25 @@ _PLAIN_PUBLISH = (0x30, 0x31)  # At QoS 0, without and with the retain flag.
 
 class Retained(bytes):
     """A payload that the broker had kept from before we subscribed, and so is of any age."""
+
+
+def packet_of(topic: str, payload: bytes) -> bytes:
+    """A PUBLISH at QoS 0. It has no id and gets no answer, so paho's session need not know of it."""
+    name = _topic_field(topic)
+    header, length = [_PLAIN_PUBLISH[0]], len(name) + len(payload)
+    while length > 0x7F:
+        header.append(length & 0x7F | 0x80)
+        length >>= 7
+    header.append(length)
+    return bytes(header) + name + payload
+
+
+@lru_cache(maxsize=8192)
+def _topic_field(topic: str) -> bytes:
+    name = topic.encode()
+    if not 0 < len(name) <= 0xFFFF or "+" in topic or "#" in topic:
+        raise ValueError(f"{topic!r:.80} is no topic to publish on")
+    return len(name).to_bytes(2) + name
 
 
 class Stream:

@@ -73,7 +73,7 @@ class Topics:
         return f"{self.unit(unit)}/estimate"
 
     def letter(self, sender: str, to: str) -> str:
-        return f"{self.unit(sender)}/to/{slug(to)}"
+        return f"{self.prefix}/unit/{slug(sender)}/to/{slug(to)}"
 
     def report(self, unit: str) -> str:
         return f"{self.unit(unit)}/report"

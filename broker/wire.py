@@ -22,7 +22,8 @@ def read(topics: Topics, topic: str, payload: bytes) -> Message | Stranger:
         origin = topics.parse(topic)
         if origin is not None and origin.unit is not None and origin.version != VERSION:
             return Stranger(origin.unit, origin.version)
-    message = _decode_small(payload) if len(payload) <= SMALL_BYTES else decode(payload)
+    is_shared = "/to/" not in topic and len(payload) <= SMALL_BYTES
+    message = _decode_small(payload) if is_shared else decode(payload)
     if topics.of(message) != topic:
         raise PeerError(f"a {message.kind} does not belong on {topic}")
     return message

@@ -111,10 +111,12 @@ class Worker:
     def _send(self) -> None:
         if self._awaits_strike:
             return
-        packets = [(self._links[each.sender], self._topics.of(each), encode(each)) for each in self._outbox]
+        by_sender: dict[str, list[tuple[str, bytes]]] = {}
+        for message in self._outbox:
+            by_sender.setdefault(message.sender, []).append((self._topics.of(message), encode(message)))
         self._outbox.clear()
-        for link, topic, payload in packets:
-            link.publish(topic, payload)
+        for sender, messages in by_sender.items():
+            self._links[sender].publish_all(messages)
 
     def _on_message(self, unit: str, topic: str, payload: bytes) -> None:
         agent = self._bench.places[unit].agent

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from broker.stream import MAX_PACKET_BYTES, Stream
+from broker.stream import MAX_PACKET_BYTES, Stream, packet_of
 
 PING_ANSWER = b"\xd0\x00"
 
@@ -67,3 +67,16 @@ def test_a_full_socket_loses_and_reorders_nothing():
             stream.flush()
     assert received == b"".join(parts)
     assert stalls == [True]
+
+
+@pytest.mark.parametrize(
+    ("size", "length"), [(0, "06"), (121, "7f"), (122, "8001"), (16_377, "ff7f"), (16_378, "808001")]
+)
+def test_a_message_is_framed_as_the_standard_says(size, length):
+    assert packet_of("a/é", bytes(size)) == bytes.fromhex(f"30{length}0004") + "a/é".encode() + bytes(size)
+
+
+@pytest.mark.parametrize("topic", ["", "a/+", "a/#", "a" * 65_536], ids=len)
+def test_a_topic_for_which_a_broker_would_hang_up_is_refused(topic):
+    with pytest.raises(ValueError, match="no topic to publish on"):
+        packet_of(topic, b"")
