@@ -18,6 +18,7 @@ from meritmesh.protocol.messages import (
     Beat,
     Correspondence,
     Estimate,
+    Letter,
     Message,
     NeighbourMessage,
     PlanReport,
@@ -74,7 +75,6 @@ class Agent:
         self._standby = False
         self._beats = self._reports = self._sent = self._dropped = self._bugs = 0
         self._bug: str | None = None
-        self._strangers: dict[str, int] = {}
 
     @property
     def is_on_own_clock(self) -> bool:
@@ -99,7 +99,9 @@ class Agent:
         self._note_time(now)
         if now < self._deaf_until:
             return
-        if isinstance(message, Beat) and message.sender == self.name:
+        if isinstance(message, (Letter, Estimate)) and not self._standby:
+            self._on_neighbour(message, now)
+        elif isinstance(message, Beat) and message.sender == self.name:
             self._on_own_beat(message, now)
         elif self._standby or isinstance(message, Report | PlanReport):
             return
@@ -155,7 +157,7 @@ class Agent:
     def note_stranger(self, neighbour: str, version: int) -> None:
         """A neighbour speaks another version of the protocol."""
         if neighbour in self._links:
-            self._strangers[neighbour] = version
+            self._links.strangers[neighbour] = version
 
     def leave(self, now: float) -> None:
         """Tell the neighbours, so that they need not wait to find out."""
@@ -263,6 +265,7 @@ class Agent:
         link = self._links.get(peer)
         if link is None:
             raise PeerError(f"{peer} is no neighbour of {self.name}")
+        was_up, was_heard = link.up, link.heard
         if message.boot != link.lives.boot and not self._meet_life(link, message, now):
             return
         if isinstance(message, Beat):
@@ -270,12 +273,13 @@ class Agent:
                 self._links.note_loss(now)
             if not link.lives.is_news(message.serial):
                 return
-        was_up, was_heard = link.up, link.heard
         link.note_word(now)
         if isinstance(message, Beat):
-            link.note_beat(message, self.name)
+            link.note_beat(message, self.name, 2 * self._timing.dead_s)
             if self.name in message.asks:
                 self._beat_at = now
+        elif not link.lists_us and not isinstance(message, Estimate) and message.to == self.name:
+            link.lists_us = True
         if link.heard != was_heard:
             self._beat_at = now
         if link.up != was_up:
@@ -289,7 +293,7 @@ class Agent:
         elif message.to != self.name or not link.up:
             return
         elif isinstance(message, Receipt):
-            (self._plans if message.planning else attempts).on_receipt(message)
+            (self._plans if message.planning else attempts).on_receipt(message, now)
         else:
             (self._plans if message.planning else attempts).on_letter(message, now)
 
@@ -299,8 +303,8 @@ class Agent:
         if link.lives.is_earlier(message.boot) and (link.heard or not isinstance(message, Beat)):
             return False
         restarted = link.lives.boot is not None
-        link.lives.begin(message.boot)
-        self._strangers.pop(message.sender, None)
+        link.begin_life(message.boot)
+        self._links.strangers.pop(message.sender, None)
         if restarted:
             self._beat_at = now
             self._attempts.on_upset(now)
@@ -319,11 +323,12 @@ class Agent:
     def _after_input(self, now: float) -> None:
         if self._attempts.owes_report:
             self._report()
-        self.wake_at = min(self.wake_at, self._beat_at, self._attempts.stand_at)
+        if self._beat_at < self.wake_at or self._attempts.stand_at < self.wake_at:
+            self.wake_at = min(self._beat_at, self._attempts.stand_at)
         if self._plans.request is not None and not self._attempts.busy:
             self.wake_at = min(self.wake_at, self._plans.wake_at)
-        if self._links.is_lossy(now):
-            self.wake_at = min(self.wake_at, now + self._timing.retry_s)
+        if now < self._links.lossy_until:
+            self.wake_at = min(self.wake_at, now + self._timing.quickest_retry_s)
 
     def _put(self, effect: Effect) -> None:
         self._effects.append(effect)
@@ -333,7 +338,7 @@ class Agent:
         self._effects.append(effect)
 
     def _beat(self, now: float, *, asks: tuple[str, ...] = (), leaving: bool = False) -> None:
-        channels = self._attempts.channels
+        received = self._attempts.channels.receipts() if self._attempts.channels else {}
         self._beats += 1
         self._beat_at = math.inf
         self._effects.append(
@@ -344,11 +349,12 @@ class Agent:
                 uptime_s=now - self._born_at,
                 attempt=self._attempts.attempt_id,
                 busy=self._attempts.busy,
-                received=channels.receipts() if channels else {},
+                received=received,
                 unheard=self._links.unheard(),
                 asks=asks,
                 leaving=leaving,
                 plan=self._plans.progress(),
+                others=tuple(peer for peer in self._links if peer not in received),
             )
         )
 
@@ -356,10 +362,7 @@ class Agent:
         follower, condition, attempts = self._follower, self._condition, self._attempts
         attempts.owes_report = False
         self._reports += 1
-        alarms = [
-            f"its neighbour {peer} speaks protocol version {version}"
-            for peer, version in self._strangers.items()
-        ]
+        alarms = self._links.alarms(self.name)
         alarms += filter(None, (attempts.alarm, self._plans.alarm, self._bug))
         offer, mw = follower.last_offer, condition.output_mw
         cost = follower.envelope.cost_at(mw)

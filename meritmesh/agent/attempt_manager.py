@@ -125,7 +125,9 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
             if estimate.sender == self.awaiting:
                 self._resume(now)
 
-    def on_receipt(self, receipt: Receipt) -> None:
+    def on_receipt(self, receipt: Receipt, now: float) -> None:
+        if receipt.stamp is not None and 0 <= now - receipt.stamp < self._timing.dead_s:
+            self._links[receipt.sender].round_trip.note(now - receipt.stamp)
         if self.channels is not None and receipt.attempt == self.channels.attempt:
             self._confirm(self.channels, receipt.sender, receipt.received)
 

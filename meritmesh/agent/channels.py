@@ -11,6 +11,10 @@ from meritmesh.protocol.timing import Timing
 EARLY_LETTERS = 64
 """How far ahead of its turn a letter is kept. One further ahead will be sent again."""
 
+QUICK_REPEATS = 6
+"""A letter that is still unanswered after this many goes on at the slowest pace. Its addressee is then more
+likely busy or gone than unlucky: when 30% of messages are lost, under 1% of letters get so far."""
+
 
 @dataclass(slots=True)
 class Channel:
@@ -20,6 +24,8 @@ class Channel:
     unconfirmed: list[object] = field(default_factory=list)
     """The last bodies sent, oldest first."""
     sent_at: float = 0.0
+    repeats: int = 0
+    """How often they have been sent again since the last one was added."""
     received: int = 0
     early: dict[int, object] = field(default_factory=dict)
 
@@ -28,7 +34,7 @@ class ReliableChannels:
     """The `Wire` under a method's port.
 
     A reply or a heartbeat confirms a letter, so a sound network carries nothing extra. Only once a loss has
-    been seen is a letter repeated quickly, and a repeat is answered with a receipt.
+    been seen does a letter ask for a receipt, and it is repeated as soon as that is overdue on its link.
     """
 
     def __init__(
@@ -53,7 +59,7 @@ class ReliableChannels:
     def send(self, peer: str, body: object) -> None:
         channel = self.by_peer[peer]
         channel.unconfirmed.append(body)
-        channel.sent += 1
+        channel.sent, channel.repeats = channel.sent + 1, 0
         if self._links[peer].up:
             self._transmit(peer, channel, channel.sent - 1, body)
 
@@ -78,15 +84,16 @@ class ReliableChannels:
         while channel.received in channel.early:
             bodies.append(channel.early.pop(channel.received))
             channel.received += 1
-        if not bodies:
-            self.acknowledge(letter.sender)
+        if not bodies or letter.stamp is not None:
+            self.acknowledge(letter.sender, letter.stamp)
         return bodies
 
     def confirm(self, peer: str, received: int) -> None:
         channel = self.by_peer[peer]
-        del channel.unconfirmed[: max(received - channel.sent + len(channel.unconfirmed), 0)]
+        if (confirmed := received - channel.sent + len(channel.unconfirmed)) > 0:
+            del channel.unconfirmed[:confirmed]
 
-    def acknowledge(self, peer: str) -> None:
+    def acknowledge(self, peer: str, stamp: float | None = None) -> None:
         received = self.by_peer[peer].received
         self._emit(
             Receipt(
@@ -96,6 +103,7 @@ class ReliableChannels:
                 attempt=self.attempt,
                 received=received,
                 planning=self._planning,
+                stamp=stamp,
             )
         )
 
@@ -111,28 +119,40 @@ class ReliableChannels:
 
     def resend(self, timing: Timing) -> float:
         """Repeat whatever has gone unanswered for too long. Returns when to look again."""
-        lossy = self._links.is_lossy(self.now)
-        retry_s = timing.retry_s if lossy else timing.patience_s
-        oldest, repeated = math.inf, False
-        for peer, channel in self.by_peer.items():
-            if channel.unconfirmed and self._links[peer].up:
-                if self.now >= channel.sent_at + retry_s:
-                    repeated, first = True, channel.sent - len(channel.unconfirmed)
-                    for number, body in enumerate(channel.unconfirmed, first):
-                        self._transmit(peer, channel, number, body)
-                oldest = min(oldest, channel.sent_at)
+        links = self._links
+        waiting = {peer: each for peer, each in self.by_peer.items() if each.unconfirmed and links[peer].up}
+        if self.now >= links.lossy_until:
+            oldest = min((channel.sent_at for channel in waiting.values()), default=math.inf)
+            oldest = oldest if self._estimate is None else min(oldest, self._announced_at)
+            if self.now < oldest + timing.patience_s:
+                return oldest + timing.patience_s
+            links.note_loss(self.now)
+        next_at = math.inf
+        for peer, channel in waiting.items():
+            if self.now >= self._due_at(peer, timing):
+                channel.repeats += 1
+                for number, body in enumerate(channel.unconfirmed, channel.sent - len(channel.unconfirmed)):
+                    self._transmit(peer, channel, number, body)
+            next_at = min(next_at, self._due_at(peer, timing))
         if self._estimate is not None:
-            if self.now >= self._announced_at + retry_s:
-                repeated, self._announced_at = True, self.now
+            if self.now >= self._announced_at + timing.retry_s:
+                self._announced_at = self.now
                 self._emit(self._estimate)
-            oldest = min(oldest, self._announced_at)
-        if repeated and not lossy:
-            self._links.note_loss(self.now)
-            retry_s = timing.retry_s
-        return oldest + retry_s
+            next_at = min(next_at, self._announced_at + timing.retry_s)
+        return next_at
+
+    def _due_at(self, peer: str, timing: Timing) -> float:
+        channel = self.by_peer[peer]
+        is_quick = channel.repeats < QUICK_REPEATS
+        return channel.sent_at + (
+            self._links[peer].round_trip.retry_s(timing) if is_quick else timing.retry_s
+        )
 
     def _transmit(self, peer: str, channel: Channel, number: int, body: object) -> None:
-        channel.sent_at = self.now
+        link = self._links[peer]
+        channel.sent_at = now = self.now
+        if now < link.written_at:
+            link.written_at = now
         self._emit(
             Letter(
                 sender=self._sender,
@@ -143,5 +163,6 @@ class ReliableChannels:
                 received=channel.received,
                 body=body,
                 planning=self._planning,
+                stamp=now if now < self._links.lossy_until else None,
             )
         )

@@ -5,10 +5,12 @@ from operator import or_
 from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic_core import SchemaSerializer
 
 from meritmesh.errors import PeerError
 from meritmesh.limits import MAX_MESSAGE_BYTES
 from meritmesh.methods import METHODS
+from meritmesh.methods.exact.bodies import BODIES as EXACT_BODIES
 from meritmesh.planning.bodies import BODIES as PLAN_BODIES
 from meritmesh.planning.contract import UnitPlan
 from meritmesh.protocol.messages import (
@@ -26,9 +28,24 @@ from meritmesh.protocol.messages import (
 )
 from meritmesh.protocol.steps import STEPS
 
+_BODY = {"body"}
+
+
+class _Serialisers(dict[type, SchemaSerializer]):
+    def __missing__(self, kind: type) -> SchemaSerializer:
+        adapter: Any = TypeAdapter(PlanReport[UnitPlan] if kind is PlanReport else kind)
+        return self.setdefault(kind, adapter.serializer)
+
+
+_SERIALISERS = _Serialisers()
+
 
 def encode(message: Message) -> bytes:
-    return _adapter(METHODS.bodies).dump_json(message)
+    """Each part is written by its own type's serialiser, since that of a union takes thrice as long."""
+    if not isinstance(message, (Letter, Estimate)):
+        return _SERIALISERS[type(message)].to_json(message)
+    envelope = _SERIALISERS[type(message)].to_json(message, exclude=_BODY)
+    return b'%b,"body":%b}' % (envelope[:-1], _SERIALISERS[type(message.body)].to_json(message.body))
 
 
 def decode(payload: bytes) -> Message:
@@ -52,6 +69,9 @@ def _one_of(*kinds: Any) -> Any:
 
 @lru_cache(maxsize=1)
 def _adapter(bodies: tuple[type, ...]) -> TypeAdapter[Message]:
+    # A node reads its first message as it starts. What most dispatches send is made ready then, not in one.
+    for kind in (Letter, Receipt, *STEPS, *EXACT_BODIES):
+        _SERIALISERS[kind]
     body = _one_of(*STEPS, *PLAN_BODIES, *bodies)
     letter: Any = Letter
     estimate: Any = Estimate

@@ -136,10 +136,11 @@ class UnitCondition:
 
     def happen(self, event: UnitEvent, at_s: float) -> bool:
         """Follow the table of transitions. Returns whether the others must make up for it."""
-        before, position_mw = self.state, self.position_mw(at_s)
+        before = self.state
         self.state = state = TRANSITIONS[before].get(event, before)
         if state is before:
             return False
+        position_mw = self.position_mw(at_s)
         self._times_out_at_s = at_s + self._patience_s(state)
         if state is not UnitState.SILENT and self._is_on == (state in AT_REST):
             self._is_on, self.switched_at_s, self._knows_run_time = not self._is_on, at_s, True
@@ -182,9 +183,9 @@ class UnitCondition:
 
     def _note_available(self, available_mw: float | None) -> None:
         """A cloud voids no attempt, or a sky that keeps changing would let none finish."""
-        before_mw, step_mw = self.available_mw, AVAILABLE_STEP * rating_mw(self.unit)
-        if available_mw is None or not self.follows or available_mw == before_mw:
+        if available_mw is None or not self.follows or available_mw == self.available_mw:
             return
+        before_mw, step_mw = self.available_mw, AVAILABLE_STEP * rating_mw(self.unit)
         if before_mw is not None and abs(available_mw - before_mw) < step_mw:
             return
         self.available_mw = available_mw
@@ -194,8 +195,10 @@ class UnitCondition:
             self.ask("available")
 
     def within_reach(self, mw: float) -> float:
-        tops_mw = (top for top in (self.available_mw, self.reading.ceiling_mw) if top is not None)
-        return min((mw, *tops_mw))
+        for top_mw in (self.available_mw, self.reading.ceiling_mw):
+            if top_mw is not None and top_mw < mw:
+                mw = top_mw
+        return mw
 
     def ask(self, trigger: str, *, upset: bool = False) -> bool:
         self.asks = self.asks or trigger

@@ -207,13 +207,14 @@ class OperatingEnvelope:
             from_mw = min(max(from_mw, self.limits.low), self.limits.high)
         elif not outputs.within(from_mw - down_mw, from_mw + up_mw):
             from_mw = outputs.nearest(from_mw)
-        # An end that rounding has put just inside a zone is its edge, and no crossing.
-        ends = (from_mw - down_mw, from_mw + up_mw)
-        edges = (self.limits.nearest(mw) if math.isfinite(mw) else mw for mw in ends)
-        low_mw, high_mw = (
-            edge if abs(edge - mw) < ROUNDING_MW else mw for edge, mw in zip(edges, ends, strict=True)
-        )
-        return low_mw, high_mw
+        return self._snapped(from_mw - down_mw), self._snapped(from_mw + up_mw)
+
+    def _snapped(self, mw: float) -> float:
+        """An end that rounding has put just inside a zone is its edge, and no crossing."""
+        for low_mw, high_mw in self.limits.intervals:
+            if low_mw - ROUNDING_MW < mw < high_mw + ROUNDING_MW:
+                return min(max(mw, low_mw), high_mw)
+        return mw
 
 
 def _towards(outputs: AllowedSet, low_mw: float, high_mw: float) -> AllowedSet:

@@ -1,4 +1,4 @@
-"""Which neighbours can be reached. A link is up only while each end hears the other."""
+"""Which neighbours can be reached. A link is up only while each end lists and hears the other."""
 
 import math
 from collections.abc import Iterable
@@ -7,11 +7,46 @@ from meritmesh.protocol.lives import Lives
 from meritmesh.protocol.messages import AttemptId, Beat
 from meritmesh.protocol.timing import PROBES, Timing
 
+SMOOTHING = 1 / 8
+SPREAD_SMOOTHING = 1 / 4
+SPREADS = 4
+"""A round trip is averaged, and an answer waited for, with the figures that TCP uses (RFC 6298)."""
+
+
+class RoundTrip:
+    """How long a neighbour takes to answer. A release-1 node gives nothing to time it by."""
+
+    __slots__ = ("_mean_s", "_spread_s")
+
+    def __init__(self) -> None:
+        self._mean_s, self._spread_s = math.inf, 0.0
+
+    def note(self, seconds: float) -> None:
+        if self._mean_s == math.inf:
+            self._mean_s, self._spread_s = seconds, seconds / 2
+        else:
+            self._spread_s += SPREAD_SMOOTHING * (abs(seconds - self._mean_s) - self._spread_s)
+            self._mean_s += SMOOTHING * (seconds - self._mean_s)
+
+    def retry_s(self, timing: Timing) -> float:
+        return min(max(self._mean_s + SPREADS * self._spread_s, timing.quickest_retry_s), timing.retry_s)
+
 
 class Neighbour:
     """One neighbour. It starts as up, so that a neighbour that starts a little later is waited for."""
 
-    __slots__ = ("attempt", "heard", "heard_at", "hears_us", "lives", "plan_attempt", "probes")
+    __slots__ = (
+        "attempt",
+        "heard",
+        "heard_at",
+        "hears_us",
+        "lists_us",
+        "lives",
+        "plan_attempt",
+        "probes",
+        "round_trip",
+        "written_at",
+    )
 
     def __init__(self, now: float) -> None:
         self.lives = Lives()
@@ -19,17 +54,35 @@ class Neighbour:
         self.probes = 0
         self.heard = True
         self.hears_us = True
+        self.lists_us: bool | None = None
+        """Whether it has this unit as a neighbour in turn. None until its present life has shown that."""
+        self.written_at = math.inf
+        """When the first letter to that life was sent."""
+        self.round_trip = RoundTrip()
         self.attempt: AttemptId | None = None
         self.plan_attempt: AttemptId | None = None
 
     @property
     def up(self) -> bool:
-        return self.heard and self.hears_us
+        return self.heard and self.hears_us and self.lists_us is not False
+
+    def begin_life(self, boot: str) -> None:
+        """It may have been restarted with other neighbours."""
+        if self.lives.boot is not None:
+            self.lists_us, self.written_at = None, math.inf
+        self.lives.begin(boot)
 
     def note_word(self, now: float) -> None:
         self.heard_at, self.probes, self.heard = now, 0, True
 
-    def note_beat(self, beat: Beat, own_name: str) -> None:
+    def note_beat(self, beat: Beat, own_name: str, patience_s: float) -> None:
+        """Release 1 does not say whom it lists, but soon names any of them that writes to it or is quiet."""
+        if own_name in beat.received or own_name in beat.unheard or own_name in beat.asks:
+            self.lists_us = True
+        elif beat.others is not None:
+            self.lists_us = own_name in beat.others
+        elif self.lists_us is None and self.heard_at > self.written_at + patience_s:
+            self.lists_us = False
         self.hears_us = own_name not in beat.unheard
         self.heard = not beat.leaving
         self.attempt = beat.attempt
@@ -43,13 +96,12 @@ class Neighbours(dict[str, Neighbour]):
         super().__init__((name, Neighbour(now)) for name in neighbours)
         self._timing = timing
         self.probe_at = now + timing.quiet_s if self else math.inf
-        self._lossy_until = -math.inf
+        self.lossy_until = -math.inf
+        self.strangers: dict[str, int] = {}
+        """Those that speak another version of the protocol, and which."""
 
     def note_loss(self, now: float) -> None:
-        self._lossy_until = now + self._timing.stall_s
-
-    def is_lossy(self, now: float) -> bool:
-        return now < self._lossy_until
+        self.lossy_until = now + self._timing.stall_s
 
     def probe(self, now: float) -> tuple[list[str], list[str]]:
         """The quiet neighbours to ask for a beat, and those that have now been asked too often."""
@@ -72,6 +124,15 @@ class Neighbours(dict[str, Neighbour]):
 
     def down(self) -> tuple[str, ...]:
         return tuple(name for name, link in self.items() if not link.up)
+
+    def alarms(self, own_name: str) -> list[str]:
+        found = [f"its neighbour {name} speaks protocol version {v}" for name, v in self.strangers.items()]
+        return found + [
+            f"its neighbour {name} does not list {own_name} in turn, so their link counts as down. "
+            f"Restart the node of {name} with {own_name} among its neighbours"
+            for name, link in self.items()
+            if link.lists_us is False and link.heard
+        ]
 
     def unheard(self) -> tuple[str, ...]:
         return tuple(name for name, link in self.items() if not link.heard)

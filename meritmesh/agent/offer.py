@@ -1,13 +1,12 @@
 """What a unit offers in one attempt."""
 
-from dataclasses import dataclass
-
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import CostCurve, Surcharge, fixed_at
 from meritmesh.model.plant import Ramp
+from meritmesh.protocol.values import value
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Offer:
     """The outputs that it may take over the time ahead, and at what cost. No set in it is empty."""
 

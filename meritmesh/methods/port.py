@@ -1,6 +1,6 @@
 """How a method talks: in order along a spanning tree, and in rounds with every neighbour."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Collection, Generator
 from typing import Protocol, TypeVar
 
@@ -34,15 +34,12 @@ class Port:
     def __init__(self, name: str, parent: str | None, wire: Wire) -> None:
         self.name = name
         self.parent = parent
+        self.is_root = parent is None
         self.children: list[str] = []
         self.wire = wire
-        self._letters: defaultdict[str, deque[object]] = defaultdict(deque)
+        self._letters: defaultdict[str, list[object]] = defaultdict(list)
         self._estimates: defaultdict[str, dict[int, object]] = defaultdict(dict)
         self._run_offset = 0
-
-    @property
-    def is_root(self) -> bool:
-        return self.parent is None
 
     def begin_run(self) -> None:
         """For the agent: a method is about to run again, and will count its rounds from the start.
@@ -76,7 +73,7 @@ class Port:
         letters = self._letters[peer]
         while not letters:
             yield peer
-        return _expect(peer, letters.popleft(), kind)
+        return _expect(peer, letters.pop(0), kind)
 
     def to_parent(self, body: object) -> None:
         assert self.parent is not None

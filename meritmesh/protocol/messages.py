@@ -12,6 +12,7 @@ from pydantic import Field
 from meritmesh.limits import MAX_DURATION_S, MAX_ID_LENGTH, MAX_MW, MAX_PLAN_STEPS, MAX_ROUNDS, MAX_UNITS
 from meritmesh.model.plant import PlantState
 from meritmesh.model.states import Mode
+from meritmesh.protocol.values import value
 
 VERSION = 1
 
@@ -134,7 +135,7 @@ class PlanProgress:
     received: dict[Name, Count]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Beat:
     """Node to its neighbours: I am alive, and this is what I have from you."""
 
@@ -156,9 +157,11 @@ class Beat:
     leaving: bool = False
     plan: PlanProgress | None = None
     """Level 2."""
+    others: tuple[Name, ...] | None = None
+    """Level 2: the sender's neighbours that are not in `received`. The two together are all that it lists."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Letter(Generic[Body]):
     """Node to one neighbour: the next step of an attempt. It is sent again until it is acknowledged."""
 
@@ -174,11 +177,13 @@ class Letter(Generic[Body]):
     body: Body
     planning: bool = False
     """Level 2: the attempt is at a plan, which runs beside any dispatch."""
+    stamp: float | None = None
+    """Level 2: the sender's own clock. It is given while messages are being lost, and asks for a receipt."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Receipt:
-    """Node to one neighbour: the answer to a commit, or to a letter that has come twice."""
+    """Node to one neighbour: the answer to a commit, or to a letter that has a stamp or has come twice."""
 
     v: Literal[1] = 1
     kind: Literal["receipt"] = "receipt"
@@ -188,9 +193,11 @@ class Receipt:
     attempt: AttemptId
     received: Count
     planning: bool = False
+    stamp: float | None = None
+    """Level 2: that of the letter which it answers, so that the letter's sender can time the link."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Estimate(Generic[Body]):
     """Node to its neighbours: one round of an iterative method."""
 
@@ -230,7 +237,7 @@ class Outcome:
     """None when the group had nothing to do."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class UnitStatus:
     """What level 2 adds to a report."""
 
@@ -269,7 +276,7 @@ class UnitStatus:
     """The exceptions of its own code in this life."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Report:
     """Node to controller: the unit's state, on each heartbeat and on each change."""
 

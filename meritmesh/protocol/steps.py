@@ -15,6 +15,7 @@ from meritmesh.protocol.messages import (
     ReserveOrder,
 )
 from meritmesh.protocol.sums import SUMS
+from meritmesh.protocol.values import value
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +60,7 @@ class Ahead:
     reserve: ReserveOrder | None = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Invite:
     """To every neighbour but the parent. The first to arrive makes its sender the parent."""
 
@@ -69,7 +70,7 @@ class Invite:
     """The last attempt that the sender carried out."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Census:
     """Up the tree: who is below."""
 
@@ -90,7 +91,7 @@ class Census:
     traits: Traits = field(default_factory=Traits)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Start:
     """Down the tree: run the method."""
 
@@ -115,7 +116,7 @@ class Total:
     kind: Literal["total"] = "total"
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Ready:
     """Up the tree: everyone below has a proposal."""
 
@@ -126,7 +127,7 @@ class Ready:
     """Their proposals, where there are losses."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Commit:
     """Down the tree: the attempt is over. This letter alone moves a plant."""
 

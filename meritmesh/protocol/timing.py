@@ -11,12 +11,17 @@ a question or its answer is lost half the time, so a live link is given up about
 class Timing:
     heartbeat_s: float = 0.5
     retry_s: float = 0.04
-    """While messages are being lost, an unanswered one is sent again after this long."""
+    """While messages are being lost, an unanswered one is sent again after this long at most."""
 
     @classmethod
     def for_fleet(cls, units: int) -> "Timing":
         """Slower for a large fleet on one machine, where a message queues behind all the others."""
         return cls(cls().heartbeat_s * max(1.0, units / 200), cls().retry_s * max(1.0, units / 40))
+
+    @property
+    def quickest_retry_s(self) -> float:
+        """A letter is sent again sooner on a link that is known to answer sooner, but never within this."""
+        return self.retry_s / 8
 
     @property
     def patience_s(self) -> float:

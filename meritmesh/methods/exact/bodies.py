@@ -1,6 +1,5 @@
 """What `exact` sends: orders go down the tree, and each is answered by a report that comes up."""
 
-from dataclasses import dataclass
 from typing import Annotated, Literal, get_args
 
 from pydantic import Field
@@ -8,6 +7,7 @@ from pydantic import Field
 from meritmesh.limits import MAX_ID_LENGTH
 from meritmesh.protocol.arrays import Vector
 from meritmesh.protocol.messages import Count
+from meritmesh.protocol.values import value
 
 MAX_ARCS = 3_600
 """In one table, which keeps a message with two under 1 MB."""
@@ -24,7 +24,7 @@ Slope = Annotated[float, Field(ge=0)]
 AboveZero = Annotated[float, Field(gt=0)]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Quote:
     """Order: say what you would supply at each of these prices."""
 
@@ -32,7 +32,7 @@ class Quote:
     prices: Vector
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Supply:
     """Report: a subtree's sums at each price quoted."""
 
@@ -46,7 +46,7 @@ class Supply:
     """How many arcs its units' estimates have."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Blend:
     """Order: try the output that lies `share` of the way from your answer to one price to the next."""
 
@@ -56,7 +56,7 @@ class Blend:
     price: float
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Tabulate:
     """Order: send your subtree's table, as far as `cap` above its least."""
 
@@ -73,7 +73,7 @@ class Tabulate:
     most: Annotated[int, Field(ge=MIN_ARCS, le=MAX_ARCS)]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Reach:
     """Order: send the supplies that your subtree can give, as a table that costs nothing."""
 
@@ -81,7 +81,7 @@ class Reach:
     most: Annotated[int, Field(ge=MIN_ARCS, le=MAX_ARCS)]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Subtotal:
     """Report: a subtree's tables, which count cost from `base` and supply from `anchor_mw`."""
 
@@ -97,7 +97,7 @@ class Subtotal:
     work: Count
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Apportion:
     """Order: try the cheapest way in your last tables to give this much more than their anchors."""
 
@@ -105,7 +105,7 @@ class Apportion:
     extras_mw: tuple[float, float]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Trial:
     """Report: what a subtree's outputs truly cost and supply."""
 
@@ -120,14 +120,14 @@ class Trial:
     """With losses, each unit's index and output."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Nominate:
     """Order: name the unit whose output jumped most between the two prices last blended."""
 
     kind: Literal["exact.nominate"] = "exact.nominate"
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Nominee:
     """Report: that unit of a subtree."""
 
@@ -139,7 +139,7 @@ class Nominee:
     """The same for all units that could swap outputs at no cost."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Muster:
     """Order: name the units that have this fingerprint."""
 
@@ -147,7 +147,7 @@ class Muster:
     fingerprint: NomineeId
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Twins:
     """Report: those units of a subtree, as many as one order could cut."""
 
@@ -155,7 +155,7 @@ class Twins:
     units: Annotated[tuple[NomineeId, ...], Field(max_length=MAX_CUTS)]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Confine:
     """Order: keep to these cuts in place of any before, and answer as to a `Quote`."""
 
@@ -166,14 +166,14 @@ class Confine:
     prices: Vector
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Breather:
     """Order and report, over one link: a busy parent waits for the echo, so that its heartbeats go out."""
 
     kind: Literal["exact.pause"] = "exact.pause"
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Finish:
     """The last order: propose your output of this trial, counted from 0."""
 
@@ -181,7 +181,7 @@ class Finish:
     trial: Count
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Rows:
     """Report, with losses: a row of numbers from each unit of a subtree, after the unit's index."""
 
@@ -189,14 +189,14 @@ class Rows:
     rows: tuple[tuple[Count, Vector], ...]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Identify:
     """Order, with losses: send a row that is the same for all units that could swap outputs at no cost."""
 
     kind: Literal["exact.identify"] = "exact.identify"
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Linearise:
     """Order, with losses: take on these terms, each listed by unit, and answer as to a `Quote`."""
 
@@ -211,7 +211,7 @@ class Linearise:
     prices: Vector
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Bend:
     """Order, with losses: as `terms`, but each unit also supplies `loss * (output - centre) ** 2` less."""
 
@@ -221,7 +221,7 @@ class Bend:
     """By unit, in 1/MW."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Tender:
     """Order, with losses: say what these outputs cost, and who can most cheaply give the other instead."""
 
@@ -231,7 +231,7 @@ class Tender:
     """The output at which each unit alone would close the balance. One that cannot has its output again."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Bid:
     """Report: a subtree's cost, and its cheapest change of one output, if it has any."""
 
@@ -241,7 +241,7 @@ class Bid:
     """What the change adds to the cost, and the unit's index."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Assign:
     """The last order, with losses: propose your output among these."""
 
@@ -257,7 +257,7 @@ SweepReport = Supply | Subtotal | Trial | Nominee | Twins | Bid
 TrackNumber = Annotated[int, Field(ge=0, lt=MAX_TRACKS)]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@value
 class Bundle:
     """Orders or reports, with losses: one for each of several searches, after the number of its track."""
 
