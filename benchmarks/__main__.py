@@ -12,6 +12,7 @@ NAMES = (
     "scaling",
     "quality",
     "live",
+    "wire",
     "faults",
     "node",
     "control_room",
