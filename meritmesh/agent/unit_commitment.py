@@ -66,7 +66,7 @@ class UnitCommitment:
                 max(load_mw - self.fleet.high_mw, need_mw - self.fleet.cover_mw), load_mw
             )
         ):
-            pass
+            self._stops_by_rule = False  # The load is rising, and a stopped set could not come back in time.
         while (yield from self._switch(self._bid_to_stop(load_mw, need_mw))):
             pass
 

@@ -165,8 +165,9 @@ def test_a_battery_that_runs_out_hands_its_load_to_a_slow_set_with_the_bus_in_ba
 
 
 def test_a_slow_set_is_unloaded_through_its_zone_and_stopped():
-    running = {"commitment": {"running": True}, "zones": [[0.2, 0.24]], "p0": 0.35}
-    units = [slow("D1", 300, p0=0.4), slow("D2", 400, **running)]
-    story = Story({"units": units}, [("0s", 0.75), ("15m", 0.3)], interval="15m", duration="30m")
-    assert [each.result.status for each in story.dispatches] == ["optimal"] * len(story.dispatches)
-    assert (story.output("D1", 1800), story.output("D2", 1800)) == pytest.approx((0.3, 0))
+    rules = {"running": True, "since": "0s", "min_up": "15m"}
+    grid = {"id": "G", "p_min": 0, "p_max": 1, "cost": {"linear": 300}}
+    units = [grid, slow("D", 100, commitment=rules, zones=[[0.2, 0.24]], p0=0.4)]
+    story = Story({"units": units}, [("0s", 0.5)], interval="15m", duration="30m")
+    assert (story.output("D", 900), story.output("D", 1800)) == pytest.approx((0.4, 0))
+    assert story.worst(0.5, 1) < 0.02
