@@ -63,7 +63,9 @@ class GivenForecaster:
                 )
             is_used = True
             if unit is None:
-                load_mw = _filled(_corrected(mw, present.load_mw - curve.at(at_s), step_s), learnt.load_mw)
+                least_mw = min(0.0, present.load_mw, np.nanmin(mw))
+                mw = _corrected(mw, present.load_mw - curve.at(at_s), step_s).clip(least_mw, None)
+                load_mw = _filled(mw, learnt.load_mw)
             else:
                 mw = np.clip(
                     self._corrected_available(unit, mw, curve, present, step_s), 0, self._ratings_mw[unit]

@@ -37,8 +37,9 @@ LEAN = 0.5
 """The hedge goes this share of the way to the best that was seen at each time of day."""
 LEAST_LEAN = 0.25
 """Two days show little of what the sky can do, so it adds at least this share. With more days, that falls."""
-UNSEEN_SHARE = 0.4
-"""What the hedge hopes of a unit's rating at a time of day that has not been seen: a bright day's mean."""
+BRIGHT_SHARE, BRIGHT_DAY_S = 0.8, 16 * 3600.0
+"""For the hours that have not been seen yet, the hedge hopes for a long day that begins now, and peaks at
+this share of a unit's rating. A flat mean would show no surplus, and so leave no room in the battery."""
 
 DIM = 0.1
 """Below this share of the best that was seen, as at dawn, the light says little of the day."""
@@ -168,8 +169,9 @@ def _weather(history: SeriesHistory, ahead: _StepsAhead, rating_mw: float, *, le
     mw: Floats = np.maximum(ahead.over(usual) + (now_mw - usual[0]) * scale * lasting, 0.0)
     if leans:
         mw += np.maximum(LEAN * (best_mw - mw), LEAST_LEAN * ahead.over(2 / np.maximum(counts, 2)) * mw)
-    hoped_mw = leans * UNSEEN_SHARE * rating_mw
-    mw += ahead.over(1.0 * (counts == 0)) * (hoped_mw + (now_mw - hoped_mw) * lasting)
+    daylight = np.sin(np.pi * np.minimum(SLOT_S * np.arange(SLOTS_A_DAY) / BRIGHT_DAY_S, 1.0)) ** 2
+    hoped_mw = leans * BRIGHT_SHARE * rating_mw * ahead.over(daylight)
+    mw += ahead.over(1.0 * (counts == 0)) * np.maximum(hoped_mw, now_mw * lasting)
     # The first step is what there is now, and as much more or less as is usual within it.
     mw[0] = now_mw + (ahead.over(np.where(counts, usual, usual[0]))[0] - usual[0]) * bool(counts[0])
     return np.clip(mw, 0.0, max(rating_mw, 0.0))
