@@ -22,7 +22,7 @@ HOURS = 168
 SOLAR_MW = 2
 CHARGE_PRICE = 380.0
 """In $/MWh, for the charge that is gained or lost over a week: about what a set at full load asks."""
-HIGHS_LIMIT_S, HIGHS_GAP = 60.0, 3e-3
+HIGHS_LIMIT_S, HIGHS_GAP = 30.0, 3e-3
 
 STORAGE = {
     "capacity_mwh": 3,

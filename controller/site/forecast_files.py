@@ -63,10 +63,8 @@ class ForecastFiles:
 
     def _read(self, each: WatchedSeries) -> list[str]:
         """Returns the reader's notes."""
-        key, name = (
-            ("available", each.unit) if each.unit else ("load",),
-            f"The forecast of {each.unit or 'the load'}",
-        )
+        key = ("available", each.unit) if each.unit else ("load",)
+        name = f"The forecast of {each.unit or 'the load'}"
         each.read = each.seen = self._stamp(each)
         try:
             each.curve, notes = read_forecast(each.series, self._document, ("look_ahead", "forecast", *key))

@@ -164,7 +164,8 @@ def _load(history: SeriesHistory, now_mw: float, ahead: _StepsAhead) -> Floats:
 def _weather(history: SeriesHistory, ahead: _StepsAhead, rating_mw: float, *, leans: bool) -> Floats:
     days, now_mw = history.days(ahead.at_s), history.recent_mw
     usual, best = np.nan_to_num(_usual(days, WEATHER_WEIGHTS)), np.nan_to_num(days).max(axis=0)
-    counts, best_mw, lasting = (~np.isnan(days)).sum(axis=0), ahead.over(best), ahead.fading(WEATHER_FADES_S)
+    counts = (~np.isnan(days)).sum(axis=0)  # How many days have seen each time of day.
+    best_mw, lasting = ahead.over(best), ahead.fading(WEATHER_FADES_S)
     scale = best_mw / max(best[0], now_mw, DIM * best.max(), 1e-9)
     mw: Floats = np.maximum(ahead.over(usual) + (now_mw - usual[0]) * scale * lasting, 0.0)
     if leans:

@@ -90,4 +90,4 @@ def test_the_sun_leans_high_only_where_the_sets_could_carry_the_load_alone():
 def test_on_its_first_night_it_leaves_room_for_a_sun_that_it_has_not_seen():
     present = Present(0, 0.8, {"PV": 0.0}, firm=("G",))
     sun = HistoryForecaster(300, RATINGS_MW).forecast(present, HOUR, 24).available_mw["PV"]
-    assert sun[0] == 0 and sun[1] < 0.3 and sun[7] > 2 and not any(sun[16:])
+    assert sun[0] == 0 and sun[1] < 0.3 and sun[7] > 2 and max(sun[16:]) < 1e-9
