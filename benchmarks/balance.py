@@ -29,7 +29,7 @@ STORY = (
     Scene("The load rises by 150 kW", 110, 0.7),
     Scene("DG1 is derated to 380 kW", 50, 0.7, ({"unit_derate": {"unit": "DG1", "mw": 0.38}},), ("DG1",)),
     Scene("The derate ends", 80, 0.7, ({"unit_derate": {"unit": "DG1", "mw": None}},)),
-    Scene("The load falls by 200 kW", 70, 0.5),
+    Scene("The load falls by 200 kW", 90, 0.5),
     Scene("DG2 trips", 70, 0.5, ({"unit_trip": "DG2"},), ("DG2",)),
     Scene("DG2 returns", 110, 0.5, ({"unit_return": "DG2"},)),
     Scene("DG3 is taken out of service", 50, 0.5, ({"unit_mode": {"unit": "DG3", "mode": "out"}},)),
@@ -69,7 +69,7 @@ def _judge(trace: Trace, start_s: float, scene: Scene) -> tuple[float, float, fl
     ]
     beyond_mw = max(abs(short_mw) - BAND * scene.load_mw, 0.0) * (1 if short_mw > 0 else -1)
     least_s = shortest_s(rooms, beyond_mw) if beyond_mw else 0.0
-    return least_s, out_s, max(error for at_s, error in errors if at_s > out_s)
+    return least_s, out_s, max((error for at_s, error in errors if at_s > out_s), default=errors[-1][1])
 
 
 def _simulated(story: tuple[Scene, ...]) -> Trace:

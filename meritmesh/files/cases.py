@@ -73,8 +73,7 @@ def read_case_file(path: Path, options: UnitTableOptions) -> tuple[Case, list[st
     _refuse_table_options(path, options)
     document = read_document(path, options.encoding)
     refuse_foreign_document(document.data, str(path))
-    encoding = document.code_page and document.code_page.note()
-    return document.validate(Case), [f"{path}: the encoding is {encoding}"] if encoding else []
+    return document.validate(Case), document.notes
 
 
 def _read_script(path: Path, options: UnitTableOptions) -> tuple[Case, list[str]]:

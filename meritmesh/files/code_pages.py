@@ -52,11 +52,11 @@ class CodePage(NamedTuple):
         """Whether no word, such as a unit, can have been lost."""
         return self.has_known_words or self.is_latin
 
-    def note(self) -> str | None:
+    def note(self, remedy: str = "give --encoding (`encoding` in a scenario)") -> str | None:
         """A sentence on the guess, unless it is the usual code page of Windows."""
         if self.name == "cp1252" and self.is_sure:
             return None
-        return f"{self.name}, guessed. If names are garbled, give --encoding (`encoding` in a scenario)."
+        return f"{self.name}, guessed. If names are garbled, {remedy}."
 
 
 def _alphabet(letters: str, vowels: str, words: str) -> Callable[[str, str], float | None]:

@@ -31,7 +31,8 @@ class Document:
 
     def __init__(self, path: Path, text: str, code_page: CodePage | None = None) -> None:
         self.path = path
-        self.code_page = code_page
+        guessed = code_page and code_page.note("save the file as UTF-8")
+        self.notes = [f"{path}: the encoding is {guessed}"] if guessed else []
         self._text = text
         self._is_json = path.suffix.lower() == ".json"
         data = (parse_json if self._is_json else parse_yaml)(text, str(path))

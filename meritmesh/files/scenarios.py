@@ -94,7 +94,7 @@ def scenario_of(document: Document) -> LoadedScenario:
         deadline_s=scenario.deadline,
         changes=tuple(sorted(changes, key=lambda timed: timed[0])),
         expect=scenario.expect,
-        notes=(*case_notes, *load_notes, *axis.notes, *late),
+        notes=(*document.notes, *case_notes, *load_notes, *axis.notes, *late),
         with_keys=partial(_with_keys, document),
         written=scenario.model_dump(mode="json", exclude={"case", "load", "available"}, exclude_unset=True),
     )

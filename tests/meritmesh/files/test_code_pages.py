@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from meritmesh import load_scenario
 from meritmesh.files.cases import read_case
 from meritmesh.files.unit_table.options import UnitTableOptions
 
@@ -52,3 +53,9 @@ def test_a_guess_is_told_and_can_be_overruled(read):
 def read_bytes(data, **options):
     Path("t.csv").write_bytes(data)
     return read_case("t.csv", UnitTableOptions.of(options))
+
+
+def test_a_guess_at_a_scenarios_own_encoding_is_told(tmp_path):
+    path = tmp_path / "story.yaml"
+    path.write_bytes("name: Север\ncase: walters3\n".encode("cp1251"))
+    assert "the encoding is cp1251, guessed" in load_scenario(path).notes[0]
