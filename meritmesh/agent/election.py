@@ -6,12 +6,12 @@ from meritmesh.agent.links import Neighbours
 from meritmesh.methods.port import Port, Program
 
 Invitation = TypeVar("Invitation")
-Answer = TypeVar("Answer")
+Gathered = TypeVar("Gathered")
 
 
 def invite(
-    port: Port, links: Neighbours, invitation: Invitation, census: type[Answer], passed_over: set[str]
-) -> Program[dict[str, Invitation | Answer]]:
+    port: Port, links: Neighbours, invitation: Invitation, census: type[Gathered], passed_over: set[str]
+) -> Program[dict[str, Invitation | Gathered]]:
     """Each neighbour answers with its census, which makes it a child, or with an invitation of its own.
 
     One whose link is down is not waited for, and is added to `passed_over`.
@@ -19,8 +19,8 @@ def invite(
     others = [peer for peer in links if peer != port.parent]
     for peer in others:
         port.wire.send(peer, invitation)
-    answers: dict[str, Invitation | Answer] = {}
-    kinds: tuple[type[Invitation | Answer], ...] = (type(invitation), census)
+    answers: dict[str, Invitation | Gathered] = {}
+    kinds: tuple[type[Invitation | Gathered], ...] = (type(invitation), census)
     for peer in others:
         while links[peer].up and not port.has_letter(peer):
             yield peer

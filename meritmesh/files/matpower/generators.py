@@ -10,7 +10,7 @@ from meritmesh.errors import InputError
 from meritmesh.files.matpower.matrices import CONSTANTS
 from meritmesh.limits import MAX_MW
 
-Point = tuple[float, float]
+CostPoint = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class GeneratorCost:
     """One row of gencost: a polynomial's coefficients from the constant up, or points."""
 
     coefficients: tuple[float, ...] = ()
-    points: tuple[Point, ...] = ()
+    points: tuple[CostPoint, ...] = ()
 
     @classmethod
     def of(cls, row: Sequence[float], place: str) -> Self:
