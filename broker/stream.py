@@ -1,7 +1,9 @@
 """A buffered socket under paho, which by itself makes three system calls for each message it reads."""
 
+import fcntl
 import socket
 import ssl
+import termios
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
@@ -65,7 +67,7 @@ class Stream:
             return []
         if not data:
             raise ConnectionResetError
-        if isinstance(sock, ssl.SSLSocket):
+        if isinstance(sock, ssl.SSLSocket) and _has_more(sock):
             data += _further_records(sock)
         if self._to_skip:
             data, self._to_skip = data[self._to_skip :], max(self._to_skip - len(data), 0)
@@ -130,6 +132,11 @@ class Stream:
         return messages
 
 
+def _has_more(sock: ssl.SSLSocket) -> bool:
+    """Asking is far cheaper than a TLS read that finds nothing, as it would after each lone heartbeat."""
+    return bool(sock.pending()) or any(fcntl.ioctl(sock, termios.FIONREAD, bytes(4)))
+
+
 def _further_records(sock: ssl.SSLSocket) -> bytearray:
     """TLS gives one message a call. With one a turn, receipts would queue while their letters are resent."""
     data = bytearray()
@@ -141,6 +148,8 @@ def _further_records(sock: ssl.SSLSocket) -> bytearray:
 
 def _body(data: bytes, start: int) -> tuple[int, int] | None:
     """Where a packet's body starts and ends, or None while its length is still on the way."""
+    if start + 2 < len(data) and data[start + 1] >= 0x80 > data[start + 2]:  # As with nearly every message.
+        return start + 3, start + 3 + (data[start + 1] & 0x7F | data[start + 2] << 7)
     length = shift = 0
     for byte in data[start + 1 : start + 5]:
         length |= (byte & 0x7F) << shift

@@ -84,10 +84,10 @@ class Topics:
 
     def of(self, message: Message) -> str:
         """The topic that a message is published on."""
-        if isinstance(message, Estimate):
-            return self.estimate(message.sender)
         if isinstance(message, (Letter, Receipt)):
             return self.letter(message.sender, message.to)
+        if isinstance(message, Estimate):
+            return self.estimate(message.sender)
         if isinstance(message, Beat):
             return self.beat(message.sender)
         if isinstance(message, Report | PlanReport):

@@ -157,7 +157,7 @@ def _converse(
     effects = deque(root.take())
     while effects:
         effect = effects.popleft()
-        if isinstance(effect, Letter | Estimate):
+        if isinstance(effect, (Letter, Estimate)):
             if overhear:
                 overhear(effect)
             for name in (effect.to,) if isinstance(effect, Letter) else graph[effect.sender]:

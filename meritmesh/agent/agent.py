@@ -65,7 +65,7 @@ class Agent:
         self._attempts = DispatchManager(
             config, self._links, boot, timing, self._emit, self._follower, replayed=replayed, watch=watch
         )
-        self._plans = PlanManager(config, self._links, boot, timing, self._put, self._follower)
+        self._plans = PlanManager(config, self._links, boot, timing, self._effects.append, self._follower)
         self._born_at = self._controller_at = self._heartbeat_at = now
         self._paused_after = now + timing.dead_s
         self._alone = False
@@ -91,7 +91,8 @@ class Agent:
         )
 
     def take(self) -> list[Effect]:
-        effects, self._effects = self._effects, []
+        effects = self._effects.copy()
+        self._effects.clear()
         return effects
 
     def receive(self, message: Message, now: float) -> None:
@@ -120,8 +121,9 @@ class Agent:
 
     def observe(self, reading: Reading, now: float) -> None:
         self._note_time(now)
-        self._hand_over_if_local()
         condition, at_s = self._condition, self._clock()
+        if condition.order.mode == "local" and condition.reading.register_mw is not None:
+            self._order(HandOver())
         before = (condition.asks, condition.state)
         if condition.observe(reading, at_s) | condition.keep_time(at_s):
             self._on_upset(now)
@@ -223,10 +225,6 @@ class Agent:
         self._after_input(now)
         self.wake_at = now
 
-    def _hand_over_if_local(self) -> None:
-        if self._condition.order.mode == "local" and self._condition.reading.register_mw is not None:
-            self._order(HandOver())
-
     def _order(self, order: PlantOrder) -> None:
         if self._obey is not None:
             self._condition.observe(self._obey(order), self._clock())
@@ -265,25 +263,10 @@ class Agent:
         link = self._links.get(peer)
         if link is None:
             raise PeerError(f"{peer} is no neighbour of {self.name}")
-        was_up, was_heard = link.up, link.heard
-        if message.boot != link.lives.boot and not self._meet_life(link, message, now):
+        if link.lists_us and link.heard and message.boot == link.lives.boot and not isinstance(message, Beat):
+            link.heard_at, link.probes = now, 0
+        elif not self._review_link(link, message, now):
             return
-        if isinstance(message, Beat):
-            if link.heard and link.lives.skips(message.serial):
-                self._links.note_loss(now)
-            if not link.lives.is_news(message.serial):
-                return
-        link.note_word(now)
-        if isinstance(message, Beat):
-            link.note_beat(message, self.name, 2 * self._timing.dead_s)
-            if self.name in message.asks:
-                self._beat_at = now
-        elif not link.lists_us and not isinstance(message, Estimate) and message.to == self.name:
-            link.lists_us = True
-        if link.heard != was_heard:
-            self._beat_at = now
-        if link.up != was_up:
-            self._on_link_change(peer, link, now)
         if isinstance(message, Estimate):
             attempts.on_estimate(message, now)
         elif isinstance(message, Beat):
@@ -296,6 +279,29 @@ class Agent:
             (self._plans if message.planning else attempts).on_receipt(message, now)
         else:
             (self._plans if message.planning else attempts).on_letter(message, now)
+
+    def _review_link(self, link: Neighbour, message: NeighbourMessage, now: float) -> bool:
+        """Note what a message shows of its sender and their link. Returns whether to read on."""
+        was_up, was_heard = link.up, link.heard
+        if message.boot != link.lives.boot and not self._meet_life(link, message, now):
+            return False
+        if isinstance(message, Beat):
+            if link.heard and link.lives.skips(message.serial):
+                self._links.note_loss(now)
+            if not link.lives.is_news(message.serial):
+                return False
+        link.note_word(now)
+        if isinstance(message, Beat):
+            link.note_beat(message, self.name, 2 * self._timing.dead_s)
+            if self.name in message.asks:
+                self._beat_at = now
+        elif not link.lists_us and not isinstance(message, Estimate) and message.to == self.name:
+            link.lists_us = True
+        if link.heard != was_heard:
+            self._beat_at = now
+        if link.up != was_up:
+            self._on_link_change(message.sender, link, now)
+        return True
 
     def _meet_life(self, link: Neighbour, message: NeighbourMessage, now: float) -> bool:
         """Whether to believe a life of the neighbour other than the present one."""
@@ -329,9 +335,6 @@ class Agent:
             self.wake_at = min(self.wake_at, self._plans.wake_at)
         if now < self._links.lossy_until:
             self.wake_at = min(self.wake_at, now + self._timing.quickest_retry_s)
-
-    def _put(self, effect: Effect) -> None:
-        self._effects.append(effect)
 
     def _emit(self, effect: Correspondence) -> None:
         self._sent += not isinstance(effect, Receipt)

@@ -177,6 +177,7 @@ class Attempt:
             seed=request.seed << 32 | zlib.crc32(self.port.name.encode()),
             rounds=request.rounds,
             last_price=start.last_price,
+            hints=self.book.hints,
             has_release_1=start.traits.level < 2,
             is_late=self.is_late,
             watch=self.watch,

@@ -107,15 +107,16 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
             self.retry(now)
 
     def on_letter(self, letter: Letter[object], now: float) -> None:
-        channels, invited_to = self.channels, self._invitation_to(letter.body)
-        if invited_to is not None and (channels is None or letter.attempt > channels.attempt):
+        channels = self.channels
+        if channels is not None and letter.attempt <= channels.attempt:
+            if letter.attempt == channels.attempt:
+                self._take(channels, letter, now)
+        elif (invited_to := self._invitation_to(letter.body)) is not None:
             if invited_to.number != letter.attempt.request:
                 raise PeerError(f"{letter.sender} invited to one request and enclosed another")
             self._adopt(invited_to, now, fresh=letter.attempt.turn == 0)
             if self.request is not None and self.request.number == invited_to.number:
                 self._join(letter.attempt, letter, now)
-        elif channels is not None and letter.attempt == channels.attempt:
-            self._take(channels, letter, now)
 
     def on_estimate(self, estimate: Estimate[object], now: float) -> None:
         if self._port is not None and self.channels is not None and estimate.attempt == self.channels.attempt:

@@ -78,9 +78,12 @@ class ReliableChannels:
         channel = self.by_peer[letter.sender]
         self.members[letter.sender] = None
         self.confirm(letter.sender, letter.received)
-        if channel.received <= letter.number < channel.received + EARLY_LETTERS:
-            channel.early[letter.number] = letter.body
         bodies = []
+        if letter.number == channel.received:
+            bodies.append(letter.body)
+            channel.received += 1
+        elif channel.received < letter.number < channel.received + EARLY_LETTERS:
+            channel.early[letter.number] = letter.body
         while channel.received in channel.early:
             bodies.append(channel.early.pop(channel.received))
             channel.received += 1

@@ -14,6 +14,7 @@ class ShareBook:
         self.committed: AttemptId | None = None
         self.doubted: int | None = None
         """A request that was the newest when the node froze."""
+        self.hints: dict[str, float] = {}
         self.price: float | None = None
         self.fleet_outputs: dict[str, float] = {}
         """The last outputs heard of, kept only where there are losses."""

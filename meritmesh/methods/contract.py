@@ -63,6 +63,8 @@ class Task:
     """The rounds (for `exact`, the most sweeps) that the user asked for."""
     last_price: float | None = None
     """The price of the last dispatch, the same at every unit."""
+    hints: dict[str, float] = field(default_factory=dict)
+    """What `exact` noted at this unit in its last run. They may speed a search, and decide nothing."""
     has_release_1: bool = False
     """Whether some unit of the group runs release 1, and so knows only that release's bodies and keys."""
     is_late: Callable[[], bool] = lambda: False

@@ -50,8 +50,10 @@ class AllowedSet:
 
     def within(self, low: float, high: float) -> "AllowedSet":
         """The part between `low` and `high`, which may be empty."""
-        cut = ((max(start, low), min(end, high)) for start, end in self.intervals)
-        return AllowedSet(tuple((start, end) for start, end in cut if start <= end))
+        if not self.intervals or (low <= self.intervals[0][0] and self.intervals[-1][1] <= high):
+            return self
+        cut = [(max(start, low), min(end, high)) for start, end in self.intervals]
+        return AllowedSet(tuple([(start, end) for start, end in cut if start <= end]))
 
     def nearest(self, mw: float) -> float:
         """The allowed output closest to `mw`."""

@@ -114,6 +114,7 @@ class Bench:
             self.places[name] = BenchUnit(config, plant)
         self._reports: dict[str, int] = {}
         self.conditions = Conditions()
+        self._is_impaired = False
         self._graph, self._timing, self._around = graph, timing, surroundings
         self._random = random.Random(f"{seed} {configs[0].unit.id}")
         self._due: list[tuple[float, int, str, Message | None]] = []
@@ -159,6 +160,7 @@ class Bench:
 
     def apply(self, conditions: Conditions, now: float) -> None:
         before, self.conditions = self.conditions, conditions
+        self._is_impaired = conditions.impairment != UNIMPAIRED
         for unit, place in self.places.items():
             place.plant.befall(
                 Circumstances(
@@ -195,7 +197,7 @@ class Bench:
         if not isinstance(message, (Request, PlanRequest, Pulse)) and message.sender != unit:
             if (message.sender, unit) in conditions.cut:
                 return
-            if conditions.impairment != UNIMPAIRED:
+            if self._is_impaired:
                 self._impairment(unit, message, conditions.impairment, now)
                 return
         self._step(unit, self.places[unit], message, now)

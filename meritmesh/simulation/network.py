@@ -100,9 +100,10 @@ class VirtualNetwork:
 
     def _route(self, message: Message) -> None:
         receivers: Sequence[str] = ()
-        if isinstance(message, Letter | Receipt):
-            receivers = (message.to,)
-        elif isinstance(message, Estimate | Beat):
+        if isinstance(message, (Letter, Receipt)):
+            self.bench.deliver(message.to, message, self.now)
+            return
+        if isinstance(message, (Estimate, Beat)):
             receivers = self._graph[message.sender]
         elif not isinstance(message, Report | PlanReport):
             receivers = tuple(self._graph)

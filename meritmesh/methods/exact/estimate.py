@@ -149,9 +149,9 @@ class Underestimate:
                 upper = net_arc(part, middle, high)
                 error = upper[2] - _height(arc, upper[0])
                 fine, focus_mw = (close, likely_mw) if smooth else (order.fine, order.focus_mw)
-                halve = error > order.coarse or (
-                    error > fine and any(abs(mw - middle) < high - low for mw in focus_mw)
-                )
+                halve = error > order.coarse
+                if not halve and error > fine and focus_mw:
+                    halve = any(abs(mw - middle) < high - low for mw in focus_mw)
                 if not halve and least < ceiling - cap - close:
                     ceiling = min(ceiling, self._true_cost(part, at_mw) - paid * at_mw + cap)
                     halve = least < ceiling - cap - close

@@ -48,7 +48,9 @@ def _without_losses(task: Task, member: Member) -> Program[Proposal]:
         return Proposal((yield from _follow(member)))
     budget = _budget(task)
     search = Search(member, task.size, task.target_mw, budget, AIM, can_muster=not task.has_release_1)
+    search.premium = task.hints.pop("premium", 0.0)
     yield from traced(task, budget, search.bounds, search.run(prices, supply))
+    task.hints["premium"] = search.premium
     port.to_children(Finish(trial=search.best_number))
     return Proposal(
         member.tried_mw[search.best_number], search.outcome().verdict(budget.sweeps, task.target_mw)

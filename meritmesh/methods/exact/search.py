@@ -74,12 +74,19 @@ class Search:
         self._slack_mw = tuning.ROUNDINGS * SAME_MW
         self._nearest_mw: Nearest | None = None
         self._closest: Trial | None = None
+        self._priced = -math.inf
+        """The bound that the price alone gave."""
         self._reached = False
         self._early_cuts = tuning.EARLY_CUTS + size // tuning.UNITS_PER_EARLY_CUT
         """How many more cuts may come before any table."""
         self._blended = False
         """Whether the units know their jumps in this branch, which a cut needs."""
         self.sizes = TableSizes()
+        self.premium = 0.0
+        """How far the optimum lay above the price's own bound, if light tables proved it, and otherwise 0.
+
+        Before the search, it is that of the last dispatch.
+        """
         self.bound = -math.inf
         self._whole = Branch()
         self.price: float | None = None
@@ -94,12 +101,17 @@ class Search:
             self._retarget(supply.high_mw, None)
         elif self._target_mw < supply.low_mw:
             self._retarget(None, supply.low_mw)
+        last_premium, self.premium = self.premium, 0.0
         while self._cutoff is None or not self._nearest_mw:
             target_mw, whole = self._target_mw, Branch()
-            self._whole = whole
-            parts = yield from self._explore(whole, prices, supply)
+            self._whole, self._priced, parts = whole, -math.inf, []
+            if not (last_premium and (yield from self._repeat_table(whole, prices, supply, last_premium))):
+                parts = yield from self._explore(whole, prices, supply)
+            last_premium = 0.0
             if self._target_mw == target_mw:
                 self.price = whole.price
+                if self.sizes.cap and not parts and self._budget.work < tuning.LIGHT_WORK:
+                    self.premium = max(whole.bound - self._priced, 0.0)
                 self.bound = (yield from self._work_through(parts)) if parts else whole.bound
                 return
         self.bound = math.inf
@@ -149,6 +161,20 @@ class Search:
                     heapq.heappush(branches, part)
                 bound = bound if parts else min(bound, branch.bound)
         return min([bound, *(branch.bound for branch in branches)])
+
+    def _repeat_table(self, whole: Branch, prices: Floats, supply: Supply, premium: float) -> Program[bool]:
+        """If the price has not moved, the last premium suggests a cap, and no blend is needed to find one.
+
+        Returns whether that table closed the gap.
+        """
+        found = bracket(prices, supply, self._target_mw, self._slack_mw / tuning.ROUNDINGS)
+        has_room = self._budget.allows(tuning.TABLE_SWEEPS + tuning.BRANCH_SWEEPS)
+        if not (found.settled and found.jump_mw and has_room) or self._is_dense(supply):
+            return False
+        whole.bound, whole.price, self._priced = found.bound, found.blend.price, found.bound
+        cap = max(tuning.REPEAT_MARGIN * premium, self._goal(whole))
+        yield from self._tabulate(whole, cap, tuning.FIRST_ARCS, 0)
+        return self._closed(whole)
 
     def _explore(self, branch: Branch, prices: Floats, supply: Supply) -> Program[list[Branch]]:
         """Close a branch's gap, or else return its two parts."""
@@ -200,6 +226,7 @@ class Search:
             self._budget.sweeps += 1
             supply = yield from self._member.quote(Quote(prices=prices))
         cap = gap * tuning.FIRST_CAP / (self._size + tuning.FIRST_CAP_UNITS)
+        self._priced = priced
         branch.jump_mw, branch.short_mw = found.jump_mw, found.blend.share * found.jump_mw
         return max(cap, tuning.KNOWN_GAP_MARGIN * (branch.bound - priced))
 

@@ -43,7 +43,7 @@ class Source:
         allowed = self.allowed.within(low_mw, high_mw)
         if not allowed:
             raise PeerError("a neighbour left this unit no output")
-        return replace(self, allowed=allowed)
+        return self if allowed is self.allowed else replace(self, allowed=allowed)
 
     def fingerprint(self) -> str:
         """A digest of all that the search sees of the source."""

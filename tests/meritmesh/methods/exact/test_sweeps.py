@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from meritmesh import load_case, solve
+from meritmesh import load_case, replay, solve
 from meritmesh.errors import PeerError
 from meritmesh.limits import MAX_MESSAGE_BYTES, MAX_UNITS_WITH_LOSSES
 from meritmesh.methods.exact import EXACT, member, search, tuning
@@ -34,6 +34,25 @@ def test_the_last_price_saves_sweeps(name):
     )
     assert cold.status == warm.status == "optimal"
     assert warm.rounds < cold.rounds
+
+
+def test_a_small_load_step_is_proved_by_one_table_with_the_last_cap():
+    steps = [{"at": f"{5 * index}m", "mw": 10_530 + 5 * index} for index in range(3)]
+    results = replay("sinha40", method="exact", load={"steps": steps}, events=[], duration="15m")
+    assert [result.rounds for result in results[1:]] == [3, 3]
+    for result in results[1:]:
+        assert result.status == "optimal"
+        assert result.cost == pytest.approx(solve(load_case("sinha40"), demand_mw=result.demand_mw).cost)
+
+
+@pytest.mark.parametrize("premium", [1e-9, 3.0, 1e4])
+@pytest.mark.parametrize("name", ["walters3", "sinha13", "chiang10"])
+def test_a_stale_hint_does_no_harm(name, premium):
+    case = load_case(name)
+    best = solve(case)
+    tasks = tasks_of(case, last_price=best.price, hints={"premium": premium})
+    _, verdict = Tree(EXACT, tasks).run()
+    assert verdict.status == "optimal" and verdict.lower_bound == pytest.approx(best.cost, rel=1e-6)
 
 
 @pytest.mark.parametrize("price", [0.0, -40.0, 1e9])
