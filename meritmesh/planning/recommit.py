@@ -22,7 +22,7 @@ from meritmesh.planning.survey import RESERVE_WEIGHT, Survey
 
 
 def recommit(
-    group: PlanGroup, unit: Scheduler, plan: Candidates, variants: Flags, blur: float
+    group: PlanGroup, unit: Scheduler, plan: Candidates, variants: Flags, blur: float, *, wary: bool
 ) -> Program[Flags]:
     """When the unit runs in the best chain. The first variant is the plan's own, and `blur` is the most
     that a step of any other is favoured by, in $."""
@@ -40,7 +40,8 @@ def recommit(
         supply = SupplyCurves(mw, cost, *sums[2].transpose(1, 2, 0))
         crossings = read_crossings(sums[3].transpose(2, 0, 1).copy(), fleet)
         if isinstance(unit, BatteryScheduler):
-            path = yield from path_with_charge(group, unit, supply, crossings, sums[4] + stock_of(unit, plan))
+            stock = sums[4] + stock_of(unit, plan)
+            path = yield from path_with_charge(group, unit, supply, crossings, stock, wary=wary)
         else:
             path = yield from _path(group, fleet, supply, crossings)
         return path.astype(np.float64)
@@ -122,7 +123,7 @@ def _window(
 def _path(group: PlanGroup, fleet: Survey, supply: SupplyCurves, crossings: Floats) -> Program[Indices]:
     task, costs = group.task, []
     for t in range(task.steps):
-        cost, reserve_mw = supply.serve(group, fleet, t, task.demand_mw[t : t + 1], 0.0)
+        cost, reserve_mw = supply.serve(group, fleet, t, task.demand_mw[t : t + 1], (0.0, 0.0))
         if task.reserve is not None:
             cost += fleet.penalty(task.reserve_mw[t] - reserve_mw, RESERVE_WEIGHT) * task.hours
         costs.append(cost.T)

@@ -200,6 +200,8 @@ class PlanSearch:
         if held_links:
             (running,) = yield from vary(group, unit, running, np.ones_like(keen), 1)
         is_free = running == plan.running[0]
+        # A rolling plan has too few generations to meet a valid proposal by luck, once some have been short.
+        wary = group.task.rolling and index % 2 == 0 and bool(plans.lacking(self._fleet.mw).any())
         for link in range(chain * (not group.is_late)):
             offers_known = link in (held_links + 1, chain - 1) if held_links else link == 0 and index % 2 == 0
             known = plans.running[: KEPT * offers_known]
@@ -207,7 +209,8 @@ class PlanSearch:
             varied = yield from vary(group, unit, running, willing, self._effort.variants - 1 - len(known))
             cooling = heat if chain == 1 else max(1 - 1.5 * (link + 1) / chain, 0.0)
             blur = BLUR * self._fleet.money / group.task.size * cooling
-            running = yield from recommit(group, unit, plan, np.vstack([running, known, varied]), blur)
+            variants = np.vstack([running, known, varied])
+            running = yield from recommit(group, unit, plan, variants, blur, wary=wary)
         return running
 
     def _untried(self, known: Flags, proposals: Flags) -> Program[Flags]:

@@ -22,7 +22,9 @@ WIDEST_GRID = 8
 """In steps from full charging to full discharging. A deeper battery gets a grid around the plan's charge."""
 
 ROUNDING_CELLS, ROUNDING_PRICE = 0.55, 1.2
-"""A step may be out of balance by so many cells, at so many typical prices. Closing will find the energy."""
+"""A step may be out of balance by so many cells, at so many typical prices. Closing mostly finds the energy.
+Where it has not, a `wary` search rounds towards a surplus alone, and so never counts on charge that is not
+there."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,16 +41,19 @@ class SupplyCurves:
     variable_mw: Floats
 
     def serve(
-        self, group: PlanGroup, fleet: Survey, t: int, load_mw: Floats, rounding_mw: float
+        self, group: PlanGroup, fleet: Survey, t: int, load_mw: Floats, rounding_mw: tuple[float, float]
     ) -> tuple[Floats, Floats]:
-        """The cost of each load in step t, and the most reserve that it leaves: [load, variant]."""
+        """The cost of each load in step t, and the most reserve that it leaves: [load, variant].
+
+        `rounding_mw` is the shortfall, and the surplus, that are let pass.
+        """
         task, rungs, load_mw = group.task, self.mw[t], load_mw[:, None]
         widths = np.diff(rungs)
         slopes = np.diff(self.cost[t]) / np.maximum(widths, 1e-9 * fleet.mw)
         filled = np.minimum(np.maximum(load_mw[..., None] - rungs[:, :-1], 0.0), widths)
         cost = self.cost[t, :, 0] + np.einsum("lvr,vr->lv", filled, slopes)
         short_mw = np.maximum(load_mw - rungs[:, -1], 0.0)
-        outside_mw = np.maximum(short_mw, rungs[:, 0] - load_mw) - rounding_mw
+        outside_mw = np.maximum(short_mw - rounding_mw[0], rungs[:, 0] - load_mw - rounding_mw[1])
         cost += (
             fleet.penalty(outside_mw, LOAD_WEIGHT) + ROUNDING_PRICE * fleet.price * short_mw
         ) * task.hours
@@ -66,10 +71,16 @@ def stock_of(battery: BatteryScheduler, plan: Candidates) -> Floats:
 
 
 def path_with_charge(
-    group: PlanGroup, battery: BatteryScheduler, supply: SupplyCurves, crossings: Floats, stock: Floats
+    group: PlanGroup,
+    battery: BatteryScheduler,
+    supply: SupplyCurves,
+    crossings: Floats,
+    stock: Floats,
+    *,
+    wary: bool,
 ) -> Program[Indices]:
     """The variant for each step, by a dynamic programme over the variants and the charge of `stock`."""
-    grid, steps = _ChargeGrid(group, battery, supply, stock), []
+    grid, steps = _ChargeGrid(group, battery, supply, stock, wary), []
     onward = crossings.astype(np.float32).swapaxes(1, 2)[..., None]
     ahead = np.zeros((crossings.shape[1], grid.offsets.size), dtype=np.float32)
     for t in range(group.task.steps - 1, -1, -1):
@@ -111,8 +122,9 @@ class _ChargeGrid:
     """The charge is counted in cells from the plan's own, so that the plan itself is judged exactly."""
 
     def __init__(
-        self, group: PlanGroup, battery: BatteryScheduler, supply: SupplyCurves, stock: Floats
+        self, group: PlanGroup, battery: BatteryScheduler, supply: SupplyCurves, stock: Floats, wary: bool
     ) -> None:
+        self._wary = wary
         self._group, self._battery, self._supply, self._stock = group, battery, supply, stock
         planned_mw, low_mw, high_mw, least, _, _, most = stock
         self._fall, self._rise = battery.gain(np.stack([high_mw, low_mw])) - battery.gain(planned_mw)
@@ -128,7 +140,8 @@ class _ChargeGrid:
         planned_mw, _, high_mw, least, due, empty, most = self._stock[:, t]
         moves = self._cells(self._fall[t], self._rise[t])
         mw = battery.output_for(battery.gain(planned_mw) + moves * cell)
-        rounding_mw = ROUNDING_CELLS * cell / task.hours
+        either_mw = ROUNDING_CELLS * cell / task.hours
+        rounding_mw = (0.0, 2 * either_mw) if self._wary else (either_mw, either_mw)
         cost, reserve_mw = self._supply.serve(self._group, fleet, t, task.demand_mw[t] - mw, rounding_mw)
         # A pool of batteries is taken to wear as this one does.
         pool = max(high_mw / battery.top_mw[t], 1.0) if battery.top_mw[t] > 0 else 1.0
