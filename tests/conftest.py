@@ -2,7 +2,9 @@
 
 import os
 import signal
+import sys
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +14,11 @@ from tests.support import brokers, waiting
 
 # A shell's background jobs ignore Ctrl-C, and so would the programs that the tests stop with it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# Hundreds of short-lived programs would each compile the source afresh, where no bytecode is kept.
+if sys.dont_write_bytecode:
+    cache = Path(__file__).parents[1] / "build" / "bytecode"
+    os.environ |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(cache)}
 
 
 @pytest.fixture(params=["mosquitto", "embedded"])

@@ -25,11 +25,7 @@ from unit_node.plants.simulator import PlantSimulator
 PATIENCE_S = 90
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", ""), *SBIN])
 
-# Dozens of short-lived programs would each compile numpy and pydantic afresh, where no bytecode is kept.
 ENVIRONMENT = {"PATH": PATH, "OPENBLAS_NUM_THREADS": "1"}
-if sys.dont_write_bytecode:
-    cache = Path(__file__).parents[2] / "build" / "bytecode"
-    ENVIRONMENT |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(cache)}
 
 
 def need(*programs):

@@ -72,7 +72,9 @@ def test_a_run_shows_a_table_and_a_failed_expectation_is_exit_1(tmp_path):
     assert "link down G1-G2" in short
     assert summary.endswith("250.0 MW moved. Not served, ramps included: 8.33 MWh.")
     assert done.returncode == 1
-    assert done.stderr.splitlines()[1:] == [
+    assert done.stderr.splitlines() == [
+        "0:05:15  The plants give 100 MW less than the load.",
+        "The scenario's expectations were not met.",
         "At 5m the imbalance is -100 MW, past 0.01 MW.",
         "At 5m the status is infeasible, and optimal was expected.",
         "No dispatch was at 1m.",
