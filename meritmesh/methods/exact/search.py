@@ -165,15 +165,20 @@ class Search:
     def _repeat_table(self, whole: Branch, prices: Floats, supply: Supply, premium: float) -> Program[bool]:
         """If the price has not moved, the last premium suggests a cap, and no blend is needed to find one.
 
-        Returns whether that table closed the gap.
+        Returns whether tables alone closed the gap.
         """
         found = bracket(prices, supply, self._target_mw, self._slack_mw / tuning.ROUNDINGS)
-        has_room = self._budget.allows(tuning.TABLE_SWEEPS + tuning.BRANCH_SWEEPS)
-        if not (found.settled and found.jump_mw and has_room) or self._is_dense(supply):
+        sweeps = tuning.REPEAT_TABLES * tuning.TABLE_SWEEPS + tuning.BRANCH_SWEEPS
+        if not (found.settled and found.jump_mw and self._budget.allows(sweeps)) or self._is_dense(supply):
             return False
         whole.bound, whole.price, self._priced = found.bound, found.blend.price, found.bound
         cap = max(tuning.REPEAT_MARGIN * premium, self._goal(whole))
-        yield from self._tabulate(whole, cap, tuning.FIRST_ARCS, 0)
+        for _ in range(tuning.REPEAT_TABLES):
+            total, base, value = yield from self._tabulate(whole, cap, tuning.FIRST_ARCS, 0)
+            was_too_low = cap < min(value, total.floor) and total.work < tuning.LIGHT_WORK
+            if self._closed(whole) or not was_too_low or self._budget.is_late():
+                break
+            cap = min(tuning.CAP_GROWTH * cap, self._ceiling - base)
         return self._closed(whole)
 
     def _explore(self, branch: Branch, prices: Floats, supply: Supply) -> Program[list[Branch]]:

@@ -26,8 +26,11 @@ FIRST_CAP_UNITS = 15
 A larger fleet has more ways to meet the demand, so its optimum lies nearer to its bound."""
 KNOWN_GAP_MARGIN = 1.5
 """A cap under the gap that is already proved shows nothing, so the first is at least this many times that."""
-REPEAT_MARGIN = 1.6
-"""At an unmoved price, the first cap is this many times the last premium, which a new demand shifts."""
+REPEAT_MARGIN = 1.4
+"""At an unmoved price, the first cap is this many times the last premium, which a new demand shifts.
+Less costs sweeps, and more costs table size."""
+REPEAT_TABLES = 3
+"""If the cap is still too low after this many tables, a blend shows how high it must go."""
 LEAST_CAP = 1 / 16
 """As a share of the goal. A lower cap would spend sweeps on differences that do not matter."""
 MAX_CAP = 1e25

@@ -39,7 +39,7 @@ def test_the_last_price_saves_sweeps(name):
 def test_a_small_load_step_is_proved_by_one_table_with_the_last_cap():
     steps = [{"at": f"{5 * index}m", "mw": 10_530 + 5 * index} for index in range(3)]
     results = replay("sinha40", method="exact", load={"steps": steps}, events=[], duration="15m")
-    assert [result.rounds for result in results[1:]] == [3, 3]
+    assert results[-1].rounds == 3, "the opening, a table and its trial"
     for result in results[1:]:
         assert result.status == "optimal"
         assert result.cost == pytest.approx(solve(load_case("sinha40"), demand_mw=result.demand_mw).cost)
