@@ -47,12 +47,7 @@ def make_island(rng: random.Random, scenario: dict[str, Any], stormy_minutes: in
         # Whichever it is, the forecast is wrong.
         wrong = {"load": series(0.2, 0.9, [0, 7, 14]), "available": {solar: series(0, 0.9, [0, 9])}}
         forecast = rng.choice(["history", wrong])
-        scenario["look_ahead"] = {
-            "horizon": "20m",
-            "step": "5m",
-            "every": "15m",
-            "forecast": forecast if isinstance(forecast, str) else "history",
-        }
+        scenario["look_ahead"] = {"horizon": "20m", "step": "5m", "every": "15m", "forecast": forecast}
     if rng.random() < 0.4:
         unit = rng.choice(diesels)
         scenario["events"] += [
