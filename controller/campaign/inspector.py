@@ -180,6 +180,9 @@ class InspectedNetwork(VirtualNetwork):
             is_sound &= not 0 < outputs[unit] < spec.p_min - SLACK_MW
             is_ordered = self._modes.get(unit, "auto") != "auto" and watch.target_mw is not None
             is_sound &= not (is_ordered and abs(outputs[unit] - (watch.target_mw or 0.0)) > SLACK_MW)
+        if meter and meter.noise and conditions.controller_crashes:
+            # Its next life must learn the meter's noise afresh.
+            self._upset(NOTICE_S["noisy meter"] * meter.every)
         if not is_sound:
             self._upset(NOTICE_S["plant"] if scenario.behaviours else 0.0)
             return

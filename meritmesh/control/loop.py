@@ -45,6 +45,9 @@ from meritmesh.protocol.timing import Timing
 
 SNAPSHOT_S = 0.25
 
+ON_TIME = 0.01
+"""The plants have kept up if their total is within this fraction of the demand from their setpoints'."""
+
 FOLLOW_GAP_S = 1.0
 """However fast the demand or the sun swings, it starts a dispatch no more often than this."""
 
@@ -269,6 +272,9 @@ class ControlLoop:
     def _open(self, demand_mw: float, at_s: float, trigger: str) -> None:
         options, speed = self.options, self.replay_speed
         first_step_s = None if speed else options.interval_s
+        # A gap that an earlier move has still to close comes before any move for cost.
+        behind_mw = sum(node.report.output_mw - node.report.measured_mw for node in self.fleet.nodes.values())
+        is_on_time = abs(behind_mw) <= ON_TIME * abs(demand_mw)
         asked = Request(
             number=0,
             demand_mw=demand_mw,
@@ -282,7 +288,7 @@ class ControlLoop:
             base_loss_mw=options.losses.B00 if options.losses else 0.0,
             horizon_s=options.interval_s,
             wall_s=min(max(options.interval_s / speed(), 1.0), options.interval_s) if speed else None,
-            punctual=trigger == "schedule" and self.demand.source.is_known_ahead,
+            punctual=trigger == "schedule" and self.demand.source.is_known_ahead and is_on_time,
             deadline_s=options.deadline_s,
             reserve=options.reserve_order(demand_mw),
             modes=self.fleet.modes,

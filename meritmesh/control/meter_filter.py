@@ -32,6 +32,7 @@ class MeterFilter:
         self._heard: deque[tuple[float, float]] = deque(maxlen=4)
         self._kept: deque[tuple[float, float]] = deque(maxlen=AVERAGED)
         self._bends: deque[float] = deque(maxlen=NOISE_SAMPLES)
+        self._relative_bends: deque[float] = deque(maxlen=NOISE_SAMPLES)
         self._suspect: tuple[float, float] | None = None
         self._mw: float | None = None
         self._noise_mw = 0.0
@@ -85,9 +86,13 @@ class MeterFilter:
         if len(self._heard) > 2:
             first, second, third = (mw for _, mw in list(self._heard)[-3:])
             self._bends.append(abs(first - 2 * second + third))
+            self._relative_bends.append(self._bends[-1] / (abs(second) or math.inf))
         is_regular = len(self._bends) >= FEWEST_NOISE_SAMPLES and self._is_steady
-        self._noise_mw = BEND_TO_SIGMA * median(self._bends) if is_regular else 0.0
-        self._noise_mw = min(self._noise_mw, MOST_NOISE * abs(self._mw or 0.0))
+        level_mw, bend_mw = abs(self._mw or 0.0), 0.0
+        if is_regular:
+            # Some noise is a fixed figure, and some grows with the load.
+            bend_mw = max(median(self._bends), median(self._relative_bends) * level_mw)
+        self._noise_mw = min(BEND_TO_SIGMA * bend_mw, MOST_NOISE * level_mw)
 
     def _keep(self, sample: tuple[float, float]) -> None:
         kept = self._kept

@@ -43,6 +43,8 @@ class Tracker:
     def restart(self, from_mw: float, now: float) -> None:
         self.model_mw, self._since_s = from_mw, now
         self._samples = deque([Sample(now, from_mw, from_mw, 0.0)])
+        self._moved_s = self._strayed_s = -math.inf
+        """With these, a plant that stands still costs no pass over the window."""
 
     @property
     def noise_mw(self) -> float:
@@ -72,16 +74,17 @@ class Tracker:
         samples, gap_mw = self._samples, aim_mw - self.model_mw
         elapsed_s = now - samples[-1].at_s
         if gap_mw and elapsed_s > 0:
-            step_mw = self._ramp.towards(gap_mw) * elapsed_s
+            step_mw, self._moved_s = self._ramp.towards(gap_mw) * elapsed_s, now
             self.model_mw = (
                 aim_mw if step_mw >= abs(gap_mw) else self.model_mw + math.copysign(step_mw, gap_mw)
             )
         while len(samples) > 1 and samples[1].at_s <= now - self._window_s:
             samples.popleft()
-        places_mw = [each.model_mw for each in samples]
+        places_mw = [each.model_mw for each in samples] if self._moved_s > samples[0].at_s else []
         places_mw += (self.model_mw, aim_mw) if may_lead else (self.model_mw,)
         low_mw, high_mw = (min(max(edge, bounds[0]), bounds[1]) for edge in (min(places_mw), max(places_mw)))
         samples.append(Sample(now, mw, self.model_mw, mw - min(max(mw, low_mw), high_mw)))
+        self._strayed_s = now if samples[-1].stray_mw else self._strayed_s
         before_mw, last_mw = self._last_two
         self._bends.append(abs(mw - 2 * last_mw + before_mw))
         self._last_two = (last_mw, mw)
@@ -95,6 +98,8 @@ class Tracker:
     def stray(self, above_mw: float, below_mw: float) -> Stray | None:
         """Whether the plant has been more than so much above, or below, where it should be."""
         samples = self._samples
+        if self._strayed_s < samples[0].at_s:
+            return None
         mean_mw = sum(each.stray_mw for each in samples) / len(samples)
         sign, tolerance_mw = (1.0, above_mw) if mean_mw > 0 else (-1.0, below_mw)
         if abs(mean_mw) <= tolerance_mw or samples[-1].at_s < self._since_s + self._window_s:

@@ -156,6 +156,8 @@ class Supervisor:
             before = self._reading
             yield self._monitor, time.monotonic()
             self._reading = after = self._monitor.reading
+        if after == before:
+            return
         # The rest changes with every reading, and waits for the node's next turn.
         routine = replace(before, output_mw=after.output_mw, register_mw=after.register_mw, soc=after.soc)
         if after not in (routine, replace(routine, settled_mw=None)):
