@@ -33,6 +33,8 @@ class MeterFilter:
         self._kept: deque[tuple[float, float]] = deque(maxlen=AVERAGED)
         self._bends: deque[float] = deque(maxlen=NOISE_SAMPLES)
         self._relative_bends: deque[float] = deque(maxlen=NOISE_SAMPLES)
+        self._beats: deque[bool] = deque(maxlen=16)
+        """Whether it was steady at each of its last samples. One lost sample does not make it less noisy."""
         self._suspect: tuple[float, float] | None = None
         self._mw: float | None = None
         self._noise_mw = 0.0
@@ -87,7 +89,10 @@ class MeterFilter:
             first, second, third = (mw for _, mw in list(self._heard)[-3:])
             self._bends.append(abs(first - 2 * second + third))
             self._relative_bends.append(self._bends[-1] / (abs(second) or math.inf))
-        is_regular = len(self._bends) >= FEWEST_NOISE_SAMPLES and self._is_steady
+        self._beats.append(self._is_steady)
+        is_regular = len(self._bends) >= FEWEST_NOISE_SAMPLES and (
+            self._beats[-1] or fmean(self._beats) > 0.5
+        )
         level_mw, bend_mw = abs(self._mw or 0.0), 0.0
         if is_regular:
             # Some noise is a fixed figure, and some grows with the load.

@@ -43,3 +43,12 @@ def test_noise_is_averaged_and_a_step_under_it_is_still_followed(seed):
     assert demands[100:600] == pytest.approx([500] * 500, rel=0.02)
     assert demands[603] == pytest.approx(600, rel=0.04)
     assert demands[730:] == pytest.approx([630] * 70, rel=0.02)
+
+
+def test_noise_is_no_step_after_a_gap_in_the_samples():
+    rng, subject = random.Random(1), MeterFilter()
+    for index in range(60):
+        subject.hear(rng.gauss(500, 10), 5.0 * index)
+    for at_s, mw in ((400, 520), (405, 515), (410, 522)):
+        subject.hear(mw, at_s)
+        assert subject.demand_mw(at_s + 4) == pytest.approx(500, abs=6)
