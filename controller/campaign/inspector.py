@@ -108,6 +108,8 @@ class InspectedNetwork(VirtualNetwork):
             watch.sent(order, at_s, self._seen_mw[unit], may_rest=self._may_rest(unit))
             self._just_moved.add(unit)
             self._unseen.add(unit)
+        else:
+            self._watches[unit].target_mw = None
         self._see_plants()
 
     def notify(self, record: Record) -> None:
