@@ -173,6 +173,8 @@ class Negotiation:
 
     def _on_own_side(self, run: Run) -> AllowedSet:
         from_mw, limits = run.offer.previous_mw, self.envelope.limits
+        if from_mw is None and (travel := self.travel_to(run.mw, run.offer)).gaps():
+            from_mw = travel.from_mw  # It has no window yet, and still has a way to go.
         if from_mw is None or from_mw not in limits:
             return run.allowed
         side = limits.around(from_mw)
