@@ -138,8 +138,8 @@ def _row(
 ) -> str:
     return (
         f"| {name} | {following:,.0f} | {cycling:,.0f} | {history:,.0f} "
-        f"| {history / min(following, cycling) - 1:+.1%} | {perfect:,.0f} | {hindsight:,.0f} "
-        f"| {perfect / hindsight - 1:+.1%} |"
+        f"| {history / min(following, cycling) - 1:+z.1%} | {perfect:,.0f} | {hindsight:,.0f} "
+        f"| {perfect / hindsight - 1:+z.1%} |"
     )
 
 
