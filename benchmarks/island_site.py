@@ -78,9 +78,9 @@ def measure(quick: bool) -> str:
 
         story: list[tuple[str, float, Callable[[], None]]] = [
             ("Night", 20, lambda: None),
-            ("The sun gives 600 kW", 50, sun(0.6)),
+            ("The sun gives 600 kW", 150, sun(0.6)),
             ("A cloud leaves 250 kW", 20, sun(0.25)),
-            ("The cloud passes", 40, sun(0.6)),
+            ("The cloud passes", 30, sun(0.6)),
             ("The sun goes at once, and D1 fails to start", 80, dusk_with_a_failed_start),
             ("The controller dies, and D2 trips", 40, trip_with_no_controller),
         ]

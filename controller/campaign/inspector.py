@@ -43,6 +43,7 @@ class InspectedNetwork(VirtualNetwork):
         self._commits: set[tuple[AttemptId, str]] = set()
         self._carried_out: dict[str, AttemptId] = {}
         self._just_moved: set[str] = set()
+        self._restarts: dict[str, int] = {}
         self._unseen: set[str] = set()
         """Units whose plants may have changed with no report getting through since."""
         self._modes: dict[str, str] = {}
@@ -72,9 +73,10 @@ class InspectedNetwork(VirtualNetwork):
         return inbox
 
     def apply(self, conditions: Conditions) -> None:
-        before = self.bench.conditions
+        # The bench is ahead of this when a fault has struck during a dispatch.
+        restarts, self._restarts = self._restarts, conditions.restarts
         for unit, watch in self._watches.items():
-            has_restarted = conditions.restarts.get(unit) != before.restarts.get(unit)
+            has_restarted = conditions.restarts.get(unit) != restarts.get(unit)
             if unit in conditions.tripped or conditions.is_silent(unit) or has_restarted:
                 watch.target_mw = None
                 watch.excuse()
@@ -182,8 +184,8 @@ class InspectedNetwork(VirtualNetwork):
             is_sound &= not 0 < outputs[unit] < spec.p_min - SLACK_MW
             is_ordered = self._modes.get(unit, "auto") != "auto" and watch.target_mw is not None
             is_sound &= not (is_ordered and abs(outputs[unit] - (watch.target_mw or 0.0)) > SLACK_MW)
-        if meter and meter.noise and conditions.controller_crashes:
-            # Its next life must learn the meter's noise afresh.
+        if meter and meter.noise and (conditions.controller_crashes or conditions.meter_outages):
+            # A small step is told from noise only by the samples that come afterwards.
             self._upset(NOTICE_S["noisy meter"] * meter.every)
         if not is_sound:
             self._upset(NOTICE_S["plant"] if scenario.behaviours else 0.0)

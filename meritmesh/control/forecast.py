@@ -61,8 +61,9 @@ class PerfectForecaster:
 
     def forecast(self, present: Present, step_s: float, steps: int) -> Forecast:
         steps = max(min(steps, math.ceil((self.duration_s - present.at_s) / step_s - 1e-9)), 1)
-        ticks = min(max(round(step_s / self.interval_s), 1), 60)
-
+        is_on_a_tick = abs(math.remainder(present.at_s, self.interval_s)) < 1e-6
+        # A plan that begins between two ticks has steps that lie across them.
+        ticks = min(max(round(step_s / self.interval_s), 1), 60) if is_on_a_tick else 60
         offsets_s = [step_s * tick / ticks for tick in range(ticks)]
         times_s = [
             [at_s + offset_s for offset_s in offsets_s if not offset_s or at_s + offset_s < self.duration_s]

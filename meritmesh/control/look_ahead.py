@@ -15,7 +15,9 @@ IN_SERVICE = (UnitState.RUNNING, UnitState.OFF, UnitState.STARTING, UnitState.ST
 SURPRISE_GAP_S = 60.0
 """A change in the fleet brings a plan forward, but to no sooner than this after the last."""
 ERROR_GAP = 0.25
-"""An error of the forecast does so once this fraction of a step has passed."""
+"""An error of the forecast does so once this fraction of a step has passed, or sooner if fuel is wasted."""
+CURTAILED = 0.95
+"""A variable unit that gives less than this fraction of what it has is being held back."""
 POWER_SURPRISE = 0.15
 """How far the load less the sun may be from its forecast, as a fraction of the forecast's peak load."""
 CHARGE_SURPRISE = 0.1
@@ -47,7 +49,8 @@ class LookAheadSchedule:
             self.last is None or self._fleet_now() != self._fleet_then or self._is_derated(present)
         ):
             return "fleet"
-        return self._error(present) if since_s >= ERROR_GAP * self.options.step_s else None
+        is_due = since_s >= ERROR_GAP * self.options.step_s or (has_waited and self._burns_fuel_in_vain())
+        return self._error(present) if is_due else None
 
     def begin(self, present: Present, trigger: str) -> Forecast:
         options, at_s = self.options, present.at_s
@@ -92,6 +95,14 @@ class LookAheadSchedule:
             for unit, node in fleet.nodes.items()
             if (status := node.report.status)
         ]
+
+    def _burns_fuel_in_vain(self) -> bool:
+        """Whether sun or wind is curtailed while a set runs that could be stopped."""
+        reports = [(node.report.output_mw, node.report.status) for node in self._fleet.nodes.values()]
+        return any(status and status.run_time and status.running for _, status in reports) and any(
+            status and status.variable and mw < CURTAILED * (status.available_mw or 0.0)
+            for mw, status in reports
+        )
 
     def _is_derated(self, present: Present) -> bool:
         """Whether a unit that is not variable has more or less than the plan took it to have."""

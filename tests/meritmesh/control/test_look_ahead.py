@@ -154,3 +154,19 @@ def test_a_forecast_that_fails_raises_an_alarm_and_its_run_can_be_repeated():
     assert (short_h, absurd_h) == (2, 3) and "is short" in short and "is absurd" in absurd
     again = played(loaded(records.scenario.to_document()))
     assert outputs(again, "B") == outputs(records, "B") and again.alarms == records.alarms
+
+
+def test_sun_that_is_curtailed_beside_a_running_set_brings_a_plan_within_minutes():
+    sun = {"PV": {"steps": [{"at": "0s", "mw": 0}, {"at": "1m", "mw": 1}]}}
+    units = [diesel("D", 0.5, running=True), solar(1)]
+    day = day_of(units, [0.3], look_ahead={"horizon": "3h"}, interval="1m", duration="10m") | {
+        "available": sun
+    }
+    records = played(loaded(day))
+    assert outputs(records, "D")[0] == pytest.approx(0.3) and outputs(records, "D")[-1] == 0
+
+
+def test_a_plan_that_begins_between_two_ticks_keeps_the_hours_of_the_load():
+    units = [steady("G", 0, 1), steady("H", 0, 1, linear=50)]
+    records = run(units, [0.2, 0.8, 0.8], events=[{"at": "45m", "unit_trip": "G"}])
+    assert records.plans[1].plan.demand_mw[0] == pytest.approx((0.2 + 3 * 0.8) / 4)
