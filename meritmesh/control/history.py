@@ -43,7 +43,7 @@ this share of a unit's rating. A flat mean would show no surplus, and so leave n
 
 DIM = 0.1
 """Below this share of the best that was seen, as at dawn, the light says little of the day."""
-CLOUD_S = 600.0
+CLOUD_S = 300.0
 """What a variable unit has now is taken as its mean over this long, so that one cloud makes no plan."""
 
 Slots = dict[int, tuple[float, float]]
@@ -71,7 +71,9 @@ class SeriesHistory:
 
     @property
     def recent_mw(self) -> float:
-        return sum(mw for _, mw in self._recent) / len(self._recent)
+        """Each value counts for as long as it has held, and the last is taken to hold a little longer."""
+        times_s, values_mw = zip(*self._recent, strict=True)
+        return float(np.average(values_mw, weights=np.diff([*times_s, times_s[-1] + CLOUD_S / 5])))
 
     def days(self, at_s: float) -> Floats:
         """A row for each past day, the last first, that begins at this time of day. NaN is unseen."""

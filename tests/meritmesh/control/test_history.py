@@ -55,7 +55,7 @@ def test_one_cloud_does_not_darken_the_plan():
     for minute in range(30):
         history.note(Present(60.0 * minute, 1, {"PV": 1.0}))
     assert history.forecast(Present(1800, 1, {"PV": 0.0}), HOUR, 2).available_mw["PV"][0] == pytest.approx(
-        0.9
+        0.8
     )
 
 
