@@ -23,8 +23,6 @@ ROOT = Path(__file__).parents[1]
 METHODS = ("exact", "drgf", "drgf-gossip", "drgf-printed", "lambda-consensus")
 FAST_LINKS: dict[str, Any] = {"loss": 0}
 SLOW_LINKS = {"delay": "20ms"}
-NO_SLOWER = "0.91"
-"""At most 10% slower."""
 
 Figures = dict[str, Any]
 Pairs = list[tuple[Figures, Figures]]
@@ -99,9 +97,9 @@ def _speed(both: Comparison, quick: bool) -> str:
         for old_s, new_s in zip(old["later_s"], new["later_s"], strict=True)
     ]
     rows = [
-        _row("`sinha40` through Mosquitto: a redispatch, s", steps, "s", "1.5"),
-        _row("The processor time of all its programs, s", live, "cpu_s", ""),
-        _row("Its first dispatch, s", live, "first_s", NO_SLOWER),
+        _row("`sinha40` through Mosquitto: a redispatch, s", steps, "s"),
+        _row("The processor time of all its programs, s", live, "cpu_s"),
+        _row("Its first dispatch, s", live, "first_s"),
     ]
     fleets = [("walters3", "exact", 20), ("gaing6", "exact", 10), ("sinha40", "exact", 3)]
     fleets += [("sinha40", "drgf", 1), ("korea140", "exact", 2), (100 if quick else 1000, "exact", 1)]
@@ -109,36 +107,35 @@ def _speed(both: Comparison, quick: bool) -> str:
         both.at_once("solve", "gaing6", method, 1)
         pairs = both.in_turn([("solve", name, method, times)] * runs)
         fleet = f"`{name}`" if isinstance(name, str) else f"{name:,} units"
-        rows.append(_row(f"`solve` of {fleet} by `{method}`, CPU s", pairs, "cpu_s", NO_SLOWER))
+        rows.append(_row(f"`solve` of {fleet} by `{method}`, CPU s", pairs, "cpu_s"))
     hours = both.in_turn([("day", "1h")] * runs)
-    rows.append(_row("The first hour of `day`, simulated, CPU s", hours, "cpu_s", NO_SLOWER))
+    rows.append(_row("The first hour of `day`, simulated, CPU s", hours, "cpu_s"))
     idle = [both.at_once("idle", 2 if quick else 10)]
-    rows.append(_row("An idle node over TLS, % of a core", idle, "percent", NO_SLOWER))
-    rows.append(_row("Its resident memory, MB", idle, "resident_mb", NO_SLOWER))
+    rows.append(_row("An idle node over TLS, % of a core", idle, "percent"))
+    rows.append(_row("Its resident memory, MB", idle, "resident_mb"))
     return "\n".join(
         [
             "The releases take turns. Each figure is a median, and the gain is the median of release 1's "
             "figure over today's in the same turn.",
             "",
-            "| Measure | Release 1 | Today | Gain | Goal |",
-            "|---|--:|--:|--:|--:|",
+            "| Measure | Release 1 | Today | Gain |",
+            "|---|--:|--:|--:|",
             *rows,
         ]
     )
 
 
-def _row(name: str, pairs: Pairs, key: str, goal: str) -> str:
+def _row(name: str, pairs: Pairs, key: str) -> str:
     old, new = (median(each[key] for each in side) for side in zip(*pairs, strict=True))
     gain = median(first[key] / second[key] for first, second in pairs)
-    return f"| {name} | {old:.3g} | {new:.3g} | {gain:.2f} | {goal} |"
+    return f"| {name} | {old:.3g} | {new:.3g} | {gain:.2f} |"
 
 
 def _links(both: Comparison, quick: bool) -> str:
     seeds = 2 if quick else 20
     lines = [
         f"A first dispatch of `sinha40` by `exact` in virtual time: medians of {seeds} seeds where messages "
-        "are lost. Messages are all that the nodes publish, with repeats, receipts and heartbeats. "
-        "The goal for 30% lost on fast links is a gain of 2.",
+        "are lost. Messages are all that the nodes publish, with repeats, receipts and heartbeats.",
         "",
         "| Links | Lost | Release 1, s | Today, s | Gain | Release 1, messages | Today, messages | Proved |",
         "|---|--:|--:|--:|--:|--:|--:|--:|",
