@@ -10,7 +10,7 @@ demo: $(VENV)/.base
 	$(BIN)/meritmesh demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 3
 
 # The product's main work, on the lowest version of each library that pyproject.toml allows.
 test-lowest: | $(BIN)/python
