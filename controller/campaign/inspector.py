@@ -148,7 +148,8 @@ class InspectedNetwork(VirtualNetwork):
                 continue
             if soc is not None:
                 watch.charged(soc, at_s, attended=watch.target_mw is not None)
-            watch.switched(is_on, at_s, tripped=unit in conditions.tripped)
+            is_out = self._modes.get(unit) == "out" and not is_on
+            watch.switched(is_on, at_s, forced=unit in conditions.tripped or is_out)
 
     def _upset(self, notice_s: float, least_s: float = 0.0) -> None:
         self._is_stirred = True

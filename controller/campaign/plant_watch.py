@@ -77,13 +77,13 @@ class PlantWatch:
         is_idle = not self._is_on and not self.is_called
         return rules is not None and is_idle and at_s >= self._switched_s + rules.min_down + EARLY_S
 
-    def switched(self, is_on: bool, at_s: float, *, tripped: bool) -> None:
+    def switched(self, is_on: bool, at_s: float, *, forced: bool) -> None:
         """Rule 7: minimum times are kept, but for a trip or an operator's order."""
         rules = self.unit.commitment
         if rules is None or is_on == self._is_on:
             return
         least_s, lasted_s = rules.min_down if is_on else rules.min_up, at_s - self._switched_s
         did = f"at {at_s:g} s {self.unit.id} {'started' if is_on else 'stopped'} after {lasted_s:g} s"
-        require(tripped or self._ordered or lasted_s + EARLY_S >= least_s, did)
+        require(forced or self._ordered or lasted_s + EARLY_S >= least_s, did)
         self._is_on, self._switched_s, self._ordered = is_on, at_s, False
         self.is_called = False

@@ -41,17 +41,21 @@ def inspect(scenario: LoadedScenario) -> list[Dispatch]:
     replay = Replay(scenario, network, network, commands_for(scenario), timing, Pace(), virtual=True)
     replay.loop.reporter.listeners += [history, network]
     replay.play()
-    _check_recovery(scenario, next(each for each in reversed(history) if each.trigger == "schedule"))
+    last = max(index for index, each in enumerate(history) if each.trigger == "schedule")
+    _check_recovery(scenario, history[last], history[last - 1])
     return history
 
 
-def _check_recovery(scenario: LoadedScenario, last: Dispatch) -> None:
+def _check_recovery(scenario: LoadedScenario, last: Dispatch, before: Dispatch) -> None:
     """Once the faults have stopped, the fleet does as well as one that never had any."""
     case, result = scenario.case, last.result
     require(result.status not in ("failed", "degraded"), f"with all mended the status is {result.status}")
     if scenario.behaviours or any(unit.commitment or unit.storage for unit in case.units):
         return
-    units = [unit.model_copy(update={"p0": last.measured[unit.id]}) for unit in case.units]
+    # Where no unit has ramps, the plants have moved by the time that they are measured.
+    has_ramps = any(unit.ramp_up is not None for unit in case.units)
+    from_mw = last.measured if has_ramps else before.result.setpoints
+    units = [unit.model_copy(update={"p0": from_mw[unit.id]}) for unit in case.units]
     fresh = solve(
         case.model_copy(update={"units": units}), demand_mw=result.demand_mw, move_cost=scenario.move_cost
     )

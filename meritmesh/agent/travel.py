@@ -91,14 +91,18 @@ class Travel:
                 enters_s = max(enters_s, before[-1][0] + self.ramp.seconds_for(near_mw - before[-1][1]))
             waits = near_mw in self.writable and (far_mw in self.writable or drops) and enters_s >= closed_s
             starts_s = enters_s + (max(leaves_s - enters_s - takes_s, 0.0) / 2 if waits else 0.0)
-            leaves_s = max(leaves_s, starts_s + takes_s)
+            late_s = max(starts_s + takes_s - leaves_s, 0.0)
+            leaves_s += late_s
+            # A unit with no ramp is a moment late, and must not lose the points that it jumps to beyond.
+            shift_s = late_s if takes_s == JUMP_S and not self.stops else 0.0
+            after = [(at_s + shift_s, mw) for at_s, mw in points if at_s + shift_s > leaves_s]
             through = [
                 (enters_s, near_mw),
                 (starts_s, near_mw),
                 (starts_s + takes_s, far_mw),
                 (leaves_s, far_mw),
             ]
-            points = rising([*before, *through, *(point for point in points if point[0] > leaves_s)])
+            points = rising([*before, *through, *after])
         return points
 
     def fraction_of(self, line: list[Point], times_s: Floats, swing_mw: Floats) -> float:

@@ -102,6 +102,8 @@ class Tracker:
             return None
         mean_mw = sum(each.stray_mw for each in samples) / len(samples)
         sign, tolerance_mw = (1.0, above_mw) if mean_mw > 0 else (-1.0, below_mw)
+        if self._moved_s > samples[0].at_s:
+            tolerance_mw += 2 * self.noise_mw  # The move began at one noisy reading.
         if abs(mean_mw) <= tolerance_mw or samples[-1].at_s < self._since_s + self._window_s:
             return None
         # It must hold for each part of the window, so that a short disturbance is ridden out.

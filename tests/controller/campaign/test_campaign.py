@@ -16,7 +16,8 @@ def test_no_story_breaks_a_rule(first):
 
 
 @pytest.mark.parametrize(
-    "seed", [510, 672, 1480, 2080, 3291, 5091, 5278, 7183, 106874, 107241, 108246, 208173, 300566]
+    "seed",
+    [510, 672, 1480, 2080, 3291, 5091, 5278, 7183, 106874, 107241, 108246, 208173, 300566, 301828, 302144],
 )
 def test_stories_that_reach_rare_corners(seed):
     assert trial.try_seed(seed) is None
