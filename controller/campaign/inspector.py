@@ -109,6 +109,8 @@ class InspectedNetwork(VirtualNetwork):
             require(not tripped, f"at {at_s:g} s {unit} was sent to {order.target_mw} MW while tripped")
             watch.sent(order, at_s, self._seen_mw[unit], may_rest=self._may_rest(unit))
             self._just_moved.add(unit)
+            if not watch.ideal and watch.up == math.inf:
+                self._upset(0.0)  # Its jump comes at its next poll, a moment after the ideal plants'.
             self._unseen.add(unit)
         else:
             self._watches[unit].target_mw = None

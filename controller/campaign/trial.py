@@ -42,7 +42,9 @@ def inspect(scenario: LoadedScenario) -> list[Dispatch]:
     replay.loop.reporter.listeners += [history, network]
     replay.play()
     last = max(index for index, each in enumerate(history) if each.trigger == "schedule")
-    _check_recovery(scenario, history[last], history[last - 1])
+    # A cut that waited long for its stage of a dispatch may have come after its own healing.
+    if not network.bench.conditions.cut:
+        _check_recovery(scenario, history[last], history[last - 1])
     return history
 
 
