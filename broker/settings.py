@@ -46,9 +46,13 @@ class BrokerSettings(Model):
     legacy_ca: bool = False
     """Waive Python 3.13's strict X.509 rules for this broker. Signatures, dates and names still count."""
     cert_file: FilePath | None = None
+    """The program's own certificate."""
     key_file: FilePath | None = None
+    """That certificate's key."""
     username: Text | None = None
+    """The user name."""
     username_file: FilePath | None = None
+    """A file that holds the user name."""
     username_env: Text | None = None
     """The name of an environment variable that holds the user name."""
     password_file: FilePath | None = None
@@ -139,6 +143,7 @@ class Membership(Model):
     brokers: Brokers
     """One, or two to survive the loss of either."""
     timers: Timers = Timers()
+    """The protocol's timers."""
 
 
 def read_brokers(

@@ -31,6 +31,7 @@ class NodeConfig(Membership):
     losses: LossRow | None = None
     """Its row of the loss matrix, if the site has one."""
     plant: PlantSettings
+    """The driver, and its settings."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -43,9 +43,13 @@ class SiteUnit(Model):
     """What the controller knows of a unit."""
 
     id: UnitId
+    """As in its node's file."""
     p_min: Megawatts
+    """Its lowest output."""
     p_max: Megawatts
+    """Its highest output."""
     zones: tuple[tuple[Megawatts, Megawatts], ...] = ()
+    """Its prohibited outputs."""
     p0: Megawatts = 0.0
     """The output that it counts for until its node has been heard for the first time."""
     starts: bool = False
@@ -62,7 +66,9 @@ class MeterSettings(Model):
     """A meter that publishes the demand: a number, or a JSON object that holds one."""
 
     topic: Annotated[Text, AfterValidator(check_topic)]
+    """Where it publishes. On a provisioned broker, set it with --meter-topic, so the access rules follow."""
     unit: Literal["W", "kW", "MW"] = "MW"
+    """The unit of its readings."""
     field: Text = "value"
     """In JSON, the demand's key. Dots lead into nested objects."""
     time_field: Text = "time"
@@ -70,9 +76,9 @@ class MeterSettings(Model):
     stale_after: Period = 60.0
     """A reading older than this is not followed, and this long without one raises an alarm."""
     min_mw: Megawatts | None = None
-    """A lower reading is absurd. The default is half of the fleet's least output below that output."""
+    """A lower reading is refused. The default is half of the fleet's least output."""
     max_mw: Megawatts | None = None
-    """A higher reading is absurd. The default is one and a half times the fleet's greatest output."""
+    """A higher reading is refused. The default is one and a half times the fleet's greatest output."""
     initial_mw: Megawatts | None = None
     """The demand until the meter has spoken for the very first time. Without it, the units hold."""
     brokers: Brokers | None = None
@@ -83,26 +89,34 @@ class ControllerConfig(Membership):
     """A site's controller."""
 
     units: Annotated[tuple[SiteUnit, ...], Field(min_length=1, max_length=MAX_UNITS)]
+    """The fleet, without its costs."""
     topology: TopologyField = "mesh"
     """mesh, ring, line, star, complete, or a list of pairs. It must agree with the nodes' neighbours."""
     losses: Losses | None = None
+    """Without it, nothing is lost."""
     method: MethodName = "exact"
+    """The dispatch method."""
     rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
+    """The rounds of a dispatch. The default is the method's own."""
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
+    """The seed of all that is random."""
     move_cost: NonNegativePrice = 0.0
     """$/h for each MW that a unit moves from its last setpoint."""
     interval: Period = 300.0
+    """The time between scheduled dispatches."""
     dead_band_mw: NonNegativeMegawatts | None = None
     """A greater change of demand is dispatched at once. The default is 0.5% of the fleet's capacity,
     or 1% of the demand if that is less."""
     deadline: Period = 10.0
     """After this long, the best balanced dispatch so far is committed."""
     reserve: Reserve | None = None
+    """The spinning reserve to keep."""
     look_ahead: LookAhead | None = None
-    """Without it, each dispatch stands alone."""
+    """Turns planning on."""
     wait_for_nodes: Seconds = 30.0
     """At the start, how long to wait for a node that has never been heard."""
     meter: MeterSettings | None = None
+    """Where the demand comes from."""
     load: Load | None = None
     """Steps or a profile, in place of a meter."""
     load_start: AwareDatetime | None = None

@@ -1,4 +1,4 @@
-"""A scenario file: a case, its load over time, the faults that befall it, and what is expected."""
+"""A scenario file: a case, its load over time, its faults, and what is expected."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -43,7 +43,9 @@ TopologyField = Annotated[
 
 class Step(Model):
     at: Seconds
+    """When the step begins."""
     mw: Megawatts
+    """The power from then on."""
 
 
 class ProfileSource(ProfileOptions):
@@ -59,9 +61,11 @@ class Load(Model):
     """The demand over time: steps, or a profile."""
 
     steps: tuple[Step, ...] = ()
+    """Values at given times."""
     profile: ProfileSource | None = None
+    """Values from a table."""
     interpolate: bool = False
-    """Join the values with straight lines, where the default holds each until the next."""
+    """Join the values with straight lines. Otherwise each holds until the next."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -74,7 +78,7 @@ class Availability(Load):
     """The most that a unit can give over time: steps, or a profile."""
 
     ignore_dates: bool = False
-    """Put a profile's first row at time 0, where the default lines its timestamps up with the load's."""
+    """Put a profile's first row at time 0. Otherwise its timestamps are lined up with the load's."""
 
 
 class ForecastStep(Step):
@@ -86,13 +90,16 @@ class ForecastSeries(Availability):
     """One series of a forecast: steps, or a profile."""
 
     steps: tuple[ForecastStep, ...] = ()
+    """Values at given times."""
 
 
 class GivenForecast(Model):
     """A forecast from files or steps. A series that it leaves out is forecast from history."""
 
     load: ForecastSeries | None = None
+    """The forecast of the load."""
     available: dict[UnitId, ForecastSeries] = Field(default_factory=dict)
+    """By unit id, the forecast of the most that it can give."""
     start: AwareDatetime | None = None
     """At a site: when time 0 is, for steps and for a profile with no dates."""
 
@@ -107,7 +114,9 @@ class LookAhead(Model):
     """How the nodes plan while they run."""
 
     horizon: Period = 86_400.0
+    """How far each plan reaches. With solar and a battery, give it a whole day."""
     step: Period = 3600.0
+    """The length of a plan's steps."""
     every: Period = 3600.0
     """The time from one plan to the next, unless a surprise brings it forward."""
     forecast: Annotated[
@@ -140,23 +149,30 @@ class LookAhead(Model):
 
 
 class NetworkFault(Model):
-    """What befalls each message between neighbours from now on. An empty mapping ends it."""
+    """Applies to every message between neighbours from now on. An empty mapping ends it."""
 
     loss: Fraction = 0.0
+    """The fraction that are lost."""
     duplicate: Fraction = 0.0
+    """The fraction that arrive twice."""
     delay: Seconds = 0.0
+    """The time that each takes."""
     jitter: Seconds = 0.0
+    """How far the delay varies, either way."""
 
 
 class Derate(Model):
     unit: UnitId
+    """Its id."""
     mw: Megawatts | None
     """The plant's ceiling, which nobody is told. With null it ends."""
 
 
 class ModeChange(Model):
     unit: UnitId
+    """Its id."""
     mode: Mode
+    """The mode to give it."""
     mw: Megawatts | None = None
     """For manual: the output to hold. The default is where the unit is going."""
 
@@ -171,12 +187,15 @@ class ScenarioEvent(Model):
     """One thing that happens, and when."""
 
     at: Seconds
+    """The scenario time. An event at a dispatch's time comes before that dispatch."""
     during: Stage | None = None
     """Wait for the next dispatch from `at` on, and strike at this stage of it."""
     link_down: Pair | None = None
+    """[A, B]: these neighbours lose their link."""
     link_one_way: Pair | None = None
     """[A, B]: B still hears A, but A no longer hears B."""
     link_up: Pair | None = None
+    """[A, B]: they get it back."""
     partition: Annotated[tuple[UnitId, ...], Field(min_length=1)] | None = None
     """These units lose every link to the rest."""
     heal: (
@@ -187,13 +206,15 @@ class ScenarioEvent(Model):
         ]
         | None
     ) = None
-    """Restore all links, or those of these units."""
+    """Restore all links, or those of a list of units."""
     unit_trip: UnitId | None = None
-    """The plant falls to 0 MW and costs nothing."""
+    """This unit's plant falls to 0 MW."""
     unit_return: UnitId | None = None
+    """This unit's plant runs again."""
     unit_derate: Derate | None = None
+    """A plant is limited, and does not say so."""
     unit_mode: ModeChange | None = None
-    """What an operator would order."""
+    """An operator gives a unit a mode."""
     start_failure: UnitId | None = None
     """The set ignores start commands, until its unit_return."""
     meter_spike: Megawatts | None = None
@@ -203,10 +224,13 @@ class ScenarioEvent(Model):
     node_crash: UnitId | None = None
     """The node dies, and its plant holds its output."""
     node_restart: UnitId | None = None
+    """The node starts afresh."""
     node_freeze: UnitId | None = None
     """The node stops without dying, and its messages queue."""
     node_thaw: UnitId | None = None
+    """A frozen node runs on."""
     network: NetworkFault | None = None
+    """Messages are lost, copied or delayed."""
     broker_outage: Period | None = None
     """The broker is gone for this long."""
     broker: Literal[1, 2] = 1
@@ -239,7 +263,9 @@ class Scenario(Model):
     format: Literal[1] = 1
     """The version of this file format."""
     name: Text | None = None
+    """A title. The default is the file's name."""
     description: Text | None = None
+    """What the scenario shows."""
     case: Annotated[Annotated[Text, Tag("text")] | Annotated[Case, Tag("inline")], _text_or("inline")]
     """A bundled name, a path relative to this file, or the case itself."""
     a_is: Literal["quadratic", "constant"] | None = None
@@ -247,31 +273,37 @@ class Scenario(Model):
     unit_table: UnitTableOptions = Field(default_factory=UnitTableOptions)
     """Where the case is a unit table: how to read it."""
     topology: TopologyField = "mesh"
-    """mesh, ring, line, star, complete, or a list of pairs."""
+    """mesh, ring, line, star, complete, or a list of pairs. A mesh is a ring with chords of length √n."""
     method: MethodName = "exact"
+    """The dispatch method."""
     rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
+    """The rounds of a dispatch. The default is the method's own."""
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
+    """The seed of all that is random."""
     interval: Period = 300.0
-    """Dispatches are at 0, interval, ... up to but not including duration."""
+    """The time between scheduled dispatches, from 0 up to but not including duration."""
     duration: Period | None = None
     """The default is a profile's length, or else one interval past the last step or event."""
     move_cost: NonNegativePrice = 0.0
     """$/h for each MW that a unit moves from its last setpoint."""
     load: Load | None = None
-    """The default is the case's demand."""
+    """The demand over time. The default is the case's demand."""
     available: dict[UnitId, Availability] = Field(default_factory=dict)
-    """The most that a unit can give over time: one for each variable unit, and for any that is derated."""
+    """By unit id, the most that it can give over time. Each variable unit needs one."""
     plants: dict[UnitId, PlantBehaviour] = Field(default_factory=dict)
     """By unit id, or under `*` for all the others. A plant that is not listed is ideal."""
     meter: MeterBehaviour | None = None
     """Without it, the controller knows the load exactly."""
     dead_band_mw: NonNegativeMegawatts | None = None
-    """A greater change of load between ticks is dispatched at once. The default is as at a site, but with
-    no meter, a profile or an interpolated load is looked at only at the ticks."""
+    """A greater change of load is dispatched at once. The default is as at a site. With neither this nor
+    a meter, a profile or an interpolated load is read only once each interval."""
     deadline: Period = 10.0
     """After this long, the best balanced dispatch so far is committed."""
     reserve: Reserve | None = None
+    """The spinning reserve to keep."""
     look_ahead: LookAhead | None = None
-    """Without it, each dispatch stands alone."""
+    """Turns planning on."""
     events: tuple[ScenarioEvent, ...] = ()
+    """Faults and orders."""
     expect: Expect = Expect()
+    """Checks of the run."""

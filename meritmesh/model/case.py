@@ -17,14 +17,17 @@ class Case(Model):
     format: Literal[1] = 1
     """The version of this file format."""
     name: Text = "case"
+    """A title."""
     source: Text | None = None
-    """Whom the figures are owed to."""
+    """The credit for the figures."""
     demand_mw: Megawatts | None = None
     """The demand to meet when none is given."""
     ramp_minutes: Positive = 60.0
     """The time that ramp_up and ramp_down refer to."""
     units: tuple[Unit, ...] = Field(min_length=1, max_length=MAX_UNITS)
+    """Topologies and the loss matrix count the units in this order."""
     losses: Losses | None = None
+    """Without it, nothing is lost."""
 
     @property
     def ids(self) -> tuple[str, ...]:

@@ -16,6 +16,7 @@ class StartTier(Model):
     """What a start costs once the unit has been off for some time."""
 
     after: Seconds
+    """The time off."""
     cost: NonNegative
     """$."""
 

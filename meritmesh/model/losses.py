@@ -15,6 +15,7 @@ class LossRow(Model):
     B: dict[UnitId, Coefficient]
     """1/MW, by the other unit's id."""
     B0: Coefficient = 0.0
+    """MW lost for each MW of this unit's output."""
 
 
 class Losses(Model):

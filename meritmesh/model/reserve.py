@@ -6,12 +6,14 @@ from meritmesh.model.unit import Unit
 
 
 class Reserve(Model):
-    """The reserve that is needed is the sum of the first three terms."""
+    """The reserve that is needed: the sum of `mw` and the two shares."""
 
     mw: NonNegativeMegawatts = 0.0
+    """A fixed amount."""
     share_of_demand: Fraction = 0.0
+    """A fraction of the demand."""
     share_of_variable: Fraction = 0.0
-    """Of the variable units' output."""
+    """A fraction of the variable units' output."""
     within: Period = 600.0
     """A running unit counts for what it can add in this time."""
     hold: Period = 1800.0

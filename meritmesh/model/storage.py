@@ -12,12 +12,17 @@ class Storage(Model):
     """Makes a unit a battery. It has one output, which is negative while it charges."""
 
     capacity_mwh: MegawattHours
+    """The energy that it holds when full."""
     soc: Coefficient = 0.5
     """The charge before the first dispatch, from 0 to 1. At a site, the plant says."""
     soc_min: Coefficient = 0.0
+    """The lowest charge allowed."""
     soc_max: Coefficient = 1.0
+    """The highest charge allowed."""
     charge_efficiency: Coefficient = 1.0
+    """The share of the energy drawn that is stored."""
     discharge_efficiency: Coefficient = 1.0
+    """The share of the stored energy that is delivered."""
     wear_cost: NonNegativePrice = 0.0
     """$ for each MWh discharged."""
 

@@ -62,7 +62,9 @@ class Fuel(Formula):
     fuel: Text | None = None
     """A label, shown in results."""
     from_mw: Megawatts = Field(alias="from")
+    """Where the range starts, in MW."""
     to_mw: Megawatts = Field(alias="to")
+    """Where it ends."""
 
 
 class Cost(Formula):
@@ -107,8 +109,9 @@ class Unit(Model):
     move_cost: NonNegativePrice | None = None
     """$/h for each MW moved from the last setpoint, in place of the scenario's figure."""
     commitment: Commitment | None = None
-    """Without it, the unit always runs."""
+    """Lets it start and stop. Without it, the unit always runs."""
     storage: Storage | None = None
+    """Makes it a battery."""
     variable: bool = False
     """Solar or wind: it gives anything up to what is available."""
 

@@ -45,6 +45,7 @@ class DriverSettings(Model):
     """A node's `plant:` mapping. Each driver's subclass adds its own keys."""
 
     driver: str
+    """The driver's name."""
     poll_s: Annotated[Timeout, Field(ge=0.005)] = 0.1
     """The time from one reading of the plant to the next."""
     silent_after_s: Timeout = 2.0
@@ -52,7 +53,7 @@ class DriverSettings(Model):
     tolerance_mw: PositiveMegawatts | None = None
     """How far the output may be from the setpoint. By default, 2% of the unit's rating."""
     stuck_after_s: Timeout = 10.0
-    """A plant that stays out of tolerance for this long, beyond the time for its ramp, is stuck."""
+    """A plant that stays out of tolerance this long after its ramp is stuck. Allow ten times its lag."""
     recover_after_s: Timeout = 1.0
     """How long a plant must behave before it counts as running again. A relapse doubles it."""
     ramp_mw_per_s: Positive | None = None

@@ -27,10 +27,13 @@ LGPIO_FAILED = "Falling back from lgpio: "
 
 
 class GpioSettings(DriverSettings):
+    """A bench rig on a Raspberry Pi's pins."""
+
     driver: Literal["gpio"] = "gpio"
     pwm_pin: Pin
     """The pin that carries the setpoint, by its GPIO (BCM) number."""
     frequency_hz: Positive = 100.0
+    """The PWM's frequency."""
     zero_mw: Megawatts | None = None
     """The output at a duty cycle of 0. By default 0 MW, or p_min if that is negative."""
     full_mw: Megawatts | None = None

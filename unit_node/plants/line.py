@@ -94,6 +94,7 @@ class LineSettings(DriverSettings):
     """What every driver on a Modbus line takes."""
 
     device_id: Annotated[int, Field(ge=0, le=255)] = 1
+    """The Modbus unit or slave address."""
     timeout_s: Timeout = 0.5
     """How long to wait for each answer."""
     write_function: Literal[6, 16] | None = None
@@ -115,8 +116,11 @@ class LineSettings(DriverSettings):
 
 class SerialPortKeys(Model):
     baud: Annotated[int, Field(ge=300, le=4_000_000)] = 19200
+    """The serial line's speed."""
     parity: Literal["even", "odd", "none"] = "even"
+    """The serial line's parity."""
     stop_bits: Literal[1, 2] = 1
+    """The serial line's stop bits."""
 
     def connect_serial(self, device: str, wait_s: float) -> "ModbusBaseSyncClient":
         from pymodbus.client import ModbusSerialClient

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 class ModbusSettings(LineSettings):
     registers: MapOrName = Field(default_factory=RegisterMap)
+    """The map, or the name of one of plant-sim's. The default is plant-sim's registers 0 to 4."""
 
     def can_start(self) -> bool:
         return self.registers.start is not None
@@ -52,9 +53,13 @@ class ModbusSettings(LineSettings):
 
 
 class ModbusTcpSettings(ModbusSettings):
+    """A plant on Modbus TCP."""
+
     driver: Literal["modbus-tcp"] = "modbus-tcp"
     host: Annotated[Text, Field(min_length=1)]
+    """The plant's name or IP address."""
     port: Annotated[int, Field(ge=1, le=65535)] = 502
+    """Its TCP port."""
 
     @property
     def place(self) -> str:
@@ -65,11 +70,13 @@ class ModbusTcpSettings(ModbusSettings):
 
 
 class ModbusRtuSettings(SerialPortKeys, ModbusSettings):
+    """A plant on a serial Modbus line."""
+
     driver: Literal["modbus-rtu"] = "modbus-rtu"
     device: Annotated[str, Field(min_length=1)]
     """The serial port, such as /dev/ttyUSB0."""
     device_id: Annotated[int, Field(ge=1, le=247)] = 1
-    """Never 0, which every device on the line obeys."""
+    """The slave address. Never 0, which every device on the line obeys."""
 
     @property
     def place(self) -> str:

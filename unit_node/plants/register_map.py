@@ -21,12 +21,17 @@ AVAILABLE, SOC, DERATE, NOISE, WATCHDOG, FALLBACK, PANEL = range(14, 28, 2)
 
 
 class RegisterMap(Model):
-    """The defaults are the registers that every release of `meritmesh plant-sim` has."""
+    """Where a Modbus plant keeps its values. A map needs `setpoint`, `output` and `running`.
+
+    The defaults are the registers that every release of `meritmesh plant-sim` has.
+    """
 
     setpoint: Register = Field(default_factory=lambda: Register(address=SETPOINT))
+    """What the node writes."""
     output: Register = Field(default_factory=lambda: Register(address=OUTPUT))
+    """The measured power."""
     running: Flag | None = Field(default_factory=lambda: Flag(address=RUNNING))
-    """With `null`, the plant always counts as running."""
+    """Set while the plant is on load. With `null`, it always counts as running."""
     fault: Flag | None = None
     """Set while the plant is locked out. It tells a trip from a stop."""
     local: Flag | None = None
@@ -36,9 +41,13 @@ class RegisterMap(Model):
     soc: Register | None = None
     """A battery's charge. Its scale turns it into 0 to 1: 0.01 for percent."""
     counter: CounterRegister | None = None
+    """Shows that the readings are fresh."""
     heartbeat: HeartbeatRegister | None = None
+    """Feeds the plant's watchdog. It rests in local, and while readings fail."""
     start: CommandRegister | None = None
+    """The start command."""
     stop: CommandRegister | None = None
+    """The stop command."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -49,8 +49,11 @@ class Register(Model):
     address: Word
     """As on the wire, counted from 0."""
     table: Literal["holding", "input"] = "holding"
+    """Its Modbus table."""
     type: NumberType = "float32"
+    """How the number is stored."""
     word_order: Literal["high-first", "low-first"] = "high-first"
+    """Which word comes first."""
     scale: Annotated[Coefficient, BeforeValidator(POWER.parse, json_schema_input_type=float | str)] = 1.0
     """The MW that a value of 1 stands for: 0.001 for kW. Negative where generation counts as negative."""
     scale_factor: Word | None = None
@@ -141,7 +144,9 @@ class Flag(Model):
     """Where a plant says yes or no. By default, any value but 0 means yes."""
 
     address: Word
+    """As on the wire, counted from 0."""
     table: RegisterTable = "holding"
+    """Its Modbus table."""
     bit: Annotated[int, Field(ge=0, le=15)] | None = None
     """Look at this bit of the register alone, 0 being the lowest."""
     values: Annotated[tuple[Word, ...], Field(min_length=1)] | None = None
@@ -164,8 +169,11 @@ class CounterRegister(Model):
     """A register that the plant keeps changing. When it stands still, the readings are old."""
 
     address: Word
+    """As on the wire, counted from 0."""
     table: RegisterTable = "holding"
+    """Its Modbus table."""
     type: NumberType = "uint16"
+    """How the number is stored."""
     stale_after_s: Timeout = 10.0
     """How long it may stand still."""
 
@@ -183,17 +191,22 @@ class HeartbeatRegister(Model):
     """A register that the node keeps changing, for the plant's watchdog."""
 
     address: Word
+    """As on the wire, counted from 0."""
     table: Literal["holding", "coil"] = "holding"
+    """Its Modbus table."""
     values: Annotated[tuple[Word, ...], Field(min_length=1)] = (1, 0)
     """They are written in turn."""
     every_s: Timeout = 1.0
+    """The time between writes."""
 
 
 class CommandRegister(Model):
     """What is written to start a plant, or to stop it."""
 
     address: Word
+    """As on the wire, counted from 0."""
     table: Literal["holding", "coil"] = "holding"
+    """Its Modbus table."""
     value: Word | Annotated[tuple[Word, ...], Field(min_length=1, max_length=16)] = 1
     """A list goes to the registers from `address` on, in one request."""
 

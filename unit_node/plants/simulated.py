@@ -14,6 +14,8 @@ from unit_node.plants.driver import Driver, DriverSettings
 
 
 class SimulatedSettings(DriverSettings):
+    """A plant inside the node, with the unit's own ramp, storage and commitment."""
+
     driver: Literal["simulated"] = "simulated"
     initial_mw: Megawatts | None = None
     """The output at the start. By default the unit's p0, or else its least output."""

@@ -30,9 +30,13 @@ IDLE_STATES = ("SLEEPING", "STARTING", "STANDBY")
 
 
 class SunSpecSettings(SerialPortKeys, LineSettings):
+    """An inverter or a battery that speaks SunSpec."""
+
     driver: Literal["sunspec"] = "sunspec"
     host: Annotated[Text, Field(min_length=1)] | None = None
+    """The device's name or IP address."""
     port: Annotated[int, Field(ge=1, le=65535)] = 502
+    """Its TCP port."""
     device: Annotated[str, Field(min_length=1)] | None = None
     """A serial port, in place of `host`."""
     write_function: Literal[16] | None = 16
