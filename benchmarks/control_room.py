@@ -23,9 +23,10 @@ from controller.historian.recorder import Historian
 from controller.replay.live import LiveOptions, parse_broker
 from controller.replay.runner import RunOptions, run_scenario
 from controller.report import write_report
-from meritmesh.control.records import Dispatch, Event, Planned, Record, RunInfo, UnitOutline
+from meritmesh.control.records import Dispatch, Event, Record, RunInfo, UnitOutline
 from meritmesh.model.results import Result
 from meritmesh.model.topology import build_graph
+from meritmesh.planning.result import Planned
 from meritmesh.playback.replay import outlines_of
 from tests.support.browser import chromium, find_chromium
 

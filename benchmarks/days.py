@@ -8,7 +8,7 @@ from typing import Any
 
 from meritmesh.files.document import Document
 from meritmesh.files.scenarios import read_scenario, scenario_of
-from meritmesh.model.scenario import LoadedScenario
+from meritmesh.scenario import LoadedScenario
 
 Day = dict[str, Any]
 

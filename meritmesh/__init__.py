@@ -13,11 +13,11 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from meritmesh.case import Case
 from meritmesh.errors import InputError, MeritmeshError
-from meritmesh.model.case import Case
 from meritmesh.model.losses import Losses
 from meritmesh.model.results import Result
-from meritmesh.model.unit import Cost, Fuel, Unit
+from meritmesh.units.unit import Cost, Fuel, Unit
 from meritmesh.version import __version__
 
 if TYPE_CHECKING:

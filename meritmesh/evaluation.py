@@ -7,15 +7,15 @@ from itertools import pairwise
 from numbers import Real
 from typing import Any, Literal
 
+from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.dispatches import mismatch
 from meritmesh.limits import MAX_MW, MAX_UNITS
 from meritmesh.model.allowed import AllowedSet
-from meritmesh.model.case import Case
 from meritmesh.model.curves import EDGE_MW, Curve
 from meritmesh.model.results import Result, negligible_mw
-from meritmesh.model.unit import Fuel, Unit
 from meritmesh.solver import solve
+from meritmesh.units.unit import Fuel, Unit
 
 Limit = Literal["p_min", "p_max", "zone", "ramp_up", "ramp_down"]
 

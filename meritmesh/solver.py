@@ -11,15 +11,15 @@ from numbers import Integral, Real
 
 from meritmesh.agent.agent import Agent
 from meritmesh.agent.config import configs_of
+from meritmesh.case import Case
+from meritmesh.dispatch_result import Effort, result_of
 from meritmesh.errors import InputError
 from meritmesh.limits import MAX_COEFFICIENT, MAX_MW, MAX_ROUNDS, MAX_SEED, MAX_UNITS
 from meritmesh.methods import METHODS, check_method
-from meritmesh.model.case import Case
 from meritmesh.model.results import Result, TracedResult
 from meritmesh.model.topology import Graph, Topology, build_graph
 from meritmesh.protocol.messages import Estimate, Letter, Report, Request
 from meritmesh.simulation.plant import first_reading
-from meritmesh.tally import Effort, tally
 from meritmesh.tracing import Tracer
 
 
@@ -101,7 +101,7 @@ def solve_watched(
     assert outcome is not None and outcome.verdict is not None, "the first unit is the root"
     messages = sum(report.messages for report in reports.values())
     effort = Effort(method, outcome.verdict.rounds, messages, seconds)
-    result = tally(reports, case.losses, request.demand_mw, outcome.verdict, effort)
+    result = result_of(reports, case.losses, request.demand_mw, outcome.verdict, effort)
     return TracedResult.of(result, tracer.points(result)) if tracer else result
 
 

@@ -8,10 +8,10 @@ from meritmesh.control.records import Dispatch, Record
 from meritmesh.errors import InputError
 from meritmesh.files.scenarios import read_scenario
 from meritmesh.model.results import Result
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.playback.pace import Pace
 from meritmesh.playback.replay import Replay, commands_for
 from meritmesh.protocol.timing import Timing
+from meritmesh.scenario import LoadedScenario
 from meritmesh.simulation.network import VirtualNetwork
 
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
+from meritmesh.case import Case
 from meritmesh.methods.contract import TraceHooks
-from meritmesh.model.case import Case
 from meritmesh.model.results import Result, TracePoint
 
 

@@ -13,7 +13,7 @@ from meritmesh.files.document import Document
 from meritmesh.limits import MAX_UNITS
 from meritmesh.model.fields import Positive, UnitId
 from meritmesh.model.losses import LossRow
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 from unit_node.plants import PlantSettings
 
 

@@ -15,8 +15,8 @@ import highspy
 import numpy as np
 
 from meritmesh.model.curves import Curve, Piece
-from meritmesh.model.scenario import LoadedScenario
-from meritmesh.model.unit import Unit
+from meritmesh.scenario import LoadedScenario
+from meritmesh.units.unit import Unit
 
 TANGENTS = 12
 CHORDS = 4

@@ -7,8 +7,8 @@ Fuel costs must be linear. Reserve, ramps and zones are not modelled.
 
 from itertools import product
 
-from meritmesh.model.scenario import LoadedScenario
-from meritmesh.model.unit import Unit
+from meritmesh.scenario import LoadedScenario
+from meritmesh.units.unit import Unit
 
 
 def follow_rule(scenario: LoadedScenario, *, cycle_charging: bool) -> tuple[float, float]:

@@ -8,12 +8,12 @@ from controller.campaign.rules import SLACK_MW, require
 from meritmesh.control.records import Action, Dispatch, Event, Record
 from meritmesh.model.conditions import Conditions
 from meritmesh.model.results import BALANCE_MW, PROOF_GAP
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.model.topology import islands
 from meritmesh.plant.move import Move, PlantOrder, StartOrder
 from meritmesh.protocol.messages import AttemptId, Letter, Message, Report
 from meritmesh.protocol.steps import Commit
 from meritmesh.protocol.timing import Timing
+from meritmesh.scenario import LoadedScenario
 from meritmesh.simulation.bench import Progress
 from meritmesh.simulation.network import VirtualNetwork
 from meritmesh.simulation.plant import MonitoredPlant

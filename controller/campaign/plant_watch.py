@@ -4,8 +4,8 @@ import math
 from itertools import pairwise
 
 from controller.campaign.rules import SLACK_MW, require
-from meritmesh.model.unit import Unit
 from meritmesh.plant.move import Move
+from meritmesh.units.unit import Unit
 
 JUMP_ALLOWED_S = 0.005
 """A move with no ramp limit takes a millisecond, which a unit that has one may be early by."""

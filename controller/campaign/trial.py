@@ -10,10 +10,10 @@ from meritmesh.control.records import Dispatch, Record
 from meritmesh.files.document import Document
 from meritmesh.files.scenarios import scenario_of
 from meritmesh.model.results import BALANCE_MW, PROOF_GAP
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.playback.pace import Pace
 from meritmesh.playback.replay import Replay, commands_for
 from meritmesh.protocol.timing import Timing
+from meritmesh.scenario import LoadedScenario
 from meritmesh.solver import solve
 
 

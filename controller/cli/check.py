@@ -7,15 +7,15 @@ import typer
 from controller.cli.console import err, out, print_json
 from controller.cli.options import JsonFlag
 from controller.cli.table_flags import with_table_flags
+from meritmesh.case import Case
 from meritmesh.files.bundled import case_names, find_copies, find_scenario, scenario_names
 from meritmesh.files.cases import DOCUMENTS, LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
 from meritmesh.files.unit_table.options import UnitTableOptions
-from meritmesh.model.case import Case
 from meritmesh.model.durations import format_duration
 from meritmesh.model.quantities import display_unit
 from meritmesh.model.topology import name_some
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 
 SCENARIO_KEYS = {"case", "events", "load", "interval", "duration", "expect"}
 NODE_KEYS = {"unit", "neighbours", "plant"}

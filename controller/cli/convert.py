@@ -11,13 +11,13 @@ from pydantic import ValidationError
 
 from controller.cli.console import err
 from controller.cli.table_flags import with_table_flags
+from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.bundled import find_copies
 from meritmesh.files.cases import DOCUMENTS, doubt_losses, read_case_file
 from meritmesh.files.table_options import TableOptions
 from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.limits import MAX_MW
-from meritmesh.model.case import Case
 
 
 @with_table_flags

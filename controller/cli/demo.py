@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.console import err, out
-from meritmesh.model.scenario import LoadedScenario
+from meritmesh.scenario import LoadedScenario
 
 
 def demo(

@@ -8,8 +8,8 @@ from rich.progress import BarColumn, Progress, TextColumn
 from controller.cli.console import err, out, print_json
 from meritmesh.control.records import Alarm, Dispatch, Record, Snapshot
 from meritmesh.model.quantities import display_unit
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.model.topology import name_some
+from meritmesh.scenario import LoadedScenario
 
 HEADINGS = ("time", "demand {}", "cost $/h", "imbalance {}", "rounds", "status", "events")
 QUIET_ALARMS = ("link:", "imbalance", "dispatch")

@@ -19,8 +19,8 @@ from controller.plan_page.facts import PowerScale, facts_of
 from meritmesh.errors import InputError
 from meritmesh.files.bundled import SCENARIOS, find_scenario
 from meritmesh.model.durations import parse_duration
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.planning.result import Plan
+from meritmesh.scenario import LoadedScenario
 
 MOST_COLUMNS = 12
 """The units of a larger fleet are shown as totals."""

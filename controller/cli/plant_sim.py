@@ -158,7 +158,7 @@ def _serve(host: str, port: int, device: str | None, kind: PlantKind, given: Giv
 
 def _build(kind: PlantKind, given: Given) -> tuple["SimulatedPlant", "RegisterBlock | None"]:
     from meritmesh.model.plant import Ramp
-    from meritmesh.model.storage import Storage
+    from meritmesh.units.battery import Storage
     from unit_node.plants.simulated import SimulatedPlant
     from unit_node.plants.simulator_sunspec import SunSpecRegisters
 

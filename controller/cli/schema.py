@@ -9,7 +9,7 @@ import typer
 from meritmesh.errors import InputError
 
 MODELS = {
-    "case": ("meritmesh.model.case", "Case"),
+    "case": ("meritmesh.case", "Case"),
     "scenario": ("meritmesh.files.scenario_format", "Scenario"),
     "node": ("unit_node.config", "NodeConfig"),
     "controller": ("controller.site.config", "ControllerConfig"),

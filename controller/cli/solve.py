@@ -9,14 +9,14 @@ from rich.table import Table
 from controller.cli.console import err, out, print_json
 from controller.cli.options import JsonFlag, Rounds, Seed
 from controller.cli.table_flags import with_table_flags
+from meritmesh.case import Case
 from meritmesh.files.cases import read_case
 from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.methods import METHODS
-from meritmesh.model.case import Case
 from meritmesh.model.quantities import display_unit
 from meritmesh.model.results import Result
-from meritmesh.model.unit import Unit
 from meritmesh.solver import solve as solve_case
+from meritmesh.units.unit import Unit
 
 MOST_ROWS = 200
 # Listing the methods imports every package that adds one, which only the help needs.

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from controller.historian.energy import EnergyMeter
 from controller.historian.folder import claim, write_scenario
 from controller.historian.reading import open_record
 from controller.historian.rows import read_last_dispatch
 from controller.historian.sampler import Sampler, lead_up
 from controller.historian.schema import DATABASE, SCENARIO
 from controller.historian.store import Store, Stored
-from controller.historian.tally import Tally
 from meritmesh.control.records import Alarm, Dispatch, Event, Record, Round, RunInfo, Snapshot
 from meritmesh.errors import InputError
 
@@ -44,7 +44,7 @@ class Historian:
         self._folder, self._info, self._post, self._retention_days = folder, info, post, retention_days
         self._started, self._started_s = time.time(), time.monotonic()
         self._sampler = Sampler(info.units)
-        self._tally = Tally(info.case)
+        self._energy = EnergyMeter(info.case)
         self._snapshot: Snapshot | None = None
         most = max(BACKLOG_ROWS // max(len(info.units), 10), 10)
         self._backlog: deque[tuple[float, Stored]] = deque(maxlen=most)
@@ -85,8 +85,8 @@ class Historian:
         """A run that `failed` before its first dispatch is removed, so that its folder can be used again."""
         for sample in self._sampler.finish():
             self._queue(sample, sample.time)
-        if tallied := self._tally.finish():
-            self._queue(tallied)
+        if period := self._energy.finish():
+            self._queue(period)
         try:
             self._commit()
         except (sqlite3.Error, OSError, InputError) as error:
@@ -111,8 +111,8 @@ class Historian:
         self._snapshot = snapshot
         for sample in self._sampler.pick(snapshot, time.time()):
             self._queue(sample, sample.time)
-        if tallied := self._tally.add(snapshot):
-            self._queue(tallied)
+        if period := self._energy.add(snapshot):
+            self._queue(period)
 
     def _queue(self, record: Stored, when: float | None = None) -> None:
         self._unused &= not isinstance(record, Dispatch)

@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, asdict, fields
 from typing import Any
 
+from controller.historian.energy import MeteredPeriod
 from controller.historian.sampler import Sampled, available_mw
 from controller.historian.schema import tables
-from controller.historian.tally import Tallied
-from meritmesh.control.records import Action, Alarm, Dispatch, Event, Planned, RunInfo
+from meritmesh.control.records import Action, Alarm, Dispatch, Event, RunInfo
 from meritmesh.model.results import Result
+from meritmesh.planning.result import Planned
 from meritmesh.version import __version__
 
 _FIELD_OF_COLUMN = {
@@ -69,9 +70,9 @@ def insert_sample(database: sqlite3.Connection, start: int, time: float, sample:
         insert(database, "balance", _values(snapshot) | stamp | {"available_mw": available_mw(snapshot)})
 
 
-def insert_energy(database: sqlite3.Connection, start: int, time: float, tallied: Tallied) -> None:
-    stamp = {"start": start, "time": time, "at_s": tallied.at_s}
-    units = [_values(counts) | stamp | {"unit": unit} for unit, counts in tallied.units.items()]
+def insert_energy(database: sqlite3.Connection, start: int, time: float, period: MeteredPeriod) -> None:
+    stamp = {"start": start, "time": time, "at_s": period.at_s}
+    units = [_values(counts) | stamp | {"unit": unit} for unit, counts in period.units.items()]
     _insert_all(database, "energy", units)
 
 

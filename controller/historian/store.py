@@ -7,13 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.historian import rows
+from controller.historian.energy import MeteredPeriod
 from controller.historian.sampler import Sampled
 from controller.historian.schema import DATABASE, migrate, stored_format, tables
-from controller.historian.tally import Tallied
-from meritmesh.control.records import Action, Alarm, Dispatch, Event, Planned, RunInfo
+from meritmesh.control.records import Action, Alarm, Dispatch, Event, RunInfo
 from meritmesh.errors import InputError
+from meritmesh.planning.result import Planned
 
-Stored = Dispatch | Event | Alarm | Action | Planned | Sampled | Tallied
+Stored = Dispatch | Event | Alarm | Action | Planned | Sampled | MeteredPeriod
 
 LOCK_WAIT_S = 0.05
 """How long the control loop may wait for another program's lock."""
@@ -56,7 +57,7 @@ class Store:
                     rows.insert_dispatch(database, self._start, when, record)
                 elif isinstance(record, Sampled):
                     rows.insert_sample(database, self._start, when, record)
-                elif isinstance(record, Tallied):
+                elif isinstance(record, MeteredPeriod):
                     rows.insert_energy(database, self._start, when, record)
                 elif isinstance(record, Planned):
                     rows.insert_plan(database, self._start, when, record)

@@ -16,7 +16,8 @@ from controller.historian.rows import log_entry
 from controller.hmi import views
 from controller.hmi.alarms import Annunciator, Listed
 from controller.hmi.convergence import Convergence
-from meritmesh.control.records import Action, Alarm, Dispatch, Planned, Record, Round, RunInfo, Snapshot
+from meritmesh.control.records import Action, Alarm, Dispatch, Record, Round, RunInfo, Snapshot
+from meritmesh.planning.result import Planned
 
 KEPT = {"trend": 300, "balance": 1200, "log": 200, "past": 720}
 """How many dispatches, measured totals and log lines a new viewer is given, and points behind a plan."""

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from controller.historian.tally import is_running
-from meritmesh.control.records import Dispatch, Planned, RunInfo, Snapshot, UnitView
+from controller.historian.energy import is_running
+from meritmesh.control.records import Dispatch, RunInfo, Snapshot, UnitView
 from meritmesh.methods import METHODS
 from meritmesh.model.quantities import display_unit
 from meritmesh.model.topology import Graph, islands
-from meritmesh.model.unit import Unit
+from meritmesh.planning.result import Planned
+from meritmesh.units.unit import Unit
 from meritmesh.version import __version__
 
 CURVE_POINTS = 400

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.plan_page.facts import PowerScale
-from meritmesh.model.scenario import LoadedScenario
-from meritmesh.model.unit import Unit
-from meritmesh.planner import sampled
+from meritmesh.planning.offline import sampled
 from meritmesh.planning.result import Plan
+from meritmesh.scenario import LoadedScenario
+from meritmesh.units.unit import Unit
 
 Trace = dict[str, Any]
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from meritmesh.model.case import Case
+from meritmesh.case import Case
 from meritmesh.model.quantities import display_unit
 from meritmesh.planning.result import Plan
 

@@ -9,8 +9,8 @@ from plotly.offline import get_plotlyjs
 
 from controller.plan_page.charts import PlanChart, PlanCharts
 from controller.plan_page.facts import facts_of
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.planning.result import Plan
+from meritmesh.scenario import LoadedScenario
 
 
 def plan_page(scenario: LoadedScenario, plan: Plan) -> str:

@@ -16,8 +16,8 @@ from controller.provision.drafts import Draft
 from controller.provision.ledger import LEDGER, Choices, Ledger, read_ledger
 from controller.provision.output import Output
 from meritmesh.agent.config import configs_of
+from meritmesh.case import Case
 from meritmesh.errors import FieldError, InputError
-from meritmesh.model.case import Case
 from meritmesh.model.topology import build_graph
 
 BROKER_BUNDLES = ("broker", "broker2")

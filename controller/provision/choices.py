@@ -9,12 +9,12 @@ from broker.address import BrokerAddress
 from broker.topics import ROOT, Topics
 from controller.provision.ledger import Choices, Ledger
 from controller.site.config import check_topic
+from meritmesh.case import Case
 from meritmesh.errors import FieldError, InputError
 from meritmesh.files.bundled import find_scenario, scenario_names
 from meritmesh.files.document import read_document
 from meritmesh.files.scenario_format import TopologyField
 from meritmesh.limits import MAX_ID_LENGTH
-from meritmesh.model.case import Case
 from meritmesh.model.fields import Model, UnitId
 from meritmesh.model.losses import Losses
 from meritmesh.model.topology import SHAPES, name_some

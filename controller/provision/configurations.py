@@ -7,7 +7,7 @@ from controller.provision.ledger import Choices
 from controller.provision.yaml_draft import YamlDraft, entry
 from controller.site.config import ControllerConfig
 from meritmesh.agent.config import AgentConfig
-from meritmesh.model.case import Case
+from meritmesh.case import Case
 from meritmesh.model.durations import format_duration
 from meritmesh.protocol.timing import Timing
 from unit_node.config import NodeConfig

@@ -19,8 +19,8 @@ from controller.replay.workers import WorkerProcess
 from meritmesh.agent.config import configs_of
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.model.conditions import Change, Conditions
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.protocol.timing import Timing
+from meritmesh.scenario import LoadedScenario
 from meritmesh.simulation.bench import Progress
 from meritmesh.simulation.plant import first_reading
 from unit_node.orders import Assignment, WorkerOrder

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from controller.replay.live import LiveOptions, open_rig
-from meritmesh.control.forecast import Present
 from meritmesh.errors import UnreachableError
-from meritmesh.model.scenario import LoadedScenario
+from meritmesh.planning.forecasts.forecast import Present
+from meritmesh.planning.forecasts.scenarios import hindsight_of
 from meritmesh.planning.result import Plan
-from meritmesh.playback.forecasts import hindsight_of
 from meritmesh.playback.pace import Pace
 from meritmesh.playback.replay import Replay, commands_for
 from meritmesh.protocol.timing import Timing
+from meritmesh.scenario import LoadedScenario
 
 
 def plan_over_broker(

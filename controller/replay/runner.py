@@ -16,11 +16,11 @@ from meritmesh.control.loop import Network
 from meritmesh.control.records import Listener, RunInfo
 from meritmesh.errors import InputError
 from meritmesh.methods import is_installed
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.playback.fault_injector import START_S, Rig
 from meritmesh.playback.pace import Pace
 from meritmesh.playback.replay import Replay, commands_for, outlines_of
 from meritmesh.protocol.timing import Timing
+from meritmesh.scenario import LoadedScenario
 from meritmesh.simulation.network import VirtualNetwork
 
 OUTSIDE_START_S = 120.0

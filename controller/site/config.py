@@ -25,8 +25,8 @@ from meritmesh.model.fields import (
 )
 from meritmesh.model.load import LoadCurve, credible_demands_mw
 from meritmesh.model.losses import Losses
-from meritmesh.model.reserve import Reserve
 from meritmesh.model.topology import Graph, build_graph
+from meritmesh.rules.reserve import Reserve
 
 MAX_TOPIC_LENGTH = 1000
 

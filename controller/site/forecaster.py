@@ -11,10 +11,10 @@ from pydantic import Field
 from controller.site.config import ControllerSetup
 from controller.site.forecast_topic import ForecastTopic
 from controller.site.memory import KeptFile
-from meritmesh.control.forecast import Forecast, Present
-from meritmesh.control.given_forecast import GivenForecaster
-from meritmesh.control.history import SLOT_S, HistoryForecaster
 from meritmesh.model.fields import Megawatts, Model, NonNegative
+from meritmesh.planning.forecasts.forecast import Forecast, Present
+from meritmesh.planning.forecasts.given import GivenForecaster
+from meritmesh.planning.forecasts.history import SLOT_S, HistoryForecaster
 
 FILE = "forecast-history.json"
 

@@ -20,10 +20,11 @@ from controller.site.meter import hear
 from controller.site.site import Site, outlines_of, site_commands
 from meritmesh.control.demand import MeteredDemand
 from meritmesh.control.loop import ControlLoop
-from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Planned, Record, RunInfo
+from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Record, RunInfo
 from meritmesh.errors import InputError
 from meritmesh.model.durations import format_duration
 from meritmesh.model.quantities import format_power
+from meritmesh.planning.result import Planned
 from meritmesh.version import __version__
 from unit_node.service import BrokerWatch, Stop, log, start_log
 

@@ -3,10 +3,11 @@
 import math
 
 from meritmesh.agent.config import AgentConfig
-from meritmesh.model.plant import SILENT_HOLD_S, Reading, rating_mw
+from meritmesh.model.plant import SILENT_HOLD_S, Reading
 from meritmesh.model.states import AT_REST, FOLLOWING, TRANSITIONS, UnitEvent, UnitState
 from meritmesh.plant.move import Move
 from meritmesh.protocol.messages import ModeOrder, RunTime
+from meritmesh.units.unit import rating_mw
 
 START_GRACE_S = 30.0
 """A start has failed when the plant does not run after twice its start time, and this long more."""

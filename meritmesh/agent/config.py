@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meritmesh.case import Case
 from meritmesh.errors import PeerError
 from meritmesh.methods.contract import LossShare
-from meritmesh.model.case import Case
 from meritmesh.model.losses import LossRow
 from meritmesh.model.plant import Ramp
 from meritmesh.model.topology import Graph
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,13 +19,14 @@ from meritmesh.agent.condition import UnitCondition
 from meritmesh.agent.config import AgentConfig
 from meritmesh.agent.latch import ZoneLatch
 from meritmesh.agent.offer import Offer
-from meritmesh.agent.timetable import Timetable
 from meritmesh.model.allowed import AllowedSet, Interval
 from meritmesh.model.curves import Surcharge
-from meritmesh.model.plant import Ramp, Reading, ramp_of
-from meritmesh.model.reserve import Reserve
+from meritmesh.model.plant import Ramp, Reading
 from meritmesh.model.states import AT_REST, UnitState
+from meritmesh.planning.timetable import Timetable
 from meritmesh.protocol.messages import ReserveOrder
+from meritmesh.rules.reserve import Reserve
+from meritmesh.units.unit import ramp_of
 
 ROUNDING_MW = 1e-9
 

@@ -8,11 +8,11 @@ from meritmesh.agent.envelope import OperatingEnvelope
 from meritmesh.agent.guard import admits
 from meritmesh.agent.offer import Offer
 from meritmesh.agent.pacing import Paced
-from meritmesh.agent.timetable import Timetable
 from meritmesh.agent.travel import Travel, within_charge
 from meritmesh.agent.unit_commitment import EARLY_S
 from meritmesh.model.plant import Ramp
 from meritmesh.model.states import UnitEvent, UnitState
+from meritmesh.planning.timetable import Timetable
 from meritmesh.plant.move import JUMP_S, Move, PlantOrder, Point, StartOrder
 from meritmesh.protocol.messages import LEVEL, Request
 from meritmesh.protocol.steps import Ahead, Traits

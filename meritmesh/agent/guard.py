@@ -4,8 +4,8 @@ from itertools import pairwise
 
 from meritmesh.agent.offer import Offer
 from meritmesh.model.plant import Ramp
-from meritmesh.model.unit import Unit
 from meritmesh.plant.move import JUMP_S, Move
+from meritmesh.units.unit import Unit
 
 ROUNDING_MW = 1e-7
 

@@ -3,7 +3,7 @@
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import CostCurve, Surcharge, fixed_at
 from meritmesh.model.plant import Ramp
-from meritmesh.protocol.values import value
+from meritmesh.model.values import value
 
 
 @value

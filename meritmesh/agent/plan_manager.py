@@ -12,12 +12,12 @@ from meritmesh.agent.election import invite
 from meritmesh.agent.envelope import reserve_of
 from meritmesh.agent.follower import Follower
 from meritmesh.agent.links import Neighbours
-from meritmesh.agent.timetable import Timetable
 from meritmesh.errors import PeerError
 from meritmesh.methods.contract import LossShare
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.states import UnitState
 from meritmesh.planning.contract import PlanTask, UnitNow, UnitPlan
+from meritmesh.planning.timetable import Timetable
 from meritmesh.protocol.messages import AttemptId, Correspondence, PlanProgress, PlanReport, PlanRequest
 from meritmesh.protocol.steps import Commit, PlanInvite, PlanRoll, Ready
 from meritmesh.protocol.timing import Timing
@@ -111,7 +111,8 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
     def _finish(self, ending: UnitPlan | None, request: PlanRequest, port: Port, attempt: AttemptId) -> None:
         self._plan = ending
         if ending is not None and request.rolling:
-            self._follower.adopt(Timetable(self._config, ending, self._starts_at_s, request.step_s))
+            unit, ramp_minutes = self._config.unit, self._config.ramp_minutes
+            self._follower.adopt(Timetable(unit, ramp_minutes, ending, self._starts_at_s, request.step_s))
         self._report()
 
     def _task(

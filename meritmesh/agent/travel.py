@@ -9,8 +9,8 @@ import numpy as np
 from meritmesh.model.allowed import AllowedSet, Interval
 from meritmesh.model.curves import Floats
 from meritmesh.model.plant import Ramp
-from meritmesh.model.storage import Storage
 from meritmesh.plant.move import JUMP_S, Point
+from meritmesh.units.battery import Storage
 
 ROUNDING_MW = 1e-9
 UNLIMITED = 1e15

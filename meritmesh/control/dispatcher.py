@@ -9,15 +9,15 @@ commit that was cut off half way is simply asked for again.
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from meritmesh.control.fleet import Fleet
 from meritmesh.control.lead import LeadRotation, RetryBudget
 from meritmesh.control.options import DispatchOptions
 from meritmesh.control.review import groups_of, review
+from meritmesh.dispatch_result import Effort, result_of
+from meritmesh.fleet import Fleet
 from meritmesh.model.results import Result
 from meritmesh.model.topology import name_some
 from meritmesh.protocol.messages import LACKS_METHOD, Report, Request, Verdict
 from meritmesh.protocol.timing import Timing
-from meritmesh.tally import Effort, tally
 
 LONGEST_DISPATCH_STALLS = 30
 """A dispatch that keeps busy this many of `Timing.stall_s` past its deadline is given up."""
@@ -189,7 +189,7 @@ class Dispatcher:
         effort = Effort(
             job.asked.method, job.rounds, self.fleet.messages - job.messages_before, now - job.started_at
         )
-        result = tally(
+        result = result_of(
             self.fleet.reports(), self.options.losses, job.asked.demand_mw, verdict, effort, trouble=trouble
         )
         return Finished(result, unreachable)

@@ -18,7 +18,6 @@ from meritmesh.control.command_queue import CommandQueue, describe
 from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod, SetMode
 from meritmesh.control.demand import Demand
 from meritmesh.control.dispatcher import Dispatcher, Finished
-from meritmesh.control.fleet import Fleet
 from meritmesh.control.leadership import Leadership
 from meritmesh.control.options import DispatchOptions
 from meritmesh.control.planning import Planning
@@ -27,6 +26,7 @@ from meritmesh.control.reporter import Reporter
 from meritmesh.control.schedule import Schedule
 from meritmesh.control.triggers import RedispatchTriggers
 from meritmesh.errors import InputError
+from meritmesh.fleet import Fleet
 from meritmesh.methods.port import ROUNDS_PER_RUN
 from meritmesh.model.results import negligible_mw
 from meritmesh.model.topology import Graph

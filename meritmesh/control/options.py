@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from meritmesh.control.forecast import Forecast
 from meritmesh.limits import MAX_COEFFICIENT
 from meritmesh.model.losses import Losses
-from meritmesh.model.reserve import Reserve
+from meritmesh.planning.forecasts.forecast import Forecast
 from meritmesh.protocol.messages import PlanRequest, ReserveOrder
+from meritmesh.rules.reserve import Reserve
 
 BAND_OF_CAPACITY = 0.005
 BAND_OF_DEMAND = 0.01

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from meritmesh.control.dispatcher import MOST_BUGS
-from meritmesh.control.fleet import Fleet
+from meritmesh.fleet import Fleet
 from meritmesh.model.topology import name_some
 from meritmesh.planning.contract import UnitPlan
 from meritmesh.planning.result import Plan, assemble

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from meritmesh.control.fleet import Fleet
-from meritmesh.control.forecast import Forecaster, Present
-from meritmesh.control.look_ahead import IN_SERVICE, LookAheadSchedule
 from meritmesh.control.options import DispatchOptions
 from meritmesh.control.plan_coordinator import PlanCoordinator
 from meritmesh.control.reporter import Reporter
+from meritmesh.fleet import Fleet
 from meritmesh.model.look_ahead import LookAheadOptions
+from meritmesh.planning.forecasts.forecast import Forecaster, Present
+from meritmesh.planning.look_ahead import IN_SERVICE, LookAheadSchedule
 from meritmesh.planning.result import Plan
 from meritmesh.protocol.messages import PlanRequest
 from meritmesh.protocol.timing import Timing

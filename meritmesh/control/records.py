@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
+from meritmesh.case import Case
 from meritmesh.model.allowed import Interval
-from meritmesh.model.case import Case
 from meritmesh.model.plant import PlantState
 from meritmesh.model.results import Result
 from meritmesh.model.states import Mode
 from meritmesh.model.topology import Graph
-from meritmesh.planning.result import Plan
+from meritmesh.planning.result import Planned
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,23 +178,6 @@ class Round:
     round: int
     price: float
     imbalance_mw: float
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Planned:
-    """The nodes have made a new plan. It stands until the next, or until its last step has passed."""
-
-    at_s: float
-    starts_at_s: float
-    """When its first step begins, which is at or before `at_s`."""
-    trigger: str
-    """`schedule`, or the surprise that brought it forward."""
-    plan: Plan
-    """Its `demand_mw` is the forecast of the load."""
-    forecast: str
-    """Where the forecast came from: `perfect`, `history`, `file` or `topic`."""
-    available_mw: dict[str, tuple[float, ...]]
-    """The forecast of what each variable unit has, for each step."""
 
 
 Record = Planned | Dispatch | Event | Alarm | Action | Snapshot | Round

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from meritmesh.control.fleet import Fleet
+from meritmesh.fleet import Fleet
 from meritmesh.model.results import negligible_mw
 from meritmesh.protocol.messages import AttemptId, Outcome, Report, Verdict
 

@@ -1,6 +1,6 @@
 """What calls for a dispatch between ticks."""
 
-from meritmesh.control.fleet import Fleet
+from meritmesh.fleet import Fleet
 from meritmesh.model.results import negligible_mw
 from meritmesh.protocol.timing import Timing
 

@@ -1,6 +1,6 @@
 """What is abnormal in the fleet, in words for the operator."""
 
-from meritmesh.control.fleet import Fleet, NodeStatus
+from meritmesh.fleet import Fleet, NodeStatus
 from meritmesh.model.quantities import format_power
 from meritmesh.model.states import UnitState
 from meritmesh.model.topology import name_some

@@ -1,10 +1,10 @@
 """The fleet as the listeners are shown it."""
 
 from meritmesh.control.dispatcher import Finished
-from meritmesh.control.fleet import Fleet
 from meritmesh.control.records import Dispatch, UnitView
-from meritmesh.model.reserve import Reserve
+from meritmesh.fleet import Fleet
 from meritmesh.protocol.messages import ModeOrder
+from meritmesh.rules.reserve import Reserve
 
 AUTO = ModeOrder()
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from meritmesh.model.case import Case
+from meritmesh.case import Case
 
 _NEEDS_NO_QUOTES = re.compile(r"[^\W\d][\w .-]*|(\d+[hms])+")
 _NO_WRAPPING = 1_000_000

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.bundled import find_copies
 from meritmesh.files.document import read_document
@@ -14,7 +15,6 @@ from meritmesh.files.table_options import flag
 from meritmesh.files.text import read_text
 from meritmesh.files.unit_table.options import AIs, UnitTableOptions
 from meritmesh.limits import MAX_DOCUMENT_BYTES, MAX_MATPOWER_BYTES
-from meritmesh.model.case import Case
 
 DOCUMENTS = (".yaml", ".yml", ".json")
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls")

@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 from pydantic import ConfigDict
 
+from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.document import Document
 from meritmesh.files.numbers import DecimalMark, is_missing, is_number, parse_numbers
@@ -22,7 +23,6 @@ from meritmesh.files.tables import Table, read_table
 from meritmesh.files.text import decode, read_bytes
 from meritmesh.files.workbooks import is_workbook
 from meritmesh.limits import MAX_DOCUMENT_BYTES
-from meritmesh.model.case import Case
 from meritmesh.model.fields import Megawatts, Model, UnitId
 from meritmesh.model.quantities import POWER
 from meritmesh.model.topology import name_some

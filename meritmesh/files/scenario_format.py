@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, AwareDatetime, Discriminator, Field, Tag, model_validator
 
+from meritmesh.case import Case
 from meritmesh.errors import FieldError
 from meritmesh.files.profiles import ProfileOptions
 from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.limits import MAX_PLAN_STEPS, MAX_ROUNDS, MAX_SEED
 from meritmesh.methods import check_method
 from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
-from meritmesh.model.case import Case
 from meritmesh.model.conditions import Stage
 from meritmesh.model.durations import Period, Seconds
 from meritmesh.model.expect import Expect
@@ -25,8 +25,8 @@ from meritmesh.model.fields import (
     UnitId,
 )
 from meritmesh.model.look_ahead import LookAheadOptions
-from meritmesh.model.reserve import Reserve
 from meritmesh.model.states import Mode
+from meritmesh.rules.reserve import Reserve
 
 Pair = tuple[UnitId, UnitId]
 

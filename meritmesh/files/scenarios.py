@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from meritmesh.case import Case
 from meritmesh.errors import FieldError, InputError
 from meritmesh.files.bundled import find_copies, find_scenario
 from meritmesh.files.cases import LoadedCase, read_case
@@ -26,13 +27,12 @@ from meritmesh.files.scenario_format import (
 from meritmesh.limits import MAX_COEFFICIENT, MAX_DISPATCHES
 from meritmesh.model.allowed import outside_limits
 from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
-from meritmesh.model.case import Case
 from meritmesh.model.conditions import Change, NetworkImpairment
 from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
 from meritmesh.model.look_ahead import ForecastCurves
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.model.topology import Graph, build_graph, name_some
+from meritmesh.scenario import LoadedScenario
 
 
 def read_scenario(source: str | os.PathLike[str]) -> LoadedScenario:

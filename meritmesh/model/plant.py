@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from meritmesh.model.unit import Unit
-
 PlantState = Literal["running", "tripped", "stuck", "silent"]
 """A `stuck` plant does not follow its setpoint, and a `silent` one does not answer."""
 
@@ -67,13 +65,3 @@ class Reading:
     fault: bool | None = None
     alarm: str | None = None
     """Why it is not running, in words for the operator."""
-
-
-def rating_mw(unit: Unit) -> float:
-    """The most that a unit gives or takes."""
-    return max(abs(unit.p_min), abs(unit.p_max))
-
-
-def ramp_of(unit: Unit, ramp_minutes: float) -> Ramp:
-    figures = (unit.ramp_up, unit.ramp_down)
-    return Ramp(*(math.inf if mw is None else mw / (60 * ramp_minutes) for mw in figures))

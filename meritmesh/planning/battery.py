@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from meritmesh.model.curves import Floats
-from meritmesh.model.storage import Storage
 from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.interior import Column, LocalProblem
 from meritmesh.planning.paths import cheapest_moves
 from meritmesh.planning.scheduler import Incentive, Scheduler
 from meritmesh.planning.shape import CostShape, Flags
 from meritmesh.planning.survey import CHARGE_WEIGHT, Survey
+from meritmesh.units.battery import Storage
 
 CELLS, MOST_CELLS, LEAST_MOVES = 36, 160, 12
 """The grid of charges has more cells where a step at full power would cross too few of them."""

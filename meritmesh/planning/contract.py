@@ -15,8 +15,8 @@ from pydantic import Field
 from meritmesh.limits import MAX_PLAN_STEPS
 from meritmesh.methods.contract import LossShare
 from meritmesh.model.curves import Floats
-from meritmesh.model.reserve import Reserve
-from meritmesh.model.unit import Unit
+from meritmesh.rules.reserve import Reserve
+from meritmesh.units.unit import Unit
 
 BREATHE = ""
 """Yielded between slices of computing: the planner waits for nobody, and can go on at the next turn."""

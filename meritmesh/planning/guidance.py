@@ -8,9 +8,9 @@ import math
 from dataclasses import dataclass
 
 from meritmesh.model.curves import Surcharge
-from meritmesh.model.storage import Storage
-from meritmesh.model.unit import Unit
 from meritmesh.planning.contract import UnitPlan
+from meritmesh.units.battery import Storage
+from meritmesh.units.unit import Unit
 
 TILT = 0.02
 """Charge below the planned is worth this share more, and charge above it this share less. The plan's value is

@@ -53,6 +53,23 @@ class Plan:
         return {"format": 1} | {each.name: _plain(getattr(self, each.name)) for each in fields(self)}
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Planned:
+    """The nodes have made a new plan. It stands until the next, or until its last step has passed."""
+
+    at_s: float
+    starts_at_s: float
+    """When its first step begins, which is at or before `at_s`."""
+    trigger: str
+    """`schedule`, or the surprise that brought it forward."""
+    plan: Plan
+    """Its `demand_mw` is the forecast of the load."""
+    forecast: str
+    """Where the forecast came from: `perfect`, `history`, `file` or `topic`."""
+    available_mw: dict[str, tuple[float, ...]]
+    """The forecast of what each variable unit has, for each step."""
+
+
 def assemble(
     parts: Mapping[str, UnitPlan], *, step_s: float, demand_mw: Sequence[float], messages: int, seconds: float
 ) -> Plan:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from meritmesh.model.commitment import Commitment
 from meritmesh.model.curves import Floats
 from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.shape import Flags
+from meritmesh.units.generator import Commitment
 
 ROLLING_SLACK = 1 / 60
 """The share of a step by which a rolling plan may round a time on or off up. A set that started a few

@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable
 
 from meritmesh.model.plant import Measurement, Ramp
-from meritmesh.model.storage import Storage
+from meritmesh.units.battery import Storage
 
 
 class PlantModel:

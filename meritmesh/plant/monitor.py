@@ -12,12 +12,12 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from meritmesh.model.plant import Measurement, PlantState, Ramp, Reading, rating_mw
+from meritmesh.model.plant import Measurement, PlantState, Ramp, Reading
 from meritmesh.model.quantities import format_power
-from meritmesh.model.unit import Unit
 from meritmesh.plant.ceilings import LearnedLimits
 from meritmesh.plant.move import Move, PlantOrder, StartOrder
 from meritmesh.plant.tracking import Tracker
+from meritmesh.units.unit import Unit, rating_mw
 
 TOLERANCE = 0.02
 CREDIBLE_MARGIN = 0.2

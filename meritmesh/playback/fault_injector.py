@@ -9,8 +9,8 @@ from typing import Protocol
 
 from meritmesh.control.loop import ControlLoop
 from meritmesh.model.conditions import Change, ChangeKind, Conditions
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.protocol.messages import Report
+from meritmesh.scenario import LoadedScenario
 from meritmesh.simulation.bench import Progress
 
 ENDINGS: dict[ChangeKind, ChangeKind] = {

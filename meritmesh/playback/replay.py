@@ -17,13 +17,13 @@ from meritmesh.control.records import UnitOutline
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.model.conditions import Change
 from meritmesh.model.load import credible_demands_mw
-from meritmesh.model.scenario import LoadedScenario
 from meritmesh.model.topology import name_some
+from meritmesh.planning.forecasts.scenarios import forecaster_of
 from meritmesh.playback.fault_injector import START_S, FaultInjector, Rig
-from meritmesh.playback.forecasts import forecaster_of
 from meritmesh.playback.meter import SimulatedMeter
 from meritmesh.playback.pace import Pace
 from meritmesh.protocol.timing import Timing
+from meritmesh.scenario import LoadedScenario
 from meritmesh.simulation.plant import first_reading
 
 RETURN_S = 15.0

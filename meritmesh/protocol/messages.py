@@ -12,7 +12,7 @@ from pydantic import Field
 from meritmesh.limits import MAX_DURATION_S, MAX_ID_LENGTH, MAX_MW, MAX_PLAN_STEPS, MAX_ROUNDS, MAX_UNITS
 from meritmesh.model.plant import PlantState
 from meritmesh.model.states import Mode
-from meritmesh.protocol.values import value
+from meritmesh.model.values import value
 
 VERSION = 1
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from meritmesh.model.values import value
 from meritmesh.protocol.messages import (
     AttemptId,
     Count,
@@ -15,7 +16,6 @@ from meritmesh.protocol.messages import (
     ReserveOrder,
 )
 from meritmesh.protocol.sums import SUMS
-from meritmesh.protocol.values import value
 
 
 @dataclass(frozen=True, slots=True)

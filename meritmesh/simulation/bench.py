@@ -14,7 +14,7 @@ from meritmesh.agent.agent import Agent
 from meritmesh.agent.config import AgentConfig
 from meritmesh.model.behaviour import PlantBehaviour
 from meritmesh.model.conditions import Change, Conditions, NetworkImpairment, Stage
-from meritmesh.model.plant import Reading, ramp_of, rating_mw
+from meritmesh.model.plant import Reading
 from meritmesh.model.topology import Graph
 from meritmesh.plant.move import Move, PlantOrder
 from meritmesh.protocol.messages import (
@@ -31,6 +31,7 @@ from meritmesh.protocol.messages import (
 from meritmesh.protocol.steps import STEPS, Invite, Ready
 from meritmesh.protocol.timing import Timing
 from meritmesh.simulation.plant import Circumstances, IdealPlant, MonitoredPlant, Plant
+from meritmesh.units.unit import ramp_of, rating_mw
 
 FROZEN_BACKLOG = 1000
 """The messages kept for a frozen node, as a broker would keep them."""

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from itertools import count
 
 from meritmesh.agent.config import configs_of
+from meritmesh.case import Case
 from meritmesh.model.behaviour import PlantBehaviour
-from meritmesh.model.case import Case
 from meritmesh.model.conditions import Change, Conditions
 from meritmesh.model.topology import Graph
 from meritmesh.plant.move import PlantOrder

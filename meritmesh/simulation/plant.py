@@ -6,11 +6,11 @@ from itertools import pairwise
 from typing import Protocol
 
 from meritmesh.model.behaviour import PlantBehaviour
-from meritmesh.model.plant import SILENT_HOLD_S, Ramp, Reading, rating_mw
-from meritmesh.model.unit import Unit
+from meritmesh.model.plant import SILENT_HOLD_S, Ramp, Reading
 from meritmesh.plant.model import PlantModel
 from meritmesh.plant.monitor import MonitorSettings, PlantMonitor
 from meritmesh.plant.move import JUMP_S, Move, PlantOrder, Point, StartOrder
+from meritmesh.units.unit import Unit, rating_mw
 
 SAMPLE_S = 1.0
 """How often a monitored plant is read and written, in scenario time."""

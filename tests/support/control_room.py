@@ -7,12 +7,12 @@ from dataclasses import replace
 import httpx
 
 from controller.control_room import ControlRoomSettings, open_control_room
-from meritmesh.control.records import Dispatch, Planned, RunInfo, Snapshot, UnitOutline, UnitView
+from meritmesh.case import Case
+from meritmesh.control.records import Dispatch, RunInfo, Snapshot, UnitOutline, UnitView
 from meritmesh.errors import InputError
-from meritmesh.model.case import Case
 from meritmesh.model.results import Result
 from meritmesh.model.topology import build_graph
-from meritmesh.planning.result import Plan
+from meritmesh.planning.result import Plan, Planned
 
 MARKUP = '</script><img src=x onerror="alert(1)">'
 IDS = ("1", "=1+1", 'Süd "2"\\', "..", "__proto__", MARKUP)

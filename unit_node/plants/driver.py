@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from meritmesh.errors import FieldError, UnreachableError
 from meritmesh.model.fields import Model, Positive, PositiveMegawatts
-from meritmesh.model.plant import Measurement, Ramp, ramp_of
-from meritmesh.model.unit import Unit
+from meritmesh.model.plant import Measurement, Ramp
+from meritmesh.units.unit import Unit, ramp_of
 
 Timeout = Annotated[Positive, Field(le=3600)]
 

@@ -15,8 +15,8 @@ from pydantic import Field, model_validator
 from meritmesh.errors import FieldError, InputError
 from meritmesh.model.fields import Megawatts, Positive
 from meritmesh.model.plant import Measurement, Ramp
-from meritmesh.model.unit import Unit
 from meritmesh.simulation.plant import first_reading
+from meritmesh.units.unit import Unit
 from unit_node.plants.driver import Driver, DriverSettings, PlantError
 
 Pin = Annotated[int, Field(ge=0, le=27, strict=True)]

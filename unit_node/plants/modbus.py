@@ -11,7 +11,7 @@ from meritmesh.errors import FieldError, InputError
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.fields import Text
 from meritmesh.model.plant import Measurement, Ramp
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 from unit_node.plants.driver import Driver, PlantError
 from unit_node.plants.line import LineSettings, ModbusLine, SerialPortKeys, connect_tcp
 from unit_node.plants.register_map import MapOrName, RegisterMap

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from meritmesh.model.fields import Megawatts, NonNegative, NonNegativeMegawatts
 from meritmesh.model.plant import Ramp
-from meritmesh.model.unit import Unit
 from meritmesh.plant.model import PlantModel
 from meritmesh.simulation.plant import first_reading
+from meritmesh.units.unit import Unit
 from unit_node.plants.driver import Driver, DriverSettings
 
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from pymodbus.constants import ExcCodes
 
 from meritmesh.model.plant import Measurement
-from meritmesh.model.storage import Storage
+from meritmesh.units.battery import Storage
 from meritmesh.version import __version__
 from unit_node.plants.registers import power_of_ten
 from unit_node.plants.simulated import SimulatedPlant

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from meritmesh.errors import FieldError, InputError
 from meritmesh.model.fields import Megawatts, Text
 from meritmesh.model.plant import Measurement, Ramp
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 from unit_node.plants.driver import Driver, PlantError
 from unit_node.plants.line import LineSettings, ModbusLine, SerialPortKeys, connect_tcp
 from unit_node.plants.registers import Word, as_charge

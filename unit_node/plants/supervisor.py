@@ -9,9 +9,9 @@ from typing import Self
 
 from meritmesh.errors import InputError, MeritmeshError, UnreachableError
 from meritmesh.model.plant import Measurement, Reading
-from meritmesh.model.unit import Unit
 from meritmesh.plant.monitor import Due, MonitorSettings, PlantMonitor, incredible
 from meritmesh.plant.move import Move, PlantOrder
+from meritmesh.units.unit import Unit
 from unit_node.plants.driver import Driver, DriverSettings, PlantError, Startable
 
 CLOSE_S = 2.0

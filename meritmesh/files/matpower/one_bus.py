@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
+from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.matpower.generators import Generator, GeneratorCost, stand_in_for_infinity
 from meritmesh.files.matpower.matrices import CONSTANTS, READ_COLUMNS, Matrix
 from meritmesh.files.matpower.workspace import Workspace
 from meritmesh.files.problems import explain
 from meritmesh.limits import MAX_MW, MAX_UNITS
-from meritmesh.model.case import Case
 
 _THREE_PHASE = ("load3p", "gen3p")
 _LEFT_OUT = {

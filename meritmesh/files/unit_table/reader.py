@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.foreign import refuse_foreign_sheets
 from meritmesh.files.numbers import DecimalMark, evident_mark, parse_numbers
@@ -22,7 +23,6 @@ from meritmesh.files.unit_table.letters import name_letters
 from meritmesh.files.unit_table.loss_table import read_losses
 from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.files.unit_table.pypsa import from_pypsa, is_pypsa
-from meritmesh.model.case import Case
 
 _LOSS_SHEET = re.compile(r"b|b[\W_]*(matrix|coeff\w*)|loss(es)?([\W_]*(matrix|coeff\w*))?", re.IGNORECASE)
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from meritmesh.limits import MAX_ID_LENGTH
+from meritmesh.model.values import value
 from meritmesh.protocol.arrays import Vector
 from meritmesh.protocol.messages import Count
-from meritmesh.protocol.values import value
 
 MAX_ARCS = 3_600
 """In one table, which keeps a message with two under 1 MB."""

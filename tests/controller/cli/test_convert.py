@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 
 from controller.cli.main import main
+from meritmesh.case import Case
 from meritmesh.files.bundled import case_names
 from meritmesh.files.case_writer import case_as_json, case_as_yaml
 from meritmesh.files.cases import load_case
-from meritmesh.model.case import Case
 from meritmesh.model.losses import Losses
 from tests.support.samples import ISLAND, MATPOWER, UNIT_TABLE, UNIT_TABLE_AS_YAML
 

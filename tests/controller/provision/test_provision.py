@@ -20,8 +20,8 @@ from meritmesh import Case, InputError, load_case
 from meritmesh.agent.config import configs_of
 from meritmesh.files.document import read_document
 from meritmesh.files.scenario_format import LookAhead
-from meritmesh.model.reserve import Reserve
 from meritmesh.model.topology import build_graph
+from meritmesh.rules.reserve import Reserve
 from tests.support.sites import edit, need
 from unit_node.config import node_setup
 

@@ -9,7 +9,7 @@ from controller.historian.export import export_csv
 from controller.report import measured, write_report
 from controller.report.run import read_run
 from controller.report.summary import summarise
-from meritmesh.model.case import Case
+from meritmesh.case import Case
 from tests.controller.report.test_report import figures_in, rows_of
 from tests.released.observe import RELEASE_1, command
 from tests.support.control_room import control_room, dispatch, island, island_info, planned, query

@@ -10,8 +10,8 @@ import pytest
 from controller.site.config import controller_setup
 from controller.site.forecaster import FILE, SiteForecaster
 from meritmesh import InputError
-from meritmesh.control.forecast import Present
 from meritmesh.files.document import Document
+from meritmesh.planning.forecasts.forecast import Present
 
 HOUR = 3600
 NOON = datetime(2026, 6, 1, 12, tzinfo=UTC).timestamp()

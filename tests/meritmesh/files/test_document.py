@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 from pydantic import SecretStr
 
+from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.document import Document
-from meritmesh.model.case import Case
 from meritmesh.model.fields import Model, UnitId
 
 PLANT = """\

@@ -15,10 +15,11 @@ from meritmesh.errors import PeerError
 from meritmesh.limits import MAX_MESSAGE_BYTES
 from meritmesh.methods.drgf.draws import Draws
 from meritmesh.methods.port import Port
-from meritmesh.planner import plan, plan_together, tasks_of
+from meritmesh.planner import plan
 from meritmesh.planning import group
 from meritmesh.planning.bodies import MAX_BLOCK, Figures, Subtotals
 from meritmesh.planning.contract import BREATHE, UnitPlan
+from meritmesh.planning.offline import plan_together, tasks_of
 from meritmesh.planning.program import run
 from tests.support.plans import battery, day_of, diesel, faults, steady
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.days import loaded
-from meritmesh.planner import plan_together, tasks_of
 from meritmesh.planning.contract import UnitNow, UnitPlan
 from meritmesh.planning.guidance import guide
+from meritmesh.planning.offline import plan_together, tasks_of
 from tests.support.plans import battery, day_of, diesel, solar, steady
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.days import loaded
 from meritmesh.methods.drgf.draws import Draws
-from meritmesh.planner import tasks_of
+from meritmesh.planning.offline import tasks_of
 from meritmesh.planning.switching import Switching
 from tests.support.plans import day_of, diesel
 

@@ -4,8 +4,8 @@ from statistics import mean, stdev
 import pytest
 
 from meritmesh.model.plant import Measurement, Ramp
-from meritmesh.model.storage import Storage
 from meritmesh.plant.model import PlantModel
+from meritmesh.units.battery import Storage
 from tests.support.modbus import Clock
 
 AT_ONCE = Ramp()

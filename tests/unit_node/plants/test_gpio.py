@@ -8,7 +8,7 @@ from gpiozero.pins.local import LocalPiFactory
 from gpiozero.pins.mock import MockFactory, MockPWMPin
 
 from meritmesh.errors import InputError, UnreachableError
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 from unit_node.plants import Measurement, PlantError, Ramp, Supervisor
 from unit_node.plants.gpio import GpioSettings
 

@@ -7,7 +7,7 @@ from operator import attrgetter
 import pytest
 
 from meritmesh.errors import InputError, UnreachableError
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 from tests.support.modbus import Clock, RegisterBank, gateway, serial_line, tcp
 from tests.support.waiting import wait_until
 from unit_node.plants import Measurement, PlantError, Ramp, Startable, Supervisor

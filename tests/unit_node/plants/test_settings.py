@@ -9,7 +9,7 @@ import pytest
 from meritmesh.errors import InputError
 from meritmesh.files.document import Document
 from meritmesh.model.fields import Model
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 from unit_node.plants import PlantSettings, Supervisor
 
 OWN_DRIVER = """

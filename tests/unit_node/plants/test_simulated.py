@@ -1,6 +1,6 @@
 import math
 
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 from unit_node.plants import Measurement, Ramp, SimulatedSettings, Startable
 
 

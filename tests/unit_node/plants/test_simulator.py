@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from controller.cli.main import app
 from meritmesh.errors import InputError
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 from tests.support.modbus import Clock, tcp
 from unit_node.plants import Measurement, PlantError, Ramp
 from unit_node.plants.line import ModbusLine

@@ -8,7 +8,7 @@ from sunspec2.device import Model
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from meritmesh.errors import InputError
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 from tests.support.modbus import Clock, RegisterBank, gateway, serial_line
 from unit_node.plants import Measurement, PlantError, Ramp
 from unit_node.plants.simulated import SimulatedPlant

@@ -4,7 +4,7 @@ from typing import Any
 import pytest
 
 from meritmesh.errors import UnreachableError
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 from tests.support.waiting import wait_until
 from unit_node.plants import DriverSettings, Measurement, Supervisor
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from meritmesh.control.forecast import Forecast, Present
-from meritmesh.control.history import HistoryForecaster, fading
 from meritmesh.model.curves import Floats
 from meritmesh.model.load import CREDIBLE_MARGIN, LoadCurve
 from meritmesh.model.look_ahead import ForecastCurves
+from meritmesh.planning.forecasts.forecast import Forecast, Present
+from meritmesh.planning.forecasts.history import HistoryForecaster, fading
 
 ERROR_FADES_S = 2 * 3600.0
 """The error that a forecast has now is added to it, and fades over this long."""

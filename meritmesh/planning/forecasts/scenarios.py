@@ -1,10 +1,10 @@
 """Where a replay's forecasts come from."""
 
-from meritmesh.control.forecast import Forecaster, PerfectForecaster
-from meritmesh.control.given_forecast import GivenForecaster
-from meritmesh.control.history import HistoryForecaster
 from meritmesh.model.load import credible_demands_mw
-from meritmesh.model.scenario import LoadedScenario
+from meritmesh.planning.forecasts.forecast import Forecaster, PerfectForecaster
+from meritmesh.planning.forecasts.given import GivenForecaster
+from meritmesh.planning.forecasts.history import HistoryForecaster
+from meritmesh.scenario import LoadedScenario
 
 
 def hindsight_of(scenario: LoadedScenario) -> PerfectForecaster:

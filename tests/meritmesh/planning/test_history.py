@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from meritmesh.control.forecast import Present
-from meritmesh.control.history import DAYS, SLOTS_A_DAY, HistoryForecaster
+from meritmesh.planning.forecasts.forecast import Present
+from meritmesh.planning.forecasts.history import DAYS, SLOTS_A_DAY, HistoryForecaster
 
 HOUR = 3600.0
 RATINGS_MW = {"PV": 3, "G": 2, "Small": 1}

@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from benchmarks.days import hourly, loaded
-from meritmesh.control.records import Planned
+from meritmesh.planning.result import Planned
 from meritmesh.protocol.messages import PlanRequest
 from tests.support.plans import battery, day_of, diesel, solar, steady
 from tests.support.replays import rehearse

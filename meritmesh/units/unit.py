@@ -11,7 +11,6 @@ from pydantic.json_schema import SkipJsonSchema
 from meritmesh.errors import FieldError
 from meritmesh.limits import MAX_COEFFICIENT, MAX_FUELS, MAX_VALVE_POINTS, MAX_ZONES
 from meritmesh.model.allowed import AllowedSet
-from meritmesh.model.commitment import Commitment
 from meritmesh.model.curves import BlackBox, CostCurve, Curve, Piece, Surcharge
 from meritmesh.model.fields import (
     Coefficient,
@@ -23,7 +22,9 @@ from meritmesh.model.fields import (
     Text,
     UnitId,
 )
-from meritmesh.model.storage import Storage
+from meritmesh.model.plant import Ramp
+from meritmesh.units.battery import Storage
+from meritmesh.units.generator import Commitment
 
 Points = Annotated[tuple[tuple[Megawatts, Coefficient], ...], Field(min_length=1, max_length=MAX_FUELS)]
 
@@ -216,6 +217,16 @@ class Unit(Model):
             raise _fuel_gap(covered, self.p_max, len(self.fuels) - 1)
         if not any(fuel.from_mw <= self.p_min <= fuel.to_mw for fuel in self.fuels):
             raise FieldError(f"no fuel covers {self.p_min:.10g} MW. Widen a range.", "fuels", 0)
+
+
+def rating_mw(unit: Unit) -> float:
+    """The most that a unit gives or takes."""
+    return max(abs(unit.p_min), abs(unit.p_max))
+
+
+def ramp_of(unit: Unit, ramp_minutes: float) -> Ramp:
+    figures = (unit.ramp_up, unit.ramp_down)
+    return Ramp(*(math.inf if mw is None else mw / (60 * ramp_minutes) for mw in figures))
 
 
 def _fuel_gap(start: float, end: float, index: int) -> FieldError:

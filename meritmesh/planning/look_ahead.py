@@ -3,12 +3,11 @@
 import math
 from collections.abc import Mapping
 
-from meritmesh.control.fleet import Fleet
-from meritmesh.control.forecast import Forecast, Forecaster, Present
-from meritmesh.control.records import Planned
+from meritmesh.fleet import Fleet
 from meritmesh.model.look_ahead import LookAheadOptions
 from meritmesh.model.states import UnitState
-from meritmesh.planning.result import Plan
+from meritmesh.planning.forecasts.forecast import Forecast, Forecaster, Present
+from meritmesh.planning.result import Plan, Planned
 
 IN_SERVICE = (UnitState.RUNNING, UnitState.OFF, UnitState.STARTING, UnitState.STOPPING)
 

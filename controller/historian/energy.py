@@ -6,8 +6,8 @@ The counts of any stretch of a record are then a sum of a few rows, however much
 from dataclasses import dataclass
 from typing import Literal
 
+from meritmesh.case import Case
 from meritmesh.control.records import Snapshot, UnitView
-from meritmesh.model.case import Case
 from meritmesh.model.states import AT_REST, UnitState
 
 PERIOD_S = 300.0
@@ -29,7 +29,7 @@ class Counts:
 
 
 @dataclass(frozen=True, slots=True)
-class Tallied:
+class MeteredPeriod:
     """Each unit's counts since the last of these, up to `at_s`."""
 
     at_s: float
@@ -46,7 +46,7 @@ def _is_at_rest(view: UnitView) -> bool:
     return (view.state or view.plant) in AT_REST
 
 
-class Tally:
+class EnergyMeter:
     def __init__(self, case: Case | None) -> None:
         self._knows_costs = case is not None
         self._rules = {unit.id: unit.commitment for unit in case.units if unit.commitment} if case else {}
@@ -55,7 +55,7 @@ class Tally:
         self._last: Snapshot | None = None
         self._from_s = 0.0
 
-    def add(self, snapshot: Snapshot) -> Tallied | None:
+    def add(self, snapshot: Snapshot) -> MeteredPeriod | None:
         """Count the time since the last snapshot. Returns the counts if they are due to be stored."""
         last, self._last, at_s = self._last, snapshot, snapshot.at_s
         if last is None:
@@ -72,12 +72,12 @@ class Tally:
                 self._off_from_s[unit] = at_s
         return self.finish() if has_started or at_s - self._from_s >= PERIOD_S else None
 
-    def finish(self) -> Tallied | None:
+    def finish(self) -> MeteredPeriod | None:
         """The counts that have not been stored yet."""
         if self._last is None or not self._counts:
             return None
         counts, self._counts, self._from_s = self._counts, {}, self._last.at_s
-        return Tallied(self._from_s, counts)
+        return MeteredPeriod(self._from_s, counts)
 
     def _counts_of(self, unit: str, view: UnitView) -> Counts:
         if unit not in self._counts:

@@ -8,7 +8,7 @@ from meritmesh.errors import FieldError, InputError
 from meritmesh.limits import MAX_ID_LENGTH, MAX_MW, MAX_UNITS, MAX_UNITS_WITH_LOSSES
 from meritmesh.model.fields import Megawatts, Model, Positive, Text
 from meritmesh.model.losses import Losses
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 
 
 class Case(Model):

@@ -2,7 +2,7 @@
 
 from meritmesh.model.durations import Period
 from meritmesh.model.fields import Fraction, Model, NonNegativeMegawatts
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 
 
 class Reserve(Model):

@@ -22,7 +22,7 @@ class Effort:
     seconds: float
 
 
-def tally(
+def result_of(
     reports: Mapping[str, Report],
     losses: Losses | None,
     demand_mw: float,

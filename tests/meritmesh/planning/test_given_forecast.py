@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from meritmesh.control.forecast import Present
-from meritmesh.control.given_forecast import GivenForecaster
-from meritmesh.control.history import HistoryForecaster
 from meritmesh.model.load import LoadCurve
 from meritmesh.model.look_ahead import ForecastCurves
+from meritmesh.planning.forecasts.forecast import Present
+from meritmesh.planning.forecasts.given import GivenForecaster
+from meritmesh.planning.forecasts.history import HistoryForecaster
 
 HOUR = 3600.0
 

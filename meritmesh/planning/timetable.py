@@ -3,34 +3,34 @@
 import math
 from dataclasses import dataclass
 
-from meritmesh.agent.config import AgentConfig
 from meritmesh.planning.contract import UnitPlan
 from meritmesh.planning.guidance import Guidance, guide
+from meritmesh.units.unit import Unit
 
 
 @dataclass(frozen=True, slots=True)
 class Timetable:
-    config: AgentConfig
+    unit: Unit
+    ramp_minutes: float
     plan: UnitPlan
     starts_at_s: float
     step_s: float
 
     def guidance(self, at_s: float, horizon_s: float, soc: float | None = None) -> Guidance | None:
         """None once the plan has run out."""
-        config, into_s = self.config, at_s - self.starts_at_s
         return guide(
-            config.unit,
+            self.unit,
             self.plan,
             step_s=self.step_s,
-            ramp_minutes=config.ramp_minutes,
-            at_s=into_s,
+            ramp_minutes=self.ramp_minutes,
+            at_s=at_s - self.starts_at_s,
             dispatch_s=horizon_s,
             soc=soc,
         )
 
     def runs_at(self, at_s: float) -> tuple[bool | None, float]:
         """Whether the unit should run or be starting, and when that next changes."""
-        rules, running = self.config.unit.commitment, self.plan.running
+        rules, running = self.unit.commitment, self.plan.running
         lead_s = rules.start_time if rules else 0.0
         first = math.floor(max(at_s - self.starts_at_s, 0.0) / self.step_s + 1e-9)
         if first >= len(running):

@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 
 from meritmesh.model.curves import Surcharge
-from meritmesh.model.unit import Unit
+from meritmesh.units.unit import Unit
 
 
 def unit(**changes):

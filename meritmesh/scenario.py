@@ -5,15 +5,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from meritmesh.case import Case
 from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
-from meritmesh.model.case import Case
 from meritmesh.model.conditions import Change
 from meritmesh.model.durations import format_duration
 from meritmesh.model.expect import Expect
 from meritmesh.model.load import LoadCurve
 from meritmesh.model.look_ahead import ForecastCurves, LookAheadOptions
-from meritmesh.model.reserve import Reserve
 from meritmesh.model.topology import Graph
+from meritmesh.rules.reserve import Reserve
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -16,9 +16,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from meritmesh.control.forecast import Forecast, Present
 from meritmesh.model.curves import Floats
 from meritmesh.model.load import LoadCurve
+from meritmesh.planning.forecasts.forecast import Forecast, Present
 
 SLOT_S = 900
 SLOTS_A_DAY = 86_400 // SLOT_S

@@ -1,0 +1,1 @@
+"""The load and the weather that a plan is made over."""
