@@ -41,7 +41,11 @@ ConnectionState = Literal[
 
 
 class _Session(Client):
-    """A paho client on a socket that is open already, since paho's own dialling blocks."""
+    """A paho client on a socket that is open already, since paho's own dialling blocks.
+
+    paho has no public way to be handed a socket. So pyproject.toml allows only the versions on which
+    tests/broker has passed with this override.
+    """
 
     def __init__(self, client_id: str, stream: Stream) -> None:
         super().__init__(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)

@@ -1,4 +1,4 @@
-"""A hosted broker's limits, which it enforces by hanging up."""
+"""paho's hook, and a hosted broker's limits, which it enforces by hanging up."""
 
 import socketserver
 import threading
@@ -8,6 +8,7 @@ import pytest
 
 from broker.address import BrokerAddress
 from broker.check import check_broker
+from broker.connection import _Session
 from broker.link import MqttReactor
 from broker.topics import Topics
 from meritmesh.errors import UnreachableError
@@ -61,6 +62,21 @@ def hosted(most_filters=50, denied=None):
         finally:
             server.shutdown()
             thread.join()
+
+
+def test_paho_takes_our_socket_through_its_private_hook_and_dials_none(monkeypatch):
+    hook, taken = _Session._create_socket, []
+
+    def watched(session):
+        taken.append(hook(session))
+        return taken[-1]
+
+    monkeypatch.setattr(_Session, "_create_socket", watched)
+    monkeypatch.setattr("socket.create_connection", lambda *_, **__: pytest.fail("paho dialled by itself"))
+    with hosted() as (address, _), MqttReactor() as reactor:
+        link = reactor.open("a", [address], ["t"], print)
+        wait_until(lambda: link.connected, "the connection", poll=reactor.poll)
+    assert len(taken) == 1
 
 
 def test_a_node_joins_a_broker_that_takes_eight_filters_at_once():
