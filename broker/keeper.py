@@ -2,7 +2,7 @@
 
 A run that is killed cannot stop its broker, and Linux's parent-death signal is lost when Mosquitto
 gives up root. So this script owns the broker and its folder, and removes both when its standard
-input stirs or its parent goes. It prints one line of JSON: the broker's `pid` once it is ready, or
+input can be read or its parent goes. It prints one line of JSON: the broker's `pid` once it is ready, or
 else its `log`. It needs the standard library alone.
 
     keeper.py PARENT_PID PROGRAM CONFIGURATION READY_TEXT

@@ -6,7 +6,7 @@ The names in `__all__` are public. The submodules may change from one release to
 from meritmesh.methods.contract import Method, Proposal, Task, Verdict
 from meritmesh.methods.drgf import DRGF, DRGF_GOSSIP, DRGF_PRINTED
 from meritmesh.methods.drgf.closing import close_balance
-from meritmesh.methods.drgf.tally import add_up
+from meritmesh.methods.drgf.tree_sums import add_up
 from meritmesh.methods.exact import EXACT
 from meritmesh.methods.lambda_consensus import LAMBDA_CONSENSUS
 from meritmesh.methods.port import Port, Program

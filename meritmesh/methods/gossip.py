@@ -15,7 +15,7 @@ from pydantic import FiniteFloat
 from meritmesh.errors import PeerError
 from meritmesh.methods.contract import Task
 from meritmesh.methods.drgf.bodies import SmallCount
-from meritmesh.methods.drgf.tally import add_up
+from meritmesh.methods.drgf.tree_sums import add_up
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 from meritmesh.protocol.arrays import Vector

@@ -15,7 +15,7 @@ from meritmesh.methods.drgf.bodies import Limits, Quota, ReachableTotals, Sums, 
 from meritmesh.methods.drgf.closing import close_balance
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.rounds import survey
-from meritmesh.methods.drgf.tally import add_up, add_up_in_time
+from meritmesh.methods.drgf.tree_sums import add_up, add_up_in_time
 from meritmesh.methods.gossip import Gossip, GossipEstimate
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Curve, Floats

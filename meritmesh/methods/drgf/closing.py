@@ -9,8 +9,8 @@ from meritmesh.methods.contract import Proposal, Task, Verdict
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.reach import Placement, place
 from meritmesh.methods.drgf.rounds import Checkpoint, Scale
-from meritmesh.methods.drgf.tally import Audit, add_up, audit
 from meritmesh.methods.drgf.trades import take_remainder, trade
+from meritmesh.methods.drgf.tree_sums import Audit, add_up, audit
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.results import negligible_mw
 

@@ -12,7 +12,7 @@ from meritmesh.methods.contract import Proposal, Task
 from meritmesh.methods.drgf.bodies import Outputs
 from meritmesh.methods.drgf.closing import balance
 from meritmesh.methods.drgf.landscape import Landscape
-from meritmesh.methods.drgf.tally import add_up, add_up_in_time, share_limits
+from meritmesh.methods.drgf.tree_sums import add_up, add_up_in_time, share_limits
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Floats

@@ -9,7 +9,7 @@ from meritmesh.errors import PeerError
 from meritmesh.methods.contract import LossShare, Task
 from meritmesh.methods.drgf.bodies import Quota, ReachableTotals
 from meritmesh.methods.drgf.draws import Draws
-from meritmesh.methods.drgf.tally import CLOSED_MW, add_up, share_limits
+from meritmesh.methods.drgf.tree_sums import CLOSED_MW, add_up, share_limits
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Floats

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from meritmesh.methods.contract import Task
 from meritmesh.methods.drgf.bodies import PriceEstimate
 from meritmesh.methods.drgf.landscape import Landscape
-from meritmesh.methods.drgf.tally import Audit, add_up, audit
+from meritmesh.methods.drgf.tree_sums import Audit, add_up, audit
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 

@@ -13,7 +13,7 @@ import numpy as np
 from meritmesh.errors import PeerError
 from meritmesh.methods.drgf.bodies import Offers, TradeBid, TradeOffer
 from meritmesh.methods.drgf.landscape import Landscape
-from meritmesh.methods.drgf.tally import CLOSED_MW, Audit
+from meritmesh.methods.drgf.tree_sums import CLOSED_MW, Audit
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 

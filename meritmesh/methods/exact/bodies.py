@@ -140,7 +140,7 @@ class Nominee:
 
 
 @value
-class Muster:
+class ListTwins:
     """Order: name the units that have this fingerprint."""
 
     kind: Literal["exact.muster"] = "exact.muster"
@@ -167,7 +167,7 @@ class Confine:
 
 
 @value
-class Breather:
+class Pause:
     """Order and report, over one link: a busy parent waits for the echo, so that its heartbeats go out."""
 
     kind: Literal["exact.pause"] = "exact.pause"
@@ -250,7 +250,7 @@ class Assign:
 
 
 Question = (
-    Quote | Blend | Tabulate | Reach | Apportion | Nominate | Muster | Confine | Linearise | Bend | Tender
+    Quote | Blend | Tabulate | Reach | Apportion | Nominate | ListTwins | Confine | Linearise | Bend | Tender
 )
 """The orders that the whole subtree answers with one report."""
 SweepReport = Supply | Subtotal | Trial | Nominee | Twins | Bid
@@ -268,6 +268,6 @@ class Bundle:
     ]
 
 
-SweepOrder = Question | Breather | Finish | Identify | Assign | Bundle
+SweepOrder = Question | Pause | Finish | Identify | Assign | Bundle
 ORDERS: tuple[type[SweepOrder], ...] = get_args(SweepOrder)
 BODIES = (*ORDERS, *get_args(SweepReport), Rows)

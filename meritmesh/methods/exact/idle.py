@@ -7,8 +7,8 @@ do it instead. The same holds for falling.
 
 from typing import NamedTuple
 
-from meritmesh.methods.exact.ledger import MergedTables, Owner
 from meritmesh.methods.exact.table import ANCHOR_MW, HUGE, SAME_MW, CostTable
+from meritmesh.methods.exact.table_tree import MergedTables, Owner
 
 SMALL = 12
 """Larger tables are seldom idle, and are not looked into."""

@@ -12,11 +12,11 @@ from meritmesh.methods.exact.bodies import (
     MAX_FOCUS,
     Apportion,
     Blend,
-    Breather,
     Confine,
-    Muster,
+    ListTwins,
     Nominate,
     Nominee,
+    Pause,
     Quote,
     Reach,
     Subtotal,
@@ -29,10 +29,10 @@ from meritmesh.methods.exact.bodies import (
 )
 from meritmesh.methods.exact.estimate import Window
 from meritmesh.methods.exact.idle import Ease, ease_of, without_idle
-from meritmesh.methods.exact.ledger import MergedTables, Owner, TableTree
 from meritmesh.methods.exact.merge import Merging, convolve, unite
 from meritmesh.methods.exact.source import Source
 from meritmesh.methods.exact.table import HUGE, CostTable, thin
+from meritmesh.methods.exact.table_tree import MergedTables, Owner, TableTree
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 
@@ -55,8 +55,8 @@ class Pacer:
         """Wait for an echo from a child."""
         self._work = 0
         for child in self._port.children[:1]:
-            self._port.to_child(child, Breather())
-            yield from self._port.receive(child, Breather)
+            self._port.to_child(child, Pause())
+            yield from self._port.receive(child, Pause)
 
 
 class Member:
@@ -71,7 +71,7 @@ class Member:
         self.index = index
         """With losses, the unit's place in the group's order."""
         self.tried_mw: list[float] = []
-        self.ledger = TableTree([])
+        self.tree = TableTree([])
         self.focus_mw: deque[float] = deque(maxlen=MAX_FOCUS)
         """At the root, the outputs at which tables last fell furthest short of the cost."""
         self._answers: list[Floats] = []
@@ -92,8 +92,8 @@ class Member:
                 return self.share(order)
             case Nominate():
                 return self.nominate(order)
-            case Muster():
-                return self.muster(order)
+            case ListTwins():
+                return self.list_twins(order)
             case Confine():
                 return self.confine(order)
         raise PeerError(f"{self.port.parent} sent {order.kind}, which does not fit this dispatch")
@@ -145,7 +145,7 @@ class Member:
         return self._subtotal(own, [Ease()] * len(own), partial(unite, most=order.most))
 
     def share(self, order: Apportion) -> Program[Trial]:
-        return self.hand_out(self.ledger.divide_lanes(order.extras_mw))
+        return self.hand_out(self.tree.divide_lanes(order.extras_mw))
 
     def hand_out(self, parts: dict[Owner, list[float]]) -> Program[Trial]:
         """Try the dispatch in which each child and source gives its part, and all others their anchors."""
@@ -170,7 +170,7 @@ class Member:
         others = yield from self.port.from_children(Nominee)
         return max([own, *others], key=lambda nominee: nominee.jump_mw)
 
-    def muster(self, order: Muster) -> Program[Twins]:
+    def list_twins(self, order: ListTwins) -> Program[Twins]:
         self.port.to_children(order)
         units = [self.port.name] if order.fingerprint == self.sources[0].fingerprint() else []
         for report in (yield from self.port.from_children(Twins)):
@@ -193,7 +193,7 @@ class Member:
     def _subtotal(
         self, own: list[Window], eases: list[Ease], merge: Callable[[CostTable, CostTable], Merging]
     ) -> Program[Subtotal]:
-        """The subtree's tables. The root stops short of the last merge, and asks its ledger instead."""
+        """The subtree's tables. The root stops short of the last merge, and asks its `TableTree` instead."""
         self._anchors_mw = [window.anchor_mw for window in own]
         base, anchor_mw, floor, work = sum(window.base for window in own), sum(self._anchors_mw), HUGE, 0
         groups = []
@@ -213,15 +213,15 @@ class Member:
         ease, moving = without_idle(
             groups, dict(zip((*range(len(own)), *self.port.children), eases, strict=True))
         )
-        ledger = self.ledger = TableTree(moving)
-        for spent in ledger.merge_all(merge, keep=2 if self.port.is_root else 1):
+        tree = self.tree = TableTree(moving)
+        for spent in tree.merge_all(merge, keep=2 if self.port.is_root else 1):
             work += spent
             yield from self.pacer.spend(spent)
         return Subtotal(
             base=base,
             anchor_mw=anchor_mw,
-            tables=(ledger.table(0).ravel(), ledger.table(1).ravel()),
-            floor=min(floor, ledger.floor),
+            tables=(tree.table(0).ravel(), tree.table(1).ravel()),
+            floor=min(floor, tree.floor),
             ease=ease,
             work=work,
         )

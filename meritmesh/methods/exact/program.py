@@ -5,10 +5,10 @@ from meritmesh.methods.contract import Proposal, Task
 from meritmesh.methods.exact.bodies import (
     ORDERS,
     Assign,
-    Breather,
     Bundle,
     Finish,
     Identify,
+    Pause,
 )
 from meritmesh.methods.exact.losses.branching import Branching
 from meritmesh.methods.exact.losses.member import LossyMember
@@ -47,7 +47,7 @@ def _without_losses(task: Task, member: Member) -> Program[Proposal]:
         port.to_parent(supply)
         return Proposal((yield from _follow(member)))
     budget = _budget(task)
-    search = Search(member, task.size, task.target_mw, budget, AIM, can_muster=not task.has_release_1)
+    search = Search(member, task.size, task.target_mw, budget, AIM, can_list_twins=not task.has_release_1)
     search.premium = task.hints.pop("premium", 0.0)
     yield from traced(task, budget, search.bounds, search.run(prices, supply))
     task.hints["premium"] = search.premium
@@ -80,7 +80,7 @@ def _follow(member: Member, tracks: Tracks | None = None) -> Program[float]:
     while True:
         order = yield from port.from_parent(ORDERS)
         match order:
-            case Breather():
+            case Pause():
                 port.to_parent(order)
             case Finish() if order.trial < len(member.tried_mw):
                 port.to_children(order)

@@ -11,7 +11,7 @@ from meritmesh.methods.exact.bodies import (
     MAX_CUTS,
     MIN_ARCS,
     Confine,
-    Muster,
+    ListTwins,
     Nominate,
     Nominee,
     Quote,
@@ -64,10 +64,10 @@ class Search:
         budget: Budget,
         aim: float,
         cutoff: float | None = None,
-        can_muster: bool = False,
+        can_list_twins: bool = False,
     ) -> None:
         self._member, self._size, self._budget, self._aim, self._cutoff = member, size, budget, aim, cutoff
-        self._can_muster = can_muster
+        self._can_list_twins = can_list_twins
         self._asked_mw = target_mw
         self._target_mw = target_mw
         """Moved to the nearest that can be met, if it cannot be."""
@@ -288,7 +288,7 @@ class Search:
         )
         self._budget.work += total.work
         base, extra_mw = total.base + price * self._target_mw, self._target_mw - total.anchor_mw
-        value = member.ledger.value(extra_mw, self._slack_mw)
+        value = member.tree.value(extra_mw, self._slack_mw)
         ties = tuning.NOISES_PER_UNIT * self._size * noise
         branch.bound = max(branch.bound, base + min(value, cap, total.floor) - ties)
         if base + value < self._ceiling - tuning.WORTHWHILE_SAVING * goal:
@@ -306,9 +306,9 @@ class Search:
         if nominee.jump_mw <= least_jump_mw:
             return []
         sides = [[(nominee, False)], [(nominee, True)]]
-        if self._can_muster and branch.jump_mw > tuning.MANY_JUMPS * nominee.jump_mw:
+        if self._can_list_twins and branch.jump_mw > tuning.MANY_JUMPS * nominee.jump_mw:
             self._budget.sweeps += 1
-            units = (yield from self._member.muster(Muster(fingerprint=nominee.fingerprint))).units
+            units = (yield from self._member.list_twins(ListTwins(fingerprint=nominee.fingerprint))).units
             twins = [replace(nominee, unit=unit, fingerprint="") for unit in units]
             if 1 < len(twins) <= MAX_CUTS - len(branch.cuts):
                 # Let the twins run in order of output. Then either the one that the target makes marginal
@@ -330,7 +330,7 @@ class Search:
         total = yield from self._member.reach(Reach(most=most))
         self._budget.work += total.work
         extra_mw = self._target_mw - total.anchor_mw
-        offsets = self._member.ledger.misses(extra_mw)
+        offsets = self._member.tree.misses(extra_mw)
         miss_mw = float(offsets[abs(offsets).argmin()])
         if abs(miss_mw) > self._slack_mw and total.floor == HUGE:
             below, above = self._target_mw - offsets[offsets > 0], self._target_mw - offsets[offsets < 0]
@@ -348,7 +348,7 @@ class Search:
         self._closest = None
 
     def _share(self, extra_mw: float) -> Program[Trial]:
-        return self._try(self._member.hand_out(self._member.ledger.divide_total(extra_mw, self._slack_mw)))
+        return self._try(self._member.hand_out(self._member.tree.divide_total(extra_mw, self._slack_mw)))
 
     def _try(self, sweep: Program[Trial]) -> Program[Trial]:
         self._budget.sweeps += 1

@@ -8,7 +8,7 @@ from meritmesh import Case, load_case, solve
 from meritmesh.methods import METHODS
 from meritmesh.methods.drgf.closing import Standing
 from meritmesh.methods.drgf.reach import Placement
-from meritmesh.methods.drgf.tally import Audit, Delivery
+from meritmesh.methods.drgf.tree_sums import Audit, Delivery
 from meritmesh.methods.port import Port
 from meritmesh.model.topology import build_graph
 from tests.support.conversations import converse, one_sided_outages

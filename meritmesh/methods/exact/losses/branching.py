@@ -13,10 +13,10 @@ from meritmesh.methods.exact.losses.curvature import Split
 from meritmesh.methods.exact.losses.feasibility import Feasibility, nearest_outputs
 from meritmesh.methods.exact.losses.member import LossyMember
 from meritmesh.methods.exact.losses.network import LossModel
+from meritmesh.methods.exact.losses.past_answers import PastAnswers
 from meritmesh.methods.exact.losses.probe import Probe
 from meritmesh.methods.exact.losses.regions import Region
 from meritmesh.methods.exact.losses.relaxation import MARGIN, relax
-from meritmesh.methods.exact.losses.sightings import Sightings
 from meritmesh.methods.exact.losses.tracks import Tracks
 from meritmesh.methods.exact.outcome import MET_MW, Budget, SearchResult, tolerance
 from meritmesh.methods.exact.search import Search
@@ -57,7 +57,7 @@ class Branching:
         """A heap, of the regions that wait for a pass and those that need no more."""
         self._busy: dict[int, Region] = {}
         """Those in a pass, by their identity."""
-        self._sightings = Sightings(network.starts_mw.size)
+        self._past_answers = PastAnswers(network.starts_mw.size)
         self._twins = np.arange(network.starts_mw.size)
         """For each unit, the first that is known to be able to swap outputs with it."""
 
@@ -143,11 +143,11 @@ class Branching:
     def _pass_on_track(self, member: LossyMember, region: Region) -> Program[None]:
         """The units bear their own losses. An answer far from the centre then calls for a cut."""
         gap, self._busy[id(region)] = self._cost - region.bound, region
-        split = Split.of(self._network.matrix, self._sightings.mobility(region.box, region.centre))
+        split = Split.of(self._network.matrix, self._past_answers.mobility(region.box, region.centre))
         yield from member.pacer.spend(split.work)
         if not region.stalls:
             priced_rest = abs(region.price or 0.0) * split.rest
-            region.centre = self._sightings.centre(region.box, region.centre, priced_rest, self._cost)
+            region.centre = self._past_answers.centre(region.box, region.centre, priced_rest, self._cost)
         member.focus_mw.clear()
         member.focus_mw.extend(region.focus_mw)
         # The pass counts on a copy of the budget, because its sweeps are those of the other tracks too.
@@ -208,7 +208,7 @@ class Branching:
         outputs, price, marginal = self._outputs_of(search.best), search.price or 0.0, None
         short_mw = self._target_mw - self._network.supply(outputs)
         error = abs(price * short_mw)
-        self._sightings.add(outputs, self._twins, search.best.cost + error)
+        self._past_answers.add(outputs, self._twins, search.best.cost + error)
         if not split or short_mw < 0 or search.best.cost + LEAST_MARGINAL * error < self._cost:
             marginal = yield from self._balance(member, budget, outputs, search.price, not search.sizes.cap)
         pulls = relaxed.terms.pulls + price * relaxed.own_losses

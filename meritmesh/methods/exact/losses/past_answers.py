@@ -21,7 +21,7 @@ COVERING_MARGIN = 0.6
 """A step leaves an answer this share of the error that it can spare, since unseen ones lie beside it."""
 
 
-class Sightings:
+class PastAnswers:
     """The outputs of every answer, and about what each would cost once it is balanced."""
 
     def __init__(self, size: int) -> None:
