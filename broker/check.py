@@ -10,6 +10,7 @@ from broker.link import MqttReactor
 from meritmesh.errors import UnreachableError
 
 PAIRS = 7
+"""Of messages. Their median gap is judged, so a busy moment raises no warning."""
 NAGLE_GAP_S = 0.02
 """Without TCP_NODELAY, the second of two messages waits for a delayed acknowledgement: 40 ms or more."""
 

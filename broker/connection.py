@@ -24,8 +24,15 @@ from broker.loop import Loop, Timer
 from broker.stream import Stream
 
 RETRY_S = (0.25, 0.75)
+"""The pause before dialling again is random, so that a fleet does not call a restarted broker all at once."""
 DIAL_S = 2.0
+"""Long enough for TCP to repeat a call that was lost, which it does after a second."""
+LOOKUP_POLL_S = 0.01
+"""How often to ask whether the thread has found the broker's name."""
 LINGER_S = 1.0
+"""How long a broker may take to read our last messages and hang up."""
+KEEPALIVE_CHECKS = 4
+"""In each keep-alive time, so that a ping goes out well before the broker gives us up."""
 MAX_BACKLOG_BYTES = 1_000_000
 """With this much waiting for a broker, further messages to it are dropped."""
 FILTERS_AT_ONCE = 8
@@ -129,7 +136,7 @@ class Connection:
     def _dial(self) -> None:
         endpoints = self._dialler.endpoints()
         if endpoints is None:
-            self._after(0.01, self._dial)
+            self._after(LOOKUP_POLL_S, self._dial)
         elif isinstance(endpoints, OSError):
             self._fail(endpoints)
         else:
@@ -195,11 +202,11 @@ class Connection:
     def _come_up(self) -> None:
         self.stage, self._up_since_s = "up", time.monotonic()
         self._free_line()
-        self._after(self._keepalive_s / 4, self._keep_alive)
+        self._after(self._keepalive_s / KEEPALIVE_CHECKS, self._keep_alive)
         self._report(self.failure)
 
     def _keep_alive(self) -> None:
-        self._after(self._keepalive_s / 4, self._keep_alive)
+        self._after(self._keepalive_s / KEEPALIVE_CHECKS, self._keep_alive)
         if self._session and (self._session.loop_misc() or not self._session.is_connected()):
             self._fail(f"the broker has not answered for {self._keepalive_s} s. It is frozen or cut off")
 

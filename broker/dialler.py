@@ -17,6 +17,7 @@ from meritmesh.errors import InputError
 CALLS_AT_ONCE = 64
 """Mosquitto's listen queue holds 100, and a call that overflows it waits a second to be repeated."""
 LOOKUP_EVERY_S = 1.0
+"""While links are dialling, so that a broker which has moved is soon found."""
 
 Endpoint = tuple[socket.AddressFamily, Any]
 Call = Generator[tuple[socket.socket, int], None, socket.socket]

@@ -18,6 +18,8 @@ import tempfile
 from pathlib import Path
 
 LOG_BYTES = 4096
+PARENT_CHECK_S = 0.25
+"""The longest that a broker outlives a parent which was killed."""
 
 
 def keep(parent: int, program: str, configuration: str, ready_text: str) -> None:
@@ -41,7 +43,7 @@ def _watch(parent: int, broker: "subprocess.Popen[bytes]", ready_text: bytes) ->
     log, ready = b"", False
     # A forked child of the parent may hold our input open, so its end alone is not enough.
     while os.getppid() == parent:
-        readable = select.select([sys.stdin, broker.stdout], [], [], 0.25)[0]
+        readable = select.select([sys.stdin, broker.stdout], [], [], PARENT_CHECK_S)[0]
         if sys.stdin in readable:
             return
         if not readable:

@@ -17,6 +17,8 @@ from broker.loop import HasDescriptor, Loop, raise_descriptor_limit
 from broker.stream import packet_of
 
 KEEPALIVE_S = 5
+SWEEP_LINKS = 64
+"""Closed links are forgotten when the list has doubled and grown by this many, so opening stays cheap."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,7 +96,7 @@ class MqttReactor:
         self._loop = Loop()
         self._diallers: dict[BrokerAddress, Dialler] = {}
         self._links: list[Link] = []
-        self._sweep_at = 64
+        self._sweep_at = SWEEP_LINKS
         self._watched: set[HasDescriptor | int] = set()
 
     def __enter__(self) -> Self:
@@ -175,5 +177,5 @@ class MqttReactor:
         """Remember a link for `close`, and now and then forget those that are closed already."""
         if len(self._links) >= self._sweep_at:
             self._links = [each for each in self._links if not each.closed]
-            self._sweep_at = 2 * len(self._links) + 64
+            self._sweep_at = 2 * len(self._links) + SWEEP_LINKS
         self._links.append(link)

@@ -10,6 +10,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol
 
+LONGEST_WAIT_S = 3600
+"""A selector cannot be given an endless timeout as a number."""
+
 
 class HasDescriptor(Protocol):
     def fileno(self) -> int: ...
@@ -52,7 +55,7 @@ class Loop:
         now = time.monotonic()
         deadline = now + timeout_s
         while True:
-            until = min(deadline, timers[0][0] if timers else now + 3600)
+            until = min(deadline, timers[0][0] if timers else now + LONGEST_WAIT_S)
             ready = self.selector.select(max(until - now, 0))
             # Only what was due before this look at the sockets may time out. A peer whose answer
             # came while a handler here was computing is not late.

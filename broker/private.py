@@ -20,6 +20,7 @@ BrokerKind = Literal["mosquitto", "embedded"]
 HERE = Path(__file__).parent
 LOOPBACK = "127.0.0.1"
 START_S = 20.0
+"""Generous, since a broker that fails says so at once and only a slow computer waits this long."""
 SBIN = ("/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin", "/opt/local/sbin")
 READY_TEXT = {"mosquitto": " running", "embedded": "Server is ready"}
 NOT_INSTALLED = {

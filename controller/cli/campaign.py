@@ -12,6 +12,7 @@ from meritmesh.errors import InputError
 from meritmesh.limits import MAX_SEED
 
 MOST_FAILURES = 20
+"""By then the fault is a common one, and more stories of it would not help."""
 
 
 def campaign(

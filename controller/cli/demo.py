@@ -43,7 +43,7 @@ def demo(
         for method in ("drgf", "exact")
     }
     difference = costs["drgf"] - costs["exact"]
-    verdict = f"drgf cost ${abs(difference):,.2f} {'less' if difference < -0.005 else 'more'}"
+    verdict = f"drgf cost ${abs(difference):,.2f} {'less' if round(difference, 2) < 0 else 'more'}"
     out.print(
         f"\nFuel: drgf ${costs['drgf']:,.2f}, exact ${costs['exact']:,.2f}. "
         f"{verdict}, and only exact has a proof."

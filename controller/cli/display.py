@@ -23,7 +23,7 @@ def clock_time(seconds: float) -> str:
 
 def format_imbalance(value: float, status: str) -> str:
     """An infeasible dispatch is never shown as balanced, however little it lacks."""
-    return f"{value:.1e}" if status == "infeasible" and abs(value) < 0.0005 else f"{value:z,.3f}"
+    return f"{value:.1e}" if status == "infeasible" and not round(value, 3) else f"{value:z,.3f}"
 
 
 class Display:
@@ -136,8 +136,7 @@ class Display:
             f"{self._seconds / count:.3f} s each on average. "
             f"Fuel ${self.total_cost:,.2f}, {self.moved_mw * self._per_mw:,.1f} {self._unit} moved."
         )
-        if self._snapshot and self._snapshot.unserved_mwh * self._per_mw >= 0.005:
-            unserved = self._snapshot.unserved_mwh * self._per_mw
+        if self._snapshot and (unserved := round(self._snapshot.unserved_mwh * self._per_mw, 2)) > 0:
             text += f" Not served, ramps included: {unserved:,.2f} {self._unit}h."
         if self._snapshot and self._snapshot.missed_ticks:
             text += f" Ticks missed during a dispatch: {self._snapshot.missed_ticks:,}."

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from unit_node.plants.simulator import RegisterBlock
 
 MOST_LAG_S = 3600
+LEAST_SIZE = 1e-6
+"""Of a rating in MW or a capacity in MWh, by which the registers divide."""
+REPLY_S = 3
+"""A plant that is being served answers well within this, even on a serial line."""
 Given = dict[str, str]
 """The options that describe the plant, by name, as they were typed."""
 
@@ -166,11 +170,13 @@ def _build(kind: PlantKind, given: Given) -> tuple["SimulatedPlant", "RegisterBl
         return _amount(name, given[name], low, high) if name in given else default
 
     _check_options(kind, given)
-    rating_mw = MAX_MW if kind is PlantKind.GENSET else power("--rating", 1.0, low=1e-6)
+    rating_mw = MAX_MW if kind is PlantKind.GENSET else power("--rating", 1.0, low=LEAST_SIZE)
     least_mw = 0.0 if kind is PlantKind.INVERTER else -rating_mw
     storage = None
     if kind is PlantKind.BATTERY:
-        capacity_mwh = _amount("--capacity", given.get("--capacity", str(rating_mw)), 1e-6, MAX_MW, ENERGY)
+        capacity_mwh = _amount(
+            "--capacity", given.get("--capacity", str(rating_mw)), LEAST_SIZE, MAX_MW, ENERGY
+        )
         storage = Storage(capacity_mwh=capacity_mwh, soc=_charge(given.get("--soc", "0.5")))
     ramp = _ramp(given.get("--ramp", "inf"))
     plant = SimulatedPlant(
@@ -248,9 +254,9 @@ def _act(host: str, port: int, device: str | None, writes: dict[int, float | Non
 
     settings: ModbusSettings
     if device:
-        settings = ModbusRtuSettings(device=device, parity="none", timeout_s=3)
+        settings = ModbusRtuSettings(device=device, parity="none", timeout_s=REPLY_S)
     elif port:
-        settings = ModbusTcpSettings(host=host, port=port, timeout_s=3)
+        settings = ModbusTcpSettings(host=host, port=port, timeout_s=REPLY_S)
     else:
         raise InputError("--port is 0. Give the port that the plant is served on.")
     registers = read_registers(settings, writes)

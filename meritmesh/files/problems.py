@@ -13,6 +13,8 @@ from meritmesh.model.fields import is_printable
 
 KeyPath = tuple[str | int, ...]
 
+_LIKENESS = 0.65
+"""A word this alike is taken to be meant. It allows one slip in three letters."""
 _SECRET = re.compile(r"pass|secret|token|credential|key|psk|auth", re.IGNORECASE)
 _EXPECTED = {
     "float_type": "a number",
@@ -91,7 +93,7 @@ def value_at(data: Any, path: KeyPath) -> Any:
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` is likely a misspelling of."""
     by_spelling = {choice.casefold(): choice for choice in choices}
-    matches = get_close_matches(word[:100].casefold(), by_spelling, n=1, cutoff=0.65)
+    matches = get_close_matches(word[:100].casefold(), by_spelling, n=1, cutoff=_LIKENESS)
     return by_spelling[matches[0]] if matches else None
 
 

@@ -21,6 +21,7 @@ _ROW_START = re.compile(rb"<(?:\w{1,9}:)?row\b")
 _SHARED_TEXT_END = re.compile(rb"</(?:\w{1,9}:)?si>")
 _SHARED_TEXT_USE = re.compile(rb"""t=["']s["'][^<]{0,200}<[\w:]{1,12}>(\d{1,9})""")
 _DRIFT_S = 0.02
+"""Times that were filled down a column drift: 01:00 is stored as 00:59:59.997."""
 
 
 def is_workbook(data: bytes) -> bool:
@@ -127,6 +128,5 @@ def _as_text(value: object) -> str:
 
 
 def _without_drift(span: timedelta) -> timedelta:
-    """Times that were filled down a column drift: 01:00 is stored as 00:59:59.997."""
     seconds = span.total_seconds()
     return timedelta(seconds=round(seconds)) if abs(seconds - round(seconds)) < _DRIFT_S else span

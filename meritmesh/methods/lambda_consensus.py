@@ -30,7 +30,7 @@ FIRST_STEP = 0.1
 """In typical slopes for each typical span. A stable step depends on the costs and the graph, so it adapts."""
 STEP_CHANGE = 1.5
 LOPSIDED = 5.0
-"""The step changes when one of the two errors is this many times the other."""
+"""The step changes by `STEP_CHANGE` when one of the two errors is this many times the other."""
 LEAST_STEP, MOST_STEP = 1e-5, 1e6
 """An imbalance that outlasts the longest step cannot be met, and is left for the closing to prove."""
 SAMPLES = 65

@@ -19,8 +19,16 @@ from meritmesh.limits import MAX_TABLE_CELLS
 from meritmesh.model.curves import Floats, Indices
 
 _ROUNDING = 0.002
+"""A published total differs from the sum of its rounded parts by up to this share."""
 _LOSSES = 0.03
+"""Or by this share, if it includes the network's losses."""
+_AGREEING = 0.9
+"""The share of the times at which a total must match, since a part may be wrong now and then."""
 _MOST_AREAS_TO_REGRESS = 500
+_RIDGE = 1e-13
+"""An exact subtotal makes the regression singular, so this share of its trace is added to the diagonal."""
+_NEAR_ONE = 0.2
+"""A weight this close to 1 marks a part. The parts' sum is then checked, so this can be loose."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,7 @@ def _is_no_load(name: str) -> bool:
 
 def is_sum(total: Floats, parts: Floats, tolerance: float = _ROUNDING) -> bool:
     close = np.abs(total - parts) <= tolerance * np.abs(total)
-    return bool(close.mean() >= 0.9 and total.any())
+    return bool(close.mean() >= _AGREEING and total.any())
 
 
 def find_areas(
@@ -173,9 +181,9 @@ def _subtotal(grid: Floats) -> int | None:
         return None
     scaled = grid / np.abs(grid).max()
     gram = scaled.T @ scaled
-    inverse = np.linalg.inv(gram + np.eye(len(gram)) * np.trace(gram) * 1e-13)
+    inverse = np.linalg.inv(gram + np.eye(len(gram)) * np.trace(gram) * _RIDGE)
     for area, row in enumerate(inverse):
-        parts = np.abs(-row / row[area] - 1) < 0.2
+        parts = np.abs(-row / row[area] - 1) < _NEAR_ONE
         if parts.sum() > 1 and is_sum(grid[:, area], grid[:, parts].sum(axis=1)):
             return area
     return None

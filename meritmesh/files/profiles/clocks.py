@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from meritmesh.files.profiles.profile import typical_step
+from meritmesh.files.profiles.profile import GAP_STEPS, typical_step
 from meritmesh.files.profiles.wall_times import DAY_S, WallTimes
 from meritmesh.model.curves import Floats, Indices
 
@@ -36,7 +36,7 @@ def to_utc(times: WallTimes, zone: tzinfo, series: Indices, is_blank: NDArray[np
         order = np.lexsort((utc_s, areas))
         spacing_s = np.diff(utc_s[order])[np.diff(areas[order]) == 0]
         lost = (np.isnan(utc_s) & matters[rows]).sum()
-        return int(lost + (spacing_s == 0).sum() + holes * (spacing_s > 1.5 * step_s).sum())
+        return int(lost + (spacing_s == 0).sum() + holes * (spacing_s > GAP_STEPS * step_s).sum())
 
     if not 0 < step_s <= 3600 or not flaws(as_written, holes=times.numbered):
         return as_written

@@ -22,6 +22,8 @@ _DEVIATIONS = 4
 """One reading is clearly smoother than another if it gains this many times what the load's noise might."""
 _LEAST_GAIN = 0.1
 """It must also gain about 10% at each place where they differ, or a made-up flat load would decide all."""
+_SAME_JUMP = 1e-9
+"""Two readings whose jumps are this close differ only by rounding."""
 
 
 class _Reading(NamedTuple):
@@ -45,7 +47,7 @@ def energy_as_power(timeline: Timeline, energy: LoadSamples, options: ProfileOpt
         reading = _likeliest(timeline, RowPace(grid_s), mwh, options)
         lengths_s = reading.lengths_s[at]
         shortest_s, longest_s = np.nanmin(reading.lengths_s), np.nanmax(reading.lengths_s)
-        if longest_s > 1.1 * shortest_s:
+        if longest_s > (1 + JITTER) * shortest_s:
             how = "" if options.time_marks else f" To choose, give {option('time_marks')}."
             notes.append(
                 f"Intervals: {span_text(shortest_s)} to {span_text(longest_s)} long, with each time taken "
@@ -122,7 +124,7 @@ def _is_smoother(one: _Reading, other: _Reading, mwh: Floats) -> bool:
     with np.errstate(all="ignore"):
         jumps = np.abs(np.diff(np.log(np.abs(mwh) / np.array([one.lengths_s, other.lengths_s]))))
     own, others = jumps[:, np.isfinite(jumps).all(axis=0)]
-    places = np.count_nonzero(np.abs(own - others) > 1e-9)
+    places = np.count_nonzero(np.abs(own - others) > _SAME_JUMP)
     if not places:
         return False
     gain = others.sum() - own.sum()

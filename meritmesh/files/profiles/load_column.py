@@ -9,6 +9,7 @@ from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.areas import is_sum
 from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions, ask_to_turn
+from meritmesh.files.profiles.profile import HUGE
 from meritmesh.files.profiles.units import has_units_in_cells, names_unit
 from meritmesh.files.table_options import listed, option
 
@@ -107,7 +108,7 @@ def _total(layout: ProfileLayout, columns: list[int], options: ProfileOptions) -
         values = np.array([layout.table.numbers(c, rows, options.decimal) for c in columns]).T
     except InputError:
         return None
-    values = values[(np.abs(values) < 1e30).all(axis=1)]
+    values = values[(np.abs(values) < HUGE).all(axis=1)]
     largest = int(values.sum(axis=0).argmax())
     if len(columns) < 5 and not headings.TOTAL(layout.headings[columns[largest]]):
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meritmesh.files.profiles import headings
-from meritmesh.files.profiles.profile import typical_step
+from meritmesh.files.profiles.profile import GAP_STEPS, typical_step
 from meritmesh.files.profiles.timeline import Timeline
 from meritmesh.files.profiles.wall_times import DAY_S
 from meritmesh.limits import MAX_DURATION_S
@@ -30,7 +30,7 @@ def stated_lengths(timeline: Timeline, rows: Indices, utc_s: Floats) -> Floats |
     spacing_s = np.diff(utc_s)
     to_next_s = np.append(spacing_s, spacing_s[-1])
     an_hour_out = np.isin((stated_s - to_next_s) % DAY_S, (3600, DAY_S - 3600))
-    across_change = an_hour_out & (to_next_s < 1.5 * np.append(stated_s[1], stated_s[:-1]))
+    across_change = an_hour_out & (to_next_s < GAP_STEPS * np.append(stated_s[1], stated_s[:-1]))
     return np.where(across_change | ~(stated_s > 0), to_next_s, stated_s)
 
 
@@ -86,7 +86,7 @@ class RowPace:
         spacing_s, is_kept = self.spacing_s[order], self.is_kept[order]
         latest = np.maximum.accumulate(np.where(is_kept, np.arange(len(is_kept)), is_kept.argmax()))
         pace_s = np.where(np.abs(spacing_s[latest] - DAY_S) <= 3600, DAY_S, spacing_s[latest])
-        return np.where(spacing_s > 1.5 * pace_s, pace_s, spacing_s)[order]
+        return np.where(spacing_s > GAP_STEPS * pace_s, pace_s, spacing_s)[order]
 
 
 def _in_runs(spacing_s: Floats) -> NDArray[np.bool_]:

@@ -8,6 +8,11 @@ import numpy as np
 
 from meritmesh.model.curves import Floats, Indices
 
+GAP_STEPS = 1.5
+"""Rows that are more than this many steps apart have lost one between them."""
+HUGE = 1e30
+"""Beyond any load, yet small enough that sums and products of cells do not overflow."""
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:

@@ -6,7 +6,7 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions
-from meritmesh.files.profiles.profile import LoadSamples
+from meritmesh.files.profiles.profile import HUGE, LoadSamples
 from meritmesh.files.profiles.units import LoadUnit
 from meritmesh.files.profiles.wall_times import DAY_S
 from meritmesh.files.table_options import option
@@ -26,6 +26,12 @@ _NEAR_ZERO = 10
 """After a reset, the total is at most this many intervals' energy."""
 _MOST_FALLS = 0.1
 """A meter is misread or reset now and then. A column that falls in more of its rows is something else."""
+_LEAST_RISES, _RISES_PER_FALL = 0.2, 3
+"""A total rises in this share of its rows at least, and this many times as often as it falls."""
+_UNEXPLAINED = 0.005
+"""The share of its rows in which it may fall by neither a dip nor a reset."""
+_GAIN_DECIMALS = 12
+"""Gains in MWh that agree this far are the same."""
 
 
 def is_running_total(
@@ -56,8 +62,8 @@ def _may_be_total(
     if not (unit.is_energy or unit.is_assumed or options.unit) or not _keeps_rising(values):
         return False
     gains, never_falls = rises[rises >= 0], bool((rises >= 0).all())
-    is_long, is_uneven = len(rises) >= _LONG_RISE, len(np.unique(gains.round(12))) > 2
-    share = np.median(gains) / max(np.median(values), 1e-30)
+    is_long, is_uneven = len(rises) >= _LONG_RISE, len(np.unique(gains.round(_GAIN_DECIMALS))) > 2
+    share = np.median(gains) / max(np.median(values), 1 / HUGE)
     # A real load falls within any day. Over a shorter time, the words must help.
     if is_long and is_uneven and (unit.is_energy or np.ptp(samples.utc_s) >= DAY_S):
         return unit.is_energy or never_falls or not headings.POWER(heading)
@@ -79,12 +85,12 @@ def _keeps_rising(values: Floats) -> bool:
     """Whether the values rise, but for a few slight dips and falls to nearly nothing."""
     rises = np.diff(values)
     falls = rises < 0
-    if (rises > 0).sum() < max(2, 0.2 * len(rises), 3 * falls.sum()):
+    if (rises > 0).sum() < max(2, _LEAST_RISES * len(rises), _RISES_PER_FALL * falls.sum()):
         return False
     is_dip = -rises < _SLIGHT * values[:-1]
     is_reset = values[1:] < np.minimum(values[:-1] / 4, _NEAR_ZERO * np.median(rises[rises > 0]))
     is_rare = falls.sum() <= max(1, _MOST_FALLS * len(rises))
-    return bool(is_rare and (falls & ~is_dip & ~is_reset).mean() < 0.005)
+    return bool(is_rare and (falls & ~is_dip & ~is_reset).mean() < _UNEXPLAINED)
 
 
 def total_as_power(layout: ProfileLayout, readings: LoadSamples) -> LoadSamples:

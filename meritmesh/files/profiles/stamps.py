@@ -23,6 +23,8 @@ CellKind = Literal["time", "number", "text", "empty"]
 
 _NINES = str.maketrans("012345678", "9" * 9)
 _LONGEST = 90
+_MOSTLY = 0.9
+"""The share of the cells that settles how a column is read, as a change of the clocks may upset a few."""
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _YEAR = r"(?P<year>9999|99)(?![9:])"
 _DATES = [
@@ -130,7 +132,7 @@ def read_stamps(cells: Sequence[str], place: Callable[[int], str]) -> Stamps:
         raise _unreadable(cells, index, place)
     # In `2024-01-01 00:00-01:00` the tail is an offset, unless it keeps just ahead of the clock.
     ahead_s = (-offset_s - clock_s) % 86_400
-    if ((ahead_s > 0) & (ahead_s <= 3600)).mean() > 0.9 and len(np.unique(offset_s)) > 1:
+    if ((ahead_s > 0) & (ahead_s <= 3600)).mean() > _MOSTLY and len(np.unique(offset_s)) > 1:
         end_s, offset_s = -offset_s, np.full(len(cells), np.nan)
     for index in np.flatnonzero(np.abs(offset_s) > 14 * 3600)[:1]:
         raise _unreadable(cells, index, place)

@@ -11,6 +11,7 @@ from meritmesh.files.numbers import NotANumberError, parse_numbers
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ProfileOptions
+from meritmesh.files.profiles.profile import HUGE
 from meritmesh.files.table_options import fitting, flag, listed, option
 from meritmesh.model.curves import Floats
 
@@ -60,7 +61,7 @@ class LoadUnit:
 
     def to_mega(self, values: Floats) -> Floats:
         """Values in MW or MWh. Dividing keeps 1234.5 kW at exactly 1.2345 MW."""
-        factor, values = _PREFIXES[self.prefix], np.clip(values, -1e30, 1e30)
+        factor, values = _PREFIXES[self.prefix], np.clip(values, -HUGE, HUGE)
         return values * factor if factor >= 1 else values / round(1 / factor)
 
 

@@ -23,6 +23,8 @@ from meritmesh.model.curves import Floats, Indices
 DAY_S = 86_400
 _EXCEL_1970 = 25_569
 _LATEST_S = 7e9
+_SERIAL_ROUNDING_S = 5
+"""Four decimals of a day are good to 4 s only."""
 _COMPACT = re.compile(r"(19[7-9]|20[0-9])\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 
 
@@ -91,8 +93,8 @@ def _read_serials(numbers: Floats, column: int) -> WallTimes:
     size = np.median(np.nan_to_num(numbers))
     if size < 1e6:
         seconds = (np.clip(numbers, -1e9, 1e9) - _EXCEL_1970) * DAY_S
-        minutes = np.round(seconds / 60) * 60  # Four decimals of a day are good to 4 s only.
-        seconds = minutes if (np.abs(seconds - minutes) < 5).all() else np.round(seconds)
+        minutes = np.round(seconds / 60) * 60
+        seconds = minutes if (np.abs(seconds - minutes) < _SERIAL_ROUNDING_S).all() else np.round(seconds)
         return WallTimes([column], seconds - seconds % DAY_S, seconds % DAY_S, remark="Excel's day numbers")
     seconds = numbers / next((per_s for per_s in (1, 1e3, 1e6) if size / per_s < _LATEST_S), 1e9)
     zero = np.zeros(len(seconds))

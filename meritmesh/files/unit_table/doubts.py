@@ -11,6 +11,9 @@ from meritmesh.files.unit_table.columns import Columns
 from meritmesh.files.unit_table.layout import UnitLayout
 from meritmesh.files.unit_table.options import naming
 
+_MOST_ABOVE_LIMIT = 0.1
+"""A column that passes p_max in more of its rows holds no output. In fewer, those may be slips."""
+
 
 def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(pattern, re.VERBOSE)
@@ -94,7 +97,7 @@ def _meaning(layout: UnitLayout, columns: Columns, index: int, words: str) -> st
     has_ramps = any(name in columns for name in ("ramp", "ramp_up", "ramp_down"))
     if "p0" in columns and not has_ramps:
         return "ramp={}"
-    if np.array_equal(values, np.arange(1, len(values) + 1)) or (values > p_max).mean() > 0.1:
+    if np.array_equal(values, np.arange(1, len(values) + 1)) or (values > p_max).mean() > _MOST_ABOVE_LIMIT:
         return None
     if "p_min" not in columns and "from" not in columns:
         return "p_min={}"

@@ -11,6 +11,10 @@ _BY_EXPONENT: dict[int | None, AIs] = {2: "quadratic", 0: "constant"}
 _TERMS = ("constant", "linear", "quadratic", "cubic")
 """By the power of the output."""
 _NEED_NO_COST = ("capacity_mwh", "variable")
+_CONSTANT_PER_QUADRATIC, _ABSURD_COST = 100, 30
+"""A constant is this many times its quadratic at least. Swapped, it multiplies the cost at full load."""
+_CENTS, _LARGE_UNIT_MW = 0.1, 10
+"""No unit this large has a no-load cost of under so many $/h."""
 _OPTION = "--a-is quadratic or --a-is constant (`a_is` in a scenario)"
 
 
@@ -131,10 +135,9 @@ def _from_sizes(columns: Columns) -> AIs | None:
 def _rows_for(quadratic: Floats, linear: Floats, constant: Floats, p_max: Floats) -> int:
     """How many rows would be absurd with this quadratic and this constant the other way round."""
     full_load = quadratic * p_max**2 + linear * p_max + constant
-    is_large = constant >= np.maximum(100 * quadratic, np.where(quadratic > 0, 1, 10))
-    absurd_curvature = is_large & (constant * p_max**2 > 30 * full_load)
-    # No unit of 10 MW has a no-load cost of a few cents an hour.
-    absurd_no_load = (constant == 0) & (quadratic > 0) & (quadratic < 0.1) & (p_max >= 10)
+    is_large = constant >= np.maximum(_CONSTANT_PER_QUADRATIC * quadratic, np.where(quadratic > 0, 1, 10))
+    absurd_curvature = is_large & (constant * p_max**2 > _ABSURD_COST * full_load)
+    absurd_no_load = (constant == 0) & (quadratic > 0) & (quadratic < _CENTS) & (p_max >= _LARGE_UNIT_MW)
     return int(np.count_nonzero((linear > 0) & (absurd_curvature | absurd_no_load)))
 
 

@@ -15,10 +15,13 @@ from meritmesh.methods.port import Port, Program
 from meritmesh.model.results import negligible_mw
 
 MOST_CHECKPOINTS = 100
+"""A longer run is sampled for its review, which keeps that message small."""
 SURCHARGE = 0.5
 """What a MW of imbalance is taken to cost beyond the price, in typical slopes."""
 MOST_TRADES = 8
+"""After the first. Each takes several sweeps, and the best ones come first."""
 MOST_SPREADS = 30
+"""One closes the balance without losses. With them, each leaves a smaller remainder."""
 NEAR_WELL = 0.005
 """A unit this share of its span from a well's bottom goes there without a trade."""
 

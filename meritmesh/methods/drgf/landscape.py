@@ -11,9 +11,12 @@ SMOOTHING_MW = 0.0005
 """The paper's mu (section 4.2)."""
 
 SURVEY_PROBES = 256
+"""Spread evenly over the unit's range, so that several fall between any two valve points."""
 MOST_WELLS = 6
+"""Only a unit's lowest minima are worth offering in a trade."""
 ZOOMS = 6
 _ZOOM = np.linspace(-1.0, 1.0, 17)
+"""Each zoom looks 8 times closer, so all of them find a well's bottom to about 1e-8 of the range."""
 
 
 class Landscape:

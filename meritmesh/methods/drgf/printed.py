@@ -21,6 +21,7 @@ from meritmesh.model.results import BALANCE_MW, negligible_mw
 DEFAULT_ROUNDS = 200
 """The paper's fixed number of iterations (section 4.4)."""
 STAGE_ROUNDS = 10
+"""The loss is added up once in this many rounds, since that takes a sweep of the tree."""
 PRECISION_MW = 1e-5
 """A balanced iteration ends once a stage moves no output this far (Algorithm 1, lines 20, 25)."""
 

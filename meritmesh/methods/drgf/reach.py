@@ -15,9 +15,17 @@ from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Floats
 
 MOST_INTERVALS = 4096
+"""In a subtree's totals, which must fit in a message."""
 MOST_PAIRS = 2**20
+"""Of intervals in one addition, which bounds a node's memory."""
 MOST_BOXES = 1024
+"""Their corners must fit in a message. A search that has to drop boxes proves nothing."""
 SCATTERED = 2048
+"""The dispatches that are tried where there is no proof: as many as those corners."""
+PAST_EDGE = 0.25
+"""They are drawn this share of an interval past each end and clipped, so that many lie on a limit."""
+TIED_MW = CLOSED_MW / 1000
+"""Two ways to divide a total whose misses differ by less are equally good, even summed over a deep tree."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +96,7 @@ def _divide(total_mw: float, branch: ReachableTotals, rest: ReachableTotals) -> 
     ends = (total_mw - rest.lows_mw, total_mw - rest.highs_mw, branch.lows_mw, branch.highs_mw)
     shares = np.concatenate(([branch.output_mw], *ends))
     misses = _distance(shares, branch) + _distance(total_mw - shares, rest)
-    fitting = shares[misses <= misses.min() + CLOSED_MW / 1000]
+    fitting = shares[misses <= misses.min() + TIED_MW]
     return float(fitting[np.abs(fitting - branch.output_mw).argmin()])
 
 
@@ -146,7 +154,8 @@ def _by_probing(task: Task, port: Port, losses: LossShare, allowed: list[Allowed
     for unit, each in enumerate(allowed):
         which, where = draws.uniforms(2, SCATTERED)
         lows, highs = np.array(each.intervals)[(which * len(each.intervals)).astype(int)].T
-        points[:, unit] = np.clip(lows + (highs - lows) * (1.5 * where - 0.25), lows, highs)
+        where = (1 + 2 * PAST_EDGE) * where - PAST_EDGE
+        points[:, unit] = np.clip(lows + (highs - lows) * where, lows, highs)
     totals = yield from _delivered(port, losses, points)
     return Placement(float(points[np.abs(totals - task.target_mw).argmin(), losses.index]))
 

@@ -18,15 +18,23 @@ from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 
 STAGE_ROUNDS = 6
+"""Fewer spend more sweeps on true sums, and more let the estimates drift further from them."""
+FEWEST_STAGES, MOST_STAGES, STAGES_PER_ROOT_UNIT = 10, 20, 1.5
+"""By default, the stages grow with the root of the group's size: a larger one is slower to find its price."""
 PROBES = 48
+"""In a round. They are costed in one array, so many take hardly longer than one."""
 FINEST_PROBE = 1e-4
 """The least mu, as a share of the unit's span. The greatest is the whole span."""
 FIRST_RHO = 0.02
 """In typical slopes for each typical span."""
 RHO_GROWTH = 300.0
+"""Over the whole run. By its end the penalty holds a unit where it is."""
 FIRST_GAIN = 1.0
 """Of the steering, in typical slopes for an imbalance of the group's whole span."""
+GAIN_RISE, GAIN_FALL = 3, 4
+"""The gain falls faster than it rises, so that a price which swings comes to rest."""
 MOST_GAIN = 1e5
+"""It keeps the price finite while the target cannot be met."""
 FLAT = 1e-12
 """A slope in $/MWh that counts as none."""
 
@@ -86,16 +94,16 @@ class Steering:
     def correction(self, imbalance: float) -> float:
         """In typical slopes, for an imbalance as a share of the group's span."""
         if imbalance * self._last < 0:
-            self._gain /= 4
+            self._gain /= GAIN_FALL
         elif abs(imbalance) > abs(self._last) / 2 > 0:
-            self._gain = min(3 * self._gain, MOST_GAIN)
+            self._gain = min(GAIN_RISE * self._gain, MOST_GAIN)
         self._last = imbalance
         return -self._gain * imbalance
 
 
 def default_rounds(size: int) -> int:
-    """From 10 stages to 20: a larger group takes longer to find its price."""
-    return STAGE_ROUNDS * min(max(round(1.5 * math.sqrt(size)), 10), 20)
+    stages = round(STAGES_PER_ROOT_UNIT * math.sqrt(size))
+    return STAGE_ROUNDS * min(max(stages, FEWEST_STAGES), MOST_STAGES)
 
 
 def survey(task: Task, port: Port, land: Landscape) -> Program[Scale]:

@@ -19,6 +19,9 @@ from meritmesh.model.curves import Floats
 
 MOST_OFFERS = 16
 MOST_MOVERS = 4
+"""Every bidder costs each combination of so many of the offers, which makes about 2,500."""
+BID_MISS_MW = CLOSED_MW / 2
+"""A bid may miss the balance by this, which leaves room for the rounding of the sums that check it."""
 LEAST_GAIN = 1e-6
 """A trade must save this share of what the bidder's span is worth, or it is not worth two more sweeps."""
 
@@ -76,7 +79,7 @@ def _bid(
     needed = -truth.imbalance_mw - steps
     wanted = mw + truth.delivery.steps_for(needed)
     outputs = land.project(wanted)
-    able = np.flatnonzero((np.abs(outputs - wanted) <= CLOSED_MW / 2) & (own == 0))
+    able = np.flatnonzero((np.abs(outputs - wanted) <= BID_MISS_MW) & (own == 0))
     if not able.size:
         return TradeBid(), mw
     regrets = regrets[able] + land.over(outputs[able]) - land.at(mw) - price * needed[able]

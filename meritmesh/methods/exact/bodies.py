@@ -14,6 +14,7 @@ MAX_ARCS = 3_600
 MIN_ARCS = 8
 """With less room, thinning a table could not keep an arc in each band of supply."""
 MAX_FOCUS = 16
+"""The outputs near which an order asks for fine arcs. Each makes the tables larger."""
 MAX_CUTS = 1_000
 """Twins are cut by number only while an order then names no more units than this, to fit a message."""
 MAX_TRACKS = 24

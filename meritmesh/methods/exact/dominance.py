@@ -9,8 +9,13 @@ from meritmesh.model.curves import Floats, Indices
 Mask = NDArray[np.bool_]
 
 MAX_SIFTS = 6
-CROWDED = 20_000
-"""Arcs that overlap more than this are sifted half at a time."""
+"""An arc that outlasts them is kept, which costs room but never the proof."""
+CROWDED, CELLS_PER_ARC = 20_000, 12
+"""Arcs that cover more cells than `CROWDED`, and `CELLS_PER_ARC` for each, are sifted half at a time."""
+TOO_CROWDED = 50 * CROWDED
+"""If the halves still cover this many together, they are left unsifted, to bound the memory."""
+ARC_WORK = 4
+"""What sorting and cutting an arc counts against the budget, beside its cells."""
 
 
 def undominated(arcs: CostTable, noise: float, halve: bool = True) -> tuple[CostTable, int]:
@@ -24,11 +29,11 @@ def undominated(arcs: CostTable, noise: float, halve: bool = True) -> tuple[Cost
     grid, first, stop = _cells(arcs)
     count = stop - first
     work = int(count.sum())
-    if halve and work > CROWDED + 12 * size:
+    if halve and work > CROWDED + CELLS_PER_ARC * size:
         halves = [undominated(arcs[:, side::2], noise) for side in (0, 1)]
         table, work = undominated(np.concatenate([half for half, _ in halves], axis=1), noise, False)
         return table, work + size + sum(spent for _, spent in halves)
-    if work > 50 * CROWDED:
+    if work > TOO_CROWDED:
         return arcs.take(arcs[0].argsort(), axis=1), size
 
     arc, cell = runs(first, count)
@@ -71,7 +76,7 @@ def undominated(arcs: CostTable, noise: float, halve: bool = True) -> tuple[Cost
         single = arcs.take(points[alone & (value < covered[place] - noise)], axis=1)
         single[1] = single[3] = single[4] = 0.0
         table = np.concatenate((table, single), axis=1)
-    return table.take(table[0].argsort(), axis=1), work + 4 * size
+    return table.take(table[0].argsort(), axis=1), work + ARC_WORK * size
 
 
 def _sift(

@@ -14,6 +14,7 @@ from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import EDGE_MW, Curve, Floats
 
 CELLS_PER_ARCH = 2
+"""The fewest in which no arc is a mere chord from one valve point to the next."""
 MAX_CELLS = 20_000
 """A unit with more cells than this is estimated without its ripple."""
 MAX_HALVINGS = 2_000
@@ -24,8 +25,10 @@ with the cube of their width, so a convex fleet then needs no table."""
 CLOSE_NOISES = 20
 """A table's least, and a smooth cost's arcs near the likely outputs, lie within this many times the order's
 noise. Every unit may be in error there at once, and this keeps their sum to a twentieth of the gap sought."""
-NEARLY_FREE = 1 / 16
-"""A unit is on the margin if it can cross a third of its table for this share of the cap."""
+NEARLY_FREE, MARGINAL_JUMPS = 1 / 16, 3
+"""A unit is on the margin if, for this share of the cap, it has a jump of which so many span its table."""
+COST_ROUNDING, COST_ROUNDINGS = 1e-14, 8
+"""The share of a cost that working it out may lose, and how many such errors a comparison allows for."""
 
 
 class Window(NamedTuple):
@@ -132,11 +135,14 @@ class Underestimate:
         minima = [lowest_of(arc, paid) for arc in self._arcs]
         (_, at_mw), (part, _, _) = min(zip(minima, self._cells, strict=True))
         ceiling = self._true_cost(part, at_mw) - paid * at_mw + cap
-        cap += (rounding := 1e-14 * (abs(ceiling) + abs(paid * at_mw)))
-        ceiling += 8 * rounding
+        cap += (rounding := COST_ROUNDING * (abs(ceiling) + abs(paid * at_mw)))
+        ceiling += COST_ROUNDINGS * rounding
         pending = [index for index, (least, _) in enumerate(minima) if least <= ceiling]
         queue = [(*self._cells[index], self._arcs[index]) for index in pending]
-        longest, close = len(pending) + 2 * MAX_HALVINGS, CLOSE_NOISES * order.noise + 8 * rounding
+        longest, close = (
+            len(pending) + 2 * MAX_HALVINGS,
+            CLOSE_NOISES * order.noise + COST_ROUNDINGS * rounding,
+        )
         lossy, net_arc, found = self._own_loss.coefficient, self._net_arc, []
         likely_mw = (*order.focus_mw, *tried_mw, *([self._own_loss.centre_mw] if lossy else []))
         for part, low, high, arc in queue:
@@ -171,7 +177,7 @@ class Underestimate:
         jump_mw = max(
             abs(at_mw - anchor_mw) for least, at_mw, _ in found if least <= base + cap * NEARLY_FREE
         )
-        on_margin = 3 * jump_mw * abs(self.weight) > arcs[-1][0] + arcs[-1][1] - arcs[0][0]
+        on_margin = MARGINAL_JUMPS * jump_mw * abs(self.weight) > arcs[-1][0] + arcs[-1][1] - arcs[0][0]
         return Window(base, anchor_mw * self.weight, np.array(arcs).T, on_margin)
 
     def tabulated_cost(self, mw: float) -> float:

@@ -22,12 +22,19 @@ from meritmesh.model.curves import Floats
 
 MAX_PAIRS = 2_000_000
 """The sizes of two tables, multiplied. Larger ones are thinned first."""
-MAX_CANDIDATES = 400_000
+MAX_CANDIDATES, FEWEST_PARTNERS, ROOM_PER_PARTNER = 400_000, 24, 12
+"""Only the cheapest pairs are summed. Each arc of the result may come from one pair for each
+`ROOM_PER_PARTNER` arcs of room, and from `FEWEST_PARTNERS` at least, up to `MAX_CANDIDATES` in all."""
 BATCH = 20_000
+"""The pairs that are summed between two chances to pause."""
 FEW_PAIRS = 40
 """Up to this many, a merge is quicker arc by arc than in arrays."""
 CALL_WORK = 2_000
 """What a merge costs however small it is. A unit of work is one arc looked at in one place."""
+UNITE_WORK = CALL_WORK // 4
+"""The same for tables that cost nothing, which need no sifting."""
+MATCHES_PER_WORK = 16
+"""Matching two arcs' slopes is this much quicker than a unit of work."""
 
 
 class Merged(NamedTuple):
@@ -60,8 +67,8 @@ def convolve(left: CostTable, right: CostTable, cap: float, most: int, noise: fl
     meet[left.shape[1] :, right.shape[1] :] = False
     i, j = meet.nonzero()
     j += split
-    yield CALL_WORK + meet.size // 16
-    room = min(most * max(most // 12, 24), MAX_CANDIDATES)
+    yield CALL_WORK + meet.size // MATCHES_PER_WORK
+    room = min(most * max(most // ROOM_PER_PARTNER, FEWEST_PARTNERS), MAX_CANDIDATES)
     if i.size > room:
         cheapest = least[i] + least[j]
         ranked = cheapest.argpartition(room)
@@ -86,7 +93,7 @@ def unite(left: CostTable, right: CostTable, most: int) -> Merging:
     order = starts.argsort(kind="stable")
     ends = np.maximum.accumulate((starts + np.add.outer(left[1], right[1]).ravel())[order])
     starts = starts[order]
-    yield CALL_WORK // 4 + order.size
+    yield UNITE_WORK + order.size
     apart = starts[1:] > ends[:-1] + SAME_MW
     starts, ends = starts[np.append(True, apart)], ends[np.append(apart, True)]
     table = np.zeros((5, starts.size))

@@ -9,6 +9,10 @@ from meritmesh.model.results import PROOF_GAP, negligible_mw
 
 MET_MW = 1e-6
 """A target this close to what can be supplied counts as met."""
+NO_NEARER_MW = MET_MW / 10
+"""Coming this much nearer to the target is not worth another step."""
+CLAIMED_SHARE = 0.99
+"""Optimality is claimed within this share of the tolerance, so that a check which rounds otherwise agrees."""
 
 Nearest = tuple[float | None, float | None]
 """The supplies that can be met on either side of a target that cannot."""
@@ -56,7 +60,7 @@ class SearchResult:
             )
         if abs(self.imbalance_mw) > negligible_mw(target_mw):
             return Verdict(status="failed", rounds=sweeps, imbalance_mw=self.imbalance_mw)
-        proved = self.cost is not None and self.cost - self.bound <= 0.99 * tolerance(self.cost)
+        proved = self.cost is not None and self.cost - self.bound <= CLAIMED_SHARE * tolerance(self.cost)
         bound = self.bound if self.cost is None else min(self.bound, self.cost)
         return Verdict(
             status="optimal" if proved else "feasible",

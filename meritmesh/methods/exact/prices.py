@@ -12,7 +12,16 @@ NARROW = 2.01e-4
 last price, so a price that has not moved needs no second quotation."""
 LEAST_PRICE = 1e-3
 """Prices nearer to zero than this, in $/MWh, are searched on this scale."""
+FIXED_ROUNDINGS = 4
+"""A fleet whose supply can vary by no more than this many roundings has no price."""
+EVEN_WITHIN = 1e-6
+"""Supply rises evenly across a bracket if the rise is centred to this share. The price then follows."""
+BESIDE_STEP = np.array([-1e-5, 2e-5, -3e-3, 4e-3])
+BESIDE_BLEND = np.array([-3e-3, 3e-3])
+"""Further prices to quote, in shares of the bracket, around where a jump or an even rise would put the price.
+Those about the step are lopsided, so that a jump is not then taken for an even rise."""
 
+# The prices of a quotation, about 50 each: with no last price, around one, in a bracket, and beyond one.
 _COLD = np.concatenate((-(8.0 ** np.arange(4, -2, -1)), [0, 1 / 64, 1 / 16], 2 ** np.arange(-2, 12.5, 0.5)))
 _STEPS = np.concatenate((2e-4 * 1.45 ** np.arange(20), [0.5, 1, 4, 32]))
 _WARM = np.concatenate((-_STEPS[::-1], [0], _STEPS))
@@ -49,7 +58,7 @@ def bracket(prices: Floats, supply: Supply, target_mw: float, rounding_mw: float
     """
     bounds = supply.net_costs + prices * target_mw
     bound = float(bounds.max())
-    if supply.high_mw - supply.low_mw <= 4 * rounding_mw:
+    if supply.high_mw - supply.low_mw <= FIXED_ROUNDINGS * rounding_mw:
         blend = Blend(index=int(abs(prices[:-1]).argmin()), share=0.0, price=0.0)
         return Bracket(bound, 0.0, blend, 0.0, True, prices)
     passes = supply.supplies_mw > min(target_mw + rounding_mw, supply.high_mw - rounding_mw)
@@ -66,13 +75,12 @@ def bracket(prices: Floats, supply: Supply, target_mw: float, rounding_mw: float
     share = min(max((target_mw - less_mw) / jump_mw, 0.0), 1.0)
     # Were all of the rise at one price, it would be this far across. An even rise puts it in the middle.
     step = min(max((at_high - at_low) / (jump_mw * width or 1.0) + 1 - share, 0.0), 1.0)
-    even = abs(step - 0.5) < 1e-6
+    even = abs(step - 0.5) < EVEN_WITHIN
     price = low + width * (share if even else step)
     headroom = max(at_low + share * jump_mw * step * width - bound, 0.0)
     narrow = width <= NARROW * max(abs(price), LEAST_PRICE)
-    # Lopsided about the step, so that a jump is not then taken for an even rise.
-    guesses = step - 1e-5, step + 2e-5, step - 3e-3, step + 4e-3, share - 3e-3, share + 3e-3
-    closer = np.unique(low + width * np.clip(np.concatenate((_EVEN, guesses)), 0, 1))
+    shares = np.concatenate((_EVEN, step + BESIDE_STEP, share + BESIDE_BLEND))
+    closer = np.unique(low + width * np.clip(shares, 0, 1))
     closer[-1] = high
     blend = Blend(index=index, share=share, price=price)
     return Bracket(bound, headroom, blend, jump_mw, narrow or even, closer)

@@ -29,6 +29,7 @@ UNIT_SWEEPS = 30_000
 """A dispatch may take this many sweeps divided by its units, but always a number within `SWEEPS`."""
 MAX_WORK = 50_000_000
 WORK_PER_UNIT = 20_000
+"""A dispatch may do `MAX_WORK`, and this for each unit. It is a count and not a time, so that runs repeat."""
 
 
 def dispatch(task: Task, port: Port) -> Program[Proposal]:

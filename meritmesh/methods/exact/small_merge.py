@@ -6,7 +6,7 @@ its size, and those calls would be most of a dispatch's arithmetic.
 
 import numpy as np
 
-from meritmesh.methods.exact.dominance import undominated
+from meritmesh.methods.exact.dominance import ARC_WORK, undominated
 from meritmesh.methods.exact.estimate import lowest_of, part_below
 from meritmesh.methods.exact.table import HUGE, ORIGIN, OVERHANG, SAME_MW, TINY, Arc, CostTable
 
@@ -28,7 +28,7 @@ def convolve_few(left: CostTable, right: CostTable, cap: float, noise: float) ->
         return ORIGIN, 0
     arcs.sort()
     table = np.array(arcs).T
-    return (table, 5 * len(arcs)) if _are_apart(arcs) else undominated(table, noise)
+    return (table, (1 + ARC_WORK) * len(arcs)) if _are_apart(arcs) else undominated(table, noise)
 
 
 def _corners(arcs: list[Arc], cap: float, noise: float) -> list[Arc]:

@@ -23,6 +23,8 @@ ANCHOR_MW = 1e-11
 """A supply this close to a table's anchor is the anchor."""
 OVERHANG = 1.001
 """Arcs are cut off a little above the cap, so that the cut is never taken for a corner below it."""
+ROOM_PER_BAND = 4
+"""Thinning gives one place in this many to the bands of supply, and the rest to the cheapest arcs."""
 
 ORIGIN: CostTable = np.zeros((5, 1))
 """The table of a group that has no choice."""
@@ -77,7 +79,7 @@ def thin(table: CostTable, most: int) -> tuple[CostTable, float]:
         return table, HUGE
     least = lowest(table)
     ranked = least.argsort(kind="stable")
-    bands = most // 4 if least.any() else most - 1
+    bands = most // ROOM_PER_BAND if least.any() else most - 1
     band = (table[0] - table[0, 0]) * (bands / (table[0, -1] - table[0, 0] + SAME_MW))
     _, leaders = np.unique(band.astype(np.intp)[ranked], return_index=True)
     others, room = np.delete(ranked, leaders), most - leaders.size

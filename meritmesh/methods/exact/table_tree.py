@@ -16,11 +16,15 @@ import numpy as np
 from meritmesh.errors import PeerError
 from meritmesh.methods.exact.merge import Merging
 from meritmesh.methods.exact.table import ANCHOR_MW, HUGE, ORIGIN, SAME_MW, CostTable, divide
+from meritmesh.methods.exact.tuning import ROUNDINGS
 from meritmesh.model.curves import Floats
 
 Owner = str | int
 """A child by name, or one of the unit's own sources by index."""
 Lanes = tuple[float, float]
+
+SLACK_WIDENINGS = 1, 100, 10_000
+"""Rounding adds up over a deep tree, so a supply that is not found is sought with more slack."""
 
 
 class MergedTables(NamedTuple):
@@ -76,7 +80,7 @@ class TableTree:
     def divide_lanes(self, extras_mw: Lanes) -> dict[Owner, list[float]]:
         """Each owner's part of what the parent asks of each lane."""
         asked = zip(self._lanes, extras_mw, strict=True)
-        return _parts([((lane[0][2],), extra_mw) for lane, extra_mw in asked if lane], 10 * SAME_MW)
+        return _parts([((lane[0][2],), extra_mw) for lane, extra_mw in asked if lane], ROUNDINGS * SAME_MW)
 
     def _last_two(self) -> tuple[CostTable, CostTable]:
         left, right, *_ = *(group.table for lane in self._lanes for _, _, group in lane), ORIGIN, ORIGIN
@@ -102,7 +106,7 @@ def _parts(
 
 def _divided(left: CostTable, right: CostTable, supply_mw: float, slack_mw: float) -> tuple[float, float]:
     """Each table's part of a supply that their merge held, which rounding may have put just out of reach."""
-    for widened_mw in (slack_mw, 100 * slack_mw, 10_000 * slack_mw):
-        if found := divide(left, right, supply_mw, widened_mw):
+    for widening in SLACK_WIDENINGS:
+        if found := divide(left, right, supply_mw, widening * slack_mw):
             return found[1:]
     raise PeerError("a neighbour asked for a supply that was not offered")

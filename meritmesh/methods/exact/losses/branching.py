@@ -18,13 +18,15 @@ from meritmesh.methods.exact.losses.probe import Probe
 from meritmesh.methods.exact.losses.regions import Region
 from meritmesh.methods.exact.losses.relaxation import MARGIN, relax
 from meritmesh.methods.exact.losses.tracks import Tracks
-from meritmesh.methods.exact.outcome import MET_MW, Budget, SearchResult, tolerance
+from meritmesh.methods.exact.outcome import MET_MW, NO_NEARER_MW, Budget, SearchResult, tolerance
 from meritmesh.methods.exact.search import Search
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 
 AIM = 0.25
 """The share of the tolerance at which the search stops."""
+PASS_AIM = AIM / 2
+"""The same for one pass, which leaves the other half for the error in the losses."""
 SWEEPS_PER_PASS = 3
 """The fewest in which a pass can find a dispatch: its terms, a blend and a tender."""
 PATIENCE = 2
@@ -195,7 +197,7 @@ class Branching:
         budget.sweeps += 1
         supply = yield from member.linearise(relaxed.order, relaxed.slack)
         size, cutoff = region.centre.size, self._cost + relaxed.allowance
-        search = (Probe if split else Search)(member, size, relaxed.target_mw, budget, AIM / 2, cutoff)
+        search = (Probe if split else Search)(member, size, relaxed.target_mw, budget, PASS_AIM, cutoff)
         search.sizes = region.sizes
         yield from search.run(relaxed.terms.prices, supply)
         region.bound = max(region.bound, search.bound - relaxed.allowance)
@@ -231,7 +233,7 @@ class Branching:
         whereas the relaxation's has the losses of its centre, which may be far from these outputs.
         """
         short_mw = self._target_mw - self._network.supply(outputs)
-        balanced = abs(short_mw) <= MET_MW / 10
+        balanced = abs(short_mw) <= NO_NEARER_MW
         instead = outputs if balanced else self._network.closing_outputs(outputs, short_mw)
         if not balanced and np.array_equal(instead, outputs):
             if (shared := self._network.sharing_outputs(outputs, short_mw)) is None:

@@ -8,7 +8,11 @@ from meritmesh.methods.exact.losses.network import Box, LossModel
 from meritmesh.model.curves import Floats
 
 MOVED_MW = 1e-7
+"""A unit that moved less between two answers shows nothing of its cost, and is held where it is."""
 MAX_PINS = 8
+"""How often the step is worked out again with more units held at a limit. Any centre is valid."""
+RELATIVE_STIFFNESS, LEAST_STIFFNESS = 1e-9, 1e-15
+"""Added to each unit's, as a share of the price and outright, so that linear costs still give a step."""
 
 
 class Answer(NamedTuple):
@@ -30,7 +34,8 @@ def next_centre(
     moved = outputs - earlier.outputs_mw
     free = abs(moved) > MOVED_MW
     stiffness = np.maximum((last.marginals - earlier.marginals) / np.where(free, moved, 1.0), 0.0)
-    hessian = 2 * max(price, 0.0) * network.matrix + np.diag(stiffness + 1e-9 * abs(price) + 1e-15)
+    stiffness = stiffness + RELATIVE_STIFFNESS * abs(price) + LEAST_STIFFNESS
+    hessian = 2 * max(price, 0.0) * network.matrix + np.diag(stiffness)
     weights, short_mw = network.weights(outputs), target_mw - network.supply(outputs)
     step = np.zeros(outputs.size)
     for _ in range(MAX_PINS):

@@ -7,16 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from meritmesh.methods.exact.losses.network import Box, LossModel
-from meritmesh.methods.exact.outcome import MET_MW, Nearest
+from meritmesh.methods.exact.outcome import MET_MW, NO_NEARER_MW, Nearest
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
 
 MAX_STEPS = 400_000
 """A step is one unit looked at once."""
 PAUSE_STEPS = 20_000
+"""After this many the root waits for a message, so that its heartbeats go out."""
 BOX_STEPS = 30
 """What a box costs however few the units are."""
 CLIMBS = 30
+"""The passes in search of a box's greatest supply. Stopping early only loosens the bound."""
+HIT_MW = MET_MW / 100
+"""The search ends this close to the target, which leaves the rest of `MET_MW` for later rounding."""
 
 
 class Feasibility(NamedTuple):
@@ -32,7 +36,7 @@ def nearest_outputs(
     """Search boxes depth first, until one meets the target or none could come nearer on either side."""
     search = _Feasibility(network, target_mw)
     boxes, rested_at = [(network.whole, False)], 0
-    while boxes and search.steps < MAX_STEPS and search.miss_mw > MET_MW / 100:
+    while boxes and search.steps < MAX_STEPS and search.miss_mw > HIT_MW:
         if search.steps - rested_at > PAUSE_STEPS:
             rested_at = search.steps
             yield from pause()
@@ -55,7 +59,7 @@ class _Feasibility:
         network, target_mw = self._network, self._target_mw
         self.steps += BOX_STEPS + box.lows.size
         (bottom, least_mw), (top, most_mw) = self._extreme(box, -1), self._extreme(box, 1)
-        if most_mw <= self.below_mw + MET_MW / 10 or least_mw >= self.above_mw - MET_MW / 10:
+        if most_mw <= self.below_mw + NO_NEARER_MW or least_mw >= self.above_mw - NO_NEARER_MW:
             return []
         from_mw, to_mw = network.supply(bottom), network.supply(top)
         if from_mw < target_mw < to_mw:
@@ -72,7 +76,7 @@ class _Feasibility:
             self._note(np.where(np.arange(allowed.size) == unit, closing, allowed))
             unit = int(abs(allowed - outputs).argmax())
             cut_mw = float(outputs[unit])
-        elif most_mw <= self.below_mw + MET_MW / 10 or least_mw >= self.above_mw - MET_MW / 10:
+        elif most_mw <= self.below_mw + NO_NEARER_MW or least_mw >= self.above_mw - NO_NEARER_MW:
             return []
         else:
             span = box.highs - box.lows
