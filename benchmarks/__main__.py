@@ -2,10 +2,10 @@
 
 import argparse
 import os
-import re
 import subprocess
 import sys
-from pathlib import Path
+
+from benchmarks.page import write_block
 
 NAMES = (
     "solvers",
@@ -14,6 +14,7 @@ NAMES = (
     "live",
     "wire",
     "faults",
+    "endurance",
     "node",
     "control_room",
     "profiles",
@@ -24,7 +25,6 @@ NAMES = (
     "ablation",
     "proofs",
 )
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 
 def main() -> None:
@@ -41,11 +41,8 @@ def main() -> None:
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         tables = subprocess.run(words, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
         print(f"## {name}\n\n{tables}", flush=True)
-        parts = re.split(rf"<!-- /?{name} -->\n", PAGE.read_text(encoding="utf-8"))
-        # A benchmark with no section there is quoted by hand on the page of its subject.
-        if options.write and len(parts) > 1:
-            before, _, after = parts
-            PAGE.write_text(f"{before}<!-- {name} -->\n{tables}\n<!-- /{name} -->\n{after}", encoding="utf-8")
+        if options.write:
+            write_block(name, tables)
 
 
 if __name__ == "__main__":

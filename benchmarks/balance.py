@@ -108,12 +108,12 @@ def _on_a_site(story: tuple[Scene, ...]) -> tuple[Trace, list[float]]:
             programs[:] = [site.controller(), *map(site.node, case.ids)]
 
         def derate(given: dict[str, Any]) -> None:
-            site.befall(given["unit"], *(("derate", given["mw"]) if given["mw"] else ("clear",)))
+            site.act_on(given["unit"], *(("derate", given["mw"]) if given["mw"] else ("clear",)))
 
         actions: dict[str, Callable[[Any], None]] = {
             "unit_derate": derate,
-            "unit_trip": lambda unit: site.befall(unit, "trip"),
-            "unit_return": lambda unit: site.befall(unit, "clear"),
+            "unit_trip": lambda unit: site.act_on(unit, "trip"),
+            "unit_return": lambda unit: site.act_on(unit, "clear"),
             "unit_mode": lambda given: site.command(programs[0], command="set_mode", **given),
             "controller_crash": lambda _: cold_start(),
             "meter_outage": lambda _: None,

@@ -135,10 +135,6 @@ def try_case(path: Path) -> Trial:
             trial.detail = (
                 f"{result.cost:,.2f} $/h against {costs[0]:,.2f}, {imbalance_mw:.3g} MW out of balance"
             )
-    else:
-        trial.detail = (
-            f"{second.demand_mw:.6g} MW is outside {second.p_min.sum():.6g} to {second.p_max.sum():.6g} MW"
-        )
     return trial
 
 
@@ -169,8 +165,10 @@ def measure(quick: bool) -> str:
             lines.append(
                 f"| {t.name} | {t.units:,} | {t.cost:,.2f} | {reference} | {t.read_s:.2f} | {t.solve_s:.2f} |"
             )
-    lines += ["", "| Not solved | Outcome | Why |", "|---" * 3 + "|"]
-    lines += [f"| {t.name} | {t.outcome} | {t.detail} |" for t in trials if t.outcome != "optimal"]
+    if faulty := [t for t in trials if t.outcome in ("feasible", "failed", "wrong")]:
+        lines += ["", *(f"- {t.name} is {t.outcome}. {t.detail}" for t in faulty)]
+    refusals = Counter(t.detail for t in trials if t.outcome == "refused")
+    lines += [f"\nRefused {count} times: {reason}" for reason, count in refusals.items()]
     return "\n".join(lines) + "\n"
 
 

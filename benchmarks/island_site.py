@@ -65,16 +65,16 @@ def measure(quick: bool) -> str:
         controller.await_dispatch(status="optimal")
 
         def sun(mw: float) -> Callable[[], None]:
-            return lambda: site.befall("PV", "available", mw)
+            return lambda: site.act_on("PV", "available", mw)
 
         def dusk_with_a_failed_start() -> None:
-            site.befall("D1", "fail-start")
+            site.act_on("D1", "fail-start")
             sun(0)()
 
         def trip_with_no_controller() -> None:
             controller.kill()
             site.run_for(2)
-            site.befall("D2", "trip")
+            site.act_on("D2", "trip")
 
         story: list[tuple[str, float, Callable[[], None]]] = [
             ("Night", 20, lambda: None),

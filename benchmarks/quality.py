@@ -6,7 +6,6 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from itertools import pairwise
 from statistics import fmean
-from typing import NamedTuple
 
 from meritmesh import Result, load_case, solve
 from meritmesh.model.results import BALANCE_MW
@@ -23,35 +22,14 @@ OTHERS = {
     "korea140": 49_342,
 }
 """Demands in MW."""
-MOVE_COSTS = (0, 0.5, 1, 2, 5, 20)
+MOVE_COSTS = (0, 0.5, 1, 2, 5)
 STEP_MW = 5
-
-
-class Setting(NamedTuple):
-    case: str
-    seeds: int = 100
-    topology: str = "mesh"
-    rounds: int | None = None
-    method: str = "drgf"
-
-
+METHODS = ("drgf", "drgf-gossip", "drgf-printed", "lambda-consensus")
+PAPER_SEEDS, OTHER_SEEDS = 100, 5
 SETTINGS = (
-    *map(Setting, PAPER),
-    Setting("sinha40", rounds=100),
-    Setting("sinha40", 20, rounds=30),
-    *(Setting(case, 20) for case in OTHERS if case != "korea140"),
-    Setting("korea140", 10),
-    *(Setting(case, 20, "ring") for case in (*PAPER, *OTHERS) if case != "korea140"),
-    Setting("korea140", 10, "ring"),
-    *(Setting("sinha40", 10, topology) for topology in ("line", "star", "complete")),
-    *(Setting(case, 10, method="drgf-printed") for case in PAPER),
-    *(Setting(case, method="drgf-gossip") for case in PAPER),
-    *(Setting(case, 5, method="drgf-gossip") for case in OTHERS if case != "korea140"),
-    Setting("korea140", 1, method="drgf-gossip"),
-    *(Setting(case, 3, "ring", method="drgf-gossip") for case in PAPER),
-    Setting("sinha40", 3, "star", method="drgf-gossip"),
-    # It draws nothing at random, so one seed is all of them.
-    *(Setting(case, 1, method="lambda-consensus") for case in (*PAPER, *OTHERS)),
+    *((case, "mesh", PAPER_SEEDS) for case in PAPER),
+    *((case, "mesh", OTHER_SEEDS) for case in OTHERS),
+    *(("sinha40", topology, OTHER_SEEDS) for topology in ("ring", "star")),
 )
 
 
@@ -64,61 +42,49 @@ def _seeds(pool: Executor, quick: bool) -> str:
     optima = {case: solve(load_case(case), demand_mw=OTHERS.get(case)) for case in (*PAPER, *OTHERS)}
     assert all(result.status == "optimal" for result in optima.values())
     rows = []
-    for setting in SETTINGS:
-        results = list(pool.map(partial(_trial, setting), range(1 if quick else setting.seeds)))
-        costs, optimum = [result.cost for result in results], optima[setting.case].cost
-        balanced = sum(r.status == "feasible" and abs(r.imbalance_mw) <= BALANCE_MW for r in results)
-        paper = PAPER.get(setting.case)
-        rows.append(
-            (
-                f"`{setting.method}`",
-                f"`{setting.case}`",
-                setting.topology,
-                str(setting.rounds or "default"),
-                f"{optimum:,.3f}",
-                f"{fmean(costs):,.3f}",
-                f"{fmean(costs) / optimum - 1:z.4%}",
-                f"{max(costs):,.3f}",
-                f"{balanced} of {len(costs)}",
-                "" if paper is None else f"{sum(cost <= paper for cost in costs)} of {len(costs)}",
-            )
-        )
-    heads = ("Method", "Case", "Graph", "Rounds", "Optimum, $/h", "Mean", "Mean over optimum", "Worst")
-    return "Cost over seeds. The optimum is what `exact` proves in the same run.\n\n" + markdown_table(
-        (*heads, "Balanced", "At most the paper's cost"), rows
-    )
+    at_most_the_papers: dict[str, list[bool]] = {method: [] for method in METHODS}
+    for case, topology, seeds in SETTINGS:
+        row = [f"`{case}`" + f", {topology}" * (topology != "mesh")]
+        for method in METHODS:
+            # lambda-consensus draws nothing at random, so one seed is all of them.
+            count = 1 if quick or method == "lambda-consensus" else seeds
+            costs = list(pool.map(partial(_cost, case, topology, method), range(count)))
+            row.append(f"{fmean(costs) / optima[case].cost - 1:z.4%}")
+            if seeds == PAPER_SEEDS:
+                at_most_the_papers[method] += [cost <= PAPER[case] for cost in costs]
+        rows.append(row)
+    counts = [f"{sum(runs)} of {len(runs)}" for runs in at_most_the_papers.values()]
+    rows.append(["Runs at or under the paper's cost", *counts])
+    return (
+        "Mean cost above the proven optimum, with default rounds, on a mesh unless named. The paper's three "
+        f"systems come first, with {PAPER_SEEDS} seeds, and the last row counts their runs. The others have "
+        f"{OTHER_SEEDS} seeds. Every run was balanced.\n\n"
+    ) + markdown_table(("Case", *(f"`{method}`" for method in METHODS)), rows)
 
 
-def _trial(setting: Setting, seed: int) -> Result:
-    return solve(
-        load_case(setting.case),
-        demand_mw=OTHERS.get(setting.case),
-        method=setting.method,
-        topology=setting.topology,
-        rounds=setting.rounds,
-        seed=seed,
-    )
+def _cost(case: str, topology: str, method: str, seed: int) -> float:
+    result = solve(load_case(case), demand_mw=OTHERS.get(case), method=method, topology=topology, seed=seed)
+    assert result.status == "feasible" and abs(result.imbalance_mw) <= BALANCE_MW, (case, method, seed)
+    return result.cost
 
 
 def _moves(pool: Executor, quick: bool) -> str:
     steps = 3 if quick else 30
-    runs = [(method, move_cost) for method in ("exact", "drgf") for move_cost in MOVE_COSTS]
-    walks = list(pool.map(partial(_walk, steps), *zip(*runs, strict=True)))
-    least = fmean(result.cost for result in walks[runs.index(("exact", 0))][1:])
+    walks = list(pool.map(partial(_walk, steps), MOVE_COSTS))
+    least = fmean(result.cost for result in walks[0][1:])
     rows = []
-    for (method, move_cost), walk in zip(runs, walks, strict=True):
+    for move_cost, walk in zip(MOVE_COSTS, walks, strict=True):
         moved = [sum(abs(b.setpoints[u] - mw) for u, mw in a.setpoints.items()) for a, b in pairwise(walk)]
         extra = fmean(result.cost for result in walk[1:]) - least
-        figures = (f"{fmean(moved):.1f}", f"{max(moved):.1f}", f"{extra:z.1f}", f"{extra / least:z.3%}")
-        rows.append((f"`{method}`", f"{move_cost:g}", *figures))
-    heads = ("Method", "Move cost, $/h for each MW", "Mean MW moved", "Most", "Extra fuel, $/h", "Share")
+        rows.append((f"{move_cost:g}", f"{fmean(moved):.1f}", f"{max(moved):.1f}", f"{extra / least:z.3%}"))
+    heads = ("`move_cost`", "Mean MW moved", "Most", "Extra fuel")
     return (
-        f"`sinha40` through {steps} load steps of {STEP_MW} MW, up from its optimum at 10,500 MW. Fuel is "
-        f"counted from the mean of the bare optima.\n\n{markdown_table(heads, rows)}"
+        f"`exact` takes `sinha40` through {steps} load steps of {STEP_MW} MW, up from 10,500 MW.\n\n"
+        f"{markdown_table(heads, rows)}"
     )
 
 
-def _walk(steps: int, method: str, move_cost: float) -> list[Result]:
+def _walk(steps: int, move_cost: float) -> list[Result]:
     """Dispatch after dispatch, each from the setpoints of the last."""
     case = load_case("sinha40")
     walk = [solve(case)]
@@ -127,12 +93,13 @@ def _walk(steps: int, method: str, move_cost: float) -> list[Result]:
         units = tuple(unit.model_copy(update={"p0": last.setpoints[unit.id]}) for unit in case.units)
         case = case.model_copy(update={"units": units})
         demand_mw = last.demand_mw + STEP_MW
-        walk.append(solve(case, demand_mw=demand_mw, method=method, move_cost=move_cost, seed=step))
+        walk.append(solve(case, demand_mw=demand_mw, move_cost=move_cost, seed=step))
     return walk
 
 
 def markdown_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (heads, ["---"] * len(heads), *rows))
+    head, *body = (f"| {' | '.join(row)} |" for row in (heads, *rows))
+    return "\n".join([head, "|---" * len(heads) + "|", *body])
 
 
 if __name__ == "__main__":

@@ -37,7 +37,8 @@ class SiteRig(LocalSite):
         )["port"]
         edit(self.config(unit), "driver: simulated", f"{settings}\n  host: 127.0.0.1\n  port: {port}")
 
-    def befall(self, unit: str, *action: object) -> None:
+    def act_on(self, unit: str, *action: object) -> None:
+        """Run one of the actions of `plant-sim` on this plant."""
         done = self.start("action", "meritmesh", "plant-sim", *action, "--port", self.plant_ports[unit])
         assert done.finish() == 0, done.log
 

@@ -9,6 +9,7 @@ from statistics import median
 
 from benchmarks.peers import heuristics, highs, scip
 from benchmarks.peers.problem import Answer
+from benchmarks.quality import markdown_table
 from meritmesh import Case, load_case, solve
 
 CASES = ("gaing6", "chiang10", "sinha13", "gaing15", "sinha40", "korea140")
@@ -23,14 +24,7 @@ REPEAT_S = 3.0
 def measure(quick: bool) -> str:
     limit_s, epochs, seeds = (1.0, 5, 1) if quick else (LIMIT_S, EPOCHS, SEEDS)
     solve(load_case(CASES[0]))  # The first call pays for imports.
-    costs = [
-        "| Case | Solver | Cost, $/h | Above the optimum | Proved | Seconds |",
-        "|---|---|--:|--:|---|--:|",
-    ]
-    speeds = [
-        "| Case | `exact`, s | SCIP, s | HiGHS, s | Times faster than the faster |",
-        "|---|--:|--:|--:|--:|",
-    ]
+    columns = {}
     for name in CASES[:: 2 if quick else 1]:
         case = load_case(name)
         assert case.demand_mw is not None
@@ -44,22 +38,30 @@ def measure(quick: bool) -> str:
             runs[search] = [
                 heuristics.solve(search, case, case.demand_mw, epochs, seed) for seed in range(seeds)
             ]
-        optimum = runs["`exact`"][0]
-        for solver, answers in runs.items():
-            cost = median(answer.cost for answer in answers)
-            figures = (
-                f"{cost:,.2f} | {abs(cost / optimum.cost - 1):.4%}" if cost < math.inf else "none found | "
-            )
-            costs.append(
-                f"| `{name}` | {solver} | {figures} | {_proof(answers[0])} | {_seconds(answers):.3f} |"
-            )
-        speeds.append(f"| `{name}` | {_race(runs['`exact`'], runs['SCIP'], runs['HiGHS'])} |")
-    note = (
-        f"A proof is a gap of 1e-6. SCIP and HiGHS get {limit_s:g} s, and only their own time counts; ours "
-        f"includes building the agents. `drgf` and mealpy's searches show the median of {seeds} seeds, the "
-        f"latter with {heuristics.POPULATION} candidates for {epochs} generations."
-    )
-    return "\n\n".join(("\n".join(speeds), "\n".join(costs), note))
+        optimum = runs["`exact`"][0].cost
+        columns[f"`{name}`"] = {"Optimum, $/h": f"{optimum:,.2f}"} | {
+            solver: _cell(answers, optimum) for solver, answers in runs.items()
+        }
+    return _table(columns, limit_s, epochs, seeds)
+
+
+def _table(columns: dict[str, dict[str, str]], limit_s: float, epochs: int, seeds: int) -> str:
+    labels = next(iter(columns.values()))
+    rows = [(label, *(column[label] for column in columns.values())) for label in labels]
+    return (
+        "A time alone is the seconds to prove the optimum within 1e-6. With no proof, the cost above the "
+        f"optimum follows. SCIP and HiGHS get {limit_s:g} s, and only their own time counts. Ours includes "
+        f"building the agents. The last four rows are medians of {seeds} seeds. PSO, GA and L-SHADE are "
+        f"mealpy's, with {heuristics.POPULATION} candidates for {epochs} generations.\n\n"
+    ) + markdown_table(("Solver", *columns), rows)
+
+
+def _cell(answers: list[Answer], optimum: float) -> str:
+    seconds = f"{median(answer.seconds for answer in answers):.3f}"
+    cost = median(answer.cost for answer in answers)
+    if answers[0].proved:
+        return seconds
+    return f"{seconds}, +{abs(cost / optimum - 1):.4%}" if cost < math.inf else f"{seconds}, none found"
 
 
 def _ours(case: Case, method: str, seed: int) -> Answer:
@@ -76,25 +78,6 @@ def _repeated(run: Callable[[], Answer], quick: bool) -> list[Answer]:
     while not quick and len(answers) < REPEATS and sum(answer.seconds for answer in answers) < REPEAT_S:
         answers.append(run())
     return answers
-
-
-def _seconds(answers: list[Answer]) -> float:
-    return median(answer.seconds for answer in answers)
-
-
-def _proof(answer: Answer) -> str:
-    if answer.proved:
-        return "yes"
-    if answer.bound is None or not math.isfinite(answer.cost - answer.bound):
-        return "no"
-    return f"no, gap {1 - answer.bound / answer.cost:.1e}"
-
-
-def _race(ours: list[Answer], *peers: list[Answer]) -> str:
-    times = [f"{'' if answers[0].proved else 'over '}{_seconds(answers):.3f}" for answers in (ours, *peers)]
-    faster = min(peers, key=_seconds)
-    ratio = f"{'' if faster[0].proved else 'over '}{_seconds(faster) / _seconds(ours):,.1f}"
-    return " | ".join((*times, ratio if ours[0].proved else "not proved"))
 
 
 if __name__ == "__main__":
