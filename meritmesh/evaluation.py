@@ -31,7 +31,7 @@ class BrokenLimit:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Evaluation:
-    """A dispatch, judged by its case. docs/studies.md gives each field's meaning in full."""
+    """A dispatch, judged by its case. docs/studies.md has an example."""
 
     feasible: bool
     """Whether it is balanced and breaks no limit."""

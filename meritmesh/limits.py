@@ -1,4 +1,4 @@
-"""Limits on input, well above real use. Past one, the input is refused at once (docs/limits.md)."""
+"""Limits on input, well above real use. Past one, the input is refused at once."""
 
 MAX_UNITS = 100_000
 MAX_UNITS_WITH_LOSSES = 200

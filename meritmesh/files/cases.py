@@ -36,7 +36,7 @@ def load_case(source: str | os.PathLike[str], *, a_is: AIs | None = None, **opti
     """Load a bundled case by its name, or a YAML, JSON, MATPOWER, CSV, TSV or xlsx file.
 
     `chiang10x32` and `plant.yaml:x3` give copies of a case. The keywords settle what a unit table leaves
-    open, and docs/cases.md lists them: `a_is`, for one, says which coefficient the column `a` holds. What the
+    open, and docs/keys.md lists them: `a_is`, for one, says which coefficient the column `a` holds. What the
     reader assumed is logged as warnings to the logger `meritmesh`. A bad file raises InputError.
     """
     case, notes = read_case(source, UnitTableOptions.of({"a_is": a_is, **options}))

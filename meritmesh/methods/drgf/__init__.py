@@ -2,7 +2,7 @@
 
 `drgf` is our own heuristic. It has rounds in the paper's spirit, but true sums along the tree and the closing
 trades do its work. `drgf-gossip` has neither, and stands on its rounds. `drgf-printed` is the paper's
-iteration, with our closing for its balance. docs/drgf.md has the measurements.
+iteration, with our closing for its balance. docs/drgf.md tells how they differ.
 """
 
 from meritmesh.methods.contract import Method, Proposal, Task

@@ -1,4 +1,4 @@
-"""What the units of `drgf` and `drgf-printed` send each other. docs/drgf.md describes every field."""
+"""What the units of `drgf` and `drgf-printed` send each other."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
