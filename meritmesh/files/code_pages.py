@@ -1,7 +1,8 @@
 """Which legacy code page a file is in, when it is not UTF-8.
 
-A table has a few words of text among its numbers, which is too little for statistics. So each code page is
-first asked whether the bytes spell words in it at all, and then whether they are words of this field.
+A table has a few words of text among its numbers, which is too little for statistics: charset-normalizer and
+chardet both misread names as plain as ТЭЦ-1 and 1號機. So each code page is first asked whether the bytes
+spell words in it at all, and then whether they are words of this field. The library decides what is left.
 """
 
 import re

@@ -4,19 +4,17 @@ from collections.abc import Mapping
 from copy import copy
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
 
 from meritmesh.errors import InputError
 from meritmesh.files.code_pages import CodePage
-from meritmesh.files.problems import KeyPath, explain, path_in, value_at
+from meritmesh.files.problems import KeyPath, M, explain, path_in, value_at
 from meritmesh.files.syntax import Loader, json_as_yaml, parse_json, parse_yaml
 from meritmesh.files.text import decode, read_bytes
 from meritmesh.limits import MAX_DOCUMENT_BYTES
-
-M = TypeVar("M", bound=BaseModel)
 
 _TOO_MANY_TO_SORT = 100_000
 

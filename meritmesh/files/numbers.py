@@ -71,6 +71,11 @@ def is_number(cell: str) -> bool:
     return bool(_marks_that_fit(_plain_characters(cell)))
 
 
+def denoised(value: float) -> float:
+    """To the 15 figures that a float always holds, so that 0.07 * 100 is 7 and a saved case reads well."""
+    return float(f"{value:.15g}")
+
+
 def evident_mark(columns: Iterable[Sequence[str]]) -> DecimalMark | None:
     """The decimal mark that these columns show, if some do and they agree."""
     shown: set[DecimalMark] = set()

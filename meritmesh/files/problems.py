@@ -1,17 +1,18 @@
 """The one most useful sentence out of a model's validation errors."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from meritmesh.errors import FieldError
+from meritmesh.errors import FieldError, InputError
 from meritmesh.model.fields import is_printable
 
 KeyPath = tuple[str | int, ...]
+M = TypeVar("M", bound=BaseModel)
 
 _LIKENESS = 0.65
 """A word this alike is taken to be meant. It allows one slip in three letters."""
@@ -71,6 +72,15 @@ def explain(error: ValidationError, model: type[BaseModel], data: object) -> Pro
     cause = detail.get("ctx", {}).get("error")
     below = cause.path if isinstance(cause, FieldError) else ()
     return Problem(_about(data, path, _sentence(detail, path)), (*path, *below))
+
+
+def validated(model: type[M], data: object, place: Callable[[KeyPath], str]) -> M:
+    """The data as an instance of the model. `place` says where in the file the keys of a problem lead."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        message, path = explain(error, model, data)
+        raise InputError(f"{place(path)}: {message}") from None
 
 
 def path_in(data: Any, location: Iterable[str | int]) -> KeyPath:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice, zip_longest
 from pathlib import Path
@@ -51,9 +51,18 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.name}:{self.lines[row]}"
 
-    def cells(self, column: int, rows: Iterable[int]) -> list[str]:
-        """One column of these rows. A row that ends early gives an empty cell."""
-        return [row[column] if column < len(row) else "" for row in map(self.rows.__getitem__, rows)]
+    def cells(self, column: int, rows: Iterable[int] | None = None) -> list[str]:
+        """One column of these rows, or of all. A row that ends early gives an empty cell."""
+        chosen = self.rows if rows is None else map(self.rows.__getitem__, rows)
+        return [row[column] if column < len(row) else "" for row in chosen]
+
+    def rewritten(self, column: int, changes: Mapping[str, str]) -> "Table":
+        """The table with other text in place of some of one column's cells."""
+        rows = [
+            (*row[:column], changes[cell], *row[column + 1 :]) if cell in changes and row[column:] else row
+            for row, cell in zip(self.rows, self.cells(column), strict=True)
+        ]
+        return replace(self, rows=rows)
 
     def only(self, rows: Sequence[int]) -> "Table":
         return replace(self, rows=[self.rows[row] for row in rows], lines=[self.lines[row] for row in rows])

@@ -22,16 +22,14 @@ _SAMPLE_BYTES = 4096
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """The file's content, unless it is larger than the limit."""
     try:
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder. Name a file in it.")
         with path.open("rb") as file:
             data = file.read(limit_bytes + 1)
+    except IsADirectoryError:
+        raise InputError(f"{path}: this is a folder. Name a file in it.") from None
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the name and the folder.") from None
     except OSError as error:
         raise InputError(f"{path}: the file cannot be read: {error.strerror}.") from None
-    except InputError:
-        raise
     except ValueError:
         raise InputError(f"{str(path)!r} cannot be the name of a file.") from None
     if len(data) > limit_bytes:
@@ -49,7 +47,7 @@ def decode(data: bytes, name: str, chosen: str | None = None) -> tuple[str, Code
 
     `name` is the file's, for errors. A byte-order mark counts for more than the `chosen` encoding.
     """
-    marked, guess = _marked_encoding(data), None
+    marked, guess = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None), None
     encoding = marked or _wide_encoding(data) or chosen
     if encoding is None and b"\0" in data:
         raise _not_text(name)
@@ -73,10 +71,6 @@ def decode(data: bytes, name: str, chosen: str | None = None) -> tuple[str, Code
 
 def _not_text(name: str) -> InputError:
     return InputError(f"{name}: this is not a text file. Save it as plain text, in UTF-8.")
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -116,9 +116,7 @@ def _as_text(value: object) -> str:
             return ExactNumber(repr(value).removesuffix(".0"))
         case datetime():
             midnight = datetime.combine(value, time())
-            return (midnight + _without_drift(value - midnight) if value.year < 9999 else value).isoformat(
-                " "
-            )
+            return str(midnight + _without_drift(value - midnight) if value.year < 9999 else value)
         case time():
             return _as_text(datetime.combine(date.min, value) - datetime.min)
         case timedelta():

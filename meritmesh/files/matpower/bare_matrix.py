@@ -20,9 +20,8 @@ def bare_matrix(text: str, name: str, options: UnitTableOptions) -> Table | None
     matrices = {}
     for line, statement in statements:
         if found := _MATRIX.fullmatch(statement):
-            table = _table(name, found[2], line + count_lines(statement[: found.start(2)])).within(
-                options.lines
-            )
+            first_line = line + count_lines(statement[: found.start(2)])
+            table = _table(name, found[2], first_line).within(options.lines)
             if table.rows and len(table.rows[0]) > 1:
                 matrices[found[1], line] = table
     if not matrices:

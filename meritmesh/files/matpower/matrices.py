@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +14,11 @@ from meritmesh.files.matpower.statements import CONTINUATION
 from meritmesh.limits import MAX_MATPOWER_ROWS, MAX_TABLE_COLUMNS
 from meritmesh.model.curves import Floats
 
-
-class _Index(NamedTuple):
-    """What one of MATPOWER's idx_ functions returns: codes, then column numbers. Each counts from 1."""
-
-    codes: str
-    columns: str
-
-
+# What each of MATPOWER's idx_ functions returns: codes, then column numbers. Each counts from 1.
 _INDICES = {
-    "bus": _Index("PQ PV REF NONE", "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
-    "gen": _Index("", "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN"),
-    "cost": _Index("PW_LINEAR POLYNOMIAL", "MODEL STARTUP SHUTDOWN NCOST COST"),
+    "bus": ("PQ PV REF NONE", "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
+    "gen": ("", "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN"),
+    "cost": ("PW_LINEAR POLYNOMIAL", "MODEL STARTUP SHUTDOWN NCOST COST"),
 }
 INDEX_FUNCTIONS = {
     f"idx_{kind}": {name: n for names in index for n, name in enumerate(names.split(), 1)}

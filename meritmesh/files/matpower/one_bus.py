@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError
 
 from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.matpower.generators import Generator, GeneratorCost, stand_in_for_infinity
 from meritmesh.files.matpower.matrices import CONSTANTS, READ_COLUMNS, Matrix
 from meritmesh.files.matpower.workspace import Workspace
-from meritmesh.files.problems import explain
+from meritmesh.files.numbers import denoised
+from meritmesh.files.problems import KeyPath, validated
 from meritmesh.limits import MAX_MW, MAX_UNITS
 
 _THREE_PHASE = ("load3p", "gen3p")
@@ -42,14 +42,12 @@ def read_matpower(text: str, path: Path) -> tuple[Case, list[str]]:
         "demand_mw": demand_mw,
         "units": [generator.as_data(stand_in_mw) for generator in generators],
     }
-    try:
-        case = Case.model_validate(data)
-    except ValidationError as error:
-        message, where = explain(error, Case, data)
-        generator = generators[int(where[1])]
-        line = generator.cost_line if "cost" in where else generator.line
-        raise InputError(f"{name}:{line}: {message}") from None
 
+    def place(keys: KeyPath) -> str:
+        generator = generators[int(keys[1])]
+        return f"{name}:{generator.cost_line if 'cost' in keys else generator.line}"
+
+    case = validated(Case, data, place)
     notes = [f"{name}: read as one bus, so line limits are ignored, and so are line losses."]
     if left_out := dict.fromkeys(_LEFT_OUT[field] for field in workspace.other_fields if field in _LEFT_OUT):
         notes.append(f"{name}: also left out: {', '.join(left_out)}.")
@@ -92,7 +90,7 @@ def _demand_mw(bus: Matrix, connected: NDArray[np.bool_], name: str) -> float:
     draws_mw = [*bus.column("PD")[connected].tolist(), *bus.column("GS")[connected].tolist()]
     if sum(map(abs, draws_mw)) > MAX_MW:
         raise InputError(f"{name}:{bus.lines[0]}: the loads pass the limit of {MAX_MW:,.0f} MW. Give MW.")
-    return float(f"{math.fsum(draws_mw):.15g}")
+    return denoised(math.fsum(draws_mw))
 
 
 def _in_service(gen: Matrix, gencost: Matrix, is_connected: dict[float, bool], name: str) -> list[Generator]:

@@ -13,7 +13,6 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.table_options import flag, listed, option
 from meritmesh.limits import MAX_TABLE_CELLS
 from meritmesh.model.curves import Floats, Indices
@@ -45,8 +44,7 @@ class Areas:
         return InputError(
             f"{self.table_name}: the rows differ in {self.heading!r} ({listed(self.names)}), and {reason}. "
             f"Choose with --where, which may be repeated: for example {choice} (`where` in a scenario)."
-            + adding
-            * may_add
+            + (adding if may_add else "")
         )
 
     def _likeliest(self) -> str:
@@ -67,17 +65,15 @@ def is_sum(total: Floats, parts: Floats, tolerance: float = _ROUNDING) -> bool:
     return bool(close.mean() >= _AGREEING and total.any())
 
 
-def find_areas(
-    layout: ProfileLayout, taken: set[int], when_s: Floats, options: ProfileOptions
-) -> Areas | None:
+def find_areas(layout: ProfileLayout, taken: set[int], when_s: Floats) -> Areas | None:
     """The column that tells rows of the same time apart, if there are such rows."""
     moments, moment_of_row = np.unique(when_s, return_inverse=True)
     areas_in = partial(_areas, layout, moment_of_row)
-    if options.sum_over:
-        return areas_in(layout.find(options.sum_over, "sum_over"))
+    if layout.options.sum_over:
+        return areas_in(layout.find(layout.options.sum_over, "sum_over"))
     columns = [c for c in range(len(layout.headings)) if c not in taken and _may_name_areas(layout, c)]
     if len(moments) == len(when_s):
-        chosen = {layout.find(name, "where") for name in options.where}
+        chosen = {layout.find(name, "where") for name in layout.options.where}
         for column in columns:
             if headings.AREA(layout.headings[column]) and len(set(layout.samples[column])) > 1:
                 _refuse_interleaved(areas_in(column), column in chosen)
@@ -117,11 +113,8 @@ def add_up(
     if not forced and (total := _total(areas, names, grid[complete])) is not None:
         own = rows[area_of_row == total]
         own = own[np.argsort(utc_s[own])]
-        return (
-            own,
-            values[own],
-            f"Rows: those where {areas.heading!r} is {names[total]!r}, the sum of the rest.",
-        )
+        note = f"Rows: those where {areas.heading!r} is {names[total]!r}, the sum of the rest."
+        return own, values[own], note
     note = f"Rows: added up over the {len(names):,} values of {areas.heading!r} ({listed(names)})."
     if not complete.all():
         note += f" Left out: {(~complete).sum():,} of the times, at which one of these has no value."

@@ -34,7 +34,7 @@ class DataRun(NamedTuple):
 
 def find_runs(table: Table, anchor: int) -> list[DataRun]:
     """A row is data if its cell in the `anchor` column is. The last run has no rows, and holds the footer."""
-    anchors = shapes(table.cells(anchor, range(len(table.rows))))
+    anchors = shapes(table.cells(anchor))
     data_shapes = {shape for shape in set(anchors) if _is_value(shape)}
     runs: list[DataRun] = []
     text: list[int] = []

@@ -11,7 +11,6 @@ import numpy as np
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
-from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.paces import JITTER, RowPace, covered, stated_lengths
 from meritmesh.files.profiles.profile import LoadSamples, span_text
 from meritmesh.files.profiles.timeline import Timeline
@@ -32,23 +31,23 @@ class _Reading(NamedTuple):
     marks: str = "start"
 
 
-def energy_as_power(timeline: Timeline, energy: LoadSamples, options: ProfileOptions) -> LoadSamples:
+def energy_as_power(timeline: Timeline, energy: LoadSamples) -> LoadSamples:
     """The mean power of each interval, from its energy in MWh."""
     rows, utc_s, layout = energy.rows, energy.utc_s, timeline.layout
     notes = []
     stated_s = stated_lengths(timeline, rows, utc_s)
-    if stated_s is not None and (np.ptp(stated_s) or not options.step_minutes):
+    if stated_s is not None and (np.ptp(stated_s) or not layout.options.step_minutes):
         lengths_s = stated_s
     else:  # Rows without a value show the pace too.
         every_s = timeline.utc_s(np.zeros(len(layout.rows), np.intp))
         grid_s = np.union1d(utc_s, every_s[~np.isnan(every_s)])
         at, mwh = np.searchsorted(grid_s, utc_s), np.full(len(grid_s), np.nan)
         mwh[at] = energy.values
-        reading = _likeliest(timeline, RowPace(grid_s), mwh, options)
+        reading = _likeliest(timeline, RowPace(grid_s), mwh)
         lengths_s = reading.lengths_s[at]
         shortest_s, longest_s = np.nanmin(reading.lengths_s), np.nanmax(reading.lengths_s)
         if longest_s > (1 + JITTER) * shortest_s:
-            how = "" if options.time_marks else f" To choose, give {option('time_marks')}."
+            how = "" if layout.options.time_marks else f" To choose, give {option('time_marks')}."
             notes.append(
                 f"Intervals: {span_text(shortest_s)} to {span_text(longest_s)} long, with each time taken "
                 f"as the {reading.marks} of its own.{how}"
@@ -63,8 +62,8 @@ def energy_as_power(timeline: Timeline, energy: LoadSamples, options: ProfileOpt
     )
 
 
-def _likeliest(timeline: Timeline, pace: RowPace, mwh: Floats, options: ProfileOptions) -> _Reading:
-    name = timeline.layout.table.name
+def _likeliest(timeline: Timeline, pace: RowPace, mwh: Floats) -> _Reading:
+    name, options = timeline.layout.table.name, timeline.layout.options
     says_end = any(headings.END(timeline.layout.headings[column]) for column in timeline.times.columns)
     sides = [options.time_marks] if options.time_marks else ["end", "start"] if says_end else ["start", "end"]
     readings = [_paced(pace, side) for side in sides if pace.is_steady]

@@ -18,6 +18,7 @@ from meritmesh.files.profiles.blocks import (
     has_number,
 )
 from meritmesh.files.profiles.headings import plain
+from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.stamps import CellKind, kind
 from meritmesh.files.table_options import chosen_rows, fitting, listed, option
 from meritmesh.files.tables import Table
@@ -32,6 +33,7 @@ class ProfileLayout:
     """The data rows of a table under their headings. A row's index counts among the data rows."""
 
     table: Table
+    options: ProfileOptions
     rows: list[int]
     headings: list[str]
     subheadings: list[str]
@@ -99,9 +101,7 @@ class ProfileLayout:
     def without(self, name: str) -> "ProfileLayout":
         """The layout with a column emptied, so that the others keep their numbers."""
         named = fitting(name, self.headings)
-        gone = {c for c, heading in enumerate(self.headings) if heading in named} or {
-            self.find(name, "ignore")
-        }
+        gone = {c for c, h in enumerate(self.headings) if h in named} or {self.find(name, "ignore")}
         rows = [tuple("" if c in gone else cell for c, cell in enumerate(row)) for row in self.table.rows]
         return replace(
             self,
@@ -138,22 +138,18 @@ class ProfileLayout:
             last >= self.headed or any(may_be_cut(c) for c in range(last + 1) if c not in times)
         ):
             raise InputError(
-                f"{self.place(long[0])}: the row has more cells than the {self.headed} "
-                "headings, so a number may "
-                "have been cut at a comma. If so, put it in quotes. If each load is whole and in one column, "
-                f"give {option('column')} that column's number."
+                f"{self.place(long[0])}: the row has more cells than the {self.headed} headings, so a number "
+                "may have been cut at a comma. If so, put it in quotes. If each load is whole and in one "
+                f"column, give {option('column')} that column's number."
             )
         return [f"Not read: the cells past the {self.headed} headings, from line {self.line(long[0])}."]
 
     def _matches(self, name: str) -> list[int]:
         name, words, columns = name.strip(), plain(name), list(enumerate(self.headings))
+        spelled = words.replace(" ", "")
         attempts = (
             [c for c, heading in columns if heading == name],
-            [
-                c
-                for c, heading in columns
-                if words and plain(heading).replace(" ", "") == words.replace(" ", "")
-            ],
+            [c for c, heading in columns if words and plain(heading).replace(" ", "") == spelled],
             [c for c, _ in columns if str(c + 1) == name],
             [c for c, heading in columns if words and plain(re.split(r"[(\[]", heading)[0]) == words],
             [c for c, heading in columns if words and f" {words} " in f" {plain(heading)} "],
@@ -162,7 +158,7 @@ class ProfileLayout:
         return next(filter(None, attempts), [])
 
 
-def find_layout(table: Table) -> ProfileLayout:
+def find_layout(table: Table, options: ProfileOptions) -> ProfileLayout:
     anchor = _anchor(table)
     blocks = find_blocks(table, find_runs(table, anchor))
     block = max(reversed(blocks), key=lambda each: len(each.rows))
@@ -183,10 +179,8 @@ def find_layout(table: Table) -> ProfileLayout:
     before = range(block.rows[0]) if block is blocks[0] or block.rows[0] < MOST_TITLE_ROWS else block.above
     titles = [" ".join(table.rows[row]) for row in before[:MOST_TITLE_ROWS]]
     titles = [title for title in titles if title != " ".join(block.heading)]
-    choice = partial(choice_of_tables, table, anchor)
-    return ProfileLayout(
-        table, block.rows, names, subheadings, titles, notes, headed if width > headed else None, choice
-    )
+    choice, overrun = partial(choice_of_tables, table, anchor), headed if width > headed else None
+    return ProfileLayout(table, options, block.rows, names, subheadings, titles, notes, overrun, choice)
 
 
 def _spread(rows: list[int]) -> list[int]:

@@ -8,7 +8,7 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.areas import is_sum
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions, ask_to_turn
+from meritmesh.files.profiles.options import ask_to_turn
 from meritmesh.files.profiles.profile import HUGE
 from meritmesh.files.profiles.units import has_units_in_cells, names_unit
 from meritmesh.files.table_options import listed, option
@@ -16,14 +16,14 @@ from meritmesh.files.table_options import listed, option
 _ROWS_TO_CHECK = 500
 
 
-def find_load_columns(layout: ProfileLayout, times: set[int], options: ProfileOptions) -> list[int]:
+def find_load_columns(layout: ProfileLayout, times: set[int]) -> list[int]:
     """The load's column, or the columns that the user wants added up."""
-    if options.column:
-        columns = layout.find_all(options.column, "column")
+    if named := layout.options.column:
+        columns = layout.find_all(named, "column")
         if not times.intersection(columns):
             return columns
         raise InputError(
-            f"{layout.table.name}: {options.column!r} holds times. Give {option('column')} the load's column."
+            f"{layout.table.name}: {named!r} holds times. Give {option('column')} the load's column."
         )
     numeric = [c for c in range(len(layout.headings)) if c not in times and _may_hold_load(layout, c)]
     if not numeric:
@@ -31,14 +31,14 @@ def find_load_columns(layout: ProfileLayout, times: set[int], options: ProfileOp
             f"{layout.table.name}: none of {listed(layout.headings)} holds numbers beside the time. "
             f"Add the load, or name its column with {option('column')}."
         )
-    if (column := _evident(layout, numeric, options)) is not None:
+    if (column := _evident(layout, numeric)) is not None:
         return [column]
     names = sorted((layout.headings[c] for c in numeric), key=lambda name: not headings.LOAD(name))
     are_numbered = len(names) > 2 and all(re.search(r"\d", name) for name in names)
     raise InputError(
         f"{layout.table.name}: the headings do not tell which column is the load. "
         f"Give {option('column')} one of {listed(names)}, or A+B for a sum."
-        + (ask_to_turn(options) if are_numbered else "")
+        + (ask_to_turn(layout.options) if are_numbered else "")
     )
 
 
@@ -52,7 +52,7 @@ def _may_hold_load(layout: ProfileLayout, column: int) -> bool:
     return (starts_as_number and is_load) or has_units_in_cells(layout, column)
 
 
-def _evident(layout: ProfileLayout, numeric: list[int], options: ProfileOptions) -> int | None:
+def _evident(layout: ProfileLayout, numeric: list[int]) -> int | None:
     names = {c: layout.headings[c] for c in numeric if not _is_other_quantity(layout, c)}
     if len(numeric) == 1 and (
         layout.headings[numeric[0]] == "column 1" or headings.LOAD(layout.headings[numeric[0]])
@@ -78,7 +78,7 @@ def _evident(layout: ProfileLayout, numeric: list[int], options: ProfileOptions)
         return next(iter(names))
     if not loads and len(with_unit) == 1 and headings.PLAIN_LOAD.only(names[with_unit[0]]):
         return with_unit[0]
-    return _total(layout, list(names), options)
+    return _total(layout, list(names))
 
 
 def _is_forecast(layout: ProfileLayout, column: int) -> bool:
@@ -99,13 +99,13 @@ def _is_other_quantity(layout: ProfileLayout, column: int) -> bool:
     return is_row_number or headings.IDENTIFIER(heading) or any(words(heading) for words in calendar)
 
 
-def _total(layout: ProfileLayout, columns: list[int], options: ProfileOptions) -> int | None:
+def _total(layout: ProfileLayout, columns: list[int]) -> int | None:
     """The column that is the sum of all the others, as in a table with a column for each zone."""
     if len(columns) < 3:
         return None
     rows = layout.rows[:_ROWS_TO_CHECK]
     try:
-        values = np.array([layout.table.numbers(c, rows, options.decimal) for c in columns]).T
+        values = np.array([layout.table.numbers(c, rows, layout.options.decimal) for c in columns]).T
     except InputError:
         return None
     values = values[(np.abs(values) < HUGE).all(axis=1)]

@@ -5,7 +5,6 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.profile import span_text
 from meritmesh.files.table_options import option
 from meritmesh.model.curves import Floats
@@ -15,7 +14,7 @@ _HOURS_IN_DAY_WEEK_OR_YEAR = (24, 168, 8760, 8784)
 
 
 def seconds_into_day(
-    layout: ProfileLayout, column: int, numbers: Floats, midnight_s: Floats, options: ProfileOptions
+    layout: ProfileLayout, column: int, numbers: Floats, midnight_s: Floats
 ) -> tuple[Floats, str]:
     """When each numbered period starts, and a remark on how it was read."""
     heading = layout.headings[column]
@@ -30,8 +29,8 @@ def seconds_into_day(
         return np.round(numbers * unit_s), f"as {unit}"
 
     first = 0 if numbers.min() == 0 else 1
-    step_s = _stated_step_s(heading, options)
-    if step_s is None or (step_s == 3600 and 25 < numbers.max() <= 100 and not options.step_minutes):
+    step_s = _stated_step_s(heading, layout.options.step_minutes)
+    if step_s is None or (step_s == 3600 and 25 < numbers.max() <= 100 and not layout.options.step_minutes):
         step_s = _step_from_count(numbers - first + 1, midnight_s) or step_s
     if step_s is None:
         raise _unknown_length(layout, column)
@@ -39,18 +38,15 @@ def seconds_into_day(
     start_s = (numbers - first) * step_s
     for row in np.flatnonzero((start_s < 0) | (start_s >= 25 * 3600))[:1]:
         raise InputError(
-            f"{layout.place(row)}: a day has no period {numbers[row]:g} of {span_text(step_s)}. "
-            f"Correct it, or give {option('step_minutes')} "
-            f"{'another' if options.step_minutes else 'the'} length."
+            f"{layout.place(row)}: a day has no period {numbers[row]:g} of {span_text(step_s)}. Correct it, "
+            f"or give {option('step_minutes')} {'another' if layout.options.step_minutes else 'the'} length."
         )
     return start_s, f"periods of {span_text(step_s)}, of which number {first} starts at midnight"
 
 
-def elapsed_seconds(
-    layout: ProfileLayout, column: int, numbers: Floats, options: ProfileOptions
-) -> tuple[Floats, str]:
+def elapsed_seconds(layout: ProfileLayout, column: int, numbers: Floats) -> tuple[Floats, str]:
     """Numbers that count on with no date, and a remark on how they were read."""
-    step_s = _stated_step_s(layout.headings[column], options)
+    step_s = _stated_step_s(layout.headings[column], layout.options.step_minutes)
     distinct = np.unique(numbers)
     if step_s is None and len(distinct) in _HOURS_IN_DAY_WEEK_OR_YEAR and (np.diff(distinct) == 1).all():
         step_s = 3600
@@ -59,9 +55,9 @@ def elapsed_seconds(
     return np.round(numbers * step_s, 3), f"counted in steps of {span_text(step_s)}"
 
 
-def _stated_step_s(heading: str, options: ProfileOptions) -> float | None:
-    if options.step_minutes:
-        return options.step_minutes * 60
+def _stated_step_s(heading: str, step_minutes: float | None) -> float | None:
+    if step_minutes:
+        return step_minutes * 60
     if headings.PART_OF_HOUR(heading):
         return 1800 if "half" in headings.plain(heading) else 900
     if headings.MINUTE(heading) and any(map(str.isdigit, heading)):  # `Time (15 min)` may count either.

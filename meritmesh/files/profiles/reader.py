@@ -37,21 +37,21 @@ def read_profile(path: Path, options: ProfileOptions | None = None) -> Profile:
         layout = layout.where(name, wanted)
     for name in options.ignore:
         layout = layout.without(name)
-    time_columns = find_time_columns(layout, options)
-    timeline = find_timeline(layout, time_columns, read_wall_times(layout, time_columns, options), options)
-    load_columns = find_load_columns(layout, time_columns.all, options)
+    time_columns = find_time_columns(layout)
+    timeline = find_timeline(layout, time_columns, read_wall_times(layout, time_columns))
+    load_columns = find_load_columns(layout, time_columns.all)
     heading = " + ".join(layout.headings[column] for column in load_columns)
     is_by_number = (options.column or "").replace("+", "").isdigit()
     extra_notes = layout.account_for_extra_cells(set(load_columns), time_columns.all, trusted=is_by_number)
-    values, unit, unit_source = _read_values(layout, load_columns, options)
+    values, unit, unit_source = _read_values(layout, load_columns)
 
     timeline = replace(timeline, is_blank=np.nan_to_num(values) == 0)
-    samples = _one_row_for_each_time(timeline, values, time_columns.all.union(load_columns), options)
-    if len(samples.rows) > 1 and is_running_total(layout, heading, samples, unit, options):
+    samples = _one_row_for_each_time(timeline, values, time_columns.all.union(load_columns))
+    if len(samples.rows) > 1 and is_running_total(layout, heading, samples, unit):
         samples = total_as_power(layout, samples)
     elif len(samples.rows) > 1 and unit.is_energy:
-        samples = energy_as_power(timeline, samples, options)
-    profile = _profile(timeline, samples, heading, options)
+        samples = energy_as_power(timeline, samples)
+    profile = _profile(timeline, samples, heading)
 
     notes = [f"Column: {heading!r}.", f"Unit: {unit_source}.", *timeline.notes(), *layout.notes, *extra_notes]
     if (page := layout.table.code_page) and (encoding := page.note()):
@@ -60,18 +60,17 @@ def read_profile(path: Path, options: ProfileOptions | None = None) -> Profile:
     return replace(profile, notes=tuple(notes))
 
 
-def _profile(timeline: Timeline, samples: LoadSamples, heading: str, options: ProfileOptions) -> Profile:
+def _profile(timeline: Timeline, samples: LoadSamples, heading: str) -> Profile:
     layout, rows, utc_s, mw = timeline.layout, samples.rows, samples.utc_s, samples.values
     if len(rows) < 2:
         raise InputError(
             f"{layout.table.name}: {heading!r} has a value at fewer than two times. Add more rows."
         )
     for sample in np.flatnonzero(np.abs(mw) > MAX_MW)[:1]:
-        advice = "Check the unit" if options.unit else f"Give {option('unit')}"
+        advice = "Check the unit" if layout.options.unit else f"Give {option('unit')}"
         raise InputError(
-            f"{layout.place(rows[sample])}: {mw[sample]:,.0f} MW is more than any grid carries. "
-            f"{advice}, or, if the cell stands for no "
-            f"reading, give its text to {option('missing')}."
+            f"{layout.place(rows[sample])}: {mw[sample]:,.0f} MW is more than any grid carries. {advice}, "
+            f"or, if the cell stands for no reading, give its text to {option('missing')}."
         )
     timeline.refuse_unexplained_change(utc_s, mw, rows)
     offsets_s = timeline.shown_offsets_s(utc_s, rows)
@@ -94,7 +93,7 @@ def _open(path: Path, options: ProfileOptions) -> ProfileLayout:
                 layouts.clear()
                 break
             continue
-        if len(layout.rows) > 1 and find_time_columns(layout, ProfileOptions()).all:
+        if len(layout.rows) > 1 and find_time_columns(replace(layout, options=ProfileOptions())).all:
             layouts.append(replace(layout, notes=[f"Sheet: {table.sheet!r}.", *layout.notes]))
     if len(layouts) != 1:
         titles = listed(table.sheet or "" for table in tables)
@@ -102,33 +101,29 @@ def _open(path: Path, options: ProfileOptions) -> ProfileLayout:
     return layouts[0]
 
 
-def _read_values(
-    layout: ProfileLayout, columns: list[int], options: ProfileOptions
-) -> tuple[Floats, LoadUnit, str]:
+def _read_values(layout: ProfileLayout, columns: list[int]) -> tuple[Floats, LoadUnit, str]:
     """Each row's value in MW or MWh, the unit that the file has, and words on where it is from."""
     total, units = np.zeros(len(layout.rows)), {}
     for column in columns:
-        values, unit, source = read_quantity(layout, column, options)
+        values, unit, source = read_quantity(layout, column)
         units[unit] = source
         total += values
     if len({each.is_energy for each in units}) > 1:
         raise InputError(f"{layout.table.name}: power and energy cannot be added. Change {option('column')}.")
-    each = ", a running total" if options.cumulative else " for each interval"
+    each = ", a running total" if layout.options.cumulative else " for each interval"
     names = " and ".join(map(str, units)) + (f"{each}, turned into MW" if unit.is_energy else "")
     return total, unit, f"{names}, {source}"
 
 
-def _one_row_for_each_time(
-    timeline: Timeline, values: Floats, taken: set[int], options: ProfileOptions
-) -> LoadSamples:
+def _one_row_for_each_time(timeline: Timeline, values: Floats, taken: set[int]) -> LoadSamples:
     layout, series = timeline.layout, np.zeros(len(values), np.intp)
     utc_s = timeline.utc_s(series)
     wall_s = timeline.times.seconds
-    areas = find_areas(layout, taken, np.where(np.isnan(utc_s), -wall_s, utc_s), options)
+    areas = find_areas(layout, taken, np.where(np.isnan(utc_s), -wall_s, utc_s))
     if areas:
         series = areas.of_row
         utc_s = timeline.utc_s(series)
-    notes = timeline.skipped_rows(utc_s, values, series, options.drop_skipped_hour)
+    notes = timeline.skipped_rows(utc_s, values, series)
     if len(empty := np.flatnonzero(np.isnan(values) & ~np.isnan(utc_s))):
         notes.append(layout.left_out(empty, "with no value"))
 
@@ -138,16 +133,15 @@ def _one_row_for_each_time(
     for index in again[values[rows[again]] != values[rows[again - 1]]][:1]:
         raise layout.choice_of_tables() or InputError(
             f"{layout.place(rows[index])}: {timeline.written(rows[index])} is also on line "
-            f"{layout.line(rows[index - 1])}, with another load. {timeline.ask_for_zone()}"
-            f"If the rows are of different things, choose with {option('where', 'COLUMN=VALUE')} "
-            f"or {option('lines')}."
+            f"{layout.line(rows[index - 1])}, with another load. {timeline.ask_for_zone()}If the rows are of "
+            f"different things, choose with {option('where', 'COLUMN=VALUE')} or {option('lines')}."
         )
     if len(again):
         notes.append(layout.left_out(rows[again], "given twice"))
     rows = np.delete(rows, again)
     if not areas or not len(rows):
         return LoadSamples(rows, utc_s[rows], values[rows], tuple(notes))
-    rows, sums, note = add_up(areas, rows, utc_s, values, forced=bool(options.sum_over))
+    rows, sums, note = add_up(areas, rows, utc_s, values, forced=bool(layout.options.sum_over))
     return LoadSamples(rows, utc_s[rows], sums, (note, *notes))
 
 

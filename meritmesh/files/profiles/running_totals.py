@@ -5,7 +5,6 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.profile import HUGE, LoadSamples
 from meritmesh.files.profiles.units import LoadUnit
 from meritmesh.files.profiles.wall_times import DAY_S
@@ -34,19 +33,17 @@ _GAIN_DECIMALS = 12
 """Gains in MWh that agree this far are the same."""
 
 
-def is_running_total(
-    layout: ProfileLayout, heading: str, samples: LoadSamples, unit: LoadUnit, options: ProfileOptions
-) -> bool:
+def is_running_total(layout: ProfileLayout, heading: str, samples: LoadSamples, unit: LoadUnit) -> bool:
     """What the option says. Without it, a column that may be a running total is refused."""
     name, ask_unit = layout.table.name, option("unit", "Wh, kWh or MWh")
-    if options.cumulative and not unit.is_energy:
+    if layout.options.cumulative and not unit.is_energy:
         found = "names no unit" if unit.is_assumed else f"is taken to be in {unit}"
-        is_moot = (options.unit or "").lower().endswith("h")  # Each cell names a unit of its own.
+        is_moot = (layout.options.unit or "").lower().endswith("h")  # Each cell names a unit of its own.
         advice = "Leave --cumulative out" if is_moot else f"Give {ask_unit}"
         raise InputError(f"{name}: a running total is energy, and {heading!r} {found}. {advice}.")
-    if options.cumulative is not None:
-        return options.cumulative
-    if _may_be_total(layout, heading, samples, unit, options):
+    if layout.options.cumulative is not None:
+        return layout.options.cumulative
+    if _may_be_total(layout, heading, samples, unit):
         raise InputError(
             f"{name}: {heading!r} keeps rising, so it may be a meter's running total. If it is, give "
             f"--cumulative{'' if unit.is_energy else f' and {ask_unit}'}. If not, give --no-cumulative "
@@ -55,11 +52,9 @@ def is_running_total(
     return False
 
 
-def _may_be_total(
-    layout: ProfileLayout, heading: str, samples: LoadSamples, unit: LoadUnit, options: ProfileOptions
-) -> bool:
+def _may_be_total(layout: ProfileLayout, heading: str, samples: LoadSamples, unit: LoadUnit) -> bool:
     values, rises = samples.values, np.diff(samples.values)
-    if not (unit.is_energy or unit.is_assumed or options.unit) or not _keeps_rising(values):
+    if not (unit.is_energy or unit.is_assumed or layout.options.unit) or not _keeps_rising(values):
         return False
     gains, never_falls = rises[rises >= 0], bool((rises >= 0).all())
     is_long, is_uneven = len(rises) >= _LONG_RISE, len(np.unique(gains.round(_GAIN_DECIMALS))) > 2

@@ -9,7 +9,6 @@ import numpy as np
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.stamps import Stamps, has_date, kind, read_stamps
 from meritmesh.files.profiles.timezones import is_abbreviation, zone_in_heading
 from meritmesh.files.table_options import option
@@ -40,9 +39,9 @@ class TimeColumns:
         return next((self.roles[role][0] for role in roles if role in self.roles), None)
 
 
-def find_time_columns(layout: ProfileLayout, options: ProfileOptions) -> TimeColumns:
-    named = layout.find_all(options.time_column, "time_column") if options.time_column else []
-    load = layout.find_all(options.column, "column") if options.column else []
+def find_time_columns(layout: ProfileLayout) -> TimeColumns:
+    named = layout.find_all(layout.options.time_column, "time_column") if layout.options.time_column else []
+    load = layout.find_all(layout.options.column, "column") if layout.options.column else []
     roles = {c: role for c in range(len(layout.headings)) if (role := _role(layout, c, c in named))}
     for column in named:
         if column not in roles:

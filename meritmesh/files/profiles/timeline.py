@@ -11,7 +11,6 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.clocks import EPOCH, clocks_go_forward, to_utc, utc_offsets
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.profile import typical_step
 from meritmesh.files.profiles.time_columns import TimeColumns
 from meritmesh.files.profiles.timezones import (
@@ -68,7 +67,7 @@ class Timeline:
             return ""
         return f"If the clocks changed then, give {option('timezone', 'with a name such as Europe/Berlin')}. "
 
-    def skipped_rows(self, utc_s: Floats, values: Floats, series: Indices, drop: bool) -> list[str]:
+    def skipped_rows(self, utc_s: Floats, values: Floats, series: Indices) -> list[str]:
         """Notes on the values at times that never were. Those that are not mere filler are refused."""
         wall_s, has_value = self.times.seconds, ~np.isnan(values)
         if self.times.numbered and isinstance(self.zone, timezone):
@@ -81,7 +80,7 @@ class Timeline:
         by_hour = defaultdict(set)
         for row in near:
             by_hour[series[row], wall_s[row] // 3600].add(values[row])
-        for row in () if drop else rows:
+        for row in () if self.layout.options.drop_skipped_hour else rows:
             beside = (by_hour[series[row], wall_s[row] // 3600 + side] for side in (-1, 1))
             if values[row] != 0 and not any(values[row] in hour for hour in beside):
                 moment = (EPOCH + timedelta(seconds=wall_s[row] - DAY_S)).replace(tzinfo=self.zone)
@@ -115,11 +114,9 @@ class Timeline:
         return InputError(f"{self.layout.place(int(row))}: {self.written(int(row))} {complaint}")
 
 
-def find_timeline(
-    layout: ProfileLayout, found: TimeColumns, times: WallTimes, options: ProfileOptions
-) -> Timeline:
+def find_timeline(layout: ProfileLayout, found: TimeColumns, times: WallTimes) -> Timeline:
     """What the rows say comes first, then the heading, the option and the titles. Failing all, UTC."""
-    chosen = parse_zone(options.timezone) if options.timezone else None
+    chosen = parse_zone(layout.options.timezone) if layout.options.timezone else None
     if not times.dated:
         source = "none, as the file has no dates; its times count from 1970-01-01 00:00 UTC"
         return Timeline(layout, times, UTC, np.full(len(layout.rows), np.nan), UTC, source)

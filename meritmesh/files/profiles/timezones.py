@@ -80,15 +80,10 @@ def find_zone(text: str) -> tzinfo | None:
 def zone_in_heading(text: str) -> NamedZone | None:
     """The zone that a heading such as `Time (CET/CEST)` or `datetime_utc` names."""
     words = plain(text)
-    if (offset := re.search(rf"(?:UTC|GMT) ?{_OFFSET}", text, re.IGNORECASE)) and (
-        zone := _fixed(*offset.groups())
-    ):
+    offset = re.search(rf"(?:UTC|GMT) ?{_OFFSET}", text, re.IGNORECASE)
+    place = re.search(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)/[\w/-]+", text)
+    if zone := (offset and _fixed(*offset.groups())) or (place and find_zone(place[0])):
         return NamedZone(zone)
-    for key in re.findall(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)/[\w/-]+", text)[
-        :1
-    ]:
-        if zone := find_zone(key):
-            return NamedZone(zone)
     for key, names in _WITH_SUMMER_TIME.items():
         if re.search(rf"\b({names})\b", words):
             return NamedZone(ZoneInfo(key))

@@ -22,14 +22,14 @@ def upright_layout(table: Table, options: ProfileOptions) -> ProfileLayout:
     """The table's layout, with a row for each time."""
     if (times := _row_of_times(table)) is not None:
         rows = [_with_dates(row) if index == times else row for index, row in enumerate(table.rows)]
-        return _turned(replace(table, rows=rows))
-    layout = find_layout(table)
-    unfolded = _unfold_days(layout, options)
-    return _turned(table) if options.transpose and unfolded is layout else unfolded
+        return _turned(replace(table, rows=rows), options)
+    layout = find_layout(table, options)
+    unfolded = _unfold_days(layout)
+    return _turned(table, options) if options.transpose and unfolded is layout else unfolded
 
 
-def _turned(table: Table) -> ProfileLayout:
-    layout = find_layout(table.turned())
+def _turned(table: Table, options: ProfileOptions) -> ProfileLayout:
+    layout = find_layout(table.turned(), options)
     return replace(layout, notes=["Layout: turned, as the times run across the columns.", *layout.notes])
 
 
@@ -58,14 +58,14 @@ def _with_dates(times: Row) -> Row:
     )
 
 
-def _unfold_days(layout: ProfileLayout, options: ProfileOptions) -> ProfileLayout:
+def _unfold_days(layout: ProfileLayout) -> ProfileLayout:
     """The layout itself, unless it has a row for each day and a column for each time of the day."""
-    times, heading = _columns_of_times(layout, options.transpose)
+    times, heading = _columns_of_times(layout, layout.options.transpose)
     kept = [c for c, h in enumerate(layout.headings) if c not in times and not SUMMARY(h)]
     # If the rows have times of day already, the numbers are buses or zones.
     if not times or any(_tells_time_of_day(layout, c) for c in kept):
         return layout
-    if any(layout.headings[c] == options.column for c in times):
+    if any(layout.headings[c] == layout.options.column for c in times):
         return layout
     if len(times) * len(layout.rows) > MAX_TABLE_ROWS:
         raise InputError(

@@ -10,7 +10,6 @@ from meritmesh.errors import InputError
 from meritmesh.files.numbers import NotANumberError, parse_numbers
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.profile import HUGE
 from meritmesh.files.table_options import fitting, flag, listed, option
 from meritmesh.model.curves import Floats
@@ -74,17 +73,17 @@ def has_units_in_cells(layout: ProfileLayout, column: int) -> bool:
     return layout.kinds[column] == "text" and all(len(c) < 40 and _WITH_UNIT.fullmatch(c) for c in sample)
 
 
-def read_quantity(
-    layout: ProfileLayout, column: int, options: ProfileOptions
-) -> tuple[Floats, LoadUnit, str]:
+def read_quantity(layout: ProfileLayout, column: int) -> tuple[Floats, LoadUnit, str]:
     """A column in MW or MWh, with NaN for no reading; the file's unit; and where that was found."""
-    if options.missing:
-        layout = _without_marks(layout, column, options.missing)
+    if layout.options.missing:
+        cells = set(layout.cells(column))
+        blanks = {cell: "" for mark in layout.options.missing for cell in fitting(mark, cells)}
+        layout = replace(layout, table=layout.table.rewritten(column, blanks))
     if has_units_in_cells(layout, column):
-        return *_read_cells_with_units(layout, column, options), "or whichever multiple each cell names"
-    unit, source = _find_unit(layout, column, options)
+        return *_read_cells_with_units(layout, column), "or whichever multiple each cell names"
+    unit, source = _find_unit(layout, column)
     try:
-        values = layout.table.numbers(column, layout.rows, options.decimal, layout.headings[column])
+        values = layout.table.numbers(column, layout.rows, layout.options.decimal, layout.headings[column])
     except NotANumberError as error:
         advice = f"If it stands for no reading, give {flag('missing', error.cell)} (`missing` in a scenario)."
         raise InputError(f"{error.problem} {advice}") from None
@@ -94,22 +93,10 @@ def read_quantity(
     return unit.to_mega(values), unit, source
 
 
-def _without_marks(layout: ProfileLayout, column: int, marks: tuple[str, ...]) -> ProfileLayout:
-    cells = set(layout.cells(column))
-    marked = set().union(*(fitting(mark, cells) for mark in marks))
-    rows = [
-        (*row[:column], "", *row[column + 1 :]) if marked.intersection(row[column : column + 1]) else row
-        for row in layout.table.rows
-    ]
-    return replace(layout, table=replace(layout.table, rows=rows))
-
-
-def _read_cells_with_units(
-    layout: ProfileLayout, column: int, options: ProfileOptions
-) -> tuple[Floats, LoadUnit]:
+def _read_cells_with_units(layout: ProfileLayout, column: int) -> tuple[Floats, LoadUnit]:
     """Dashboards export 850 W in one row and 1.2 kW in the next."""
     parts = [m.groups() if (m := _WITH_UNIT.fullmatch(c[:80])) else (c, "") for c in layout.cells(column)]
-    values = parse_numbers([number for number, _ in parts], layout.place, options.decimal)
+    values = parse_numbers([number for number, _ in parts], layout.place, layout.options.decimal)
     symbols = np.array([symbol for _, symbol in parts])
     units = {symbol: _units_in(symbol).pop() for symbol in dict.fromkeys(symbols.tolist()) if symbol}
     first = next(iter(units.values()))
@@ -121,11 +108,11 @@ def _read_cells_with_units(
     return values, first
 
 
-def _find_unit(layout: ProfileLayout, column: int, options: ProfileOptions) -> tuple[LoadUnit, str]:
+def _find_unit(layout: ProfileLayout, column: int) -> tuple[LoadUnit, str]:
     heading = layout.headings[column]
-    if options.unit:
-        if len(units := _units_in(options.unit)) != 1 or re.search(r"\d", options.unit):
-            raise InputError(f"{options.unit!r} is not a unit of load. Give {option('unit')} {_CHOICES}.")
+    if given := layout.options.unit:
+        if len(units := _units_in(given)) != 1 or re.search(r"\d", given):
+            raise InputError(f"{given!r} is not a unit of load. Give {option('unit')} {_CHOICES}.")
         return units.pop(), "as given"
 
     def doubt(reason: str) -> InputError:
@@ -154,9 +141,8 @@ def _find_unit(layout: ProfileLayout, column: int, options: ProfileOptions) -> t
             f"{layout.table.name}: the text is not UTF-8, and {page.name} is only a guess, so the unit of "
             f"{heading!r} may have been lost. Give {option('encoding')} or {option('unit')}."
         )
-    if re.search(
-        r"[(\[][^\x00-\u024f]+[)\]]", unicodedata.normalize("NFKC", heading[:300])
-    ) and not headings.MEASURED(heading):
+    other_script = re.search(r"[(\[][^\x00-\u024f]+[)\]]", unicodedata.normalize("NFKC", heading[:300]))
+    if other_script and not headings.MEASURED(heading):
         raise doubt("what stands in its brackets is not understood")
     return LoadUnit(is_assumed=True), f"assumed, as the file names none. Set it with {option('unit')}"
 

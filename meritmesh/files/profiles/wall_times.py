@@ -12,7 +12,7 @@ from meritmesh.files.numbers import DecimalMark, ExactNumber, parse_numbers
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.dates import calendar_days, month_number
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.options import ProfileOptions, ask_to_turn
+from meritmesh.files.profiles.options import ask_to_turn
 from meritmesh.files.profiles.periods import elapsed_seconds, seconds_into_day
 from meritmesh.files.profiles.profile import span_text
 from meritmesh.files.profiles.stamps import read_stamps
@@ -50,13 +50,13 @@ class WallTimes:
         return self.midnight_s + self.clock_s
 
 
-def read_wall_times(layout: ProfileLayout, found: TimeColumns, options: ProfileOptions) -> WallTimes:
+def read_wall_times(layout: ProfileLayout, found: TimeColumns) -> WallTimes:
     if (column := found.best("stamp")) is not None:
-        times = _with_ends(layout, _read_column(layout, column, options, True), found.roles["stamp"], options)
-    elif dates := _read_dates(layout, found, options):
-        times = _add_time_of_day(layout, found, dates, options)
+        times = _with_ends(layout, _read_column(layout, column, True), found.roles["stamp"])
+    elif dates := _read_dates(layout, found):
+        times = _add_time_of_day(layout, found, dates)
     else:
-        times = _read_undated(layout, found, options)
+        times = _read_undated(layout, found)
     for row in np.flatnonzero(~(np.abs(times.seconds) < _LATEST_S))[:1]:
         raise InputError(f"{layout.place(row)}: the time is missing or out of range. Correct it.")
     return _with_closing_midnights(times)
@@ -66,21 +66,20 @@ def _with_closing_midnights(times: WallTimes) -> WallTimes:
     """Where every day runs from 00:15 to 23:45 and then 00:00, that last time is 24:00."""
     is_zero = times.clock_s == 0
     firsts = np.flatnonzero(is_zero[1:] & ~is_zero[:-1]) + 1
-    closes = (times.midnight_s[firsts] == times.midnight_s[firsts - 1]) & (
-        times.clock_s[firsts - 1] >= 82_800
-    )
+    same_day = times.midnight_s[firsts] == times.midnight_s[firsts - 1]
+    closes = same_day & (times.clock_s[firsts - 1] >= 23 * 3600)
     if is_zero[0] or not len(firsts) or not closes.all():
         return times
     return replace(times, clock_s=np.where(is_zero, DAY_S, times.clock_s), numbered=False)
 
 
-def _read_column(layout: ProfileLayout, column: int, options: ProfileOptions, within_day: bool) -> WallTimes:
+def _read_column(layout: ProfileLayout, column: int, within_day: bool) -> WallTimes:
     """A column of dates, with or without times of day."""
     cells = _filled_down(layout.cells(column))
     if layout.kinds[column] == "number" and not all(map(_COMPACT.fullmatch, layout.samples[column])):
         return _read_serials(parse_numbers(cells, layout.place, likely=_serial_mark), column)
     stamps = read_stamps(cells, layout.place)
-    midnight_s = stamps.dates.days(options.date_order, within_day) * DAY_S
+    midnight_s = stamps.dates.days(layout.options.date_order, within_day) * DAY_S
     clock_s = np.nan_to_num(stamps.clock_s)  # Spreadsheets write midnight as a bare date.
     return WallTimes([column], midnight_s, clock_s, stamps.offset_s, stamps.zone_names, stamps.length_s)
 
@@ -101,18 +100,14 @@ def _read_serials(numbers: Floats, column: int) -> WallTimes:
     return WallTimes([column], zero, seconds, offset_s=zero, remark="counted from 1970")
 
 
-def _with_ends(
-    layout: ProfileLayout, times: WallTimes, columns: list[int], options: ProfileOptions
-) -> WallTimes:
+def _with_ends(layout: ProfileLayout, times: WallTimes, columns: list[int]) -> WallTimes:
     """Take each interval's length from a second column that holds its end."""
     start = layout.headings[columns[0]]
     for column in columns[1:] if not headings.END(start) else ():
         if headings.END(layout.headings[column]):
-            try:
-                ends = _read_column(layout, column, options, True)
-            except InputError:  # The ends are a help, not a need.
-                break
-            return replace(times, length_s=ends.seconds - times.seconds)
+            with suppress(InputError):  # The ends are a help, not a need.
+                return replace(times, length_s=_read_column(layout, column, True).seconds - times.seconds)
+            break
     return times
 
 
@@ -125,10 +120,10 @@ def _with_end_clock(layout: ProfileLayout, start: WallTimes, columns: list[int])
     return start
 
 
-def _read_dates(layout: ProfileLayout, found: TimeColumns, options: ProfileOptions) -> WallTimes | None:
+def _read_dates(layout: ProfileLayout, found: TimeColumns) -> WallTimes | None:
     within_day = found.best("clock", "hour", "period", "count", "minute") is not None
     if (column := found.best("date")) is not None:
-        return _read_column(layout, column, options, within_day)
+        return _read_column(layout, column, within_day)
     year, month, day = (found.best(part) for part in ("year", "month", "day"))
     if day is None:
         return None
@@ -142,9 +137,7 @@ def _read_dates(layout: ProfileLayout, found: TimeColumns, options: ProfileOptio
     return WallTimes(columns, days * DAY_S, zero, dated=year is not None)
 
 
-def _add_time_of_day(
-    layout: ProfileLayout, found: TimeColumns, dates: WallTimes, options: ProfileOptions
-) -> WallTimes:
+def _add_time_of_day(layout: ProfileLayout, found: TimeColumns, dates: WallTimes) -> WallTimes:
     column = found.best("clock", "hour", "period", "count", "minute")
     if column is None:
         return dates
@@ -153,13 +146,11 @@ def _add_time_of_day(
         return replace(
             clock, columns=[*dates.columns, column], midnight_s=dates.midnight_s, dated=dates.dated
         )
-    numbered = _read_numbered(layout, found, column, dates.midnight_s, options)
+    numbered = _read_numbered(layout, found, column, dates.midnight_s)
     return replace(numbered, columns=dates.columns + numbered.columns, dated=dates.dated)
 
 
-def _read_numbered(
-    layout: ProfileLayout, found: TimeColumns, column: int, midnight_s: Floats, options: ProfileOptions
-) -> WallTimes:
+def _read_numbered(layout: ProfileLayout, found: TimeColumns, column: int, midnight_s: Floats) -> WallTimes:
     """Periods of the day; or hours, which a second column may cut into minutes or intervals."""
     numbers = _numbers(layout, column)
     finer = found.best("minute", "period") if column == found.best("hour") else None
@@ -174,7 +165,7 @@ def _read_numbered(
             return WallTimes([column, finer], midnight_s, start_s.round(), numbered=True)
         if count > 25:
             column, numbers = finer, parts
-    start_s, remark = seconds_into_day(layout, column, numbers, midnight_s, options)
+    start_s, remark = seconds_into_day(layout, column, numbers, midnight_s)
     return WallTimes([column], midnight_s, start_s, numbered=True, remark=remark)
 
 
@@ -199,7 +190,7 @@ def _read_clock(layout: ProfileLayout, column: int) -> WallTimes:
     return WallTimes([column], zero, stamps.clock_s, stamps.offset_s, stamps.zone_names, stamps.length_s)
 
 
-def _read_undated(layout: ProfileLayout, found: TimeColumns, options: ProfileOptions) -> WallTimes:
+def _read_undated(layout: ProfileLayout, found: TimeColumns) -> WallTimes:
     zero = np.zeros(len(layout.rows))
     if (column := found.best("clock")) is not None:
         clock = _with_end_clock(layout, _read_clock(layout, column), found.roles["clock"])
@@ -211,15 +202,15 @@ def _read_undated(layout: ProfileLayout, found: TimeColumns, options: ProfileOpt
             wraps[:] = False
         return replace(clock, midnight_s=(np.cumsum(wraps) * DAY_S).astype(np.float64), dated=False)
     if (column := found.best("hour", "minute", "count", "period")) is not None:
-        seconds, remark = elapsed_seconds(layout, column, _numbers(layout, column), options)
+        seconds, remark = elapsed_seconds(layout, column, _numbers(layout, column))
         return WallTimes([column], zero, seconds, dated=False, remark=remark)
-    if options.step_minutes is None:
+    if layout.options.step_minutes is None:
         raise InputError(
             f"{layout.table.name}: none of {listed(layout.headings)} holds a time that can be read. "
             f"Name the column with {option('time_column')}, or, if the rows are evenly spaced, give "
-            f"{option('step_minutes')}.{ask_to_turn(options)}"
+            f"{option('step_minutes')}.{ask_to_turn(layout.options)}"
         )
-    step_s = options.step_minutes * 60
+    step_s = layout.options.step_minutes * 60
     remark = f"a row every {span_text(step_s)}"
     return WallTimes([], zero, (np.arange(len(zero)) * step_s).astype(np.float64), dated=False, remark=remark)
 

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from meritmesh.errors import InputError
+from meritmesh.files.numbers import denoised
 from meritmesh.files.unit_table.columns import Columns
 from meritmesh.files.unit_table.options import naming
 
@@ -20,16 +21,13 @@ class Batteries:
         # Among plain generators, `Energy` is what they made in a year, and `Efficiency` is thermal.
         if "capacity_mwh" not in columns and (own or any((mw or 0) < 0 for mw in columns.numbers("p_min"))):
             columns.rename("energy", "capacity_mwh")
-        if (
-            "capacity_mwh" not in columns
-            and "soc_max" in columns
-            and columns.heading("soc_max").measure.is_energy
-        ):
+        is_energy = "soc_max" in columns and columns.heading("soc_max").measure.is_energy
+        if "capacity_mwh" not in columns and is_energy:
             columns.rename("soc_max", "capacity_mwh")
         if "capacity_mwh" not in columns and any(any(columns.numbers(name)) for name in own):
             raise columns.error(
                 f"{columns.heading(own[0]).text!r} is a battery's, but no column gives the energy that it "
-                f"holds. Name that one with {naming('capacity_mwh', 'HEADING')}."
+                f"holds. Name that one with {naming('capacity_mwh')}."
             )
         self._numbers = {name: columns.numbers(name) for name in ("capacity_mwh", "wear_cost", *own)}
         if "capacity_mwh" in columns and "round_trip_efficiency" not in columns:
@@ -44,12 +42,11 @@ class Batteries:
         for name in given.keys() & _CHARGES:
             heading = self._columns.heading(name)
             if heading.measure.is_energy:
-                given[name] = float(f"{given[name] / given['capacity_mwh']:.15g}")
+                given[name] = denoised(given[name] / given["capacity_mwh"])
             elif given[name] > 1 and not heading.measure.text:
                 raise InputError(
-                    f"{self._columns.table.place(row)}: "
-                    f"{given[name]:g} under {heading.text!r} is no share of 1. "
-                    f"Give its unit, with {naming(f'{name} (%)', heading.text)} or with (MWh)."
+                    f"{self._columns.table.place(row)}: {given[name]:g} under {heading.text!r} is no share "
+                    f"of 1. Give its unit, with {naming(f'{name} (%)', heading.text)} or with (MWh)."
                 )
         if round_trip := self._round_trips[row]:
             given = dict.fromkeys(_EFFICIENCIES, math.sqrt(abs(round_trip))) | given

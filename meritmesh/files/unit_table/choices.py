@@ -9,25 +9,23 @@ from meritmesh.errors import InputError
 from meritmesh.files.table_options import chosen_rows, fitting, listed, option
 from meritmesh.files.unit_table.headings import DISPLACED, FIELDS, SPENT, Heading, read_heading
 from meritmesh.files.unit_table.layout import UnitLayout
-from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.model.curves import Floats
 
 _LIMITS = ("p_min", "p_max", "capacity")
 
 
-def with_rows_chosen(layout: UnitLayout, options: UnitTableOptions) -> UnitLayout:
+def with_rows_chosen(layout: UnitLayout) -> UnitLayout:
     """The layout after `where` and `ignore`."""
-    for name, values in options.where.items():
+    for name, values in layout.options.where.items():
         column, table = _find(layout, name, "where")[0], layout.table
-        cells = table.cells(column, range(len(table.rows)))
-        layout = replace(layout, table=table.only(chosen_rows(cells, values, name, table.name)))
-    return layout.marked({c for name in options.ignore for c in _find(layout, name, "ignore")}, SPENT)
+        layout = replace(layout, table=table.only(chosen_rows(table.cells(column), values, name, table.name)))
+    return layout.marked({c for name in layout.options.ignore for c in _find(layout, name, "ignore")}, SPENT)
 
 
-def with_columns_named(layout: UnitLayout, options: UnitTableOptions) -> UnitLayout:
+def with_columns_named(layout: UnitLayout) -> UnitLayout:
     """The layout after `column`. A column that had one of these meanings by its heading loses it."""
     added, sources = [], set()
-    for key, source in options.column.items():
+    for key, source in layout.options.column.items():
         wanted = read_heading(key)
         if wanted.field is None:
             raise InputError(f"{option('column')} cannot give {key[:60]!r}. It can give {', '.join(FIELDS)}.")
@@ -35,37 +33,34 @@ def with_columns_named(layout: UnitLayout, options: UnitTableOptions) -> UnitLay
             (column,) = _find(layout, source, "column")
             own = layout.headings[column]
             heading = Heading(own.text, wanted.field, wanted.measure if wanted.measure.text else own.measure)
-            added.append((heading, layout.table.cells(column, range(len(layout.table.rows)))))
+            added.append((heading, layout.table.cells(column)))
             sources.add(column)
         else:
-            values, used = _worked_out(layout, source, options)
+            values, used = _worked_out(layout, source)
             added.append((wanted._replace(text=f"{key}={source}"), layout.as_cells(values)))
             # `p_min=0.3*Pmax` leaves Pmax what it was.
             sources |= {column for column in used if layout.headings[column].field not in _LIMITS}
     fields = {heading.field for heading, _ in added}
     rivals = {c for c, heading in enumerate(layout.headings) if heading.field in fields}
-    named = {
-        c for c in rivals if any(layout.headings[c].text in source for source in options.column.values())
-    }
+    written = layout.options.column.values()
+    named = {c for c in rivals if any(layout.headings[c].text in source for source in written)}
     return layout.marked(rivals, DISPLACED).marked(sources | named, SPENT).with_columns(added)
 
 
-def _worked_out(layout: UnitLayout, formula: str, options: UnitTableOptions) -> tuple[Floats, set[int]]:
+@np.errstate(all="ignore")
+def _worked_out(layout: UnitLayout, formula: str) -> tuple[Floats, set[int]]:
     """A sum of products of columns and numbers, and the columns that it uses."""
     total, used = np.zeros(len(layout.table.rows)), set()
     for term in re.split(r"(?<!\de)\+", formula):
         product = np.ones(len(total))
         for factor in term.split("*"):
             if re.fullmatch(r"\s*-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*", factor):
-                values: Floats | float = float(factor)
+                product *= float(factor)
             else:
                 (column,) = _find(layout, factor, "column")
-                values = layout.numbers(column, options.decimal)
+                product *= layout.numbers(column)
                 used.add(column)
-            with np.errstate(all="ignore"):
-                product *= values
-        with np.errstate(all="ignore"):
-            total += product
+        total += product
     return total, used
 
 
@@ -85,14 +80,12 @@ def _find(layout: UnitLayout, name: str, key: str) -> list[int]:
     if not found:
         known = listed(heading.text for heading in layout.headings)
         raise InputError(
-            f"{layout.heading_place}: there is no column {name[:80]!r}. "
-            f"Give {option(key)} a column's number, "
-            f"or one of {known}."
+            f"{layout.heading_place}: there is no column {name[:80]!r}. Give {option(key)} a column's "
+            f"number, or one of {known}."
         )
     if found[1:] and key != "ignore":
         raise InputError(
-            f"{layout.heading_place}: {name[:80]!r} fits several columns. "
-            f"Give {option(key)} the number of one: "
-            f"{', '.join(str(c + 1) for c in found)}."
+            f"{layout.heading_place}: {name[:80]!r} fits several columns. Give {option(key)} the number of "
+            f"one: {', '.join(str(c + 1) for c in found)}."
         )
     return found

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 from meritmesh.errors import InputError
-from meritmesh.files.numbers import DecimalMark, is_missing, is_number
+from meritmesh.files.numbers import denoised, is_missing, is_number
 from meritmesh.files.unit_table.headings import DISPLACED, DURATIONS, SPENT, Heading, Measure, read_measure
 from meritmesh.files.unit_table.layout import UnitLayout
 from meritmesh.files.unit_table.options import naming
@@ -32,10 +32,9 @@ _SCALED_TITLE = re.compile(r"\b(kW|GW|p\.u|pu|per.unit)\b", re.IGNORECASE)
 class Columns:
     """Remembers which columns were read, so that the rest can be named to the user."""
 
-    def __init__(self, layout: UnitLayout, decimal: DecimalMark | None) -> None:
+    def __init__(self, layout: UnitLayout) -> None:
         self.table = layout.table
         self._layout = layout
-        self.decimal = decimal
         self._indices: dict[str, int] = {}
         self._read = {index for index, heading in enumerate(layout.headings) if heading.field == SPENT}
         has_limit = any(heading.field == "p_max" for heading in layout.headings)
@@ -78,7 +77,7 @@ class Columns:
         if field not in self:
             return [""] * len(self.table.rows)
         self._read.add(self._indices[field])
-        return self.table.cells(self._indices[field], range(len(self.table.rows)))
+        return self.table.cells(self._indices[field])
 
     def truth(self, field: str, row: int) -> bool | None:
         """None for an empty cell or a missing column."""
@@ -102,7 +101,7 @@ class Columns:
         if field.endswith("efficiency") and scales.get("") == 1 and (written > 1).any():
             scales[""] = 0.01  # No efficiency is above 1, so these are in percent.
         return [
-            None if math.isnan(v) else v if scales[unit] == 1 else float(f"{v * scales[unit]:.15g}")
+            None if math.isnan(v) else v if scales[unit] == 1 else denoised(v * scales[unit])
             for v, unit in zip(values, units, strict=True)
         ]
 
@@ -114,9 +113,8 @@ class Columns:
         if scale is None:
             unit = "unit" if of_cell is None else f"unit {of_cell.text!r} in a cell"
             raise self.error(
-                f"the {unit} of {heading.text!r} is not read. "
-                "Work out the plain figures, in MW, $/h or hours, "
-                f"in the way of {naming(field, f'{heading.text}*FACTOR')}."
+                f"the {unit} of {heading.text!r} is not read. Work out the plain figures, in MW, $/h or "
+                f"hours, in the way of {naming(field, f'{heading.text}*FACTOR')}."
             )
         if field.startswith("ramp"):  # A case's ramps refer to 60 minutes unless it says otherwise.
             return scale * 60 / (measure.period_minutes or heading.measure.period_minutes or 60)
@@ -147,16 +145,11 @@ class Columns:
     def _figures(self, field: str) -> tuple[Floats, list[str]]:
         """Each cell's number, and the unit that follows it, as in `400 kW`."""
         cells = self.texts(field)
-        with_units = {cell: _WITH_UNIT.fullmatch(cell[:80]) for cell in set(cells) if not is_number(cell)}
-        found = list(map(with_units.get, cells))
-        layout, index = self._layout, self._indices[field]
-        if any(found):
-            rows = [
-                (*row[:index], match[1], *row[index + 1 :]) if match else row
-                for row, match in zip(self.table.rows, found, strict=True)
-            ]
-            layout = replace(layout, table=replace(self.table, rows=rows))
-        return layout.numbers(index, self.decimal), [(match and match[2]) or "" for match in found]
+        found = {c: match for c in set(cells) if not is_number(c) and (match := _WITH_UNIT.fullmatch(c[:80]))}
+        index = self._indices[field]
+        bare = self.table.rewritten(index, {cell: match[1] for cell, match in found.items()})
+        units = [found[cell][2] or "" if cell in found else "" for cell in cells]
+        return replace(self._layout, table=bare).numbers(index), units
 
     def check_currency(self) -> None:
         costs = [self.heading(field) for field in _PER_MW if field in self and field != "valve_frequency"]
@@ -192,14 +185,14 @@ class Columns:
 
     def _is_area(self, index: int) -> bool:
         """A column `Zone` without a range in any cell says where each unit is."""
-        heading, cells = self._layout.headings[index], (row[index] for row in self.table.rows)
+        heading, cells = self._layout.headings[index], self.table.cells(index)
         is_plain = heading.field == "zones" and heading.text.casefold() == "zone"
         return is_plain and not any(re.match(r"\W*\d[\d.]*\D+\d", cell) for cell in cells)
 
     def _claim_labels(self) -> None:
         """The first column gives the ids if it has no heading, or an unknown one over distinct names."""
         index = next(index for index, cell in enumerate(self.table.rows[0]) if cell)
-        heading, cells = self._layout.headings[index], [row[index] for row in self.table.rows]
+        heading, cells = self._layout.headings[index], self.table.cells(index)
         are_names = len(set(cells)) == len(cells) and all(cell and not is_number(cell) for cell in cells)
         if heading.field is None and (are_names or not heading.text):
             self._claim("id", index)
@@ -209,6 +202,6 @@ class Columns:
             first, second = self.heading(field).text, self._layout.headings[index].text
             raise self.error(
                 f"the columns {first!r} and {second!r} both give {field}. Say what each holds with "
-                f"{naming('FIELD', 'HEADING')}, or leave one out with --ignore."
+                f"{naming('FIELD')}, or leave one out with --ignore."
             )
         self._indices[field] = index

@@ -14,32 +14,29 @@ from meritmesh.files.unit_table.options import naming
 _MOST_ABOVE_LIMIT = 0.1
 """A column that passes p_max in more of its rows holds no output. In fewer, those may be slips."""
 
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(pattern, re.VERBOSE)
-
-
-_NOT_MODELLED = _words(r"shut.?down | (start|shut|\bs[ud]\b).*(ramp|limit) | ramp.*(start|shut) | ^sdc?$")
-_OF_NO_DISPATCH = _words(
-    r"""capital | invest | capex | \bfom\b | year | \byr\b | annual | reserve | spin | ^total.?cost
+_NOT_MODELLED = re.compile(
+    r"(?x)shut.?down | (start|shut|\bs[ud]\b).*(ramp|limit) | ramp.*(start|shut) | ^sdc?$"
+)
+_OF_NO_DISPATCH = re.compile(
+    r"""(?x)capital | invest | capex | \bfom\b | year | \byr\b | annual | reserve | spin | ^total.?cost
     | mvar | reactive | ^[qv].?(g|m|min|max)?\b | volt
     | (load|price|time|bidding).?zone | zone.?(location|id|name|number|no\b)"""
 )
-_OF_COST = _words(
-    r"""heat.?rate | ^hr\b | cost | kosten | co[uû]t | price | preis | [$€£] | o.?&.?m
+_OF_COST = re.compile(
+    r"""(?x)heat.?rate | ^hr\b | cost | kosten | co[uû]t | price | preis | [$€£] | o.?&.?m
     | \b(bid|offer|vom|tax|eur|usd)\b"""
 )
-_MATTERS = _words(
-    r"""ramp | gradient | zone | poz | prohib | forbid | valve | cubic | quadr | coef | (loss|penalty).?factor
-    | derat | avail | (fixed|scheduled).?(output|mw|power|gen) | must.?run | \bsoc\b
+_MATTERS = re.compile(
+    r"""(?x)ramp | gradient | zone | poz | prohib | forbid | valve | cubic | quadr | coef | derat | avail
+    | (loss|penalty).?factor | (fixed|scheduled).?(output|mw|power|gen) | must.?run | \bsoc\b
     | start.*(cost|heat|fuel|[$€£]) | ^su$ | ini.*(stat|hour|time|cond)
     | min.*\b(up|down|on|off|run)\b | (up|down).?time
     | \b(count|quantity|qty|(no\.?|number)\sof)\b  # Rows that stand for several units.
     | ^p.?[12]\b  # Where fuels change.
     | ^[a-f]\s?[i\d]?\b  # Further coefficients."""
 )
-_NO_OUTPUT = _words(
-    r"""bus | node | \bid\b | \bno\b | number | type | group | \blat | \blon | kv | mva
+_NO_OUTPUT = re.compile(
+    r"""(?x)bus | node | \bid\b | \bno\b | number | type | group | \blat | \blon | kv | mva
     | area | region | optim | result | solution | emis | co2 | nox | so2
     | effic | outage | \bfor\b | mtt | inertia | \bage\b | life | factor | zone | % | time | hour"""
 )
@@ -49,7 +46,7 @@ def refuse_doubtful_columns(layout: UnitLayout, columns: Columns) -> list[str]:
     """Notes on the columns that matter elsewhere, but that a case has no place for."""
     doubts, left_out = {}, []
     for index, heading in enumerate(layout.headings):
-        cells = [row[index] for row in layout.table.rows]
+        cells = layout.table.cells(index)
         if heading.field or columns.has(index) or not any(re.search("[1-9]", c) or _is_yes(c) for c in cells):
             continue
         words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", heading.text[:200]).casefold()
@@ -91,7 +88,7 @@ def _meaning(layout: UnitLayout, columns: Columns, index: int, words: str) -> st
     if _NO_OUTPUT.search(words) or "p_max" not in columns:
         return None
     try:
-        values, p_max = layout.numbers(index, columns.decimal), columns.written("p_max")
+        values, p_max = layout.numbers(index), columns.written("p_max")
     except InputError:
         return None
     has_ramps = any(name in columns for name in ("ramp", "ramp_up", "ramp_down"))

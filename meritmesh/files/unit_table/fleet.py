@@ -14,6 +14,7 @@ from meritmesh.files.unit_table.zones import parse_zones
 from meritmesh.limits import MAX_UNITS
 from meritmesh.model.allowed import Interval
 
+_OUTPUTS = ("from", "to", "p_min", "p_max", "p0")
 _POLYNOMIAL = ("cubic", "quadratic", "linear", "constant")
 _VALVE_TERM = ("valve_amplitude", "valve_frequency", "valve_origin")
 _RAMPS = ("ramp_up", "ramp_down")
@@ -39,9 +40,7 @@ class TableFleet:
         self._range = ("from", "to") if self._has_ranges else ("p_min", "p_max")
         for limit in self._range if self._has_ranges else ("p_max",):
             if limit not in columns:
-                raise columns.error(
-                    f"there is no column for {limit}. Name it with {naming(limit, 'HEADING')}."
-                )
+                raise columns.error(f"there is no column for {limit}. Name it with {naming(limit)}.")
         self._starts, self._batteries = Starts(columns), Batteries(columns)
         self.notes = self._starts.notes
         if "ramp" in columns and any(ramp in columns for ramp in _RAMPS):
@@ -55,18 +54,7 @@ class TableFleet:
         if set(ends) != {f"{zone} {end}" for zone in self._zone_ends for end in ("low", "high")}:
             raise columns.error("a zone has a column for only one of its ends. Add the other.")
         self._zone_scales = {f: columns.scale(f) for f in self._zone_cells if f not in ends}
-        fields = (
-            "from",
-            "to",
-            "p_min",
-            "p_max",
-            "p0",
-            "move_cost",
-            "count",
-            *_POLYNOMIAL,
-            *_VALVE_TERM,
-            *ends,
-        )
+        fields = (*_OUTPUTS, "move_cost", "count", *_POLYNOMIAL, *_VALVE_TERM, *ends)
         self._numbers = {name: columns.numbers(name) for name in fields}
         self._numbers |= {ramp: columns.numbers("ramp" if "ramp" in columns else ramp) for ramp in _RAMPS}
         self._fill_in_minimums()
@@ -138,10 +126,8 @@ class TableFleet:
         )
 
     def _unit(self, unit: UnitRows) -> dict[str, Any]:
-        storage, is_variable = (
-            self._batteries.storage(unit.rows[0]),
-            self._columns.truth("variable", unit.rows[0]),
-        )
+        storage = self._batteries.storage(unit.rows[0])
+        is_variable = self._columns.truth("variable", unit.rows[0])
         fuels = [self._fuel(unit, row, needs_cost=not (storage or is_variable)) for row in unit.rows]
         ordered = sorted(
             zip(fuels, unit.rows, strict=True), key=lambda pair: (pair[0]["from"], pair[0]["to"])
@@ -176,8 +162,7 @@ class TableFleet:
         fuel["from"], fuel["to"] = (self._required(unit, row, limit) for limit in self._range)
         if needs_cost and "linear" not in self._columns:
             raise InputError(
-                f"{self._place(row)}: unit {unit.id[:64]} has no cost. "
-                f"Name it with {naming('linear', 'HEADING')}."
+                f"{self._place(row)}: unit {unit.id[:64]} has no cost. Name it with {naming('linear')}."
             )
         terms = [t for t in _POLYNOMIAL if t in self._columns and (needs_cost or self._numbers[t][row])]
         fuel |= {term: self._required(unit, row, term) for term in terms}

@@ -8,7 +8,7 @@ from itertools import zip_longest
 import numpy as np
 
 from meritmesh.errors import InputError
-from meritmesh.files.numbers import DecimalMark, ExactNumber, is_missing, is_number
+from meritmesh.files.numbers import ExactNumber, is_missing, is_number
 from meritmesh.files.table_options import flag, listed
 from meritmesh.files.tables import Row, Table
 from meritmesh.files.unit_table.headings import Heading, names_a_factor, read_heading
@@ -31,6 +31,7 @@ class UnitLayout:
     """`table` holds the rows of values alone, and `margins` the titles and footers around them."""
 
     table: Table
+    options: UnitTableOptions
     headings: tuple[Heading, ...]
     heading_place: str
     margins: Table
@@ -40,9 +41,10 @@ class UnitLayout:
         rows = [index for index, row in enumerate(self.margins.rows) if _is_demand(row)]
         return rows[0] if len(rows) == 1 else None
 
-    def numbers(self, column: int, decimal: DecimalMark | None) -> Floats:
+    def numbers(self, column: int) -> Floats:
         """A column as it is written, with NaN for an empty cell."""
-        return self.table.numbers(column, range(len(self.table.rows)), decimal, self.headings[column].text)
+        rows = range(len(self.table.rows))
+        return self.table.numbers(column, rows, self.options.decimal, self.headings[column].text)
 
     def truth(self, column: int, row: int) -> bool | None:
         """What a cell of yes or no says, if it is not empty."""
@@ -50,12 +52,11 @@ class UnitLayout:
         if cell.casefold() in _YES | _NO:
             return cell.casefold() in _YES
         if cell and cell.strip("-"):
-            problem = f"{cell[:40]!r} under {self.headings[column].text!r} is not clear."
-            advice = (
-                "Write 1 or 0, or choose the rows with --where and give "
-                f"{flag('ignore', self.headings[column].text)}."
+            heading = self.headings[column].text
+            raise InputError(
+                f"{self.table.place(row)}: {cell[:40]!r} under {heading!r} is not clear. "
+                f"Write 1 or 0, or choose the rows with --where and give {flag('ignore', heading)}."
             )
-            raise InputError(f"{self.table.place(row)}: {problem} {advice}")
         return None
 
     def marked(self, columns: Collection[int], field: str) -> "UnitLayout":
@@ -94,10 +95,9 @@ def no_headings(table: Table, options: UnitTableOptions) -> InputError:
     has = f" Its columns are {listed(table.rows[numbers - 1])}." if numbers else ""
     turning = "" if options.transpose else " If the units stand in columns, give --transpose."
     return InputError(
-        f"{table.name}: no row has the headings of a unit table, such as Unit, Pmin, "
-        "Pmax, quadratic, linear, "
-        f"constant.{has} Say which column is which, by its heading or its number N: {naming('p_max', 'N')} "
-        f"{naming('linear', 'N')}, and so on.{turning}"
+        f"{table.name}: no row has the headings of a unit table, such as Unit, Pmin, Pmax, quadratic, "
+        f"linear, constant.{has} Say which column is which, by its heading or its number N: "
+        f"{naming('p_max', 'N')} {naming('linear', 'N')}, and so on.{turning}"
     )
 
 
@@ -130,8 +130,8 @@ def _by_the_options(table: Table, options: UnitTableOptions) -> tuple[Table, int
     return replace(table, rows=rows, lines=lines), first
 
 
-def lay_out(table: Table, top: int, is_factored: bool) -> UnitLayout:
-    """The layout below the headings in row `top`. `is_factored` says that the options apply any factor."""
+def lay_out(table: Table, top: int, options: UnitTableOptions) -> UnitLayout:
+    """The layout below the headings in row `top`."""
     if len(table.rows) > 2 * MAX_UNITS or len(_trimmed(table.rows[top])) > MAX_UNIT_TABLE_COLUMNS:
         raise InputError(
             f"{table.name}: a unit table may have {2 * MAX_UNITS:,} rows, {MAX_UNIT_TABLE_COLUMNS} columns."
@@ -157,6 +157,7 @@ def lay_out(table: Table, top: int, is_factored: bool) -> UnitLayout:
             )
         else:
             values.append(index)
+    is_factored = any("*" in source for source in options.column.values())
     for index in margins:
         if not is_factored and any(names_a_factor(cell) for cell in table.rows[index] if not is_number(cell)):
             raise InputError(
@@ -177,6 +178,7 @@ def lay_out(table: Table, top: int, is_factored: bool) -> UnitLayout:
         raise InputError(f"{table.place(top)}: no row of numbers follows the headings. Add the units.")
     return UnitLayout(
         replace(table, rows=[row for row, _ in stacked], lines=[line for _, line in stacked]),
+        options,
         headings[:width],
         table.place(top),
         table.only(margins),
@@ -193,9 +195,8 @@ def _heading_texts(table: Table, top: int) -> tuple[Row, int]:
         any(re.match(r"[-+.,]?\d+\b(?!/|\^)", cell) for cell in lower[1:])
         or any(map(is_number, lower))
         or len(lower) > MAX_UNIT_TABLE_COLUMNS
+        or not any(read_heading(cell).field or _MEASURE.search(cell) for cell in lower)
     ):
-        return upper, top + 1
-    if not any(read_heading(cell).field or _MEASURE.search(cell) for cell in lower):
         return upper, top + 1
     return tuple(_joined(*pair) for pair in zip_longest(upper, lower, fillvalue="")), top + 2
 

@@ -27,15 +27,11 @@ def name_letters(columns: Columns, a_is: AIs | None) -> list[str]:
     if notes := _name_by_units(columns, a_is):
         return notes + _name_valve_term(columns)
     if "cubic" in columns and any(letter in columns for letter in "abc") and "d" in columns:
-        raise columns.error(
-            f"beside a cubic term, the letters are not clear. Name each: {naming('linear', 'HEADING')}."
-        )
+        raise columns.error(f"beside a cubic term, the letters are not clear. Name each: {naming('linear')}.")
     columns.rename("b", "linear")
     needs_cost = "a" in columns or "c" in columns or not any(field in columns for field in _NEED_NO_COST)
     if "linear" not in columns and needs_cost:
-        raise columns.error(
-            f"there is no column for the linear cost. Name it with {naming('linear', 'HEADING')}."
-        )
+        raise columns.error(f"there is no column for the linear cost. Name it with {naming('linear')}.")
     return _name_polynomial(columns, a_is) + _name_valve_term(columns)
 
 
@@ -96,9 +92,8 @@ def _name_the_rest(columns: Columns, named: AIs, a_is: AIs | None) -> list[str]:
     is_told = a_is == (term if letter == "a" else named) or _BY_EXPONENT.get(heading.measure.power_exponent)
     if named == "constant" and term not in columns and columns.heading("linear").field == "b" and not is_told:
         raise columns.error(
-            f"{heading.text!r} may be the quadratic coefficient or the linear one. "
-            "Say which column is which, "
-            f"with {naming('quadratic', 'HEADING')} {naming('linear', 'HEADING')}."
+            f"{heading.text!r} may be the quadratic coefficient or the linear one. Say which column is "
+            f"which, with {naming('quadratic')} {naming('linear')}."
         )
     columns.rename("a", term)
     columns.rename("c", term)
@@ -111,9 +106,7 @@ def _from_headings(columns: Columns) -> AIs | None:
         if letter in columns and (term := _BY_EXPONENT.get(columns.heading(letter).measure.power_exponent)):
             said.add(term if letter == "a" else _OTHER[term])
     if len(said) > 1:
-        raise columns.error(
-            f"a and c have the same unit. Name each, as in {naming('quadratic ($/MW2h)', 'HEADING')}."
-        )
+        raise columns.error(f"a and c have the same unit. Name each, as in {naming('quadratic ($/MW2h)')}.")
     return said.pop() if said else None
 
 
@@ -155,8 +148,7 @@ def _name_valve_term(columns: Columns) -> list[str]:
     else:
         raise columns.error(
             f"the use of {', '.join(used)} is not clear: papers have them for valve points, cubic costs and "
-            f"emissions. Say what each holds, with {naming('FIELD', 'HEADING')} and a field "
-            "such as valve_amplitude, "
+            f"emissions. Say what each holds, with {naming('FIELD')} and a field such as valve_amplitude, "
             "valve_frequency or cubic, or leave it out with --ignore."
         )
     if ("valve_amplitude" in columns) != ("valve_frequency" in columns):

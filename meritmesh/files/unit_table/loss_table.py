@@ -5,11 +5,9 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pydantic import ValidationError
-
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import DecimalMark, evident_mark, is_number, parse_numbers
-from meritmesh.files.problems import explain
+from meritmesh.files.problems import validated
 from meritmesh.files.tables import Table
 from meritmesh.files.unit_table.headings import names_a_factor
 from meritmesh.limits import MAX_UNITS_WITH_LOSSES
@@ -50,10 +48,7 @@ def read_losses(table: Table, ids: Sequence[str], decimal: DecimalMark | None = 
         "B0": [parts["B0"][0].values[column] for column in columns] if parts["B0"] else None,
         "B00": parts["B00"][0].values[0] if parts["B00"] else 0.0,
     }
-    try:
-        return Losses.model_validate(data)
-    except ValidationError as error:
-        raise InputError(f"{table.name}: {explain(error, Losses, data).message}") from None
+    return validated(Losses, data, lambda _: table.name)
 
 
 def _column_names(table: Table, ids: Sequence[str]) -> tuple[int | None, list[str] | None]:

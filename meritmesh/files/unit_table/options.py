@@ -17,6 +17,6 @@ class UnitTableOptions(TableOptions):
     """What a column holds, by its heading or number: p_max=Size, 'p_max (kW)=3', 'linear=Rate*Price+VOM'."""
 
 
-def naming(field: str, source: str) -> str:
+def naming(field: str, source: str = "HEADING") -> str:
     """The option that reads a column as this field."""
     return flag("column", f"{field}={source}")

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meritmesh.errors import InputError
-from meritmesh.files.numbers import DecimalMark
 from meritmesh.files.table_options import listed, option
 from meritmesh.files.unit_table.headings import DISPLACED, SPENT, Heading, read_heading
 from meritmesh.files.unit_table.layout import UnitLayout
@@ -26,9 +25,9 @@ def is_pypsa(layout: UnitLayout) -> bool:
     return not has_own_limits and any(_attribute(heading) == "p_nom" for heading in layout.headings)
 
 
-def from_pypsa(layout: UnitLayout, path: Path, decimal: DecimalMark | None) -> tuple[UnitLayout, list[str]]:
+def from_pypsa(layout: UnitLayout, path: Path) -> tuple[UnitLayout, list[str]]:
     """The layout with a unit table's columns in place of PyPSA's, and notes on what was assumed."""
-    table = _Attributes(layout, decimal)
+    table = _Attributes(layout)
     for row in np.flatnonzero(table.get("sign", 1) != 1)[:1]:
         problem = "a sign other than 1 is not read."
         raise InputError(f"{layout.table.place(row)}: {problem} Choose the rest with {option('where')}.")
@@ -53,11 +52,8 @@ def from_pypsa(layout: UnitLayout, path: Path, decimal: DecimalMark | None) -> t
         )
 
     # Only the name and `active` mean in PyPSA what they mean in any table.
-    kept = {
-        c
-        for c, h in enumerate(layout.headings)
-        if h.field in ("id", "name", SPENT) or _attribute(h) == "active"
-    }
+    own = ("id", "name", SPENT)
+    kept = {c for c, h in enumerate(layout.headings) if h.field in own or _attribute(h) == "active"}
     rest = set(range(len(layout.headings))) - kept - {0}
     added = [(read_heading(name), layout.as_cells(values)) for name, values in columns.items()]
     return layout.marked(rest, DISPLACED).marked(table.used, SPENT).with_columns(added), notes
@@ -68,8 +64,8 @@ def _attribute(heading: Heading) -> str:
 
 
 class _Attributes:
-    def __init__(self, layout: UnitLayout, decimal: DecimalMark | None) -> None:
-        self._layout, self._decimal = layout, decimal
+    def __init__(self, layout: UnitLayout) -> None:
+        self._layout = layout
         self._columns = {_attribute(h): c for c, h in enumerate(layout.headings) if h.field != SPENT}
         self.used: set[int] = set()
 
@@ -80,7 +76,7 @@ class _Attributes:
         if name not in self:
             return np.zeros(len(self._layout.table.rows)) + default
         self.used.add(self._columns[name])
-        values = self._layout.numbers(self._columns[name], self._decimal)
+        values = self._layout.numbers(self._columns[name])
         return np.where(np.isnan(values), default, values)
 
     def is_true(self, name: str) -> NDArray[np.bool_]:

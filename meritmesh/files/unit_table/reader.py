@@ -1,16 +1,15 @@
 """A case from a unit table."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-from pydantic import ValidationError
 
 from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.foreign import refuse_foreign_sheets
-from meritmesh.files.numbers import DecimalMark, evident_mark, parse_numbers
-from meritmesh.files.problems import explain
+from meritmesh.files.numbers import DecimalMark, denoised, evident_mark, parse_numbers
+from meritmesh.files.problems import KeyPath, validated
 from meritmesh.files.table_options import TableOptions, option
 from meritmesh.files.tables import Table, read_tables
 from meritmesh.files.unit_table.choices import with_columns_named, with_rows_chosen
@@ -41,11 +40,10 @@ def case_of_tables(
     tables: list[Table], sheets: list[Table], path: Path, options: UnitTableOptions
 ) -> tuple[Case, list[str]]:
     """The case in one of `tables`. `sheets` are all that the file has."""
-    decimal = options.decimal
-    layout = with_rows_chosen(_find_units(tables, path, options), options)
-    layout, notes = from_pypsa(layout, path, decimal) if is_pypsa(layout) else (layout, [])
-    layout = with_columns_named(layout, options)
-    columns = Columns(layout, decimal)
+    layout = with_rows_chosen(_find_units(tables, path, options))
+    layout, notes = from_pypsa(layout, path) if is_pypsa(layout) else (layout, [])
+    layout = with_columns_named(layout)
+    columns = Columns(layout)
     notes += refuse_doubtful_columns(layout, columns) + name_letters(columns, options.a_is)
     columns.check_currency()
     fleet = TableFleet(columns)
@@ -58,13 +56,13 @@ def case_of_tables(
     }
     margins, demand_row = layout.margins, layout.demand_row()
     if demand_row is not None:
-        data["demand_mw"] = _demand_mw(margins, demand_row, columns, decimal)
+        data["demand_mw"] = _demand_mw(margins, demand_row, columns, options.decimal)
         notes.append(f"took the demand, {data['demand_mw']:,.10g} MW, from line {margins.lines[demand_row]}.")
-    case = _validated(data, fleet, layout)
+    case = validated(Case, data, partial(_place, fleet, layout.table))
 
     sheets = [table for table in sheets if table.sheet != layout.table.sheet]
     if losses := next((table for table in sheets if _LOSS_SHEET.fullmatch(table.sheet or "")), None):
-        case = case.model_copy(update={"losses": read_losses(losses, case.ids, decimal)})
+        case = case.model_copy(update={"losses": read_losses(losses, case.ids, options.decimal)})
         notes.append(f"took the losses from the sheet {losses.sheet!r}.")
     first_line = layout.table.lines[0]
     left_out = {
@@ -87,7 +85,7 @@ def _find_units(tables: list[Table], path: Path, options: UnitTableOptions) -> U
     if len(found) > 1:
         titles = _listed([repr(table.sheet) for table, _ in found])
         raise InputError(f"{path}: the sheets {titles} all hold units. Choose with {option('sheet')}.")
-    return lay_out(*found[0], is_factored=any("*" in source for source in options.column.values()))
+    return lay_out(*found[0], options)
 
 
 def _demand_mw(margins: Table, row: int, columns: Columns, decimal: DecimalMark | None) -> float:
@@ -97,22 +95,16 @@ def _demand_mw(margins: Table, row: int, columns: Columns, decimal: DecimalMark 
         raise InputError(f"{margins.place(row)}: the unit of the demand is not read. Give it in MW.")
     mark = decimal or evident_mark([[cell]]) or evident_mark(zip(*columns.table.rows[:300], strict=True))
     value = parse_numbers([cell], lambda _: margins.place(row), mark)[0]
-    return float(f"{value * (measure.power_mw or columns.limits_mw()):.15g}")
+    return denoised(value * (measure.power_mw or columns.limits_mw()))
 
 
-def _validated(data: dict[str, Any], fleet: TableFleet, layout: UnitLayout) -> Case:
-    try:
-        return Case.model_validate(data)
-    except ValidationError as error:
-        message, path = explain(error, Case, data)
-        match path:
-            case ("units", int(unit), "fuels", int(fuel), *_):
-                place = layout.table.place(fleet.units[unit].rows[fuel])
-            case ("units", int(unit), *_):
-                place = layout.table.place(fleet.units[unit].rows[0])
-            case _:
-                place = layout.table.name
-        raise InputError(f"{place}: {message}") from None
+def _place(fleet: TableFleet, table: Table, path: KeyPath) -> str:
+    match path:
+        case ("units", int(unit), "fuels", int(fuel), *_):
+            return table.place(fleet.units[unit].rows[fuel])
+        case ("units", int(unit), *_):
+            return table.place(fleet.units[unit].rows[0])
+    return table.name
 
 
 def _listed(items: list[str]) -> str:

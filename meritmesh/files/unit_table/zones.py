@@ -3,7 +3,7 @@
 import re
 
 from meritmesh.errors import InputError
-from meritmesh.files.numbers import is_missing
+from meritmesh.files.numbers import denoised, is_missing
 from meritmesh.model.allowed import Interval
 
 _DASHES = str.maketrans(dict.fromkeys("\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}", "-"))
@@ -36,7 +36,7 @@ def parse_zones(cell: str, p_max: float, scale_mw: float, place: str) -> list[In
 
 def _zone(found: re.Match[str], p_max: float, scale_mw: float, place: str) -> Interval:
     ends = [end for end in found.groups() if end]
-    start, end = (float(f"{float(end.replace(',', '.')) * scale_mw:.15g}") for end in ends)
+    start, end = (denoised(float(end.replace(",", ".")) * scale_mw) for end in ends)
     if any(map(_THOUSANDS.search, ends)) and max(start, end) * 100 < p_max:
         raise InputError(f"{place}: {found[0]!r} seems to have a mark between thousands. Leave the mark out.")
     return start, end
