@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.console import err, out, print_json
+from controller.cli.console import out, print_json, print_notes
 from controller.cli.options import JsonFlag
 from controller.cli.table_flags import with_table_flags
 from meritmesh.case import Case
@@ -53,8 +53,7 @@ def check(
         kind, (summary, notes) = "scenario", _scenario(document)
     else:
         kind, (summary, notes) = "case", _case(read_case(file, options))
-    for note in notes:
-        err.print(note)
+    print_notes(notes)
     if json:
         print_json({"format": 1, "kind": kind, "summary": summary, "notes": notes})
     else:

@@ -1,6 +1,5 @@
 """meritmesh convert: a MATPOWER case or a unit table as a case file."""
 
-import os
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -9,8 +8,9 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from controller.cli.console import err
+from controller.cli.console import err, print_notes
 from controller.cli.table_flags import with_table_flags
+from controller.historian.folder import replacing
 from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.bundled import find_copies
@@ -58,8 +58,7 @@ def convert(
     case = _with_options(case.copies(count), demand, base_mva)
     if case.demand_mw is None:
         notes.append("The case has no demand. Give --demand here, or when you solve it.")
-    for note in notes:
-        err.print(note)
+    print_notes(notes)
     if out is None:
         sys.stdout.buffer.write(case_as_yaml(case).encode())
         return
@@ -83,14 +82,10 @@ def _with_options(case: Case, demand_mw: float | None, base_mva: float | None) -
 
 
 def _write(path: Path, text: str, replace: bool) -> None:
-    """A full disk leaves neither half a file nor a damaged old one."""
-    draft = path.with_name(f".meritmesh-{os.getpid()}.tmp")
     try:
         if path.exists() and not replace:
             raise InputError(f"{path} exists. Choose another name, or give --force to replace it.")
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
+        with replacing(path) as file:
+            file.write(text)
     except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None

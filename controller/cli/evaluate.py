@@ -4,9 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich.table import Table
 
-from controller.cli.console import err, out, print_json
+from controller.cli.console import MOST_ROWS, print_facts, print_json, print_notes, print_units
 from controller.cli.options import AIsOption, JsonFlag
 from meritmesh.files.cases import read_case
 from meritmesh.model.quantities import display_unit
@@ -14,8 +13,6 @@ from meritmesh.model.results import PROOF_GAP
 
 if TYPE_CHECKING:
     from meritmesh.evaluation import Evaluation
-
-MOST_ROWS = 200
 
 
 def evaluate(
@@ -48,8 +45,7 @@ def evaluate(
     from meritmesh.files.table_options import TableOptions
 
     loaded, notes = read_case(case, a_is=a_is)
-    for note in notes:
-        err.print(note)
+    print_notes(notes)
     options = TableOptions.of({"sheet": sheet, "encoding": encoding}, as_flags=True)
     given = read_dispatch(dispatch, loaded, column, options)
     judged = evaluation.evaluate(
@@ -64,14 +60,11 @@ def evaluate(
 
 
 def _show(judged: "Evaluation", measure: str, per_mw: float) -> None:
-    table = Table("unit", box=None, pad_edge=False)
-    for heading in (measure, "$/h", "fuel"):
-        table.add_column(heading, justify="right")
-    for unit, mw in list(judged.setpoints.items())[:MOST_ROWS]:
-        table.add_row(unit, f"{mw * per_mw:z,.4f}", f"{judged.costs[unit]:z,.2f}", judged.fuels[unit] or "")
-    out.print(table)
-    if (hidden := len(judged.setpoints) - MOST_ROWS) > 0:
-        out.print(f"... and {hidden:,} more units. --json prints them all.")
+    rows = [
+        (unit, f"{mw * per_mw:z,.4f}", f"{judged.costs[unit]:z,.2f}", judged.fuels[unit] or "")
+        for unit, mw in judged.setpoints.items()
+    ]
+    print_units(measure, rows)
     faults = ["off balance"] * (not judged.balanced) + ["outside its limits"] * bool(judged.violations)
     powers = {"demand": judged.demand_mw, "losses": judged.loss_mw, "imbalance": judged.imbalance_mw}
     facts = [
@@ -81,9 +74,7 @@ def _show(judged: "Evaluation", measure: str, per_mw: float) -> None:
         ("balance", ", ".join(f"{name} {mw * per_mw:z,.4f} {measure}" for name, mw in powers.items())),
         *(("limit", broken.text) for broken in judged.violations[:MOST_ROWS]),
     ]
-    out.print()
-    for label, text in facts:
-        out.print(f"{label:<8}{text}")
+    print_facts(facts)
 
 
 def _optimum(judged: "Evaluation") -> str:

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 from rich.cells import cell_len
 
-from controller.cli.console import err, out, print_json
+from controller.cli.console import err, out, print_facts, print_json, print_notes
 from controller.cli.display import clock_time
 from controller.cli.options import JsonFlag, Seed
 from controller.historian.folder import replacing
@@ -57,8 +57,7 @@ def plan(
     deadline_s = _seconds(deadline)
     loaded = planner.read_plannable(scenario)
     # How a bundled day's files were read is no news to anyone.
-    for note in () if find_scenario(scenario).parent == SCENARIOS else loaded.notes:
-        err.print(note)
+    print_notes(() if find_scenario(scenario).parent == SCENARIOS else loaded.notes)
     if loaded.changes:
         err.print("A plan ignores the scenario's events.")
     if folder is not None:
@@ -128,7 +127,7 @@ def _write(folder: Path, scenario: LoadedScenario, result: Plan) -> None:
 def _show(scenario: LoadedScenario, result: Plan) -> None:
     """The columns are padded by hand, since a table that is fitted to the terminal would cut figures off."""
     scale = PowerScale.of(scenario.case)
-    columns = [[heading, *cells] for heading, cells in _columns(scenario, result, scale)]
+    columns = [[heading, *cells] for heading, cells in _columns(result, scale)]
     widths = [max(map(cell_len, column)) for column in columns]
     out.print(f"Power is in {scale.name}, and the price in $/{scale.name}h.")
     for row in zip(*columns, strict=True):
@@ -137,12 +136,10 @@ def _show(scenario: LoadedScenario, result: Plan) -> None:
         )
     if len(result.setpoints) > MOST_COLUMNS:
         out.print(f"--json prints each of the {len(result.setpoints):,} units.")
-    out.print()
-    for label, text in facts_of(scenario.case, result).items():
-        out.print(f"{label:<8}{text}")
+    print_facts(facts_of(scenario.case, result).items())
 
 
-def _columns(scenario: LoadedScenario, result: Plan, scale: PowerScale) -> Iterator[tuple[str, list[str]]]:
+def _columns(result: Plan, scale: PowerScale) -> Iterator[tuple[str, list[str]]]:
     steps = range(len(result.demand_mw))
     decimals = 1 if max(map(abs, result.demand_mw)) * scale.per_mw < 100 else 0
 

@@ -12,6 +12,7 @@ import typer
 
 from controller.cli.console import err, out, print_json
 from meritmesh.errors import InputError
+from meritmesh.files.table_options import flag
 from meritmesh.limits import MAX_DURATION_S, MAX_MW
 from meritmesh.model.durations import UNITS_S, parse_duration
 from meritmesh.model.quantities import ENERGY, POWER, Quantity
@@ -25,6 +26,8 @@ LEAST_SIZE = 1e-6
 """Of a rating in MW or a capacity in MWh, by which the registers divide."""
 REPLY_S = 3
 """A plant that is being served answers well within this, even on a serial line."""
+OF_THE_COMMAND = ("action", "value", "host", "port", "device", "kind", "json")
+"""All other parameters describe the plant."""
 Given = dict[str, str]
 """The options that describe the plant, by name, as they were typed."""
 
@@ -66,6 +69,7 @@ def _option(metavar: str, text: str) -> Any:
 
 
 def plant_sim(
+    context: typer.Context,
     action: Annotated[
         PlantAction, typer.Argument(help="Serve a plant, or act on one that is being served.")
     ] = PlantAction.SERVE,
@@ -116,26 +120,8 @@ def plant_sim(
     """
     if not host:
         raise InputError("--host is empty. Give an address, such as 127.0.0.1.")
-    options = {
-        "--initial": initial,
-        "--ramp": ramp,
-        "--lag": lag,
-        "--derate": derate,
-        "--local": local,
-        "--noise": noise,
-        "--watchdog": watchdog,
-        "--fallback": fallback,
-        "--stopped": stopped,
-        "--start-time": start_time,
-        "--start-output": start_output,
-        "--fail-start": fail_start,
-        "--rating": rating,
-        "--available": available,
-        "--capacity": capacity,
-        "--soc": soc,
-        "--sunspec": sunspec,
-    }
-    given = {name: str(text) for name, text in options.items() if text not in (None, False)}
+    names = (each.name for each in context.command.params if each.name and each.name not in OF_THE_COMMAND)
+    given = {flag(name): str(text) for name in names if (text := context.params[name]) not in (None, False)}
     if value is not None and action in (PlantAction.SERVE, PlantAction.READ, PlantAction.CLEAR):
         raise InputError(f"{action} takes no value. Remove {value!r}.")
     if action is PlantAction.SERVE:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.console import err, print_json
+from controller.cli.console import err, print_json, print_notes
 from controller.cli.console import out as console
 from controller.cli.options import JsonFlag
 from controller.cli.table_flags import with_table_flags
@@ -82,8 +82,7 @@ def provision(
     if outside and no_outside:
         raise InputError("--outside and --no-outside contradict each other. Give one.")
     loaded = read_case(case, options)
-    for note in loaded.notes:
-        err.print(note)
+    print_notes(loaded.notes)
     wishes = Wishes(
         site=site,
         brokers=tuple(broker or ()),

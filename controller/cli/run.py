@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.console import err
+from controller.cli.console import err, print_notes
 from controller.cli.options import JsonFlag, Rounds, Seed
 from meritmesh.errors import InputError
 from meritmesh.methods import METHODS, check_method
@@ -111,8 +111,7 @@ def run(
         speed=_parse_speed(speed or (HMI_SPEED if hmi_address else "max")),
         room=ControlRoomSettings(out=out, hmi=hmi_address),
     )
-    for note in loaded.notes:
-        err.print(note)
+    print_notes(loaded.notes)
     expectations = Expectations(loaded.expect)
     display = Display(loaded.name, loaded, json=json)
     try:

@@ -4,9 +4,8 @@ import sys
 from typing import Annotated
 
 import typer
-from rich.table import Table
 
-from controller.cli.console import err, out, print_json
+from controller.cli.console import err, out, print_facts, print_json, print_notes, print_units
 from controller.cli.options import JsonFlag, Rounds, Seed
 from controller.cli.table_flags import with_table_flags
 from meritmesh.case import Case
@@ -18,7 +17,6 @@ from meritmesh.model.results import Result
 from meritmesh.solver import solve as solve_case
 from meritmesh.units.unit import Unit
 
-MOST_ROWS = 200
 # Listing the methods imports every package that adds one, which only the help needs.
 METHOD_HELP = f"One of {', '.join(METHODS)}." if "--help" in sys.argv else ""
 
@@ -47,8 +45,7 @@ def solve(
       meritmesh solve gaing6 --demand 1100 --method drgf --topology ring --json
     """
     loaded, notes = read_case(case, options)
-    for note in notes:
-        err.print(note)
+    print_notes(notes)
     result = solve_case(
         loaded,
         demand_mw=demand,
@@ -70,21 +67,15 @@ def solve(
 
 def _show(case: Case, result: Result) -> None:
     symbol, per_mw = display_unit(sum(unit.p_max for unit in case.units))
-    table = Table("unit", box=None, pad_edge=False)
-    for heading in (symbol, "$/h", "fuel"):
-        table.add_column(heading, justify="right")
-    for unit in case.units[:MOST_ROWS]:
+    rows = []
+    for unit in case.units:
         mw = result.setpoints[unit.id]
         cost = "off" if _is_off(unit, mw) else f"{unit.curve().at(mw):z,.2f}"
-        table.add_row(
-            unit.id, f"{mw * per_mw:z,.{4 if per_mw == 1 else 2}f}", cost, result.fuels[unit.id] or ""
+        rows.append(
+            (unit.id, f"{mw * per_mw:z,.{4 if per_mw == 1 else 2}f}", cost, result.fuels[unit.id] or "")
         )
-    out.print(table)
-    if len(case.units) > MOST_ROWS:
-        out.print(f"... and {len(case.units) - MOST_ROWS:,} more units. --json prints them all.")
-    out.print()
-    for label, text in _facts(result, symbol, per_mw).items():
-        out.print(f"{label:<8}{text}")
+    print_units(symbol, rows)
+    print_facts(_facts(result, symbol, per_mw).items())
 
 
 def _is_off(unit: Unit, mw: float) -> bool:

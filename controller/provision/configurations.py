@@ -74,12 +74,12 @@ def controller_yaml(case: Case, choices: Choices, initial_mw: float | None) -> Y
         "losses": case.losses and case.losses.model_dump(exclude_defaults=True),
     }
     parts = _parts(keys) | {"meter": f"meter:\n  {entry('topic', meter_topic(choices))}"}
-    meter = {} if initial_mw is None else {"initial_mw": initial_mw}
+    meter = "" if initial_mw is None else f"  {entry('initial_mw', initial_mw)}"
     can_plan = any(unit.commitment or unit.storage or unit.variable for unit in case.units)
     return YamlDraft(
         parts,
         _HEAD,
-        _CONTROLLER_TAIL.format(meter="".join(f"  {entry(key, mw)}" for key, mw in meter.items())),
+        _CONTROLLER_TAIL.format(meter=meter),
         model=ControllerConfig,
         inner={"meter": "topic"},
         hints=_PLANNING_HINTS if can_plan else {},
