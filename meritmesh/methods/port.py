@@ -88,7 +88,7 @@ class Port:
 
     def to_children(self, body: object) -> None:
         for child in self.children:
-            self.wire.send(child, body)
+            self.to_child(child, body)
 
     def from_children(self, kind: type[T] | tuple[type[T], ...]) -> Program[list[T]]:
         """The next letter from each child, in the order of `children`."""

@@ -24,8 +24,6 @@ from meritmesh.methods.drgf.rounds import STAGE_ROUNDS, default_rounds, iterate,
 from meritmesh.methods.gossip import GossipEstimate
 from meritmesh.methods.port import Port, Program
 
-__all__ = ["DRGF", "DRGF_GOSSIP", "DRGF_PRINTED"]
-
 
 def _run(task: Task, port: Port) -> Program[Proposal]:
     land = Landscape(task, port.name)

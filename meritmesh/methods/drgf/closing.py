@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meritmesh.methods.contract import Proposal, Task, Verdict
+from meritmesh.methods.contract import Proposal, Task
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.reach import Placement, place
 from meritmesh.methods.drgf.rounds import Checkpoint, Scale
 from meritmesh.methods.drgf.trades import take_remainder, trade
 from meritmesh.methods.drgf.tree_sums import Audit, add_up, audit
+from meritmesh.methods.exact.outcome import SearchResult
 from meritmesh.methods.port import Port, Program
-from meritmesh.model.results import negligible_mw
 
 MOST_CHECKPOINTS = 100
 """A longer run is sampled for its review, which keeps that message small."""
@@ -34,22 +34,12 @@ class Standing:
     truth: Audit
 
     def proposal(self, task: Task, port: Port, rounds: int, price: float | None) -> Proposal:
-        found, imbalance_mw = self.placement, self.truth.imbalance_mw
+        found = self.placement
         if not port.is_root:
             return Proposal(found.mw)
-        if found.infeasible:
-            verdict = Verdict(
-                status="infeasible",
-                rounds=rounds,
-                imbalance_mw=imbalance_mw,
-                nearest_below_mw=found.below_mw,
-                nearest_above_mw=found.above_mw,
-            )
-        elif abs(imbalance_mw) <= negligible_mw(task.target_mw):
-            verdict = Verdict(status="feasible", rounds=rounds, imbalance_mw=imbalance_mw, price=price)
-        else:
-            verdict = Verdict(status="failed", rounds=rounds, imbalance_mw=imbalance_mw)
-        return Proposal(found.mw, verdict)
+        nearest_mw = (found.below_mw, found.above_mw) if found.infeasible else None
+        outcome = SearchResult(imbalance_mw=self.truth.imbalance_mw, price=price, nearest_mw=nearest_mw)
+        return Proposal(found.mw, outcome.verdict(rounds, task.target_mw))
 
 
 def review(port: Port, land: Landscape, scale: Scale, checkpoints: list[Checkpoint]) -> Program[Checkpoint]:

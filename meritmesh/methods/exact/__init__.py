@@ -5,5 +5,3 @@ from meritmesh.methods.exact.bodies import BODIES
 from meritmesh.methods.exact.program import dispatch
 
 EXACT = Method(run=dispatch, bodies=BODIES, needs_formula=True)
-
-__all__ = ["EXACT"]

@@ -41,10 +41,10 @@ class Budget:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SearchResult:
-    cost: float | None
+    cost: float | None = None
     """None if no dispatch was found that meets the target exactly."""
     imbalance_mw: float
-    bound: float
+    bound: float = -math.inf
     price: float | None
     nearest_mw: Nearest | None
     """Only with a proof that the target cannot be met."""
@@ -58,7 +58,7 @@ class SearchResult:
                 nearest_below_mw=self.nearest_mw[0],
                 nearest_above_mw=self.nearest_mw[1],
             )
-        if abs(self.imbalance_mw) > negligible_mw(target_mw):
+        if not abs(self.imbalance_mw) <= negligible_mw(target_mw):
             return Verdict(status="failed", rounds=sweeps, imbalance_mw=self.imbalance_mw)
         proved = self.cost is not None and self.cost - self.bound <= CLAIMED_SHARE * tolerance(self.cost)
         bound = self.bound if self.cost is None else min(self.bound, self.cost)

@@ -6,15 +6,13 @@ sweep travels in one bundle.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 from meritmesh.errors import PeerError
 from meritmesh.methods.exact.bodies import MAX_ARCS, MAX_TRACKS, Bundle, Subtotal
 from meritmesh.methods.exact.losses.member import LossyMember
 from meritmesh.methods.exact.outcome import Budget
-from meritmesh.methods.port import Port, Program
-
-T = TypeVar("T")
+from meritmesh.methods.port import Port, Program, T
 
 _NEXT_SWEEP = ""
 """What a track yields when it waits for its reports. No unit has this name."""
@@ -33,10 +31,6 @@ class _TrackPort(Port):
 
     def to_child(self, child: str, body: object) -> None:
         self._outbox[child].append((self._track, body))
-
-    def to_children(self, body: object) -> None:
-        for child in self.children:
-            self.to_child(child, body)
 
     def receive(self, peer: str, kind: type[T] | tuple[type[T], ...]) -> Program[T]:
         if not self.has_letter(peer):
