@@ -19,7 +19,6 @@ def check_broker(
     address: BrokerAddress,
     timeout_s: float = 3.0,
     topic: str | None = None,
-    client_id: str | None = None,
     filters: Sequence[str] = (),
 ) -> list[str]:
     """Raise UnreachableError with the cause unless we can sign in. Returns warnings for the user.
@@ -36,7 +35,7 @@ def check_broker(
 
     with MqttReactor() as reactor:
         subscriptions = [topic, *filters] if topic else filters
-        link = reactor.open(client_id or f"check-{token}", [address], subscriptions, note)
+        link = reactor.open(f"check-{token}", [address], subscriptions, note)
         _wait(reactor, lambda: link.connected or link.states[0].failure is not None, timeout_s)
         if not link.connected:
             cause = link.states[0].failure or f"no answer within {timeout_s:g} s. Check the address and port"
