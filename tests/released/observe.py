@@ -1,4 +1,4 @@
-"""How a release looks from outside. The same code observed release 1, and observes today's for the tests.
+"""How a release looks from outside. The same code observed each release, and observes today's for the tests.
 
 So it uses only what a user of release 1 could use, and it gives plain JSON values.
 """
@@ -19,13 +19,14 @@ from pathlib import Path
 from unittest.mock import patch
 
 import httpx
+import numpy
 import pydantic
 import typer
 
+import meritmesh
 from controller.cli.main import app, main
 from tests.support.waiting import wait_until
 
-RELEASE_1 = Path(__file__).with_name("release1")
 PROGRAMS = Path(sys.executable).parent
 DAY_SLICE = 4
 """How many of the 288 dispatches of `day` are compared."""
@@ -96,6 +97,12 @@ def report_contents(folder):
     }
 
 
+def access_rules(site):
+    """The topics that a provisioned broker lets each user read and write."""
+    blocks = (block.splitlines() for block in (site / "broker/acl").read_text("utf-8").split("user ")[1:])
+    return sorted(f"{user}: {line}" for user, *lines in blocks for line in lines if line.startswith("topic"))
+
+
 def key_paths(value, path=""):
     """Each key of a JSON value, as in `.fleet.units[].id`."""
     if isinstance(value, dict):
@@ -113,7 +120,24 @@ def key_paths(value, path=""):
 
 def describe_name(module, name):
     """The parameters of a function or a class, and of each of a class's public members."""
-    thing = getattr(importlib.import_module(module), name)
+    return _describe(getattr(importlib.import_module(module), name))
+
+
+def describe_object(expression, files):
+    """The same for the class of what an expression gives, less its constructor."""
+    return {name: member for name, member in _describe(type(_evaluate(expression, files))).items() if name}
+
+
+def value_of(expression, files):
+    return json.loads(json.dumps(_evaluate(expression, files)))
+
+
+def _evaluate(expression, files):
+    case = meritmesh.load_case(files / "case.yaml")
+    return eval(expression, {"meritmesh": meritmesh, "numpy": numpy, "case": case})
+
+
+def _describe(thing):
     if not inspect.isclass(thing):
         return {"": _parameters(thing)}
     ours = [kind for kind in thing.__mro__ if kind.__module__.split(".")[0] in ("meritmesh", "unit_node")]
@@ -152,6 +176,30 @@ def _parameters(thing):
     }
 
 
+def accepted_keys(kind):
+    """Each key that a kind of file may have, with its default and each word that it may be given."""
+    schema = json.loads(command("schema", kind)[1])
+
+    def walk(node, path):
+        if not isinstance(node, dict):
+            return
+        if "$ref" in node:
+            yield from walk(schema["$defs"][node["$ref"].rpartition("/")[2]], path)
+        if isinstance(node.get("default"), str | int | float):
+            yield f"{path} is {node['default']} by default"
+        for word in node.get("enum", [node["const"]] if "const" in node else []):
+            yield f"{path} may be {word}"
+        for key, inner in node.get("properties", {}).items():
+            yield f"{path}.{key}"
+            yield from walk(inner, f"{path}.{key}")
+        for inner in (*node.get("anyOf", ()), *node.get("oneOf", ()), *node.get("allOf", ())):
+            yield from walk(inner, path)
+        yield from walk(node.get("items"), f"{path}[]")
+        yield from walk(node.get("additionalProperties"), f"{path}.*")
+
+    return sorted(set(walk(schema, "")))
+
+
 def command_line():
     """Each command's options by their spelling, and its arguments by their place."""
     group = typer.main.get_command(app)
@@ -188,36 +236,17 @@ def closed_port():
         yield held.getsockname()[1]
 
 
-def outcome(line, folder):
+def outcome(line, files, folder):
     """The exit code of a command line, and the keys that it prints with --json."""
     with closed_port() as port:
-        words = [word.format(files=RELEASE_1, folder=folder, port=port) for word in line.split()]
+        words = [word.format(files=files, folder=folder, port=port) for word in line.split()]
         code, out = node_command(*words[1:]) if words[0] == "meritmesh-node" else command(*words[1:])
     return {"exit": code, "keys": key_paths(json_lines(out)) if "--json" in words else []}
 
 
-ORDERS = (
-    {"command": "set_unit", "unit": "G2", "running": False},
-    {"command": "set_link", "a": "G1", "b": "G3", "up": False},
-    {"command": "set_demand", "demand_mw": 600},
-    {"command": "set_method", "method": "drgf"},
-    {"command": "redispatch", "format": 1},
-    {"command": "set_speed", "speed": 2},
-    {"command": "pause", "paused": False},
-    {"command": "acknowledge", "key": None},
-)
-
-
-def hmi(folder):
+def hmi(asked, folder):
     """Each route's status, media type and keys, and the metrics, in a replay that fills every part."""
-    scenario = {
-        "case": "walters3",
-        "interval": "5m",
-        "duration": "1h",
-        "rounds": 30,
-        "load": {"steps": [{"at": "0s", "mw": 700}]},
-    }
-    (folder / "hmi.json").write_text(json.dumps(scenario))
+    (folder / "hmi.json").write_text(json.dumps(asked["scenario"]))
     options = ("--simulate", "--speed", 1, "--hmi", "--hmi-address", "127.0.0.1:0")
     with process("run", folder / "hmi.json", *options, stderr=subprocess.PIPE) as run:
         base, token = next(
@@ -230,10 +259,10 @@ def hmi(folder):
             verify=False,
             timeout=60,
         ) as client:
-            return _ask_hmi(client)
+            return _ask_hmi(client, **asked)
 
 
-def _ask_hmi(client):
+def _ask_hmi(client, scenario, orders, parts, routes):
     def answer(response):
         media_type = response.headers["content-type"].partition(";")[0]
         keys = key_paths(response.json()) if media_type == "application/json" else []
@@ -241,30 +270,28 @@ def _ask_hmi(client):
 
     def is_full():
         state = client.get("/api/state").json()
-        return all(
-            state[part] for part in ("fleet", "dispatch", "alarms", "rounds", "trend", "balance", "log")
-        )
+        return all(state[part] for part in parts)
 
     wait_until(lambda: client.get("/api/state").json()["dispatch"], "the first dispatch", 60)
     metrics = client.get("/metrics").text
-    routes = {
-        f"POST {order['command']}": answer(client.post("/api/commands", json=order)) for order in ORDERS
+    answers = {
+        f"POST {order['command']}": answer(client.post("/api/commands", json=order)) for order in orders
     }
     wait_until(is_full, "something in every part of the state", 60)
     wait_until(lambda: client.get("/health").is_success, "health", 60)
-    for route in ("/health", "/", "/api/state", "/api/curve?unit=G1", "/api/curve?unit=nobody", "/metrics"):
-        routes[f"GET {route}"] = answer(client.get(route))
+    for route in routes:
+        answers[f"GET {route}"] = answer(client.get(route))
     refusals = {
         "an unknown command": {"json": {"command": "dance"}},
-        "with no token": {"json": ORDERS[0], "headers": {"Authorization": ""}},
-        "from another site": {"json": ORDERS[0], "headers": {"Origin": "null"}},
+        "with no token": {"json": orders[0], "headers": {"Authorization": ""}},
+        "from another site": {"json": orders[0], "headers": {"Origin": "null"}},
         "too much": {"content": b" " * 5000},
     }
-    routes |= {f"POST {what}": answer(client.post("/api/commands", **how)) for what, how in refusals.items()}
+    answers |= {f"POST {what}": answer(client.post("/api/commands", **how)) for what, how in refusals.items()}
     with client.stream("GET", "/api/stream") as stream:
         keys = key_paths(json.loads(next(stream.iter_lines()).removeprefix("data: ")))
         media_type = stream.headers["content-type"].partition(";")[0]
-        routes["GET /api/stream"] = {"status": stream.status_code, "type": media_type, "keys": keys}
+        answers["GET /api/stream"] = {"status": stream.status_code, "type": media_type, "keys": keys}
     metrics += client.get("/metrics").text
     lines = {line if line.startswith("#") else line.rpartition(" ")[0] for line in metrics.splitlines()}
-    return {"routes": routes, "metrics": sorted(line for line in lines if not line.startswith("# HELP"))}
+    return {"routes": answers, "metrics": sorted(line for line in lines if not line.startswith("# HELP"))}

@@ -1,13 +1,24 @@
-"""What release 1 gave, and whether today's release still gives all of it. Additions break no promise."""
+"""Whether today's release still gives all that an earlier one gave. Additions break no promise."""
 
-import json
 import math
 
-from tests.released.observe import RELEASE_1
+import pytest
+
+from tests.released.releases import RELEASES
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=str)
 
 
-def released(name):
-    return json.loads((RELEASE_1 / "expected" / f"{name}.json").read_text("utf-8"))
+def each_answer(name):
+    """Runs a test on each `question` of this kind that a release was asked, with its `old` answer."""
+    answers = [
+        pytest.param(release, question, old, id=f"{release}-{question}")
+        for release in RELEASES
+        if (release.files / "expected" / f"{name}.json").exists()
+        for question, old in release.expected(name).items()
+    ]
+    assert answers, f"no release has {name}.json"
+    return pytest.mark.parametrize(("release", "question", "old"), answers)
 
 
 def losses(old, new, place=""):

@@ -6,7 +6,10 @@ import subprocess
 import sys
 import tarfile
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+
+import yaml
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("meritmesh", "broker", "unit_node", "controller", "scenarios")
@@ -24,6 +27,10 @@ class Release:
     @property
     def files(self):
         return Path(__file__).with_name(self.name)
+
+    @cached_property
+    def questions(self):
+        return yaml.safe_load((self.files / "questions.yaml").read_text("utf-8"))
 
     def expected(self, name):
         """What the release itself gave, when `capture` asked it."""

@@ -1,24 +1,19 @@
-"""Release 1's own programs beside today's, over a real broker, judged by what the plants are set to."""
+"""An earlier release's own programs beside today's, over a real broker."""
 
-import io
 import json
-import re
-import shutil
-import subprocess
-import sys
-import tarfile
+import time
 from itertools import cycle
-from pathlib import Path
 
-import httpx
 import pytest
+import yaml
 
 import meritmesh
-from broker.link import MqttReactor
-from tests.support.sites import LocalSite
+from tests.released.mixed_site import MixedSite
+from tests.released.releases import FIRST, SECOND
+from tests.support.sites import edit
 
-RELEASE_1 = "2ce23c7"
-PACKAGES = ("meritmesh", "broker", "unit_node", "controller", "scenarios")
+pytestmark = pytest.mark.timeout(600)
+
 DEMANDS_MW = (620, 850, 700, 930)
 """Each can be met with G3 tripped, and each moves more than one unit from the last."""
 
@@ -26,64 +21,13 @@ MOST_TRIES = 12
 """G1 is the root of nearly every dispatch, but on a busy machine another node may get in first."""
 
 
-@pytest.fixture
-def release_1(tmp_path):
-    if shutil.which("git") is None:
-        pytest.skip("git is not installed, and release 1 comes from the history")
-    archive = subprocess.run(
-        ["git", "archive", RELEASE_1, *PACKAGES], cwd=Path(__file__).parents[2], capture_output=True
-    )
-    if archive.returncode:
-        pytest.skip(f"the git history lacks release 1, {RELEASE_1}. `git fetch --unshallow` brings it")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path / "release-1", filter="data")
-    return tmp_path / "release-1"
-
-
-class MixedSite(LocalSite):
-    """Provisioned by release 1. Each program is started as `old` or as `new`."""
-
-    def __init__(self, folder, release_1):
-        self._release_1 = release_1
-        self.nodes, self.reports, self._demands_mw = {}, [], cycle(DEMANDS_MW)
-        super().__init__(folder)
-
-    def provision(self, brokers):
-        options = ("--out", self.root, "--broker", brokers[0])
-        program = self._start_as("old", "meritmesh", "provision", "walters3", *options)
-        assert program.finish() == 0, program.log
-        self.name, self.bundles = "walters3", {unit: f"units/{unit}" for unit in self.case.ids}
+class ThermalSite(MixedSite):
+    """Three units that always run, judged by what their plants are set to."""
 
     def connect(self):
-        self.broker()
+        super().connect()
         self.plants = {unit: self.plant(unit, 150) for unit in self.bundles}
-        self._reactor = self.enter_context(MqttReactor())
-        self._meter = self._reactor.open("meter", [self.address("meter")], [], lambda *_: None)
-        reports = ["meritmesh/v1/walters3/unit/+/report"]
-        self._reactor.open(
-            "viewer",
-            [self.address("viewer")],
-            reports,
-            lambda _, payload: self.reports.append(json.loads(payload)),
-        )
-
-    def run_node(self, unit, release):
-        if unit in self.nodes:
-            assert self.nodes[unit].stop() == 0
-            assert "Traceback" not in self.nodes[unit].log
-        self.nodes[unit] = self._start_as(release, "meritmesh-node", self.config(unit), "--wait", "inf")
-
-    def run_controller(self, release, *options):
-        options = ("--json", "--hmi-address", "127.0.0.1:0", "--wait", "inf", *options)
-        config = self.root / "controller/controller.yaml"
-        self.control = self._start_as(release, "meritmesh", "controller", config, *options)
-
-    def stop_controller(self):
-        url = re.search(r"http://[\d.:]+/", self.control.log)[0]
-        metrics = httpx.get(f"{url}metrics", trust_env=False, verify=False, timeout=60).text
-        assert "\nmeritmesh_dropped_messages_total 0.0\n" in metrics
-        assert self.control.stop() == 0
-        assert "Traceback" not in self.control.log
+        self._demands_mw = cycle(DEMANDS_MW)
 
     def serve(self, root=None):
         """Change the demand, until a dispatch with this root has brought the plants to the optimum."""
@@ -99,28 +43,13 @@ class MixedSite(LocalSite):
         best = meritmesh.solve(meritmesh.Case(units=running), demand_mw=self._demand_mw).setpoints
 
         def is_reached():
-            self._meter.publish("meritmesh/v1/walters3/demand", str(self._demand_mw).encode())
-            self._reactor.poll(0.1)
-            setpoints = {unit: self.plants[unit].setpoint_mw for unit in best}
-            last = [(each["demand_mw"], each["status"]) for each in self.control.dispatches[-1:]]
-            return setpoints == pytest.approx(best, abs=0.05) and last == [(self._demand_mw, "optimal")]
+            return {unit: self.plants[unit].setpoint_mw for unit in best} == pytest.approx(best, abs=0.05)
 
-        self.control.wait(is_reached, f"the plants at {best}")
-        self._reactor.poll(0.1)
-
-    def _start_as(self, release, name, *arguments):
-        if release == "new":
-            return self.start(name, name, *arguments)
-        module = {"meritmesh": "controller.cli.main", "meritmesh-node": "unit_node.daemon"}[name]
-        check = f"assert entry.__file__.startswith({str(self._release_1)!r})"
-        program = f"import sys, {module} as entry; {check}; sys.exit(entry.main())"
-        environment = {"PYTHONPATH": str(self._release_1)}
-        return self.start(f"old-{name}", sys.executable, "-c", program, *arguments, env=environment)
+        self.meter_until(self._demand_mw, is_reached, f"the plants at {best}")
 
 
-@pytest.mark.timeout(600)
-def test_a_running_site_is_upgraded_one_program_at_a_time_and_its_controller_put_back(tmp_path, release_1):
-    with MixedSite(tmp_path, release_1) as site:
+def test_a_site_of_release_1_is_upgraded_one_program_at_a_time_and_its_controller_put_back(tmp_path):
+    with ThermalSite(tmp_path, FIRST, "walters3") as site:
         site.connect()
         for unit in site.bundles:
             site.run_node(unit, "old")
@@ -150,5 +79,87 @@ def test_a_running_site_is_upgraded_one_program_at_a_time_and_its_controller_put
         site.stop_controller()
 
         assert len({(report["sender"], report["boot"]) for report in site.reports}) == 6
-        assert [report for report in site.reports if report["dropped"]] == []
-        assert not [node.log for node in site.nodes.values() if "Traceback" in node.log]
+        site.assert_all_was_understood()
+
+
+SUN_MW = 0.2
+ISLAND = """
+name: island
+units:
+  - {id: D1, p_min: 0.1, p_max: 0.5, cost: {linear: 300, constant: 10}, commitment: {running: true}}
+  - {id: D2, p_min: 0.1, p_max: 0.5, cost: {linear: 400, constant: 40}, commitment: {start_time: 100ms}}
+  - {id: Battery, p_min: -0.05, p_max: 0.05, storage: {capacity_mwh: 0.4, wear_cost: 20}}
+  - {id: PV, p_min: 0, p_max: 0.3, variable: true}
+"""
+RESERVE_MW = 0.15
+LOW_MW, HIGH_MW = 0.45, 0.65
+"""D1, the battery and the sun can give 0.75 MW. So at the higher load D2 runs for the reserve alone."""
+
+
+class IslandSite(MixedSite):
+    """Its plants are simulated in the nodes, and judged by what the nodes measure."""
+
+    def connect(self):
+        for unit, keys in {"PV": f"available_mw: {SUN_MW}", "Battery": ""}.items():
+            edit(self.config(unit), "driver: simulated", f"driver: simulated\n  lag_s: 0\n  {keys}")
+        for unit in ("D1", "D2"):
+            edit(self.config(unit), "# start_stop: true", "start_stop: true\n  lag_s: 0")
+        config = self.root / "controller/controller.yaml"
+        look_ahead = {"horizon": "2h", "step": "1h", "every": "1s", "forecast": "topic"}
+        keys = {"reserve": {"mw": RESERVE_MW}, "look_ahead": look_ahead, "interval": "1s"}
+        config.write_text(yaml.safe_dump(yaml.safe_load(config.read_text()) | keys))
+        super().connect()
+        self._forecaster = self._reactor.open("forecast", [self.address("forecast")], [], lambda *_: None)
+
+    def serve(self, demand_mw, d2_runs, **fixed_mw):
+        """Until the plants, the reserve and a plan from the forecast all are as they must be."""
+        forecast = {"v": 1, "start": time.time() - 60, "step_s": 86_400, "load_mw": [demand_mw]}
+        forecast["available_mw"] = {"PV": [SUN_MW]}
+        fixed_mw |= {"PV": SUN_MW, "D2": 0.1 if d2_runs else 0.0}
+
+        def is_reached():
+            self._forecaster.publish("meritmesh/v1/mixed/forecast", json.dumps(forecast).encode())
+            state = self.ask_hmi("GET", "api/state").json()
+            fleet, plan = state["fleet"], state["plan"]
+            mw = {report["sender"]: report["measured_mw"] for report in self.reports if "plant" in report}
+            return (
+                sum(mw.values()) == pytest.approx(demand_mw, abs=0.002)
+                and {unit: mw.get(unit) for unit in fixed_mw} == pytest.approx(fixed_mw, abs=0.002)
+                and fleet["reserve_mw"] >= fleet["reserve_needed_mw"] == RESERVE_MW
+                and plan
+                and (plan["forecast"], plan["demand_mw"]) == ("topic", pytest.approx([demand_mw] * 2))
+                and dict(plan["running"]) == {"D1": [True] * 2, "D2": [d2_runs] * 2}
+                and plan["variable_mw"] == pytest.approx([SUN_MW] * 2, abs=0.002)
+                and list(dict(plan["soc"])) == ["Battery"]
+            )
+
+        self.meter_until(demand_mw, is_reached, f"{demand_mw} MW with {fixed_mw}")
+
+    def set_battery(self, mw):
+        token = (self.root / "controller/history/hmi-token").read_text().strip()
+        order = {"command": "set_mode", "unit": "Battery", "mode": "manual", "mw": mw}
+        headers = {"Authorization": f"Bearer {token}"}
+        self.ask_hmi("POST", "api/commands", json=order, headers=headers).raise_for_status()
+
+
+@pytest.mark.parametrize("old_nodes", [("D1", "Battery"), ("D2", "PV")], ids="+".join)
+def test_an_island_with_nodes_of_release_2_starts_stops_and_plans_under_either_controller(
+    old_nodes, tmp_path
+):
+    (tmp_path / "island.yaml").write_text(ISLAND)
+    with IslandSite(tmp_path, SECOND, str(tmp_path / "island.yaml")) as site:
+        site.connect()
+        for unit in site.bundles:
+            site.run_node(unit, "old" if unit in old_nodes else "new")
+        site.run_controller("old")
+        site.serve(HIGH_MW, d2_runs=True)
+        site.set_battery(0.03)
+        site.serve(LOW_MW, d2_runs=False, Battery=0.03)
+        site.stop_controller()
+
+        site.run_controller("new")
+        site.serve(HIGH_MW, d2_runs=True, Battery=0.03)
+        site.set_battery(-0.02)
+        site.serve(LOW_MW, d2_runs=False, Battery=-0.02)
+        site.stop_controller()
+        site.assert_all_was_understood()

@@ -11,7 +11,8 @@ from controller.report.run import read_run
 from controller.report.summary import summarise
 from meritmesh.case import Case
 from tests.controller.report.test_report import figures_in, rows_of
-from tests.released.observe import RELEASE_1, command
+from tests.released.observe import command
+from tests.released.releases import FIRST
 from tests.support.control_room import control_room, dispatch, island, island_info, planned, query
 from tests.support.running import write_scenario
 
@@ -82,7 +83,7 @@ def test_plans_and_forecasts_are_exported(tmp_path):
 
 
 def test_energy_not_served_adds_up_over_an_upgrade_restarts_and_pruning(tmp_path):
-    folder = shutil.copytree(RELEASE_1 / "history", tmp_path / "history")
+    folder = shutil.copytree(FIRST.files / "history", tmp_path / "history")
     query(folder, "UPDATE dispatches SET imbalance_mw = -3600")
     old_mwh = 3600 * read_run(folder).held_h.sum()
     for _ in range(2):
@@ -94,7 +95,7 @@ def test_energy_not_served_adds_up_over_an_upgrade_restarts_and_pruning(tmp_path
 
 
 def test_a_run_is_compared_with_one_that_lacks_some_figures(tmp_path):
-    page = write_report(record_an_island(tmp_path), RELEASE_1 / "run").read_text("utf-8")
+    page = write_report(record_an_island(tmp_path), FIRST.files / "run").read_text("utf-8")
     assert "<td>Curtailed, MWh</td><td>0.10</td><td>none</td>" in page
 
 
