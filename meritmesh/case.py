@@ -8,7 +8,7 @@ from meritmesh.errors import FieldError, InputError
 from meritmesh.limits import MAX_ID_LENGTH, MAX_MW, MAX_UNITS, MAX_UNITS_WITH_LOSSES
 from meritmesh.model.fields import Megawatts, Model, Positive, Text
 from meritmesh.model.losses import Losses
-from meritmesh.units.unit import Unit
+from meritmesh.units.unit import Unit, kind_of
 
 
 class Case(Model):
@@ -73,6 +73,12 @@ class Case(Model):
         if self.losses is not None:
             self.losses.check_size(len(self.units))
         return self
+
+
+def range_mw(case: Case) -> tuple[float, float]:
+    """The least that the fleet can give, with every unit off that may stop, and the most."""
+    least_mw = sum(unit.p_min for unit in case.units if not kind_of(unit).can_stop)
+    return least_mw, sum(unit.p_max for unit in case.units)
 
 
 def _block_diagonal(losses: Losses, count: int) -> Losses:

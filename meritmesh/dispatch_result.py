@@ -9,6 +9,7 @@ from meritmesh.model.losses import Losses
 from meritmesh.model.quantities import format_power
 from meritmesh.model.results import PROOF_GAP, Result, Status, negligible_mw
 from meritmesh.protocol.messages import Report, Verdict
+from meritmesh.protocol.old_releases import status_in
 
 MET_MW = 1e-7
 """Setpoints this near the demand meet it, whatever a verdict on earlier outputs said."""
@@ -40,13 +41,13 @@ def result_of(
     imbalance_mw = math.fsum(setpoints.values()) - demand_mw - loss_mw
     cost = math.fsum(report.cost for report in reports.values())
     move_cost = math.fsum(report.move_cost for report in reports.values())
-    future_cost = math.fsum(report.status.future_cost for report in reports.values() if report.status)
+    statuses = {unit: status_in(report) for unit, report in reports.items()}
+    future_cost = math.fsum(status.future_cost for status in statuses.values())
     if verdict is not None and verdict.lower_bound is not None and future_cost:
         # The bound was on the cost with the future in it. The gap is the same without.
         verdict = replace(verdict, lower_bound=verdict.lower_bound - future_cost)
-    size_mw = max(
-        math.fsum(r.status.high_mw if r.status else r.output_mw for r in reports.values()), abs(demand_mw)
-    )
+    highs_mw = (setpoints[unit] if math.isinf(s.high_mw) else s.high_mw for unit, s in statuses.items())
+    size_mw = max(math.fsum(highs_mw), abs(demand_mw))
     power = partial(format_power, capacity_mw=size_mw)
     status, reason = _judge(verdict, trouble, imbalance_mw, demand_mw, cost + move_cost, future_cost, power)
     nearest = None
@@ -107,7 +108,8 @@ def _why_infeasible(
     loss_mw: float | None,
     power: Callable[[float], str],
 ) -> str:
-    running = sum(report.status.running if report.status else report.plant == "running" for report in reports)
+    statuses = [status_in(report) for report in reports]
+    running = sum(status.running for status in statuses)
     fleet = f"the {running} {'running ' if running < len(reports) else ''}unit{'' if running == 1 else 's'}"
     after = "" if loss_mw is None else " after losses"
     limits = " within the ramp limits" * any(r.ramp_limited and r.plant == "running" for r in reports) + after
@@ -126,9 +128,7 @@ def _why_infeasible(
         else (-1, f"below the least that {fleet} can give")
     )
     # The ramps are blamed only if the units could meet the demand, given time.
-    ends_mw = [
-        (r.status.high_mw if sign > 0 else r.status.low_mw) if r.status else sign * math.inf for r in reports
-    ]
+    ends_mw = [status.high_mw if sign > 0 else status.low_mw for status in statuses]
     utmost_mw, sequel = sum(ends_mw) - (loss_mw or 0.0), ""
     if sign * (demand_mw - utmost_mw) > 0:
         limits = after

@@ -15,7 +15,7 @@ from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import EDGE_MW, Curve
 from meritmesh.model.results import Result, negligible_mw
 from meritmesh.solver import solve
-from meritmesh.units.unit import Fuel, Unit
+from meritmesh.units.unit import Fuel, Unit, kind_of
 
 Limit = Literal["p_min", "p_max", "zone", "ramp_up", "ramp_down"]
 
@@ -80,7 +80,7 @@ def evaluate(
     costs, fuels, violations = {}, {}, []
     for unit in case.units:
         curve, mw = unit.curve(), outputs[unit.id]
-        is_off = unit.commitment is not None and abs(mw) <= EDGE_MW
+        is_off = kind_of(unit).can_stop and abs(mw) <= EDGE_MW
         # A formula goes on beyond the limits, but a function need not be defined there.
         within_mw = mw if isinstance(curve, Curve) else min(max(mw, unit.p_min), unit.p_max)
         costs[unit.id] = 0.0 if is_off else curve.at(within_mw)
@@ -154,7 +154,7 @@ def _broken_limits(unit: Unit, mw: float) -> list[BrokenLimit]:
 
 def _ramps_from(unit: Unit) -> float | None:
     """A unit that was off has no output to ramp from."""
-    return None if unit.commitment is not None and not unit.commitment.running else unit.p0
+    return unit.p0 if kind_of(unit).runs_at_first else None
 
 
 def _optimum(case: Case, demand_mw: float) -> Result | None:
@@ -168,7 +168,8 @@ def _optimum(case: Case, demand_mw: float) -> Result | None:
 
 def _fuel_only(unit: Unit) -> Unit:
     """The unit with nothing that spans time: no cost of moving or starting, and no charge to keep."""
-    if not (unit.commitment or unit.storage or unit.variable):
+    kind = kind_of(unit)
+    if kind.is_firm and not kind.can_stop:
         return unit.model_copy(update={"move_cost": None})
     curve, allowed = unit.curve(), unit.allowed(_ramps_from(unit))
     assert isinstance(curve, Curve)
@@ -176,7 +177,7 @@ def _fuel_only(unit: Unit) -> Unit:
     for piece in curve.pieces:
         terms = asdict(piece)
         fuels.append(Fuel(from_mw=terms.pop("low"), to_mw=terms.pop("high"), **terms))
-    if unit.commitment is not None:
+    if kind.can_stop:
         # Off is a free output of 0 MW. The outputs between it and p_min are barred, but must have a cost.
         barred = Fuel(from_mw=0, to_mw=unit.p_min, constant=max(curve.at(unit.p_min), 0.0))
         fuels += [Fuel(from_mw=0, to_mw=0), barred]

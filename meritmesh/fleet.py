@@ -4,11 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from meritmesh.model.plant import SILENT_HOLD_S, PlantState
+from meritmesh.model.plant import PlantState
 from meritmesh.model.topology import Graph, islands
+from meritmesh.protocol import old_releases
 from meritmesh.protocol.lives import Lives
 from meritmesh.protocol.messages import ModeOrder, Report, UnitStatus
 from meritmesh.protocol.timing import Timing
+from meritmesh.units.kind import Kind
+from meritmesh.units.unit import kind_named
 
 
 @dataclass(slots=True)
@@ -21,7 +24,15 @@ class NodeStatus:
     stranger: tuple[int, float] | None = None
     """The other protocol version that it was heard to speak, and when."""
     reverts_at_s: float = math.inf
-    """For a battery or a variable unit that is not heard: when it no longer counts as holding its output."""
+    """For a unit that is not heard: when it no longer counts as holding its output."""
+
+    @property
+    def status(self) -> UnitStatus:
+        return old_releases.status_in(self.report)
+
+    @property
+    def kind(self) -> type[Kind]:
+        return kind_named(self.status.kind)
 
 
 class Fleet:
@@ -36,6 +47,8 @@ class Fleet:
         """Messages that the nodes or the controller refused as rubbish."""
         self.highest_request = 0
         self.modes: dict[str, ModeOrder] = {}
+        self.run_times: dict[str, tuple[bool, float]] = {}
+        """Whether each unit that starts and stops is on, and since when."""
         self.next_revert_s = math.inf
         self.changed_at = now
         """When a node, a link or a plant last came, went or changed."""
@@ -80,6 +93,13 @@ class Fleet:
         node.report, node.heard_at, node.online = report, now, True
         return True
 
+    def note_run_time(self, report: Report, at_s: float) -> None:
+        """A node that has restarted, and has had no request yet, knows less of it than we do."""
+        told, known = report.status and report.status.run_time, self.run_times.get(report.sender)
+        if told and (known is None or known[0] != told.running):
+            since_s = told.since_s if known is None or report.request else 0.0
+            self.run_times[report.sender] = told.running, -math.inf if since_s is None else at_s - since_s
+
     def note_stranger(self, unit: str, version: int, now: float) -> None:
         if node := self.nodes.get(unit):
             self.revision += node.stranger is None
@@ -123,8 +143,8 @@ class Fleet:
             mw, cost = status.holds or (node.report.output_mw, node.report.cost)
             if mw != node.report.output_mw or mw != node.report.measured_mw:
                 self.assume(unit, mw, now, cost=cost)
-            if mw and (status.variable or status.soc is not None):
-                node.reverts_at_s = at_s + SILENT_HOLD_S
+            if mw:
+                node.reverts_at_s = at_s + node.kind.holds_s
                 self.next_revert_s = min(self.next_revert_s, node.reverts_at_s)
 
     def revert(self, at_s: float, now: float) -> None:
@@ -168,14 +188,17 @@ class Fleet:
         return {unit: node.report for unit, node in self.nodes.items()}
 
     def statuses(self) -> dict[str, UnitStatus]:
-        """Of the units whose nodes are not release 1's, and have been heard."""
-        return {unit: node.report.status for unit, node in self.nodes.items() if node.report.status}
+        """Of the units whose nodes have told one."""
+        return {unit: node.status for unit, node in self.nodes.items() if node.report.status}
+
+    def following_weather(self) -> list[str]:
+        return [unit for unit, node in self.nodes.items() if node.kind.follows_weather]
 
     def bugs(self) -> dict[str, int]:
         return {unit: status.bugs for unit, status in self.statuses().items()}
 
     def in_release_1(self) -> list[str]:
-        return [unit for unit, node in self.nodes.items() if node.online and node.report.status is None]
+        return old_releases.running_release_1(node.report for node in self.nodes.values() if node.online)
 
     def live_graph(self) -> Graph:
         """The nodes that are heard, and the links that both of their ends call up."""
@@ -189,7 +212,7 @@ class Fleet:
             for unit, lost in down.items()
         }
 
-    def islands(self) -> list[list[str]]:
+    def groups(self) -> list[list[str]]:
         return islands(self.live_graph())
 
     def _note_change(self, now: float) -> None:
@@ -207,10 +230,6 @@ def _standing(report: Report) -> tuple[object, ...]:
 
 def _doings(report: Report) -> tuple[object, ...]:
     """The rest of what can call for a dispatch or an alarm."""
-    status = report.status
-    more = (
-        (status.state, status.asks, status.advice, status.ceiling_mw, status.floor_mw, status.detail)
-        if status
-        else ()
-    )
+    status = old_releases.status_in(report)
+    more = (status.state, status.asks, status.advice, status.ceiling_mw, status.floor_mw, status.detail)
     return report.output_mw, report.attempt, report.alarms, *more

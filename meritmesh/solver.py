@@ -19,8 +19,8 @@ from meritmesh.methods import METHODS, check_method
 from meritmesh.model.results import Result, TracedResult
 from meritmesh.model.topology import Graph, Topology, build_graph
 from meritmesh.protocol.messages import Estimate, Letter, Report, Request
-from meritmesh.simulation.plant import first_reading
 from meritmesh.tracing import Tracer
+from meritmesh.units.unit import kind_of
 
 
 def solve(
@@ -84,7 +84,7 @@ def solve_watched(
         agents = {
             config.unit.id: Agent(
                 config,
-                first_reading(config.unit),
+                kind_of(config.unit).first_reading(),
                 boot="0",
                 now=0.0,
                 watch=watch_of(config.unit.id),

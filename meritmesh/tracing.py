@@ -8,6 +8,7 @@ from functools import partial
 from meritmesh.case import Case
 from meritmesh.methods.contract import TraceHooks
 from meritmesh.model.results import Result, TracePoint
+from meritmesh.units.unit import kind_of
 
 
 class Tracer:
@@ -60,7 +61,7 @@ class Tracer:
         case, cost = self._case, 0.0
         setpoints = {unit.id: outputs[unit.id] for unit in case.units}
         for unit, curve, mw in zip(case.units, self._curves, setpoints.values(), strict=True):
-            cost += 0.0 if unit.commitment is not None and mw == 0 else curve.at(mw)
+            cost += 0.0 if mw == 0 and kind_of(unit).can_stop else curve.at(mw)
             if unit.p0 is not None:
                 cost += (self._move_cost if unit.move_cost is None else unit.move_cost) * abs(mw - unit.p0)
         loss_mw = case.losses.loss_mw(list(setpoints.values())) if case.losses else 0.0

@@ -11,12 +11,12 @@ from broker.topics import Topics
 from meritmesh.agent.agent import Agent
 from meritmesh.agent.codec import encode
 from meritmesh.errors import UnreachableError
-from meritmesh.plant.move import Move, PlantOrder
+from meritmesh.plant.move import PlantOrder
 from meritmesh.protocol.messages import Beat, Pulse, Report, Request
 from meritmesh.version import __version__
 from unit_node.config import NodeConfig, NodeSetup
 from unit_node.journal import Journal
-from unit_node.plants import SimulatedSettings, Supervisor
+from unit_node.plants import Supervisor
 from unit_node.service import BrokerWatch, Stop, log, start_log
 from unit_node.wiring import new_boot, open_link, sift
 
@@ -92,15 +92,14 @@ class Node:
                 self._agent.leave(now)
 
     def _begin_life(self) -> Agent:
-        self._boot = new_boot()
+        self._boot, self._clock = new_boot(), self._config.plant.plant_clock()
         self._agent = Agent(
             self._config.agent,
             self._plant.reading(),
             boot=self._boot,
             now=time.monotonic(),
             timing=self._timing,
-            # No message can make a real plant's ramps run faster than the clock.
-            replayed=isinstance(self._config.plant, SimulatedSettings),
+            clock=self._clock,
         )
         return self._agent
 
@@ -138,16 +137,10 @@ class Node:
             return
         for effect in effects:
             if isinstance(effect, PlantOrder):
-                self._pass_on(effect, agent)
+                self._journal.order(effect)
+                self._plant.obey(self._clock.on_own_time(effect))
                 continue
             if isinstance(effect, Report):
                 self._journal.report(effect, now)
                 self._standby = effect.standby
             self._link.publish(self._topics.of(effect), encode(effect))
-
-    def _pass_on(self, order: PlantOrder, agent: Agent) -> None:
-        self._journal.order(order)
-        if isinstance(order, Move) and not agent.is_on_own_clock:
-            # A simulated plant in a replay: its move is in scenario time, which the supervisor does not have.
-            order = Move.step(order.writable.nearest(order.target_mw), time.monotonic())
-        self._plant.obey(order)

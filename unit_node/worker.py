@@ -18,6 +18,7 @@ from meritmesh.model.plant import Reading
 from meritmesh.plant.move import PlantOrder
 from meritmesh.protocol.messages import NeighbourMessage, PlanReport, Report
 from meritmesh.simulation.bench import Bench
+from meritmesh.simulation.grid import StiffGrid
 from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, Notice
 from unit_node.wiring import new_boot, open_link, sift
 
@@ -37,16 +38,9 @@ class Worker:
         self._reactor = reactor
         self._topics = Topics(assignment.site)
         self._brokers = len(assignment.brokers)
-        self._bench = Bench(
-            assignment.configs,
-            assignment.starts,
-            assignment.behaviours,
-            assignment.graph,
-            assignment.timing,
-            assignment.seed,
-            self,
-            assignment.at_s,
-        )
+        configs, seed = assignment.configs, assignment.seed
+        grid = StiffGrid(configs, assignment.starts, assignment.behaviours, seed, assignment.at_s)
+        self._bench = Bench(configs, grid, assignment.graph, assignment.timing, seed, self)
         self._links = {
             config.unit.id: open_link(
                 reactor, assignment.brokers, self._topics, config, partial(self._on_message, config.unit.id)
@@ -95,7 +89,7 @@ class Worker:
         """Where the plant of a worker's only node would stay if the worker were killed now."""
         if len(self._links) > 1:
             return None
-        reading = next(iter(self._bench.places.values())).plant.reading
+        reading = next(iter(self._bench.places.values())).link.reading
         return reading if reading.register_mw is None else replace(reading, output_mw=reading.register_mw)
 
     def change_fired(self, change: Change) -> None:

@@ -15,8 +15,8 @@ from meritmesh.protocol.steps import Commit
 from meritmesh.protocol.timing import Timing
 from meritmesh.scenario import LoadedScenario
 from meritmesh.simulation.bench import Progress
+from meritmesh.simulation.links import MonitoredLink
 from meritmesh.simulation.network import VirtualNetwork
-from meritmesh.simulation.plant import MonitoredPlant
 
 LONGEST_RUN_S = 3600.0
 """Of virtual time for each simulated hour. A run that takes longer has hung."""
@@ -54,7 +54,7 @@ class InspectedNetwork(VirtualNetwork):
             if change.kind == "unit_mode"
         }
         self._load_mw, self._is_by_hand = math.nan, False
-        self._is_stirred = True
+        self._is_disturbed = True
         """Whether anything has befallen the bus at this instant."""
         self._dispatched_mw, self._has_dispatched = math.nan, False
         self._seen_mw = self._outputs_mw()
@@ -91,13 +91,13 @@ class InspectedNetwork(VirtualNetwork):
         is_later = at_s > self.bench.at_s
         if is_later and not self.connected:
             self._unseen.update(self._watches)
-        if is_later and self._is_stirred:
+        if is_later and self._is_disturbed:
             self._see_bus()
         progress = super().advance(at_s, thorough=thorough)
         self._see_plants()
         if is_later:
             self._see_bus(before_load=True)
-            self._is_stirred = self._scenario.load.at(at_s) != self._load_mw
+            self._is_disturbed = self._scenario.load.at(at_s) != self._load_mw
         return progress
 
     def plant_ordered(self, unit: str, order: PlantOrder) -> None:
@@ -131,7 +131,7 @@ class InspectedNetwork(VirtualNetwork):
         return unit in self._modes or self._watches[unit].unit.commitment is not None
 
     def _outputs_mw(self) -> dict[str, float]:
-        return {unit: place.plant.output_mw for unit, place in self.bench.places.items()}
+        return {unit: plant.output_mw for unit, plant in self.bench.grid.plants.items()}
 
     def _see_plants(self) -> None:
         at_s, conditions = self.bench.at_s, self.bench.conditions
@@ -139,13 +139,13 @@ class InspectedNetwork(VirtualNetwork):
         if self.outputs[-1:] != [(at_s, self._seen_mw)]:
             self.outputs.append((at_s, self._seen_mw))
         for unit, place in self.bench.places.items():
-            watch, plant = self._watches[unit], place.plant
-            if isinstance(plant, MonitoredPlant):
-                if plant.reading.register_mw is not None:
-                    watch.written(plant.reading.register_mw, at_s, may_rest=self._may_rest(unit))
-                soc, is_on = plant.model.soc, not (plant.model.stopped or plant.model.tripped)
+            watch, link = self._watches[unit], place.link
+            if isinstance(link, MonitoredLink):
+                if link.reading.register_mw is not None:
+                    watch.written(link.reading.register_mw, at_s, may_rest=self._may_rest(unit))
+                soc, is_on = link.plant.soc, not (link.plant.stopped or link.plant.tripped)
             elif watch.unit.storage or watch.unit.commitment:
-                soc, is_on = plant.reading.soc, plant.reading.state == "running"
+                soc, is_on = link.reading.soc, link.reading.state == "running"
             else:
                 continue
             if soc is not None:
@@ -154,7 +154,7 @@ class InspectedNetwork(VirtualNetwork):
             watch.switched(is_on, at_s, forced=unit in conditions.tripped or is_out)
 
     def _upset(self, notice_s: float, least_s: float = 0.0) -> None:
-        self._is_stirred = True
+        self._is_disturbed = True
         self.bus.upset(self.bench.at_s, notice_s, least_s)
 
     def _see_bus(self, *, before_load: bool = False) -> None:
@@ -172,8 +172,8 @@ class InspectedNetwork(VirtualNetwork):
         slack_mw, is_sound = 0.0, self._is_in_control(load_mw)
         for unit, watch in self._watches.items() if is_sound else ():
             behaviour, spec = scenario.behaviours.get(unit), watch.unit
-            if isinstance(plant := self.bench.places[unit].plant, MonitoredPlant) and behaviour:
-                reading, tolerance_mw = plant.reading, (PLANT_TOLERANCE + 5 * behaviour.noise) * spec.p_max
+            if isinstance(link := self.bench.places[unit].link, MonitoredLink) and behaviour:
+                reading, tolerance_mw = link.reading, (PLANT_TOLERANCE + 5 * behaviour.noise) * spec.p_max
                 slack_mw += (
                     tolerance_mw if unit in conditions.derates or reading.ceiling_mw is not None else 0.0
                 )
@@ -181,7 +181,7 @@ class InspectedNetwork(VirtualNetwork):
                     behaviour.noise * spec.p_max + min(watch.up, watch.down, spec.p_max) * behaviour.lag
                 )
                 # A derate cannot be noticed until the setpoint has passed it.
-                is_sound &= plant.model.setpoint_mw <= plant.model.top_mw + tolerance_mw
+                is_sound &= link.plant.setpoint_mw <= link.plant.top_mw + tolerance_mw
             # A unit that comes in, goes out, or is held has no choice, and the others may be too slow for it.
             is_sound &= not (watch.is_inside(outputs[unit]) and watch.excused)
             is_sound &= not 0 < outputs[unit] < spec.p_min - SLACK_MW
@@ -248,12 +248,12 @@ class InspectedNetwork(VirtualNetwork):
             return
         self._dispatched_mw = result.demand_mw
         for unit, mw in result.setpoints.items():
-            watch, plant = self._watches[unit], self.bench.places[unit].plant
+            watch, link = self._watches[unit], self.bench.places[unit].link
             # No one can know of a move whose report went down with the broker, if the node then died.
             # Nor, until it is missed, that a node has died and left its move unfinished.
             is_missed = unit in dispatch.unreachable and unit not in self._unseen
             unknowable = self.bench.conditions.is_silent(unit) and not is_missed
-            going_mw = plant.output_mw if watch.target_mw is None else watch.target_mw
+            going_mw = link.plant.output_mw if watch.target_mw is None else watch.target_mw
             is_plain = watch.ideal and not (
                 watch.unit.storage or watch.unit.variable or watch.is_inside(going_mw)
             )

@@ -7,7 +7,7 @@ import typer
 from controller.cli.console import out, print_json, print_notes
 from controller.cli.options import JsonFlag
 from controller.cli.table_flags import with_table_flags
-from meritmesh.case import Case
+from meritmesh.case import range_mw
 from meritmesh.files.bundled import case_names, find_copies, find_scenario, scenario_names
 from meritmesh.files.cases import DOCUMENTS, LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
@@ -15,7 +15,8 @@ from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.model.durations import format_duration
 from meritmesh.model.quantities import display_unit
 from meritmesh.model.topology import name_some
-from meritmesh.units.unit import Unit
+from meritmesh.units.kind import counted
+from meritmesh.units.unit import KINDS, kind_of
 
 SCENARIO_KEYS = {"case", "events", "load", "interval", "duration", "expect"}
 NODE_KEYS = {"unit", "neighbours", "plant"}
@@ -62,37 +63,18 @@ def check(
 
 def _case(loaded: LoadedCase) -> CheckedFile:
     case = loaded.case
-    high = sum(unit.p_max for unit in case.units)
-    low = sum(unit.p_min for unit in case.units if unit.commitment is None)
+    low, high = range_mw(case)
     symbol, per_mw = display_unit(high)
     demand = "no demand" if case.demand_mw is None else f"demand {case.demand_mw * per_mw:,.10g} {symbol}"
     span = f"{low * per_mw:,.10g} to {high * per_mw:,.10g} {symbol}"
-    fleet = f"{_counted(len(case.units), 'unit', 'units')}, {span}, {demand}."
-    return " ".join([fleet, *_kinds(case, symbol, per_mw)]), loaded.notes
-
-
-def _kinds(case: Case, symbol: str, per_mw: float) -> list[str]:
-    """A sentence each on the units that start and stop, the batteries and the variable units."""
-
-    def power(units: list[Unit]) -> str:
-        return f"{sum(unit.p_max for unit in units) * per_mw:,.10g} {symbol}"
-
-    sentences = []
-    if states := [unit.commitment.running for unit in case.units if unit.commitment]:
-        sentences.append(f"{len(states):,} can start and stop, with {sum(states):,} running at first.")
-    if batteries := [unit for unit in case.units if unit.storage]:
-        energy = sum(unit.storage.capacity_mwh for unit in batteries if unit.storage) * per_mw
-        count = _counted(len(batteries), "battery", "batteries")
-        sentences.append(f"{count} of {power(batteries)} and {energy:,.10g} {symbol}h.")
-    if variable := [unit for unit in case.units if unit.variable]:
-        sentences.append(
-            f"{_counted(len(variable), 'variable unit', 'variable units')} of {power(variable)}."
-        )
-    return sentences
-
-
-def _counted(count: int, one: str, several: str) -> str:
-    return f"{count:,} {one if count == 1 else several}"
+    fleet = f"{counted(len(case.units), 'unit', 'units')}, {span}, {demand}."
+    kinds = [kind_of(unit) for unit in case.units]
+    sentences = (
+        each.summary(own, lambda mw: f"{mw * per_mw:,.10g} {symbol}")
+        for each in KINDS.values()
+        if (own := [kind for kind in kinds if type(kind) is each])
+    )
+    return " ".join([fleet, *filter(None, sentences)]), loaded.notes
 
 
 def _scenario(document: Document) -> CheckedFile:

@@ -10,6 +10,7 @@ from meritmesh.control.records import Alarm, Dispatch, Record, Snapshot
 from meritmesh.model.quantities import display_unit
 from meritmesh.model.topology import name_some
 from meritmesh.scenario import LoadedScenario
+from meritmesh.units.unit import kind_of
 
 HEADINGS = ("time", "demand {}", "cost $/h", "imbalance {}", "rounds", "status", "events")
 QUIET_ALARMS = ("link:", "imbalance", "dispatch")
@@ -34,7 +35,8 @@ class Display:
         """Dollars up to the last dispatch, each cost standing until the next."""
         self.moved_mw = 0.0
         self._json = json
-        self._running = {unit.id: unit.commitment.running for unit in scenario.case.units if unit.commitment}
+        kinds = map(kind_of, scenario.case.units)
+        self._running = {kind.unit.id: kind.runs_at_first for kind in kinds if kind.can_stop}
         self._committable = list(self._running)
         self._unit, self._per_mw = display_unit(sum(abs(unit.p_max) for unit in scenario.case.units))
         self._rows: list[tuple[str, ...]] = []

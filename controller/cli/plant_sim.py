@@ -4,6 +4,7 @@ import math
 import re
 import signal
 import threading
+import time
 from contextlib import suppress
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -18,7 +19,7 @@ from meritmesh.model.durations import UNITS_S, parse_duration
 from meritmesh.model.quantities import ENERGY, POWER, Quantity
 
 if TYPE_CHECKING:
-    from unit_node.plants.simulated import SimulatedPlant
+    from meritmesh.plant.simulated import SimulatedPlant
     from unit_node.plants.simulator import RegisterBlock
 
 MOST_LAG_S = 3600
@@ -148,8 +149,8 @@ def _serve(host: str, port: int, device: str | None, kind: PlantKind, given: Giv
 
 def _build(kind: PlantKind, given: Given) -> tuple["SimulatedPlant", "RegisterBlock | None"]:
     from meritmesh.model.plant import Ramp
+    from meritmesh.plant.simulated import SimulatedPlant
     from meritmesh.units.battery import Storage
-    from unit_node.plants.simulated import SimulatedPlant
     from unit_node.plants.simulator_sunspec import SunSpecRegisters
 
     def power(name: str, default: float = 0.0, low: float = 0.0, high: float = MAX_MW) -> float:
@@ -169,6 +170,7 @@ def _build(kind: PlantKind, given: Given) -> tuple["SimulatedPlant", "RegisterBl
         power("--initial", rating_mw if kind is PlantKind.INVERTER else 0.0, least_mw, rating_mw),
         Ramp(ramp, ramp),
         _seconds("--lag", given.get("--lag", "0.5"), MOST_LAG_S),
+        clock=time.monotonic,
         noise_mw=power("--noise"),
         watchdog_s=_seconds("--watchdog", given.get("--watchdog", "0")) or None,
         fallback_mw=power("--fallback", 0.0, least_mw, rating_mw),

@@ -15,7 +15,7 @@ from meritmesh.methods import METHODS
 from meritmesh.model.quantities import display_unit
 from meritmesh.model.results import Result
 from meritmesh.solver import solve as solve_case
-from meritmesh.units.unit import Unit
+from meritmesh.units.unit import Unit, kind_of
 
 # Listing the methods imports every package that adds one, which only the help needs.
 METHOD_HELP = f"One of {', '.join(METHODS)}." if "--help" in sys.argv else ""
@@ -79,7 +79,7 @@ def _show(case: Case, result: Result) -> None:
 
 
 def _is_off(unit: Unit, mw: float) -> bool:
-    return unit.commitment is not None and mw == 0
+    return mw == 0 and kind_of(unit).can_stop
 
 
 def _facts(result: Result, symbol: str, per_mw: float) -> dict[str, str]:

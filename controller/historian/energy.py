@@ -4,21 +4,19 @@ The counts of any stretch of a record are then a sum of a few rows, however much
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 from meritmesh.case import Case
 from meritmesh.control.records import Snapshot, UnitView
 from meritmesh.model.states import AT_REST, UnitState
+from meritmesh.units.unit import kind_named, kind_of
 
 PERIOD_S = 300.0
 """The counts are stored this often, and at each start. A kill loses those since."""
 
-UnitKind = Literal["generator", "variable", "battery"]
-
 
 @dataclass(slots=True)
 class Counts:
-    kind: UnitKind
+    kind: str
     given_mwh: float = 0.0
     drawn_mwh: float = 0.0
     curtailed_mwh: float = 0.0
@@ -48,9 +46,8 @@ def _is_at_rest(view: UnitView) -> bool:
 
 class EnergyMeter:
     def __init__(self, case: Case | None) -> None:
-        self._knows_costs = case is not None
-        self._rules = {unit.id: unit.commitment for unit in case.units if unit.commitment} if case else {}
-        self._off_from_s = {unit: -rules.since_s for unit, rules in self._rules.items()}
+        self._kinds = {unit.id: kind_of(unit) for unit in case.units} if case else {}
+        self._off_from_s = {unit: -kind.since_s for unit, kind in self._kinds.items()}
         self._counts: dict[str, Counts] = {}
         self._last: Snapshot | None = None
         self._from_s = 0.0
@@ -65,7 +62,7 @@ class EnergyMeter:
             view = snapshot.units.get(unit, was)
             if hours:
                 _count(self._counts_of(unit, view), was, view, hours)
-            if _is_at_rest(was) and is_running(view) and _kind(view) == "generator":
+            if _is_at_rest(was) and is_running(view) and kind_named(view.kind).is_firm:
                 has_started = True
                 self._count_start(unit, view, at_s)
             elif _is_at_rest(view) and not _is_at_rest(was):
@@ -81,18 +78,14 @@ class EnergyMeter:
 
     def _counts_of(self, unit: str, view: UnitView) -> Counts:
         if unit not in self._counts:
-            self._counts[unit] = Counts(_kind(view), start_cost=0.0 if self._knows_costs else None)
+            self._counts[unit] = Counts(view.kind, start_cost=0.0 if self._kinds else None)
         return self._counts[unit]
 
     def _count_start(self, unit: str, view: UnitView, at_s: float) -> None:
         counts = self._counts_of(unit, view)
         counts.starts += 1
-        if (rules := self._rules.get(unit)) and counts.start_cost is not None:
-            counts.start_cost += rules.cost_of_start(at_s - self._off_from_s[unit])
-
-
-def _kind(view: UnitView) -> UnitKind:
-    return "variable" if view.variable else "generator" if view.soc is None else "battery"
+        if (kind := self._kinds.get(unit)) and counts.start_cost is not None:
+            counts.start_cost += kind.start_cost(at_s - self._off_from_s[unit])
 
 
 def _count(counts: Counts, was: UnitView, view: UnitView, hours: float) -> None:
@@ -101,5 +94,5 @@ def _count(counts: Counts, was: UnitView, view: UnitView, hours: float) -> None:
     counts.drawn_mwh += max(-mean_mw, 0.0) * hours
     if is_running(was):
         counts.run_h += hours
-        if was.variable and was.available_mw is not None:
+        if kind_named(was.kind).follows_weather and was.available_mw is not None:
             counts.curtailed_mwh += max(was.available_mw - max(mean_mw, was.setpoint_mw), 0.0) * hours

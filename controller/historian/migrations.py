@@ -1,6 +1,7 @@
 """The record's tables, as the steps that build them. A record of format N has had the first N steps.
 
-To store something new, add a step at the end of `MIGRATIONS`, and never edit one that has been released:
+A channel gets its column by itself. To store anything else, add a step at the end of `MIGRATIONS`, and never
+edit one that has been released:
 
     (
         "ALTER TABLE dispatches ADD COLUMN emissions_t REAL",

@@ -73,7 +73,7 @@ class Historian:
         now_s = time.monotonic()
         self._until_s = max(self._until_s, record.at_s)
         if isinstance(record, Snapshot):
-            if self._info.mode != "site" and self._snapshot and (before := lead_up(self._snapshot, record)):
+            if self._info.skips_time and self._snapshot and (before := lead_up(self._snapshot, record)):
                 self._measure(before)
             self._measure(record)
         else:

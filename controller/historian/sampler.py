@@ -6,15 +6,13 @@ with the last reading before it, or else a trip after a steady hour would look l
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import NamedTuple
 
 from meritmesh.control.records import Snapshot, UnitOutline, UnitView
-
-DEADBAND = 0.001
-"""The share of its range that a unit's figure must move to be stored again."""
-
-TOTALS_DEADBAND = 0.0001
-"""The same for the fleet's totals, of its capacity. It is finer, as an imbalance is a small part of that."""
+from meritmesh.model.channels import FLEET_BAND, channels_of
+from meritmesh.model.tolerances import AT_MW
+from meritmesh.units.unit import kind_named
 
 SHORTEST_GAP_S = 1.0
 LONGEST_GAP_S = 300.0
@@ -22,8 +20,6 @@ LONGEST_GAP_S = 300.0
 
 JUMP_S = 2.0
 """A replay whose snapshots are further apart than this has skipped the time between them."""
-
-AT_TARGET_MW = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +40,8 @@ class _Observation(NamedTuple):
     at_s: float
     states: tuple[object, ...]
     """Any change of these is stored at once."""
-    figures_mw: tuple[float | None, ...]
+    figures: tuple[float | None, ...]
+    """Those of its channels that have a dead band."""
 
 
 _Observations = dict[str | None, _Observation]
@@ -54,8 +51,9 @@ _Observations = dict[str | None, _Observation]
 class Sampler:
     def __init__(self, units: Iterable[UnitOutline]) -> None:
         ranges_mw = {unit.id: unit.p_max - unit.p_min for unit in units}
-        self._deadband_mw: dict[str | None, float] = {u: DEADBAND * mw for u, mw in ranges_mw.items()}
-        self._deadband_mw[None] = TOTALS_DEADBAND * sum(ranges_mw.values())
+        self._bands: dict[str | None, list[float]] = {u: _bands(UnitView, mw) for u, mw in ranges_mw.items()}
+        capacity_mw = sum(ranges_mw.values())
+        self._bands[None] = [*_bands(Snapshot, capacity_mw), FLEET_BAND * capacity_mw]
         self._stored: _Observations = {}
         self._last: tuple[Snapshot, float, _Observations] | None = None
 
@@ -97,10 +95,10 @@ class Sampler:
         return reading.at_s - last.at_s >= SHORTEST_GAP_S and self._has_changed(key, last)
 
     def _has_changed(self, key: str | None, reading: _Observation) -> bool:
-        stored, band_mw = self._stored[key], self._deadband_mw.get(key, 0.0)
+        stored, bands = self._stored[key], self._bands.get(key, repeat(0.0))
         return reading.states != stored.states or any(
-            new != old and (new is None or old is None or abs(new - old) > band_mw)
-            for new, old in zip(reading.figures_mw, stored.figures_mw, strict=True)
+            new != old and (new is None or old is None or abs(new - old) > band)
+            for new, old, band in zip(reading.figures, stored.figures, bands, strict=False)
         )
 
 
@@ -115,7 +113,7 @@ def lead_up(last: Snapshot, snapshot: Snapshot) -> Snapshot | None:
     units = {}
     for unit, was in last.units.items():
         now = snapshot.units.get(unit, was)
-        if abs(was.measured_mw - was.setpoint_mw) > AT_TARGET_MW and now.state == was.state:
+        if abs(was.measured_mw - was.setpoint_mw) > AT_MW and now.state == was.state:
             units[unit] = now
         else:
             units[unit] = was if was.soc is None else replace(was, soc=now.soc)
@@ -137,24 +135,27 @@ def lead_up(last: Snapshot, snapshot: Snapshot) -> Snapshot | None:
 
 def available_mw(snapshot: Snapshot) -> float | None:
     """What the variable units could give together, if there are any."""
-    known = [v.available_mw for v in snapshot.units.values() if v.variable and v.available_mw is not None]
+    views = (view for view in snapshot.units.values() if kind_named(view.kind).follows_weather)
+    known = [view.available_mw for view in views if view.available_mw is not None]
     return sum(known) if known else None
 
 
 def _read(snapshot: Snapshot) -> _Observations:
     readings: _Observations = {unit: _read_unit(snapshot.at_s, view) for unit, view in snapshot.units.items()}
-    unserved_mw_minutes = 60 * snapshot.unserved_mwh
-    reserves_mw = (snapshot.reserve_mw, snapshot.reserve_needed_mw)
-    totals_mw = (snapshot.demand_mw, snapshot.imbalance_mw, snapshot.generation_mw, available_mw(snapshot))
-    readings[None] = _Observation(
-        snapshot.at_s,
-        (snapshot.standing_by, snapshot.imbalance_mw is None),
-        (*totals_mw, *reserves_mw, unserved_mw_minutes),
-    )
+    states = (snapshot.standing_by, snapshot.imbalance_mw is None)
+    readings[None] = _Observation(snapshot.at_s, states, (*_figures(snapshot), available_mw(snapshot)))
     return readings
 
 
 def _read_unit(at_s: float, view: UnitView) -> _Observation:
     states = (view.plant, view.online, view.state, view.mode, view.manual_mw, view.crossing, view.advice)
-    limits_mw = (view.ceiling_mw, view.floor_mw, view.available_mw)
-    return _Observation(at_s, states, (view.measured_mw, view.setpoint_mw, view.register_mw, *limits_mw))
+    return _Observation(at_s, states, _figures(view))
+
+
+def _figures(record: UnitView | Snapshot) -> tuple[float | None, ...]:
+    kind: type = type(record)
+    return tuple(getattr(record, name) for name, channel in channels_of(kind).items() if channel.dead_band)
+
+
+def _bands(record: type, range_mw: float) -> list[float]:
+    return [channel.band(range_mw) for channel in channels_of(record).values() if channel.dead_band]

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.historian import migrations
+from meritmesh.control.records import Snapshot, UnitView
 from meritmesh.errors import InputError
+from meritmesh.model.channels import channels_of
 
 DATABASE = "history.sqlite"
 SCENARIO = "scenario.yaml"
@@ -56,6 +58,7 @@ def migrate(database: sqlite3.Connection, path: Path) -> None:
                 database.execute(statement)
             database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
             database.execute(f"PRAGMA user_version = {len(migrations.MIGRATIONS)}")
+        _add_channels(database)
 
 
 def view_as_migrated(database: sqlite3.Connection) -> None:
@@ -81,7 +84,17 @@ def _tables_after(steps: tuple[migrations.Migration, ...]) -> Tables:
     with closing(sqlite3.connect(":memory:")) as database:
         for statement in chain.from_iterable(steps):
             database.execute(statement)
+        _add_channels(database)
         return _tables_in(database)
+
+
+def _add_channels(database: sqlite3.Connection) -> None:
+    """A column for each channel that has none. It needs no new format, as older releases pass over it."""
+    stored = _tables_in(database)
+    for table, record in (("measurements", UnitView), ("balance", Snapshot)):
+        for name in channels_of(record):
+            if table in stored and name not in stored[table]:
+                database.execute(f'ALTER TABLE {table} ADD COLUMN "{name}" REAL')
 
 
 def _tables_in(database: sqlite3.Connection) -> Tables:

@@ -4,23 +4,12 @@ from collections.abc import Iterator
 from typing import get_args
 
 from controller.hmi.board import Vitals
-from meritmesh.control.records import Snapshot
+from meritmesh.control.records import Snapshot, UnitView
+from meritmesh.model.channels import channels_of
 from meritmesh.model.results import Status
 from meritmesh.model.states import AT_REST
 
 CONTENT_TYPE = "text/plain; version=0.0.4"
-
-_UNIT_FIGURES = (
-    ("online", "online", "1 while the node answers."),
-    ("setpoint_megawatts", "setpoint_mw", "The target of the unit's move."),
-    ("register_megawatts", "register_mw", "The setpoint that was last written to the plant."),
-    ("output_megawatts", "measured_mw", "The measured output."),
-    ("ceiling_megawatts", "ceiling_mw", "The most that a derated plant gives."),
-    ("floor_megawatts", "floor_mw", "The least that a plant gives, if that is above its minimum."),
-    ("available_megawatts", "available_mw", "What the unit could give."),
-    ("charge_ratio", "soc", "A battery's charge, from 0 to 1."),
-)
-"""A metric's name after `unit_`, its field of `UnitView`, and its meaning."""
 
 Samples = dict[str, float | None]
 """Values by what follows the metric's name: its labels, or nothing."""
@@ -57,13 +46,8 @@ def _metrics(vitals: Vitals) -> Iterator[tuple[str, str, Samples]]:
         yield "gap_dollars_per_hour", "The last dispatch's proven gap.", {"": result.gap}
         yield "price_dollars_per_megawatt_hour", "The last dispatch's marginal price.", {"": result.price}
     if fleet := vitals.snapshot:
-        yield "demand_megawatts", "The demand.", {"": fleet.demand_mw}
-        yield "generation_megawatts", "The measured generation.", {"": fleet.generation_mw}
-        yield "loss_megawatts", "The losses.", {"": fleet.loss_mw}
-        yield "measured_imbalance_megawatts", "Measured generation - demand - loss.", {"": fleet.imbalance_mw}
-        yield "unserved_megawatt_hours_total", "The measured shortfall.", {"": fleet.unserved_mwh}
-        yield "reserve_megawatts", "The reserve that the units give.", {"": fleet.reserve_mw}
-        yield "reserve_needed_megawatts", "The reserve that is needed.", {"": fleet.reserve_needed_mw}
+        for name, channel in channels_of(Snapshot).items():
+            yield channel.metric, channel.meaning, {"": getattr(fleet, name)}
         yield "standing_by", "1 while another controller runs the site.", {"": fleet.standing_by}
         yield "broker_up", "1 while the broker is connected.", {"": fleet.broker_up}
         yield "missed_ticks_total", "Ticks that came during a dispatch.", {"": fleet.missed_ticks}
@@ -75,8 +59,9 @@ def _metrics(vitals: Vitals) -> Iterator[tuple[str, str, Samples]]:
 
 def _unit_metrics(fleet: Snapshot) -> Iterator[tuple[str, str, Samples]]:
     units = [(_labels(unit=unit), view) for unit, view in fleet.units.items()]
-    for name, field, meaning in _UNIT_FIGURES:
-        yield f"unit_{name}", meaning, {key: getattr(view, field) for key, view in units}
+    yield "unit_online", "1 while the node answers.", {key: view.online for key, view in units}
+    for name, channel in channels_of(UnitView).items():
+        yield f"unit_{channel.metric}", channel.meaning, {key: getattr(view, name) for key, view in units}
     running: Samples = {key: view.plant == "running" and view.state not in AT_REST for key, view in units}
     yield "unit_running", "1 while the plant runs.", running
     modes: Samples = {_labels(unit=unit, mode=view.mode): 1 for unit, view in fleet.units.items()}

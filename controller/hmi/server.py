@@ -69,7 +69,7 @@ def serve_hmi(
         listener = _listen(endpoint)
     except OSError as error:
         problem = f"HMI cannot listen on {address}: {_cause(error)}."
-        if info.mode != "site":
+        if not info.is_unattended:
             advice = "Give another address of this machine, or port 0 for any free port."
             raise InputError(f"the {problem} {advice}") from error
         report(f"The {problem} Dispatch goes on, and the address is tried again every {RETRY_S:g} s.")

@@ -3,17 +3,19 @@
 from dataclasses import fields
 from itertools import pairwise
 from operator import itemgetter
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from controller.historian.energy import is_running
 from meritmesh.control.records import Dispatch, RunInfo, Snapshot, UnitView
 from meritmesh.methods import METHODS
+from meritmesh.model.channels import PlantChannels, channels_of
 from meritmesh.model.quantities import display_unit
 from meritmesh.model.topology import Graph, islands
 from meritmesh.planning.result import Planned
-from meritmesh.units.unit import Unit
+from meritmesh.units.kind import Band
+from meritmesh.units.unit import Unit, kind_named
 from meritmesh.version import __version__
 
 CURVE_POINTS = 400
@@ -23,6 +25,7 @@ MOST_DRAWN_UNITS = 12
 
 _FLEET_FIELDS = [field.name for field in fields(Snapshot) if field.name != "units"]
 _UNIT_FIELDS = [field.name for field in fields(UnitView) if field.name != "links_down"]
+_BANDS = [f"{band}_mw" for band in get_args(Band)]
 _TREND_FIELDS = ("status", "demand_mw", "imbalance_mw", "cost", "gap", "price", "seconds")
 
 
@@ -41,12 +44,15 @@ def run_view(info: RunInfo) -> dict[str, Any]:
         "capacity_mw": capacity_mw,
         "display": {"unit": power_unit, "per_mw": per_mw},
         "units": info.units,
+        "channels": [
+            {"name": name, "label": c.label, "unit": c.unit} for name, c in channels_of(PlantChannels).items()
+        ],
         "links": _links(info.graph),
     }
 
 
 def fleet_view(snapshot: Snapshot, graph: Graph) -> dict[str, Any]:
-    """A link is down if an end that is online says so. Islands are made of the units that are online."""
+    """A link is down if an end that is online says so. `islands` are the groups of online units."""
     online = {unit: view for unit, view in snapshot.units.items() if view.online and unit in graph}
     down = {pair for a, view in online.items() for b in view.links_down for pair in ((a, b), (b, a))}
     working = {a: [b for b in graph[a] if b in online and (a, b) not in down] for a in graph if a in online}
@@ -87,9 +93,9 @@ def balance_point(snapshot: Snapshot, time: float) -> dict[str, Any]:
 def past_point(snapshot: Snapshot) -> dict[str, Any]:
     """What has happened, in the terms of `plan_view`."""
     units = snapshot.units
-    totals = dict.fromkeys(("generators_mw", "variable_mw", "batteries_mw"), 0.0)
+    totals = dict.fromkeys(_BANDS, 0.0)
     for view in units.values():
-        totals[_kind(view.variable, view.soc is not None)] += view.measured_mw
+        totals[_band(view.kind)] += view.measured_mw
     return totals | {
         "at_s": snapshot.at_s,
         "demand_mw": snapshot.demand_mw,
@@ -103,14 +109,11 @@ def past_point(snapshot: Snapshot) -> dict[str, Any]:
 def plan_view(planned: Planned) -> dict[str, Any]:
     """The plan with its units summed by kind, and its starts and stops in the order of their times."""
     plan = planned.plan
-    totals = {
-        kind: np.zeros(len(plan.demand_mw)) for kind in ("generators_mw", "variable_mw", "batteries_mw")
-    }
+    totals = {band: np.zeros(len(plan.demand_mw)) for band in _BANDS}
     running = {}
     for unit, outputs_mw in plan.setpoints.items():
-        kind = _kind(unit in planned.available_mw, unit in plan.soc)
-        totals[kind] += outputs_mw
-        if kind == "generators_mw":
+        totals[_band(planned.kinds[unit])] += outputs_mw
+        if kind_named(planned.kinds[unit]).is_firm:
             running[unit] = plan.running[unit]
     switches = [
         {"unit": unit, "at_s": planned.starts_at_s + step * plan.step_s, "running": after}
@@ -121,7 +124,7 @@ def plan_view(planned: Planned) -> dict[str, Any]:
     return {
         **{name: getattr(planned, name) for name in ("at_s", "starts_at_s", "trigger", "forecast")},
         **{name: getattr(plan, name) for name in ("status", "reason", "cost", "step_s", "demand_mw")},
-        **{kind: mw.tolist() for kind, mw in totals.items()},
+        **{band: mw.tolist() for band, mw in totals.items()},
         "available_mw": [sum(step) for step in zip(*planned.available_mw.values(), strict=True)],
         "soc": list(plan.soc.items()),
         "running": list(running.items()) if len(plan.setpoints) <= MOST_DRAWN_UNITS else [],
@@ -129,8 +132,8 @@ def plan_view(planned: Planned) -> dict[str, Any]:
     }
 
 
-def _kind(is_variable: bool, is_battery: bool) -> str:
-    return "variable_mw" if is_variable else "batteries_mw" if is_battery else "generators_mw"
+def _band(kind: str) -> str:
+    return f"{kind_named(kind).band}_mw"
 
 
 def curve_view(unit: Unit) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from controller.plan_page.facts import PowerScale
 from meritmesh.planning.offline import sampled
 from meritmesh.planning.result import Plan
 from meritmesh.scenario import LoadedScenario
-from meritmesh.units.unit import Unit
+from meritmesh.units.unit import Unit, kind_of
 
 Trace = dict[str, Any]
 
@@ -23,6 +23,7 @@ GENERATOR_COLOURS = (
 CURTAILED = "#f6f0da"
 VARIABLE_COLOURS = ("#ecc94b", "#f4e3a1", "#b89b3c")
 BATTERY_COLOURS = ("#5f9e6e", "#a9d6a5", "#2f6b45")
+BAND_COLOURS = {"generators": GENERATOR_COLOURS, "variable": VARIABLE_COLOURS, "batteries": BATTERY_COLOURS}
 MOST_ROWS = 120
 
 
@@ -39,15 +40,11 @@ class PlanCharts:
         self._scenario, self._plan, self._scale = scenario, plan, PowerScale.of(scenario.case)
         self._time_name, time_s = ("hours", 3600) if scenario.duration_s > 3 * 3600 else ("minutes", 60)
         self._edges = (np.arange(len(plan.demand_mw) + 1) * plan.step_s / time_s).round(6).tolist()
-        units = scenario.case.units
-        self._generators = [unit for unit in units if not unit.variable and unit.storage is None]
-        self._variable = [unit for unit in units if unit.variable]
-        self._batteries = [unit for unit in units if unit.storage is not None]
-        self._colours = {
-            **self._coloured(self._generators, GENERATOR_COLOURS),
-            **self._coloured(self._variable, VARIABLE_COLOURS),
-            **self._coloured(self._batteries, BATTERY_COLOURS),
-        }
+        self._kinds = {unit.id: kind_of(unit) for unit in scenario.case.units}
+        self._variable = [kind.unit for kind in self._kinds.values() if kind.follows_weather]
+        self._colours: dict[str, str] = {}
+        for band, colours in BAND_COLOURS.items():
+            self._colours |= self._coloured([k.unit for k in self._kinds.values() if k.band == band], colours)
 
     def build(self) -> list[PlanChart]:
         charts = (self._outputs(), self._running(), self._charge(), self._reserve(), self._price())
@@ -81,14 +78,14 @@ class PlanCharts:
                     style = {"stackgroup": group, "fillcolor": colour, "showlegend": group == "gives"}
                     traces.append(self._power(name, part, width=0, color=colour) | style)
         traces.append(self._power("Load", plan.demand_mw, color=INK, width=2))
-        if self._batteries:
+        if plan.soc:
             notes.append("Charging is drawn below zero.")
         if self._scenario.case.losses is not None:
             notes.append("What lies above the load is lost in the network.")
         return PlanChart("Outputs against load", 420, self._figure(traces, self._scale.name), " ".join(notes))
 
     def _running(self) -> PlanChart | None:
-        units = [unit.id for unit in self._generators if unit.commitment is not None]
+        units = [unit for unit, kind in self._kinds.items() if kind.can_stop]
         shown, traces = units[:MOST_ROWS], []
         for row, unit in enumerate(shown):
             spells = np.flatnonzero(np.diff(self._plan.running[unit], prepend=False, append=False))
@@ -117,9 +114,8 @@ class PlanCharts:
 
     def _charge(self) -> PlanChart | None:
         traces = []
-        for unit in self._batteries:
-            assert unit.storage is not None
-            percent = (100 * np.array([unit.storage.soc, *self._plan.soc[unit.id]])).round(3).tolist()
+        for unit, store in ((kind.unit, kind.store) for kind in self._kinds.values() if kind.store):
+            percent = (100 * np.array([store.soc, *self._plan.soc[unit.id]])).round(3).tolist()
             line = {"color": self._colours.get(unit.id, REST), "width": 2}
             traces.append(
                 {"name": _plain(unit.id), "x": self._edges, "y": percent, "mode": "lines", "line": line}

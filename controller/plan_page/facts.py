@@ -6,6 +6,7 @@ from itertools import pairwise
 from meritmesh.case import Case
 from meritmesh.model.quantities import display_unit
 from meritmesh.planning.result import Plan
+from meritmesh.units.unit import kind_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,11 +27,12 @@ def facts_of(case: Case, plan: Plan) -> dict[str, str]:
         facts["proof"] = f"no plan costs less than {plan.lower_bound:z,.2f} ${share}"
     load_mwh = sum(plan.demand_mw) * hours
     facts["load"] = f"{load_mwh * scale.per_mw:z,.0f} {scale.name}h"
-    variable_mwh = sum(sum(plan.setpoints[unit.id]) for unit in case.units if unit.variable) * hours
+    kinds = {unit.id: kind_of(unit) for unit in case.units}
+    variable_mwh = sum(sum(plan.setpoints[u]) for u, kind in kinds.items() if kind.follows_weather) * hours
     if variable_mwh and load_mwh > 0:
         facts["load"] += f", {variable_mwh / load_mwh:.0%} from variable units"
     if switched := [
-        (unit.commitment.running, *plan.running[unit.id]) for unit in case.units if unit.commitment
+        (kind.runs_at_first, *plan.running[unit]) for unit, kind in kinds.items() if kind.can_stop
     ]:
         starts = sum(after and not before for states in switched for before, after in pairwise(states))
         run_hours = sum(sum(states[1:]) for states in switched) * hours

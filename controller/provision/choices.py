@@ -9,7 +9,7 @@ from broker.address import BrokerAddress
 from broker.topics import ROOT, Topics
 from controller.provision.ledger import Choices, Ledger
 from controller.site.config import check_topic
-from meritmesh.case import Case
+from meritmesh.case import Case, range_mw
 from meritmesh.errors import FieldError, InputError
 from meritmesh.files.bundled import find_scenario, scenario_names
 from meritmesh.files.document import read_document
@@ -49,7 +49,7 @@ def choose(case: Case, wishes: Wishes, ledger: Ledger | None) -> tuple[Case, Cho
     before = ledger.choices if ledger else None
     shut_out = _shut_out(case, wishes, ledger)
     case = _without(case, shut_out)
-    low_mw, high_mw = least_mw(case), sum(unit.p_max for unit in case.units)
+    low_mw, high_mw = range_mw(case)
     if wishes.initial_mw is not None and not low_mw <= wishes.initial_mw <= high_mw:
         raise InputError(
             f"--demand {wishes.initial_mw:g}: the units give {low_mw:,.10g} to {high_mw:,.10g} MW."
@@ -71,11 +71,6 @@ def choose(case: Case, wishes: Wishes, ledger: Ledger | None) -> tuple[Case, Cho
         outside=outside,
         shut_out=shut_out,
     )
-
-
-def least_mw(case: Case) -> float:
-    """The fleet's lowest output, with every unit off that may stop."""
-    return sum(unit.p_min for unit in case.units if unit.commitment is None)
 
 
 def _shut_out(case: Case, wishes: Wishes, ledger: Ledger | None) -> tuple[str, ...]:

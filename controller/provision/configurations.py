@@ -10,6 +10,7 @@ from meritmesh.agent.config import AgentConfig
 from meritmesh.case import Case
 from meritmesh.model.durations import format_duration
 from meritmesh.protocol.timing import Timing
+from meritmesh.units.unit import kind_of
 from unit_node.config import NodeConfig
 
 _HEAD = "# Edit what you need. Provisioning again keeps your edits, and updates what comes from the case.\n"
@@ -53,12 +54,12 @@ def node_yaml(agent: AgentConfig, choices: Choices, fleet: int, plant_port: int 
         "rank": agent.rank,
         "losses": agent.losses and agent.losses.model_dump(),
     }
-    plant = "  driver: simulated\n"
+    plant, kind = "  driver: simulated\n", kind_of(agent.unit)
     if plant_port is not None:
-        driver = "sunspec" if agent.unit.storage or agent.unit.variable else "modbus-tcp"
+        driver = "modbus-tcp" if kind.is_firm else "sunspec"
         plant = f"  driver: {driver}\n  host: 127.0.0.1\n  port: {plant_port}\n"
-        plant += "  registers: plant-sim-genset\n" if agent.unit.commitment else ""
-    hints = {"start_stop": _START_STOP_HINT} if agent.unit.commitment else {}
+        plant += "  registers: plant-sim-genset\n" if kind.can_stop else ""
+    hints = {"start_stop": _START_STOP_HINT} if kind.can_stop else {}
     return YamlDraft(_parts(keys), _HEAD, f"{_PLANT}plant:\n{plant}", model=NodeConfig, hints=hints)
 
 
@@ -67,7 +68,7 @@ def controller_yaml(case: Case, choices: Choices, initial_mw: float | None) -> Y
     keys = _membership(choices, len(case.units)) | {
         "units": [
             unit.model_dump(include=outline, exclude_defaults=True)
-            | ({"starts": True} if unit.commitment else {})
+            | ({"starts": True} if kind_of(unit).can_stop else {})
             for unit in case.units
         ],
         "topology": choices.topology,
@@ -75,7 +76,7 @@ def controller_yaml(case: Case, choices: Choices, initial_mw: float | None) -> Y
     }
     parts = _parts(keys) | {"meter": f"meter:\n  {entry('topic', meter_topic(choices))}"}
     meter = "" if initial_mw is None else f"  {entry('initial_mw', initial_mw)}"
-    can_plan = any(unit.commitment or unit.storage or unit.variable for unit in case.units)
+    can_plan = any(kind.can_stop or not kind.is_firm for kind in map(kind_of, case.units))
     return YamlDraft(
         parts,
         _HEAD,

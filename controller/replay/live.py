@@ -22,7 +22,7 @@ from meritmesh.model.conditions import Change, Conditions
 from meritmesh.protocol.timing import Timing
 from meritmesh.scenario import LoadedScenario
 from meritmesh.simulation.bench import Progress
-from meritmesh.simulation.plant import first_reading
+from meritmesh.units.unit import kind_of
 from unit_node.orders import Assignment, WorkerOrder
 
 NODES_A_PROCESS = 64
@@ -107,7 +107,7 @@ class LiveRig:
         self._workers = []
         for index in range(count):
             part = configs[index * len(configs) // count : (index + 1) * len(configs) // count]
-            starts = {config.unit.id: first_reading(config.unit) for config in part}
+            starts = {config.unit.id: kind_of(config.unit).first_reading() for config in part}
             assignment = Assignment(
                 options.site,
                 self.addresses,

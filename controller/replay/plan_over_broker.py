@@ -34,8 +34,8 @@ def plan_over_broker(
         loop, planning = replay.loop, replay.loop.planning
         request = loop.options.plan_request(len(scenario.graph), forecast, step_s)
         hurried = replace(request, at_s=0.0, deadline_s=None if deadline_s is None else max(deadline_s, 1e-3))
-        planning.coordinator.begin(hurried, loop.network.now)
-        while job := planning.coordinator.job:
+        planning.begin(hurried, loop.network.now)
+        while job := planning.job:
             progress(job.progress[0])
             loop.step()
     if not isinstance(planning.outcome, Plan):

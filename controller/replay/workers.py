@@ -13,6 +13,7 @@ from broker.topics import slug
 from meritmesh.model.conditions import Change, Conditions
 from meritmesh.model.plant import Reading
 from meritmesh.simulation.bench import Progress
+from meritmesh.units.unit import kind_of
 from unit_node.orders import ASSIGNMENTS, NOTICES, ORDERS, Assignment, LineReader, WorkerOrder
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -47,7 +48,7 @@ class WorkerProcess:
                 self.kill()
                 self._lost = False
             if self._process is None and (unit in conditions.tripped) != (unit in before.tripped):
-                is_off = unit in conditions.tripped or self._assignment.configs[0].unit.commitment is not None
+                is_off = unit in conditions.tripped or kind_of(self._assignment.configs[0].unit).can_stop
                 soc = self._assignment.starts[unit].soc
                 plant = Reading(
                     0.0, "tripped" if is_off else "running", soc=soc, fault=unit in conditions.tripped

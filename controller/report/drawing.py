@@ -23,15 +23,16 @@ from controller.plan_page.charts import (
 )
 from controller.report.run import RecordedRun, power_unit
 from meritmesh.model.curves import Floats
+from meritmesh.units.unit import kind_named
 
 MOST_BANDS = 14
 MOST_MARKS = 300
 
 RUN_STYLES = (("#35618f", "solid", "circle"), ("#c9792b", "dot", "diamond-open"))
 _COLOURS = {
-    "generator": (*GENERATOR_COLOURS, "#c98ba8", "#e8c7d6"),
+    "generators": (*GENERATOR_COLOURS, "#c98ba8", "#e8c7d6"),
     "variable": VARIABLE_COLOURS,
-    "battery": BATTERY_COLOURS,
+    "batteries": BATTERY_COLOURS,
 }
 _MARKS = {"event": ("diamond", INK), "action": ("square", INK), "alarm": ("triangle-up", FAULT)}
 
@@ -100,8 +101,10 @@ def unit_colours(runs: Sequence[RecordedRun]) -> dict[str, str]:
             spread_mw[unit] = spread_mw.get(unit, 0.0) + float(mw.std())
     busiest = set(sorted(spread_mw, key=lambda unit: -spread_mw[unit])[:MOST_BANDS])
     kinds = {unit: row["kind"] for run in runs for unit, row in run.measured.energy.items()}
-    palettes = {kind: cycle(colours) for kind, colours in _COLOURS.items()}
-    return {unit: next(palettes[kinds.get(unit, "generator")]) for unit in spread_mw if unit in busiest}
+    palettes = {band: cycle(colours) for band, colours in _COLOURS.items()}
+    return {
+        unit: next(palettes[kind_named(kinds.get(unit, "")).band]) for unit in spread_mw if unit in busiest
+    }
 
 
 def bands(

@@ -1,12 +1,14 @@
 """What the plants did, and what was forecast. Rows of format 1 are too sparse, and are left out."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from meritmesh.model.curves import Floats
+from meritmesh.units.kind import Kind
+from meritmesh.units.unit import kind_named
 
 MOST_READ = 300_000
 """Of more measurements than this, a sample is read for the charts. The summary needs none of them."""
@@ -60,11 +62,11 @@ class Measured:
             int(start): float(np.ptp(balance["unserved_mwh"][balance["start"] == start])) for start in starts
         }
 
-    def total(self, column: str, kind: str) -> float:
-        return float(sum(row[column] or 0.0 for row in self.energy.values() if row["kind"] == kind))
-
-    def has(self, kind: str) -> bool:
-        return any(row["kind"] == kind for row in self.energy.values())
+    def energy_of(self, has_trait: Callable[[type[Kind]], bool]) -> dict[str, float] | None:
+        """The counts of the units whose kinds have a trait, added up. None if there is no such unit."""
+        rows = [row for row in self.energy.values() if has_trait(kind_named(row["kind"]))]
+        columns = ("given_mwh", "curtailed_mwh", "run_h", "starts", "start_cost")
+        return {name: float(sum(row[name] or 0.0 for row in rows)) for name in columns} if rows else None
 
     def forecast_errors_mw(self, column: str) -> Floats:
         """Forecast less actual, with NaN for the steps that the record does not cover."""

@@ -71,16 +71,16 @@ def _measured_imbalance(run: RecordedRun, power: str, per_mw: float) -> Iterator
 
 
 def _operation(measured: Measured, power: str, per_mw: float) -> Iterator[Figure]:
-    if measured.has("generator"):
-        yield Figure("Starts", measured.total("starts", "generator"))
-        if any(row["start_cost"] for row in measured.energy.values()):
-            yield Figure("Cost of starts", measured.total("start_cost", "generator"), "$", 2)
-        yield Figure("Run hours", measured.total("run_h", "generator"), "h", 1)
-    if measured.has("variable"):
-        variable_mwh = measured.total("given_mwh", "variable")
-        generated_mwh = variable_mwh + measured.total("given_mwh", "generator")
+    if firm := measured.energy_of(lambda kind: kind.is_firm):
+        yield Figure("Starts", firm["starts"])
+        if firm["start_cost"]:
+            yield Figure("Cost of starts", firm["start_cost"], "$", 2)
+        yield Figure("Run hours", firm["run_h"], "h", 1)
+    if variable := measured.energy_of(lambda kind: kind.follows_weather):
+        variable_mwh = variable["given_mwh"]
+        generated_mwh = variable_mwh + (firm["given_mwh"] if firm else 0.0)
         yield Figure("Renewable share", 100 * variable_mwh / generated_mwh if generated_mwh else None, "%", 1)
-        yield Figure("Curtailed", per_mw * measured.total("curtailed_mwh", "variable"), f"{power}h", 2)
+        yield Figure("Curtailed", per_mw * variable["curtailed_mwh"], f"{power}h", 2)
 
 
 def _forecasting(measured: Measured, power: str, per_mw: float) -> Iterator[Figure]:

@@ -12,6 +12,7 @@ from controller.site.config import ControllerConfig, ControllerSetup
 from controller.site.forecaster import SiteForecaster
 from controller.site.memory import Memory, MemoryFile
 from controller.site.profile_demand import ProfileDemand
+from meritmesh.control.clock import ControlClock
 from meritmesh.control.command_queue import CommandQueue
 from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod, SetMode
 from meritmesh.control.demand import Demand, MeteredDemand
@@ -21,6 +22,7 @@ from meritmesh.control.options import DispatchOptions
 from meritmesh.control.records import Dispatch, UnitOutline
 from meritmesh.errors import InputError
 from meritmesh.model.topology import name_some
+from meritmesh.planning.look_ahead import LookAheadSchedule
 
 ALARMS_AFTER_S = 30.0
 """However long the wait for nodes is, those that are missing are named after this long."""
@@ -77,7 +79,7 @@ class Site:
             setup.graph,
             options,
             config.timers.timing,
-            clock=self.at_s,
+            clock=ControlClock(self.at_s),
             demand=Demand(self.source, remembered_mw, kept.operator_mw),
             commands=commands,
             assumed_mw=assumed_mw,
@@ -88,11 +90,13 @@ class Site:
         if config.look_ahead is not None:
             start = self.source.start_time(0.0) if isinstance(self.source, ProfileDemand) else time.time()
             self.forecaster = SiteForecaster(setup, memory.path.parent, start)
-            loop.planning.look_ahead(config.look_ahead.options(), self.forecaster)
+            loop.planning.schedule = LookAheadSchedule(
+                config.look_ahead.options(), self.forecaster, loop.fleet
+            )
         loop.fleet.modes = {unit: order for unit, order in kept.modes.items() if unit in setup.graph}
         for unit, (running, since_time) in kept.run_times.items():
             if unit in setup.graph:
-                loop.run_times[unit] = (
+                loop.fleet.run_times[unit] = (
                     running,
                     -math.inf if since_time is None else min(since_time - time.time(), 0),
                 )
@@ -104,17 +108,17 @@ class Site:
     def step(self) -> None:
         loop, at_s = self.loop, self.at_s()
         loop.obey(at_s)
-        if loop.mute and self._may_take_over():
-            loop.take_over(None if loop.dispatched_mw is None else "controller_restart")
+        if not loop.is_in_charge and self._may_take_over():
+            loop.take_over()
         if self.forecaster is not None:
             self.forecaster.keep_time(at_s)
         loop.plan_if_due(at_s)
         if not loop.busy and (trigger := loop.trigger(at_s)):
             loop.begin(at_s, trigger)
-        idle = not loop.busy and not loop.mute
+        idle = not loop.busy and loop.is_in_charge
         if loop.step(loop.next_tick_s - at_s if idle else math.inf) or self._orders() != self._kept_orders:
             self.remember()
-        if not loop.mute:
+        if loop.is_in_charge:
             unknown = self._never_heard()
             text = (
                 f"{name_some(unknown)}: never heard, so the output is a guess and the balance may be wrong."
@@ -141,14 +145,14 @@ class Site:
             modes=loop.fleet.modes,
             run_times={
                 unit: (running, round(zero_time + from_s) if from_s > -math.inf else None)
-                for unit, (running, from_s) in loop.run_times.items()
+                for unit, (running, from_s) in loop.fleet.run_times.items()
             },
         )
         self._memory.keep(memory)
 
     def _orders(self) -> tuple[object, ...]:
         """What must be remembered as soon as it changes."""
-        return self.loop.demand.operator_mw, self.loop.fleet.modes, dict(self.loop.run_times)
+        return self.loop.demand.operator_mw, self.loop.fleet.modes, dict(self.loop.fleet.run_times)
 
     def _never_heard(self) -> tuple[str, ...]:
         fleet = self.loop.fleet

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from meritmesh.agent.clock import PlantClock
 from meritmesh.agent.config import AgentConfig
 from meritmesh.agent.dispatch_manager import DispatchManager
 from meritmesh.agent.envelope import OperatingEnvelope
-from meritmesh.agent.follower import Follower, PlantClock
+from meritmesh.agent.follower import Follower
 from meritmesh.agent.links import Neighbour, Neighbours
 from meritmesh.agent.plan_manager import PlanManager
-from meritmesh.agent.status import IN_RELEASE_1, status_of
+from meritmesh.agent.status import status_of
 from meritmesh.errors import PeerError
 from meritmesh.model.plant import Reading
 from meritmesh.plant.move import HandOver, PlantOrder, StartOrder
@@ -28,6 +29,7 @@ from meritmesh.protocol.messages import (
     Report,
     Request,
 )
+from meritmesh.protocol.old_releases import plant_state
 from meritmesh.protocol.timing import Timing
 
 Effect = NeighbourMessage | Report | PlanReport[Any] | PlantOrder
@@ -36,9 +38,8 @@ Effect = NeighbourMessage | Report | PlanReport[Any] | PlantOrder
 class Agent:
     """After each call, the caller carries out what `take` returns, and calls `tick` at `wake_at`.
 
-    `boot` must differ from one life of a unit's node to the next. The plant's clock is the node's own,
-    unless `at_s` and `keep_time` tell it scenario time, or the agent is `replayed` and a replay's requests
-    do. `obey` carries out the orders for a plant that reacts at once, and returns its reading.
+    `boot` must differ from one life of a unit's node to the next. The plant's `clock` is by default the
+    node's own. `obey` carries out the orders for a plant that reacts at once, and returns its reading.
     """
 
     def __init__(
@@ -49,8 +50,7 @@ class Agent:
         boot: str,
         now: float,
         timing: Timing = Timing(),  # noqa: B008 (it is frozen)
-        replayed: bool = False,
-        at_s: float | None = None,
+        clock: PlantClock | None = None,
         obey: Callable[[PlantOrder], Reading] | None = None,
         watch: Callable[[int, float], None] | None = None,
     ) -> None:
@@ -58,12 +58,13 @@ class Agent:
         self.wake_at = now
         self._boot, self._timing = boot, timing
         self._effects: list[Effect] = []
-        self._obey, self._clock = obey, PlantClock(now, at_s)
+        self._obey, self._clock = obey, clock or PlantClock()
+        self._clock.now = now
         self._follower = Follower(OperatingEnvelope(config, reading, self._clock()), self._clock, self._order)
         self._condition = self._follower.envelope.condition
         self._links = Neighbours(config.neighbours, timing, now)
         self._attempts = DispatchManager(
-            config, self._links, boot, timing, self._emit, self._follower, replayed=replayed, watch=watch
+            config, self._links, boot, timing, self._emit, self._follower, watch=watch
         )
         self._plans = PlanManager(config, self._links, boot, timing, self._effects.append, self._follower)
         self._born_at = self._controller_at = self._heartbeat_at = now
@@ -75,10 +76,6 @@ class Agent:
         self._standby = False
         self._beats = self._reports = self._sent = self._dropped = self._bugs = 0
         self._bug: str | None = None
-
-    @property
-    def is_on_own_clock(self) -> bool:
-        return self._clock.scenario_s is None
 
     @property
     def next_s(self) -> float:
@@ -132,12 +129,8 @@ class Agent:
             self._report()
             self.wake_at = now
 
-    def keep_time(self, scenario_s: float) -> None:
-        """Scenario time has reached `scenario_s`, with or without a controller to say so."""
-        self._follower.set_clock(scenario_s, afresh=False)
-
     def report(self) -> None:
-        """Report now, since a replay's time can jump where a heartbeat's does not."""
+        """Report now, since the plant's time can jump where a heartbeat's does not."""
         self._report()
 
     def count_rubbish(self) -> None:
@@ -374,7 +367,7 @@ class Agent:
                 sender=self.name,
                 boot=self._boot,
                 serial=self._reports,
-                plant=IN_RELEASE_1.get(condition.state, "running"),
+                plant=plant_state(condition.state),
                 output_mw=mw,
                 measured_mw=condition.reading.output_mw,
                 cost=cost,

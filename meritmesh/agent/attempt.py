@@ -30,6 +30,7 @@ from meritmesh.methods import METHODS
 from meritmesh.methods.contract import Task
 from meritmesh.methods.port import Port, Program
 from meritmesh.protocol.messages import Outcome, Request, Scope
+from meritmesh.protocol.old_releases import has_release_1, usable
 from meritmesh.protocol.steps import Ahead, Census, Commit, Invite, Ready, Start, Total
 
 OWED_MW = 1e-5
@@ -142,12 +143,12 @@ class Attempt:
 
     def _ahead(self, census: Census) -> Ahead:
         request = self.request
-        if census.traits.level < 2:
+        if has_release_1(census.traits):
             return Ahead()
         window_s = request.horizon_s
-        if window_s and request.at_s == 0 and request.step_s is None and not self.follower.clock.scenario_s:
-            # A replay's first dispatch has the whole ramp figure, as `solve` has. If that is longer than the
-            # horizon, the move is taken to have been made before the replay began.
+        if window_s and request.opens_run and self.follower.clock.may_backdate:
+            # A first dispatch has the whole ramp figure, as `solve` has. If that is longer than the
+            # horizon, the move is taken to have been made already.
             whole_s = 60 * self.config.ramp_minutes
             window_s = whole_s if whole_s <= window_s else None
         return Ahead(
@@ -168,7 +169,7 @@ class Attempt:
             target_mw = (yield from self.port.agree(net, lambda a, b: Total(a.mw + b.mw))).mw
         task = Task(
             cost=envelope.curve,
-            allowed=envelope.limits,
+            allowed=envelope.rated,
             previous_mw=None,
             move_cost=0.0,
             losses=losses,
@@ -178,7 +179,7 @@ class Attempt:
             rounds=request.rounds,
             last_price=start.last_price,
             hints=self.book.hints,
-            has_release_1=start.traits.level < 2,
+            has_release_1=has_release_1(start.traits),
             is_late=self.is_late,
             watch=self.watch,
         )
@@ -188,8 +189,8 @@ class Attempt:
             request, start.ahead, served=self.book.has_served(request), ramps=start.traits.ramps
         )
         travel_to = partial(follower.travel, request=request, ahead=start.ahead)
-        method = METHODS[request.method]
-        return Negotiation(self.port, envelope, method, task, start.traits, start.ahead, offer_for, travel_to)
+        method, traits = METHODS[request.method], usable(start.traits)
+        return Negotiation(self.port, envelope, method, task, traits, start.ahead, offer_for, travel_to)
 
     def _commit(self, run: Run, paced: Paced | None, start: Start, scope: Scope) -> Program[Ending]:
         port, mw = self.port, run.mw

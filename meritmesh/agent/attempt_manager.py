@@ -1,18 +1,13 @@
 """When an agent starts, joins, drops and ends attempts, whether at a dispatch or at a plan.
 
-    idle ---- a request, or news while no controller is heard ----> waiting its turn to stand for root
-    waiting - its turn comes, or an invitation does --------------> in an attempt
-    in an attempt - an invitation to a greater attempt -----------> in that one
-    in an attempt - a tree link, a neighbour or the plant fails --> waiting, with the next turn number
-    in an attempt - the commit -----------------------------------> idle
-
-The greatest attempt swallows all others that it can reach, so each island ends with exactly one, and the
+The greatest attempt swallows all others that it can reach, so each group ends with exactly one, and the
 death of a root is handled like that of any other node.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 from meritmesh.agent.channels import ReliableChannels
@@ -25,6 +20,32 @@ from meritmesh.protocol.timing import Timing
 
 BREATH_S = 1e-6
 """A program that waits for no one, and only lets the node attend to other things, goes on after this long."""
+
+
+class Phase(Enum):
+    IDLE = auto()
+    WAITING = auto()
+    """For its turn to stand for root."""
+    ATTEMPTING = auto()
+    INTERRUPTED = auto()
+    """The node froze while it was busy. Its request may be out of date, and counts again only if repeated."""
+
+
+class Step(Enum):
+    RETRY = auto()
+    """A request, news while no controller is heard, or the failure of a link, a neighbour or the plant."""
+    JOIN = auto()
+    """Its turn has come, or an invitation to a greater attempt."""
+    END = auto()
+    """The commit has come, or the node is leaving."""
+    FREEZE = auto()
+
+
+_BEGUN = {Step.RETRY: Phase.WAITING, Step.JOIN: Phase.ATTEMPTING}
+_BUSY = _BEGUN | {Step.END: Phase.IDLE, Step.FREEZE: Phase.INTERRUPTED}
+
+TRANSITIONS = {Phase.IDLE: _BEGUN, Phase.WAITING: _BUSY, Phase.ATTEMPTING: _BUSY, Phase.INTERRUPTED: _BEGUN}
+"""A step that a phase does not list leaves it as it is."""
 
 
 class Numbered(Protocol):
@@ -48,6 +69,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         timing: Timing,
         emit: Callable[[Correspondence], None],
     ) -> None:
+        self.phase = Phase.IDLE
         self.request: Asked | None = None
         self.channels: ReliableChannels | None = None
         """The last attempt's, kept after it ends so that its commit can be repeated and confirmed."""
@@ -61,7 +83,6 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         self._passed_over: set[str] = set()
         """The neighbours whose answer was not waited for, because their link was down."""
         self._now = self._progress_at = 0.0
-        self._interrupted = False
 
     @abstractmethod
     def _invitation_to(self, body: object) -> Asked | None:
@@ -92,7 +113,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
 
     @property
     def busy(self) -> bool:
-        return self._program is not None or self.stand_at < math.inf
+        return self.phase is Phase.ATTEMPTING or self.phase is Phase.WAITING
 
     @property
     def wake_at(self) -> float:
@@ -101,9 +122,9 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
     def on_request(self, request: Asked, now: float) -> None:
         is_repeat = self.request is not None and request.number == self.request.number
         if is_repeat:
-            # The copy in hand may have come through a release-1 node, which drops the keys of level 2.
+            # The copy in hand may have come through an older node, which drops the keys that it lacks.
             self.request = request
-        if self._adopt(request, now, fresh=True) or (self._interrupted and is_repeat):
+        if self._adopt(request, now, fresh=True) or (self.phase is Phase.INTERRUPTED and is_repeat):
             self.retry(now)
 
     def on_letter(self, letter: Letter[object], now: float) -> None:
@@ -155,27 +176,23 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
 
     def on_upset(self, now: float) -> None:
         """The plant has changed or a neighbour has restarted, which voids an attempt under way."""
-        if self._program is not None or self._awaits_receipt():
+        if self.phase is Phase.ATTEMPTING or self._awaits_receipt():
             self.retry(now)
 
     def on_pause(self) -> None:
-        """The request may be out of date, so it is taken up again only if the controller repeats it."""
-        self._interrupted |= self.busy
-        self.drop()
+        self.drop(Step.FREEZE)
 
     def retry(self, now: float, pause_s: float = 0.0) -> None:
         """Drop the attempt, and stand for root unless an invitation comes first."""
-        self.drop()
-        self._interrupted = False
+        self.drop(Step.RETRY)
         self.stand_at = now + pause_s + 2 * self._timing.retry_s * math.log2(1 + self._config.rank)
         if self.stand_at <= now:
             self._stand(now)
 
-    def drop(self) -> None:
-        if self._program is not None and self.channels is not None:
+    def drop(self, step: Step = Step.END) -> None:
+        if self.phase is Phase.ATTEMPTING and self.channels is not None:
             self.channels.close([])
-        self._port = self._program = self.awaiting = None
-        self.stand_at = math.inf
+        self._follow(step)
 
     def wait_a_turn(self, now: float) -> None:
         """In place of a tick, while something more urgent goes on. That time counts as no stall."""
@@ -187,13 +204,19 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
             self._stand(now)
         elif self.awaiting == "":
             self._resume(now)
-        elif self._program is not None and now >= self._progress_at + self._timing.stall_s:
+        elif self.phase is Phase.ATTEMPTING and now >= self._progress_at + self._timing.stall_s:
             self.alarm = f"gave up waiting for {self.awaiting} after {self._timing.stall_s:g} s"
             self.retry(now)
         if self.channels is None:
             return self.stand_at
         self.channels.now = now
         return min(self.wake_at, self.channels.resend(self._timing))
+
+    def _follow(self, step: Step) -> None:
+        """Every step ends the attempt or the wait that was under way."""
+        self.phase = TRANSITIONS[self.phase].get(step, self.phase)
+        self._port = self._program = self.awaiting = None
+        self.stand_at = math.inf
 
     def _adopt(self, request: Asked, now: float, *, fresh: bool) -> bool:
         if self.request is not None and request.number <= self.request.number:
@@ -214,6 +237,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
 
     def _join(self, attempt: AttemptId, invitation: Letter[object] | None, now: float) -> None:
         assert self.request is not None
+        self._follow(Step.JOIN)
         self.channels = ReliableChannels(
             self._name, self._boot, attempt, self._links, self._emit, self.is_planning
         )
@@ -224,7 +248,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         self._program = self._begin(
             self.request, self._port, attempt, invitation.body if invitation else None
         )
-        self.stand_at, self._progress_at, self._interrupted = math.inf, now, False
+        self._progress_at = now
         self._resume(now)
 
     def _take(self, channels: ReliableChannels, letter: Letter[object], now: float) -> None:
@@ -232,7 +256,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         if not bodies:
             return
         if self._port is None or peer in self._passed_over:
-            if isinstance(bodies[0], self.census_type) and self.stand_at == math.inf:
+            if isinstance(bodies[0], self.census_type) and self.phase is not Phase.WAITING:
                 # It takes us for its parent, but we went on without it while its link was down.
                 self.retry(now)
             return
@@ -257,7 +281,8 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         try:
             self.awaiting = next(self._program)
         except StopIteration as stop:
-            self._port = self._program = self.awaiting = self.alarm = None
+            self._follow(Step.END)
+            self.alarm = None
             channels.close(port.children)
             if port.parent is not None:
                 channels.acknowledge(port.parent)

@@ -3,11 +3,13 @@
 import math
 
 from meritmesh.agent.config import AgentConfig
-from meritmesh.model.plant import SILENT_HOLD_S, Reading
+from meritmesh.agent.run_timer import RunTimer
+from meritmesh.model.plant import Reading
 from meritmesh.model.states import AT_REST, FOLLOWING, TRANSITIONS, UnitEvent, UnitState
+from meritmesh.model.triggers import Trigger, trigger_of
 from meritmesh.plant.move import Move
-from meritmesh.protocol.messages import ModeOrder, RunTime
-from meritmesh.units.unit import rating_mw
+from meritmesh.protocol.messages import ModeOrder
+from meritmesh.units.unit import kind_of, rating_mw
 
 START_GRACE_S = 30.0
 """A start has failed when the plant does not run after twice its start time, and this long more."""
@@ -18,26 +20,16 @@ STOP_GRACE_S = 600.0
 AVAILABLE_STEP = 0.01
 """What is available counts as changed once it has moved by this fraction of the unit's rating."""
 
-TRIGGERS = {
-    UnitState.TRIPPED: "unit_trip",
-    UnitState.STUCK: "plant_stuck",
-    UnitState.SILENT: "plant_silent",
-    UnitState.FAILED_START: "start_failed",
-    UnitState.LOCAL: "mode",
-    UnitState.OFF: "unit_stop",
-}
-"""The trigger of the dispatch that a unit asks for when it enters a state."""
-
 
 class UnitCondition:
-    """Times are on the plant's clock: scenario time in a replay, the node's own clock in the field."""
+    """Times are on the plant's clock."""
 
     def __init__(self, config: AgentConfig, reading: Reading, at_s: float) -> None:
-        self.unit = unit = config.unit
+        self.unit, self.kind = config.unit, kind_of(config.unit)
         self.reading = reading
         self.order = ModeOrder()
         self.advice: str | None = None
-        self.state = UnitState.OFF if unit.commitment else UnitState.RUNNING
+        self.state = UnitState.OFF if self.kind.can_stop else UnitState.RUNNING
         self.state = TRANSITIONS[self.state].get(self._event_of(reading), self.state)
         self.output_mw = 0.0 if self.state in AT_REST else reading.output_mw
         """What the unit counts for: where its move ends, or else where its plant stands."""
@@ -45,19 +37,26 @@ class UnitCondition:
         self.unset = reading.unset
         self.available_mw = reading.available_mw
         """As of the last offer, or the last change since that was worth acting on."""
-        self.asks: str | None = None
+        self.asks: Trigger | None = None
         """The trigger of a dispatch, for a change since the unit's last offer."""
         self.is_upset = False
         """Whether its state, mode or limits have changed since its last commit."""
-        self.switched_at_s = at_s - (unit.commitment.since_s if unit.commitment else math.inf)
+        self.timer = RunTimer(self.kind, at_s, runs=self.state not in AT_REST)
         self.stop_refused_at_s = -math.inf
         self._times_out_at_s = math.inf
-        self._knows_run_time = False
-        self._is_on = self.state not in AT_REST
 
     @property
     def follows(self) -> bool:
         return self.state in FOLLOWING
+
+    @property
+    def is_on(self) -> bool:
+        """Whether it runs, or is starting."""
+        return self.state not in AT_REST or self.state is UnitState.STARTING
+
+    @property
+    def soc(self) -> float | None:
+        return self.kind.soc(self.reading)
 
     @property
     def next_s(self) -> float:
@@ -74,32 +73,19 @@ class UnitCondition:
         """Where a plant that does as it is told is now."""
         return self.output_mw if self.move is None else self.within_reach(self.move.at(at_s))
 
-    def run_time(self, at_s: float) -> RunTime | None:
-        if self.unit.commitment is None:
-            return None
-        since_s = max(at_s - self.switched_at_s, 0.0)
-        return RunTime(running=self._is_on, since_s=since_s if since_s < math.inf else None)
-
-    def recall(self, told: RunTime, at_s: float) -> None:
-        """A node that has restarted learns its run time from the controller's record of its last life."""
-        if not self._knows_run_time:
-            since_s = 0.0 if told.running != self._is_on else told.since_s
-            self.switched_at_s = -math.inf if since_s is None else at_s - since_s
-        self._knows_run_time = True
-
     def observe(self, reading: Reading, at_s: float) -> bool:
         """Take a new reading. Returns whether it voids what the unit has offered."""
         before, self.reading = self.reading, reading
         voids = self.happen(self._event_of(reading), at_s)
         if (reading.ceiling_mw, reading.floor_mw) != (before.ceiling_mw, before.floor_mw):
             lifted = reading.ceiling_mw is None and reading.floor_mw is None
-            voids = self.ask("limit_lifted" if lifted else "plant_limited", upset=True)
+            voids = self.ask(Trigger.LIMIT_LIFTED if lifted else Trigger.PLANT_LIMITED, upset=True)
         if reading.settled_mw not in (None, before.settled_mw) and self.state not in AT_REST:
             assert reading.settled_mw is not None
             self.move = None
             if reading.settled_mw != self.output_mw:
                 self.output_mw = reading.settled_mw
-                voids = self.ask("repair")
+                voids = self.ask(Trigger.REPAIR)
         self._note_available(reading.available_mw)
         return voids
 
@@ -108,24 +94,24 @@ class UnitCondition:
         if order.serial <= self.order.serial:
             return False
         self.order = order
-        if self.unit.commitment is not None and not (self.state is UnitState.TRIPPED and self.reading.fault):
+        if self.kind.can_stop and not (self.state is UnitState.TRIPPED and self.reading.fault):
             self.happen(UnitEvent.RESET, at_s)
         self.happen(self._event_of(self.reading), at_s)
         self.asks = None
-        return self.ask("mode", upset=True)
+        return self.ask(Trigger.MODE, upset=True)
 
     def keep_time(self, at_s: float) -> bool:
         """Act on what has timed out. Returns whether that voids what the unit has offered."""
         if at_s >= self._overruns_at_s:
             assert self.move is not None
             self.output_mw, self.move = self.move.points[-1][1], None
-            return self.ask("charge" if self.unit.storage else "crossing")
+            return self.ask(Trigger.CHARGE if self.kind.store else Trigger.CROSSING)
         if at_s < self._times_out_at_s:
             return False
         self._times_out_at_s = math.inf
         if self.state is UnitState.SILENT:
             self.output_mw = 0.0
-            return self.ask("plant_silent")
+            return self.ask(Trigger.PLANT_SILENT)
         if self.state is UnitState.STOPPING:
             self.stop_refused_at_s = at_s
         return self.happen(UnitEvent.TIME_OUT, at_s)
@@ -143,8 +129,8 @@ class UnitCondition:
             return False
         position_mw = self.position_mw(at_s)
         self._times_out_at_s = at_s + self._patience_s(state)
-        if state is not UnitState.SILENT and self._is_on == (state in AT_REST):
-            self._is_on, self.switched_at_s, self._knows_run_time = not self._is_on, at_s, True
+        if state is not UnitState.SILENT:
+            self.timer.note(at_s, runs=state not in AT_REST)
         if event in (UnitEvent.START, UnitEvent.STOP):
             return False
         counted_mw, self.move, self.advice, self.unset = self.output_mw, None, None, False
@@ -157,17 +143,13 @@ class UnitCondition:
         if before is UnitState.STOPPING and state is UnitState.OFF and counted_mw == 0:
             return False
         self.asks = None
-        started = before in (UnitState.STARTING, UnitState.OFF)
-        trigger = TRIGGERS.get(state, "unit_start" if started else "unit_return")
-        return self.ask(
-            "unit_return" if state is UnitState.OFF and before in AT_REST else trigger, upset=True
-        )
+        return self.ask(trigger_of(before, state), upset=True)
 
     def _event_of(self, reading: Reading) -> UnitEvent:
         if reading.state == "silent":
             return UnitEvent.FALLS_SILENT
         if reading.state == "tripped":
-            if self.unit.commitment is None or reading.fault:
+            if not self.kind.can_stop or reading.fault:
                 return UnitEvent.TRIPS
             return UnitEvent.RESTS if reading.fault is False or self.advice == "stop" else UnitEvent.HALTS
         if reading.local or self.order.mode == "local":
@@ -175,11 +157,10 @@ class UnitCondition:
         return UnitEvent.STICKS if reading.state == "stuck" else UnitEvent.RUNS
 
     def _patience_s(self, state: UnitState) -> float:
-        unit = self.unit
-        if state is UnitState.STARTING and unit.commitment is not None:
-            return 2 * unit.commitment.start_time + START_GRACE_S
-        if state is UnitState.SILENT and (unit.variable or unit.storage):
-            return SILENT_HOLD_S
+        if state is UnitState.STARTING:
+            return 2 * self.kind.start_time_s + START_GRACE_S
+        if state is UnitState.SILENT:
+            return self.kind.holds_s
         return LOCK_OUT_S if state is UnitState.FAILED_START else math.inf
 
     def _note_available(self, available_mw: float | None) -> None:
@@ -193,7 +174,7 @@ class UnitCondition:
         was_binding = before_mw is None or self.output_mw >= before_mw - step_mw
         if was_binding or available_mw < self.output_mw:
             self.output_mw = self.within_reach(self.output_mw)
-            self.ask("available")
+            self.ask(Trigger.AVAILABLE)
 
     def within_reach(self, mw: float) -> float:
         for top_mw in (self.available_mw, self.reading.ceiling_mw):
@@ -201,7 +182,7 @@ class UnitCondition:
                 mw = top_mw
         return mw
 
-    def ask(self, trigger: str, *, upset: bool = False) -> bool:
+    def ask(self, trigger: Trigger, *, upset: bool = False) -> bool:
         self.asks = self.asks or trigger
         self.is_upset |= upset
         return True

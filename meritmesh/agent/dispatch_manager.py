@@ -18,8 +18,6 @@ from meritmesh.protocol.timing import Timing
 
 
 class DispatchManager(AttemptManager[Request, Ending]):
-    """A unit that is `replayed` takes its plant's clock from a replay's requests."""
-
     census_type = Census
 
     def __init__(
@@ -31,7 +29,6 @@ class DispatchManager(AttemptManager[Request, Ending]):
         emit: Callable[[Correspondence], None],
         follower: Follower,
         *,
-        replayed: bool,
         watch: Callable[[int, float], None] | None,
     ) -> None:
         super().__init__(config, links, boot, timing, emit)
@@ -41,7 +38,7 @@ class DispatchManager(AttemptManager[Request, Ending]):
         """Whether the plant or the graph has changed since the last attempt began."""
         self.owes_report = False
         """Set when an attempt ends, or one begins that the controller did not ask for."""
-        self._follower, self._replayed, self._watch = follower, replayed, watch
+        self._follower, self._watch = follower, watch
         self._late_at = math.inf
 
     def on_upset(self, now: float) -> None:
@@ -61,13 +58,11 @@ class DispatchManager(AttemptManager[Request, Ending]):
             self.alarm, self.owes_report = LACKS_METHOD.format(request.method), True
             raise PeerError(self.alarm)
         follower, condition = self._follower, self._follower.envelope.condition
-        if self._replayed:
-            starts_afresh = request.at_s is None or (fresh and request.at_s == 0 and request.step_s is None)
-            follower.set_clock(request.at_s, afresh=starts_afresh)
+        follower.keep_time_by(request, fresh=fresh)
         if order := request.modes.get(self._name):
             condition.obey(order, follower.clock())
         if run_time := request.run_times.get(self._name):
-            condition.recall(run_time, follower.clock())
+            condition.timer.recall(run_time, follower.clock())
         if self._config.losses:
             self.book.fleet_outputs |= request.held
         if fresh and self._name in request.held:
@@ -103,8 +98,9 @@ class DispatchManager(AttemptManager[Request, Ending]):
         book.share_mw, book.price = agreed.share_mw, commit.price
         book.escrow |= agreed.shifts_mw
         book.fleet_outputs |= commit.outputs
-        if not self._follower.carry_out(agreed.run.mw, agreed.run.offer, agreed.paced, request, agreed.ahead):
-            self.alarm = f"the guard refused the setpoint {agreed.run.mw:g} MW"
+        mw, offer = agreed.run.mw, agreed.run.offer
+        if problem := self._follower.carry_out(mw, offer, agreed.paced, request, agreed.ahead):
+            self.alarm = f"the guard refused the setpoint {mw:g} MW, as {problem}"
 
     def _awaits_receipt(self, peer: str | None = None) -> bool:
         return bool(self.book.escrow) if peer is None else peer in self.book.escrow

@@ -6,7 +6,7 @@ running it again on other sets. After each run the units add up an `Assessment`,
     1. Which units run (`UnitCommitment`).
     2. The best dispatch within the preferred outputs, or else within all that are allowed.
     3. A unit that is stuck at a zone's edge may be sent across.
-    4. If the reserve is short, outputs are shifted to keep it. If that cannot be done, another set starts.
+    4. If a fleet rule is not met, outputs are shifted. If that cannot meet it, another set starts.
     5. The moves are paced. A crossing that would swing the bus, and is only for cost, is called off.
 """
 
@@ -19,21 +19,22 @@ from meritmesh.agent.envelope import OperatingEnvelope
 from meritmesh.agent.offer import Offer
 from meritmesh.agent.pacing import Paced, pace
 from meritmesh.agent.travel import Travel
-from meritmesh.agent.unit_commitment import SHORT_MW, WORTH_A_START_S, UnitCommitment
+from meritmesh.agent.unit_commitment import WORTH_A_START_S, UnitCommitment
 from meritmesh.errors import PeerError
 from meritmesh.methods.contract import Method, Task, Verdict
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
+from meritmesh.model.tolerances import AT_MW
 from meritmesh.protocol.steps import Ahead, Traits
 from meritmesh.protocol.sums import Assessment
+from meritmesh.rules import RULES
+from meritmesh.rules.rule import Rule, Standing
 
 WORTH_CROSSING = 1e-4
 """A crossing for cost must save this fraction of the fleet's cost, once the fleet has settled."""
 
 MOST_SWING = 0.015
 """A move for cost alone may put the bus this far out of balance, as a fraction of the demand."""
-
-AT_EDGE_MW = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,13 +75,9 @@ class Negotiation:
         ahead, traits = self.ahead, self.traits
         is_paced = ahead.window_s is not None and traits.ramps
         offer = self.offer_for(self.envelope.is_meant_to_run(), 0.0)
-        if traits.level > 1 and (traits.starts or ahead.reserve):
+        if traits.starts or ahead.reserve:
             run = yield from self._with_starts(offer.at_s)
-        elif (
-            (ahead.window_s is not None and traits.zones)
-            or (is_paced and traits.stores)
-            or (traits.level > 1 and traits.plans)
-        ):
+        elif (ahead.window_s is not None and traits.zones) or (is_paced and traits.stores) or traits.plans:
             run = yield from self._choose(offer)
         else:
             run = yield from self._run(offer, offer.allowed)
@@ -89,7 +86,7 @@ class Negotiation:
         paced = yield from self._pace(run)
         if traits.zones and paced.stray_mw > MOST_SWING * abs(self.task.target_mw):
             staying = yield from self._try(run.offer, self._on_own_side(run))
-            if staying.miss_mw <= run.miss_mw + AT_EDGE_MW:
+            if staying.miss_mw <= run.miss_mw + AT_MW:
                 return staying, (yield from self._pace(staying))
         return run, paced
 
@@ -101,21 +98,21 @@ class Negotiation:
             self.offer_for,
             at_s,
             self._horizon_s,
-            ahead.reserve,
+            self._rules,
             stops_by_rule=ahead.horizon_s is not None,
         )
         yield from commitment.settle(load_mw)
         while True:
             run = yield from self._choose(self.offer_for(commitment.runs, 0.0))
-            if not run.miss_mw:
-                run = yield from self._keep_reserve(run)
+            for rule in () if run.miss_mw else self._rules:
+                run = yield from self._keep(rule, run)
             assert run.verdict is not None
             fleet, generated_mw = commitment.fleet, run.fleet.output_mw
             short_mw = -run.verdict.imbalance_mw
             if self._horizon_s < WORTH_A_START_S:
                 short_mw = generated_mw - run.verdict.imbalance_mw - fleet.high_mw
             if not run.miss_mw:
-                short_mw = self._reserve_short_mw(run)
+                short_mw = max(rule.short_mw(run.fleet, generated_mw) for rule in self._rules)
             if run.miss_mw == math.inf or not (yield from commitment.start_for(short_mw, load_mw)):
                 return run
 
@@ -155,24 +152,15 @@ class Negotiation:
             best = _nearer(best, (yield from self._try(offer, offer.allowed.with_points(helping))))
         return best
 
-    def _keep_reserve(self, run: Run) -> Program[Run]:
-        """Each unit finds its part of what is short: a battery keeps more charge, a slow set takes load."""
-        short_mw, spare_mw = self._reserve_short_mw(run), run.fleet.spare_cover_mw
-        if not SHORT_MW < short_mw <= spare_mw:
+    def _keep(self, rule: Rule, run: Run) -> Program[Run]:
+        offer = run.offer
+        if (allowed := rule.mended(run.fleet, self._standing(offer), run.mw, run.allowed)) is None:
             return run
-        offer, allowed = run.offer, run.allowed
-        if offer.gives_reserve:
-            least_mw = (
-                self._cover_mw(offer, run.mw) + self._spare_cover_mw(offer, run.mw) * short_mw / spare_mw
-            )
-            allowed = (
-                _where_at_least(lambda mw: self._cover_mw(offer, mw), least_mw, offer.allowed) or allowed
-            )
         kept = yield from self._try(offer, allowed)
         return run if kept.miss_mw else kept
 
     def _on_own_side(self, run: Run) -> AllowedSet:
-        from_mw, limits = run.offer.previous_mw, self.envelope.limits
+        from_mw, limits = run.offer.previous_mw, self.envelope.rated
         if from_mw is None and (travel := self.travel_to(run.mw, run.offer)).gaps():
             from_mw = travel.from_mw  # It has no window yet, and still has a way to go.
         if from_mw is None or from_mw not in limits:
@@ -201,7 +189,7 @@ class Negotiation:
 
     def _try(self, offer: Offer, allowed: AllowedSet) -> Program[Run]:
         run = yield from self._run(offer, allowed)
-        mw, limits = run.mw, self.envelope.limits
+        mw, limits = run.mw, self.envelope.rated
         edges = (
             limits.next_from(entry, mw - entry) for entry in offer.entries if entry in _hull(offer.settled)
         )
@@ -212,11 +200,11 @@ class Negotiation:
             cost=offer.cost.at(mw) + offer.move_cost * abs(mw - (offer.previous_mw or 0.0)),
             held_back=int(offer.preferred != offer.allowed or offer.settled != offer.unlatched),
             blocked=int(bool(offer.entries)),
-            pressed=int(any(abs(edge - mw) <= AT_EDGE_MW for edge in edges)),
+            pressed=int(any(abs(edge - mw) <= AT_MW for edge in edges)),
             bound_across=int(bool(_entries_towards(offer, mw))),
-            cover_mw=self._cover_mw(offer, mw),
-            spare_cover_mw=self._spare_cover_mw(offer, mw),
         )
+        for rule in self._rules:
+            own = rule.enter_proposal(own, self._standing(offer))
         fleet = yield from self.port.agree(own, add)
         if len(fleet.verdicts) != 1:
             raise PeerError(f"an assessment came with {len(fleet.verdicts)} verdicts")
@@ -226,23 +214,18 @@ class Negotiation:
     def _horizon_s(self) -> float:
         return self.ahead.horizon_s or 60 * self.envelope.config.ramp_minutes
 
-    def _reserve_short_mw(self, run: Run) -> float:
-        reserve = self.ahead.reserve
-        return 0.0 if reserve is None else reserve.mw + run.fleet.output_mw - run.fleet.cover_mw
+    @property
+    def _rules(self) -> list[Rule]:
+        return [rule(self.ahead.reserve) for rule in RULES]
 
-    def _cover_mw(self, offer: Offer, mw: float) -> float:
-        reserve = self.ahead.reserve
-        return self.envelope.cover_mw(mw, reserve, self._horizon_s) if reserve and offer.dispatched else mw
-
-    def _spare_cover_mw(self, offer: Offer, mw: float) -> float:
-        if self.ahead.reserve is None or not offer.gives_reserve or self.envelope.unit.variable:
-            return 0.0
-        best_mw = max(self._cover_mw(offer, end) for end in (offer.allowed.low, offer.allowed.high))
-        return max(best_mw - self._cover_mw(offer, mw), 0.0)
+    def _standing(self, offer: Offer) -> Standing:
+        return self.envelope.standing(
+            offer.allowed, self._horizon_s, dispatched=offer.dispatched, runs=offer.runs
+        )
 
 
 def _nearer(first: Run, second: Run) -> Run:
-    return second if second.miss_mw < first.miss_mw - AT_EDGE_MW or not second.miss_mw else first
+    return second if second.miss_mw < first.miss_mw - AT_MW or not second.miss_mw else first
 
 
 def _hull(outputs: AllowedSet) -> AllowedSet:
@@ -253,15 +236,3 @@ def _entries_towards(offer: Offer, mw: float) -> tuple[float, ...]:
     """The entry, if any, that lies between the unit and `mw`."""
     from_mw = offer.previous_mw or 0.0
     return tuple(entry for entry in offer.entries if (entry - from_mw) * (mw - entry) > 0)
-
-
-def _where_at_least(function: Callable[[float], float], least: float, outputs: AllowedSet) -> AllowedSet:
-    """The outputs at which a function that only rises, or only falls, is at least this."""
-    bad, good = sorted((outputs.low, outputs.high), key=function)
-    if function(bad) >= least - 1e-12:
-        return outputs
-    best = good
-    for _ in range(50):
-        middle = (bad + good) / 2
-        bad, good = (bad, middle) if function(middle) >= least - 1e-12 else (middle, good)
-    return outputs.within(min(good, best), max(good, best))

@@ -1,9 +1,31 @@
 """What a unit offers in one attempt."""
 
+from collections.abc import Sequence
+
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import CostCurve, Surcharge, fixed_at
 from meritmesh.model.plant import Ramp
 from meritmesh.model.values import value
+from meritmesh.units.limit import Limit
+
+
+@value
+class Outlook:
+    """The time ahead that an offer is for."""
+
+    at_s: float
+    from_mw: float | None
+    """Where its ramp window starts, if it has one."""
+    window_s: float
+    horizon_s: float
+    """How long the output must last."""
+    looks_ahead: bool = True
+    """Whether other dispatches will follow."""
+    may_cross: bool = True
+    """Whether its window may end inside a zone. If not, each setpoint is one step."""
+    paced: bool = False
+    """Whether the group has ramps, and so needs time to take over from it."""
+    move_cost: float = 0.0
 
 
 @value
@@ -22,6 +44,8 @@ class Offer:
     """Where it could settle."""
     entries: tuple[float, ...] = ()
     """The ends of its window that lie inside a zone. To take one is to begin a crossing."""
+    limits: Sequence[Limit] = ()
+    """What has narrowed its outputs. Where several bind, the first is the cause."""
     previous_mw: float | None = None
     move_cost: float = 0.0
     surcharge: Surcharge | None = None
@@ -36,9 +60,9 @@ class Offer:
     """The move ends with a stop."""
     at_s: float = 0.0
 
-    @property
-    def gives_reserve(self) -> bool:
-        return self.dispatched and self.runs
+    def reason_at(self, mw: float) -> str | None:
+        """Of the limit that holds the unit at this output, if one does."""
+        return next((limit.reason for limit in self.limits if limit.binds(mw)), None)
 
     @classmethod
     def fixed(cls, mw: float, cost: float, at_s: float, *, runs: bool) -> "Offer":

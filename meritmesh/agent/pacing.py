@@ -16,7 +16,7 @@ import numpy as np
 from meritmesh.agent.travel import Travel, less
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
-from meritmesh.plant.move import JUMP_S, Point
+from meritmesh.model.line import JUMP_S, Point
 from meritmesh.protocol.sums import Closing, MakeUp, Swing
 
 SMALL_GAP = 0.005

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from meritmesh.agent.attempt_manager import AttemptManager
+from meritmesh.agent.attempt_manager import AttemptManager, Phase
 from meritmesh.agent.config import AgentConfig
 from meritmesh.agent.election import invite
-from meritmesh.agent.envelope import reserve_of
 from meritmesh.agent.follower import Follower
 from meritmesh.agent.links import Neighbours
 from meritmesh.errors import PeerError
@@ -21,6 +20,7 @@ from meritmesh.planning.timetable import Timetable
 from meritmesh.protocol.messages import AttemptId, Correspondence, PlanProgress, PlanReport, PlanRequest
 from meritmesh.protocol.steps import Commit, PlanInvite, PlanRoll, Ready
 from meritmesh.protocol.timing import Timing
+from meritmesh.rules.reserve import Reserve
 
 
 class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
@@ -57,7 +57,7 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
 
     def on_link_down(self, peer: str, now: float) -> None:
         """Neighbours trade over links that are not in the tree, so the loss of any voids the attempt."""
-        if self._program is not None:
+        if self.phase is Phase.ATTEMPTING:
             self.retry(now)
 
     def _resume_for_letter(self, now: float) -> None:
@@ -70,8 +70,7 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
     def _take_up(self, request: PlanRequest, *, fresh: bool) -> None:
         if any(len(series) != len(request.demand_mw) for series in request.available_mw.values()):
             raise PeerError("a request for a plan has series of differing lengths")
-        clock = self._follower.clock
-        self._starts_at_s = clock() if clock.scenario_s is None or request.at_s is None else request.at_s
+        self._starts_at_s = self._follower.clock.time_of(request.at_s)
         self._late_at, self._letters = self._now + (request.deadline_s or math.inf), 0
 
     def _begin(
@@ -111,8 +110,8 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
     def _finish(self, ending: UnitPlan | None, request: PlanRequest, port: Port, attempt: AttemptId) -> None:
         self._plan = ending
         if ending is not None and request.rolling:
-            unit, ramp_minutes = self._config.unit, self._config.ramp_minutes
-            self._follower.adopt(Timetable(unit, ramp_minutes, ending, self._starts_at_s, request.step_s))
+            kind, ramp_minutes = self._follower.envelope.kind, self._config.ramp_minutes
+            self._follower.adopt(Timetable(kind, ramp_minutes, ending, self._starts_at_s, request.step_s))
         self._report()
 
     def _task(
@@ -120,19 +119,17 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
     ) -> PlanTask:
         envelope, at_s, order = self._follower.envelope, self._follower.clock(), request.reserve
         condition, last, load_mw = envelope.condition, envelope.timetable, np.array(request.demand_mw)
-        run_time, is_starting = condition.run_time(at_s), condition.state is UnitState.STARTING
-        is_on = run_time is None or run_time.running
+        runs, is_starting = (
+            condition.timer.runs or not envelope.kind.can_stop,
+            condition.state is UnitState.STARTING,
+        )
         now = UnitNow(
-            running=is_on or is_starting,
-            since_s=0.0
-            if is_starting
-            else math.inf
-            if not run_time or run_time.since_s is None
-            else run_time.since_s,
-            output_mw=None
-            if condition.unset or not is_on
-            else max(condition.position_mw(at_s), envelope.limits.low),
-            soc=envelope.soc if envelope.unit.storage else None,
+            running=runs or is_starting,
+            since_s=0.0 if is_starting else max(at_s - condition.timer.switched_at_s, 0.0),
+            output_mw=max(condition.position_mw(at_s), envelope.rated.low)
+            if runs and not condition.unset
+            else None,
+            soc=condition.soc,
         )
         tops_mw = [
             request.available_mw.get(self._name, condition.reading.available_mw),
@@ -146,7 +143,7 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
             step_s=request.step_s,
             demand_mw=load_mw + request.base_loss_mw - sum(request.held.values()),
             reserve_mw=(order.mw if order else 0.0) + request.reserve_of_demand * load_mw,
-            reserve=reserve_of(order) if order else None,
+            reserve=Reserve.of(order) if order else None,
             available_mw=np.min(series_mw, axis=0) if series_mw else None,
             fixed_mw=self._fixed_mw(),
             losses=losses,

@@ -1,25 +1,11 @@
-"""What a unit reports of itself, beyond what release 1 did."""
-
-import math
+"""What a unit reports of itself."""
 
 from meritmesh.agent.follower import Follower
-from meritmesh.model.plant import PlantState
+from meritmesh.model.channels import plant_channels
 from meritmesh.model.states import UnitState
-from meritmesh.protocol.messages import Request, ReserveOrder, UnitStatus
-
-IN_RELEASE_1: dict[UnitState, PlantState] = {
-    UnitState.TRIPPED: "tripped",
-    UnitState.FAILED_START: "tripped",
-    UnitState.STUCK: "stuck",
-    UnitState.SILENT: "silent",
-}
-"""A release-1 controller knows no other state but `running`."""
-
-USUAL_RESERVE = ReserveOrder(mw=0.0, share_of_variable=0.0, within_s=600.0, hold_s=1800.0)
-"""How the reserve is counted where none is asked for."""
-
-REPORT_AGE_S = 0.25
-"""How old a node's last report is, on average, when the node dies."""
+from meritmesh.protocol import old_releases
+from meritmesh.protocol.messages import Request, UnitStatus
+from meritmesh.rules.reserve import Reserve
 
 
 def status_of(follower: Follower, request: Request | None, bugs: int) -> UnitStatus:
@@ -27,27 +13,30 @@ def status_of(follower: Follower, request: Request | None, bugs: int) -> UnitSta
     condition, unit = envelope.condition, envelope.unit
     mw, move, reading = condition.output_mw, condition.move, condition.reading
     horizon_s = (request and request.horizon_s) or 60 * envelope.config.ramp_minutes
-    is_dispatched = condition.follows and condition.order.mode == "auto" and envelope.is_running
-    outputs = envelope.outputs(horizon_s) if is_dispatched else None
-    reserve = (request and request.reserve) or USUAL_RESERVE
-    holds_mw = _holds_mw(follower)
+    outputs, reserve_mw = None, 0.0
+    if condition.follows and condition.order.mode == "auto" and envelope.is_running:
+        outputs = envelope.outputs(horizon_s)
+        standing = envelope.standing(outputs, horizon_s, dispatched=True, runs=True)
+        reserve_mw = Reserve.of(request.reserve if request else None).left_mw(standing, mw)
+    left_mw = follower.clock.left_at_mw(move, reading.register_mw) if move else None
+    holds_mw = mw if left_mw is None else condition.within_reach(left_mw)
+    held_by, held_for_s = _held_by(follower, at_s)
     return UnitStatus(
+        **plant_channels(reading, soc=condition.soc),
         state=condition.state,
+        kind=envelope.kind.name,
         order=condition.order if condition.order.serial else None,
-        register_mw=reading.register_mw,
         holds=None if holds_mw == mw else (holds_mw, envelope.cost_at(holds_mw)),
         low_mw=outputs.low if outputs else mw,
         high_mw=outputs.high if outputs else mw,
-        ceiling_mw=reading.ceiling_mw,
-        floor_mw=reading.floor_mw,
-        available_mw=reading.available_mw,
-        soc=envelope.soc if unit.storage else None,
-        variable=unit.variable,
+        held_by=held_by,
+        held_for_s=held_for_s,
+        variable=old_releases.is_variable(type(envelope.kind)),
         closing=move is not None and at_s < move.closed_at_s,
         crossing=move is not None and any(start < mw < end for start, end in unit.zones) and mw >= unit.p_min,
         running=envelope.is_running,
-        run_time=condition.run_time(at_s),
-        reserve_mw=envelope.reserve_mw(mw, reserve, horizon_s) if is_dispatched else 0.0,
+        run_time=condition.timer.run_time(at_s) if envelope.kind.can_stop else None,
+        reserve_mw=reserve_mw,
         future_cost=offer.surcharge.at(mw) if offer and offer.surcharge else 0.0,
         asks=condition.asks,
         advice=condition.advice,
@@ -56,18 +45,15 @@ def status_of(follower: Follower, request: Request | None, bugs: int) -> UnitSta
     )
 
 
-def _holds_mw(follower: Follower) -> float:
-    condition, clock = follower.envelope.condition, follower.clock
-    move, register_mw = condition.move, condition.reading.register_mw
-    if move is None:
-        return condition.output_mw
-    if clock.scenario_s is None:
-        return condition.within_reach(move.register_mw(clock() + REPORT_AGE_S))
-    is_under_way = (
-        register_mw is not None and move.next_s(clock()) < math.inf and register_mw != move.target_mw
-    )
-    return (
-        condition.within_reach(register_mw)
-        if is_under_way and register_mw is not None
-        else condition.output_mw
-    )
+def _held_by(follower: Follower, at_s: float) -> tuple[str | None, float | None]:
+    """The reason of the limit that binds. For a minimum time, also its length."""
+    envelope, offer = follower.envelope, follower.last_offer
+    condition = envelope.condition
+    if condition.order.mode == "auto" and not condition.timer.is_free(at_s):
+        if condition.state is UnitState.OFF:
+            return "resting", condition.timer.least_s
+        if condition.state is UnitState.RUNNING and condition.output_mw <= envelope.rated.low:
+            return "kept running", condition.timer.least_s
+    if offer is None or not condition.follows or not envelope.is_running:
+        return None, None
+    return offer.reason_at(condition.output_mw), None

@@ -8,11 +8,10 @@ import numpy as np
 
 from meritmesh.model.allowed import AllowedSet, Interval
 from meritmesh.model.curves import Floats
+from meritmesh.model.line import JUMP_S, Point, rising
 from meritmesh.model.plant import Ramp
-from meritmesh.plant.move import JUMP_S, Point
-from meritmesh.units.battery import Storage
+from meritmesh.model.tolerances import ROUNDING_MW
 
-ROUNDING_MW = 1e-9
 UNLIMITED = 1e15
 """Stands in for an infinite ramp in MW/s, which times no time is not a number."""
 
@@ -141,61 +140,12 @@ class Travel:
         return min(ends), max(ends)
 
 
-def rising(points: list[Point]) -> list[Point]:
-    """Of points at one time, the last counts. The first point of all stays."""
-    kept = points[:1]
-    for at_s, mw in points[1:]:
-        if at_s > kept[-1][0] + 1e-9:
-            kept.append((at_s, mw))
-        elif len(kept) > 1:
-            kept[-1] = (kept[-1][0], mw)
-        elif mw != kept[0][1]:
-            kept.append((kept[0][0] + JUMP_S, mw))
-    return kept
-
-
 def less(line: list[Point], times_s: Floats, mw: Floats) -> list[Point]:
     """The line with another taken off it, which is 0 at both ends."""
     times, outputs, other = _on_common_times(line, times_s, mw)
     return rising(
         [*zip(times.tolist(), (outputs - other).tolist(), strict=True), (float(times[-1]), line[-1][1])]
     )
-
-
-def within_charge(
-    points: list[Point], storage: Storage, soc: float, ramp: Ramp, horizon_s: float
-) -> list[Point]:
-    """A battery's line, brought to 0 MW where its charge would leave its limits if no other dispatch came."""
-    points = _with_zeros(points)
-    for (start_s, start_mw), (end_s, end_mw) in pairwise([*points, (math.inf, points[-1][1])]):
-        mean_mw = (start_mw + end_mw) / 2
-        if not (change_per_s := storage.soc_change(mean_mw, 1.0)):
-            continue
-        left = min(storage.soc_min - soc, 0.0) if mean_mw > 0 else max(storage.soc_max - soc, 0.0)
-        if left / change_per_s >= end_s - start_s - 2 * JUMP_S and end_s < math.inf:
-            soc += change_per_s * (end_s - start_s)
-            continue
-        peak_mw = max(start_mw, end_mw, key=abs)
-        cut_s = start_s + max(left / storage.soc_change(peak_mw, 1.0) - ramp.seconds_for(-peak_mw) / 2, 0.0)
-        # A battery that is to be empty just as the horizon ends must not stop a rounding error sooner.
-        cut_s = horizon_s if 0 < horizon_s - cut_s < 0.1 else cut_s
-        mw = float(np.interp(cut_s, [at_s for at_s, _ in points], [out for _, out in points]))
-        rests_s = cut_s + max(ramp.seconds_for(-mw), JUMP_S)
-        # It takes its line up again where that turns the other way.
-        later = [point for point in points if point[0] > rests_s]
-        resumed = later[next((at for at, (_, out) in enumerate(later) if out * mean_mw <= 0), len(later)) :]
-        return [*(point for point in points if point[0] < cut_s), (cut_s, mw), (rests_s, 0.0), *resumed]
-    return points
-
-
-def _with_zeros(points: list[Point]) -> list[Point]:
-    """The same line, with a point wherever it changes its sign."""
-    kept = points[:1]
-    for (start_s, start_mw), (end_s, end_mw) in pairwise(points):
-        if start_mw * end_mw < 0:
-            kept.append((start_s + (end_s - start_s) * start_mw / (start_mw - end_mw), 0.0))
-        kept.append((end_s, end_mw))
-    return rising(kept)
 
 
 def _on_common_times(line: list[Point], times_s: Floats, mw: Floats) -> tuple[Floats, Floats, Floats]:

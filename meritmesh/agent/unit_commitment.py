@@ -1,12 +1,12 @@
 """Which units run, settled before the method chooses their outputs.
 
 Each unit begins with what its plan, its mode or its present state says. The group then starts sets, the
-cheapest first, until load and reserve are covered, and stops those that stand in the way. With no plan it
+cheapest first, until the load and the rules are met, and stops those that stand in the way. With no plan it
 also stops, the dearest first, those that it can well do without. Minimum times are kept throughout, unless
 an operator orders otherwise. Nothing is started or stopped until the attempt commits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import add
 
 from meritmesh.agent.condition import LOCK_OUT_S
@@ -14,10 +14,9 @@ from meritmesh.agent.envelope import OperatingEnvelope
 from meritmesh.agent.offer import Offer
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.states import AT_REST, UnitState
-from meritmesh.protocol.messages import ReserveOrder
+from meritmesh.model.tolerances import AT_MW
 from meritmesh.protocol.sums import Candidate, Capacity
-
-SHORT_MW = 1e-6
+from meritmesh.rules.rule import Rule
 
 WORTH_A_START_S = 120.0
 """A shortfall that the running units' ramps will close sooner than this starts no set."""
@@ -26,11 +25,8 @@ LASTING_S = 3600.0
 STOP_MARGIN = 0.1
 TRUSTED_SUN = 0.5
 """With no plan, a set stops only if the rest could carry the load and this margin for `LASTING_S` and the
-reserve's hold, with this fraction of the sun and the wind that there is now. A set that has just stopped
+rules' hold, with this fraction of the sun and the wind that there is now. A set that has just stopped
 cannot help if they fail."""
-
-EARLY_S = 0.5
-"""A minimum time counts as kept this much early, so that a tick that falls on its end is not missed."""
 
 
 class UnitCommitment:
@@ -43,15 +39,14 @@ class UnitCommitment:
         offer_for: Callable[[bool, float], Offer],
         at_s: float,
         horizon_s: float,
-        reserve: ReserveOrder | None,
+        rules: Sequence[Rule],
         *,
         stops_by_rule: bool,
     ) -> None:
         self._port, self._envelope, self._offer_for = port, envelope, offer_for
-        self._horizon_s, self._reserve = horizon_s, reserve
-        condition, self._rules = envelope.condition, envelope.unit.commitment
-        self._is_on = condition.state not in AT_REST or condition.state is UnitState.STARTING
-        self._off_s = 0.0 if self._is_on else at_s - condition.switched_at_s
+        self._horizon_s, self._rules, condition = horizon_s, rules, envelope.condition
+        self._is_on = condition.is_on
+        self._off_s = 0.0 if self._is_on else at_s - condition.timer.switched_at_s
         self._is_free = self._may_change(at_s)
         planned = envelope.planned_to_run(at_s)
         self._stops_by_rule = stops_by_rule and planned is None
@@ -59,20 +54,15 @@ class UnitCommitment:
         self.fleet = Capacity()
 
     def settle(self, load_mw: float) -> Program[None]:
-        need_mw = load_mw + (self._reserve.mw if self._reserve else 0.0)
         yield from self._add_up()
-        while (
-            yield from self.start_for(
-                max(load_mw - self.fleet.high_mw, need_mw - self.fleet.cover_mw), load_mw
-            )
-        ):
+        while (yield from self.start_for(self._short_mw(load_mw), load_mw)):
             self._stops_by_rule = False  # The load is rising, and a stopped set could not come back in time.
-        while (yield from self._switch(self._bid_to_stop(load_mw, need_mw))):
+        while (yield from self._switch(self._bid_to_stop(load_mw))):
             pass
 
     def start_for(self, short_mw: float, load_mw: float) -> Program[bool]:
         """Start the best set for this shortfall. Returns whether there was one, and a need."""
-        return short_mw > SHORT_MW and (yield from self._switch(self._bid_to_start(short_mw, load_mw)))
+        return short_mw > AT_MW and (yield from self._switch(self._bid_to_start(short_mw, load_mw)))
 
     def _switch(self, bid: Candidate) -> Program[bool]:
         chosen = (yield from self._port.agree(bid, add)).unit
@@ -85,17 +75,19 @@ class UnitCommitment:
     def _add_up(self) -> Program[None]:
         self.fleet = yield from self._port.agree(self._capacity(self.runs), add)
 
+    def _short_mw(self, load_mw: float) -> float:
+        return max(
+            load_mw - self.fleet.high_mw, *(rule.short_mw(self.fleet, load_mw) for rule in self._rules)
+        )
+
     def _may_change(self, at_s: float) -> bool:
-        condition, rules = self._envelope.condition, self._rules
-        if rules is None or condition.order.mode != "auto":
+        condition = self._envelope.condition
+        if not condition.kind.can_stop or condition.order.mode != "auto":
             return False
-        since_s = at_s - condition.switched_at_s + EARLY_S
-        if condition.state is UnitState.OFF:
-            return since_s >= rules.min_down
         if condition.state is UnitState.STOPPING:
             return not (condition.move and condition.move.is_stopped(at_s))
-        refuses = at_s < condition.stop_refused_at_s + LOCK_OUT_S
-        return condition.state is UnitState.RUNNING and since_s >= rules.min_up and not refuses
+        may_stop = condition.state is UnitState.RUNNING and at_s >= condition.stop_refused_at_s + LOCK_OUT_S
+        return (may_stop or condition.state is UnitState.OFF) and condition.timer.is_free(at_s)
 
     def _capacity(self, runs: bool) -> Capacity:
         envelope, horizon_s = self._envelope, self._horizon_s
@@ -114,49 +106,45 @@ class UnitCommitment:
             if not envelope.config.may_switch:
                 return Capacity(advised_mw=high_mw)
             return Capacity(coming_mw=high_mw, coming_low_mw=low_mw)
-        cover_mw = lasting_mw = high_mw
-        if offer.gives_reserve:
-            if self._reserve is not None:
-                cover_mw = max(envelope.cover_mw(mw, self._reserve, horizon_s) for mw in (low_mw, high_mw))
-            lasting_s = LASTING_S + (self._reserve.hold_s if self._reserve else 0.0)
+        lasting_mw = high_mw
+        if offer.dispatched and runs:
+            lasting_s = LASTING_S + max(rule.hold_s for rule in self._rules)
             lasting_mw = (envelope.outputs(lasting_s) or offer.allowed).high
-            lasting_mw *= TRUSTED_SUN if envelope.unit.variable else 1.0
-        return Capacity(low_mw=low_mw, high_mw=high_mw, cover_mw=cover_mw, lasting_mw=lasting_mw)
+            lasting_mw *= TRUSTED_SUN if envelope.kind.follows_weather else 1.0
+        own = Capacity(low_mw=low_mw, high_mw=high_mw, lasting_mw=lasting_mw)
+        standing = envelope.standing(offer.allowed, horizon_s, dispatched=offer.dispatched, runs=runs)
+        for rule in self._rules:
+            own = rule.enter_capacity(own, standing)
+        return own
 
     def _bid_to_start(self, short_mw: float, load_mw: float) -> Candidate:
         """One that still runs comes first, then one that the node may start, and then the cheapest MWh."""
-        envelope, rules, may_switch = self._envelope, self._rules, self._envelope.config.may_switch
+        envelope, kind, may_switch = self._envelope, self._envelope.kind, self._envelope.config.may_switch
         outputs = envelope.outputs(self._horizon_s)
         if not self._is_on:
             # A set that is starting relieves none that still runs, but it does spare another a start.
             short_mw -= self.fleet.coming_mw + (0.0 if may_switch else self.fleet.advised_mw)
-        if (
-            rules is None
-            or self.runs
-            or not self._is_free
-            or not outputs
-            or min(short_mw, outputs.high) <= SHORT_MW
-        ):
+        if self.runs or not self._is_free or not outputs or min(short_mw, outputs.high) <= AT_MW:
             return Candidate()
         surplus_mw = self.fleet.low_mw + self.fleet.coming_low_mw * (not self._is_on) + outputs.low - load_mw
-        if surplus_mw > max(load_mw - self.fleet.high_mw, 0.0) + SHORT_MW:
+        if surplus_mw > max(load_mw - self.fleet.high_mw, 0.0) + AT_MW:
             return Candidate()  # Its least output would put the balance further out than it is without it.
-        start_cost = 0.0 if self._is_on else rules.cost_of_start(self._off_s)
-        hourly = envelope.curve.at(outputs.nearest(short_mw)) + start_cost * 3600 / max(rules.min_up, 3600)
-        rank = 3 if surplus_mw > SHORT_MW else 0 if self._is_on else 1 if may_switch else 2
+        start_cost = 0.0 if self._is_on else kind.start_cost(self._off_s)
+        hourly = envelope.curve.at(outputs.nearest(short_mw)) + start_cost * 3600 / max(kind.min_up_s, 3600)
+        rank = 3 if surplus_mw > AT_MW else 0 if self._is_on else 1 if may_switch else 2
         return Candidate(merit=(rank, hourly / min(short_mw, outputs.high)), unit=self._port.name)
 
-    def _bid_to_stop(self, load_mw: float, need_mw: float) -> Candidate:
+    def _bid_to_stop(self, load_mw: float) -> Candidate:
         if not self.runs or not self._is_free:
             return Candidate()
         fleet, own = self.fleet, self._capacity(True)
         covered = fleet.high_mw - own.high_mw >= load_mw
-        in_the_way = fleet.low_mw > load_mw + SHORT_MW and own.low_mw > 0
+        in_the_way = fleet.low_mw > load_mw + AT_MW and own.low_mw > 0
         margin_mw = STOP_MARGIN * abs(load_mw)
         spare = (
             self._stops_by_rule
             and self._is_on
-            and fleet.cover_mw - own.cover_mw >= need_mw + margin_mw
+            and all(rule.holds_without(own, fleet, load_mw, margin_mw) for rule in self._rules)
             and fleet.lasting_mw - own.lasting_mw >= load_mw + margin_mw
         )
         if not covered or not (in_the_way or spare) or own.high_mw <= 0:

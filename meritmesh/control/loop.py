@@ -1,7 +1,7 @@
-"""The one control loop, of a replay and of a site: reports and commands in; requests, alarms and records out.
+"""The control loop: reports and commands in; requests, alarms and records out.
 
-It has no socket and no wall clock. The network's clock times the protocol. `clock` times all else, and is
-scenario time in a replay. Its owner only decides when time passes:
+It has no socket and no wall clock. The network's clock times the protocol. `clock` times all else.
+Its owner only decides when time passes:
 
     loop.obey(at_s)
     loop.plan_if_due(at_s)
@@ -11,25 +11,30 @@ scenario time in a replay. Its owner only decides when time passes:
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
+from meritmesh.control.clock import ControlClock
 from meritmesh.control.command_queue import CommandQueue, describe
 from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod, SetMode
 from meritmesh.control.demand import Demand
 from meritmesh.control.dispatcher import Dispatcher, Finished
 from meritmesh.control.leadership import Leadership
 from meritmesh.control.options import DispatchOptions
-from meritmesh.control.planning import Planning
+from meritmesh.control.plan_coordinator import PlanCoordinator
 from meritmesh.control.records import Action, Dispatch, Round
 from meritmesh.control.reporter import Reporter
+from meritmesh.control.roles import TRANSITIONS, Role, Turn
 from meritmesh.control.schedule import Schedule
 from meritmesh.control.triggers import RedispatchTriggers
 from meritmesh.errors import InputError
 from meritmesh.fleet import Fleet
 from meritmesh.methods.port import ROUNDS_PER_RUN
 from meritmesh.model.results import negligible_mw
+from meritmesh.model.tolerances import AT_MW, AT_S
 from meritmesh.model.topology import Graph
+from meritmesh.model.triggers import Trigger
+from meritmesh.protocol import old_releases
 from meritmesh.protocol.messages import (
     Estimate,
     Message,
@@ -52,9 +57,8 @@ FOLLOW_GAP_S = 1.0
 """However fast the demand or the sun swings, it starts a dispatch no more often than this."""
 
 CATCH_UP_S = 5.0
-"""The wait before trying again after a failure, which doubles with each one. A fleet with release-1 nodes
-also asks again this often while it ramps, as their windows hold only the time that has passed."""
-MOVED_MW = 1e-6
+"""The wait before trying again after a failure, which doubles with each one. A fleet whose ramp windows hold
+only the time that has passed also asks again this often while it ramps."""
 
 
 class Network(Protocol):
@@ -73,10 +77,7 @@ class Network(Protocol):
 
 
 class ControlLoop:
-    """It only looks on until `take_over`, and while it does the nodes cover trips by themselves.
-
-    With a `leadership`, it gives way to another controller.
-    """
+    """It only looks on until `take_over`. With a `leadership`, it gives way to another controller."""
 
     def __init__(
         self,
@@ -85,7 +86,7 @@ class ControlLoop:
         options: DispatchOptions,
         timing: Timing,
         *,
-        clock: Callable[[], float],
+        clock: ControlClock,
         demand: Demand,
         commands: CommandQueue,
         assumed_mw: Mapping[str, float],
@@ -96,17 +97,13 @@ class ControlLoop:
         self.fleet = Fleet(graph, timing, network.now, assumed_mw)
         self.triggers = RedispatchTriggers(self.fleet, timing)
         self.reporter = Reporter(self, clock, assumed_mw)
-        self.planning = Planning(self.fleet, options, timing, self.reporter, clock)
-        self.mute = True
+        self.planning = PlanCoordinator(self.fleet, options, timing, self.reporter, clock)
+        self.role = Role.LISTENING
         self.dispatched_mw: float | None = None
-        self.replay_speed: Callable[[], float] | None = None
-        """In a replay, how many times faster than real time its clock runs."""
-        self.run_times: dict[str, tuple[bool, float]] = {}
-        """Whether each unit that starts and stops is on, and since when."""
         self._clock = clock
         self._dispatcher = Dispatcher(self.fleet, options, timing)
         self._schedule: Schedule | None = None
-        self._asked: str | None = None
+        self._asked: Trigger | None = None
         """The trigger of a dispatch that is owed for a reason that no report shows."""
         self._begun = (0.0, "")
         self._finished_s: float | None = None
@@ -120,6 +117,10 @@ class ControlLoop:
         return self._dispatcher.job is not None
 
     @property
+    def is_in_charge(self) -> bool:
+        return self.role is Role.IN_CHARGE
+
+    @property
     def next_tick_s(self) -> float:
         return self._schedule.next_s if self._schedule else math.inf
 
@@ -129,11 +130,16 @@ class ControlLoop:
         timers += [self.planning.schedule.next_s] if self.planning.schedule else []
         return min((self.next_tick_s, *(due_s for due_s in timers if due_s > at_s)))
 
-    def take_over(self, trigger: str | None = None) -> None:
-        """Begin to speak. `trigger` names the dispatch that is then owed, if it is not the first."""
+    def turn(self, turn: Turn) -> None:
+        self.role = TRANSITIONS[self.role].get(turn, self.role)
+
+    def take_over(self) -> None:
+        """Begin to speak. Unless that is for the first time, a dispatch is owed."""
         outputs = [node.report.output_mw for node in self.fleet.nodes.values()]
         self.demand.take_over(sum(outputs) - self.options.loss_mw(outputs))
-        self.mute, self._asked = False, self._asked or trigger
+        if self.role is Role.DOWN or self.dispatched_mw is not None:
+            self._asked = self._asked or Trigger.CONTROLLER_RESTART
+        self.turn(Turn.TAKE_OVER)
         if self._schedule is None:
             self.triggers.regathering_until = self.network.now
             self.triggers.settle(failed=False, broker_up=True)
@@ -144,7 +150,7 @@ class ControlLoop:
         self._schedule = Schedule(self.options.interval_s, at_s)
 
     def obey(self, at_s: float) -> list[Command]:
-        """Carry out the operator's commands. Returns those that only a replay can."""
+        """Carry out the operator's commands. Returns those that are for its owner."""
         others: list[Command] = []
         for command in self.commands.take():
             self.reporter.tell(Action(at_s, describe(command, self.commands.capacity_mw)))
@@ -160,7 +166,7 @@ class ControlLoop:
                 case _:
                     others.append(command)
                     continue
-            self._asked = "operator"
+            self._asked = Trigger.OPERATOR
         return others
 
     def set_mode(self, command: SetMode) -> None:
@@ -172,69 +178,72 @@ class ControlLoop:
         )
         if not node.online and mode in ("manual", "out"):
             fleet.assume(unit, mw or 0.0, self.network.now, "running")
-        self._asked = self._asked or "mode"
+        self._asked = self._asked or Trigger.MODE
 
     def plan_if_due(self, at_s: float) -> None:
-        if not self.mute and self.network.connected and (load_mw := self.demand.known_mw(at_s)) is not None:
-            self.planning.begin_if_due(
-                at_s, load_mw, self.network.now, is_replay=self.replay_speed is not None
-            )
+        if (
+            self.is_in_charge
+            and self.network.connected
+            and (load_mw := self.demand.known_mw(at_s)) is not None
+        ):
+            self.planning.begin_if_due(at_s, load_mw, self.network.now)
 
     def trigger(self, at_s: float, *, patient: bool = True) -> str | None:
         """Why a dispatch is due now, if one is. If `patient`, nodes that are coming back are waited for."""
         fleet, now, known_mw = self.fleet, self.network.now, self.demand.known_mw(at_s)
         fleet.revert(at_s, now)
-        if self.mute:
+        if not self.is_in_charge:
             return None
         if known_mw is None:
             # The fleet keeps to the total that it had, so only a change among the units calls for a move.
-            self._skip_ticks(at_s + 1e-6)
-            self._asked = None if self._asked == "controller_restart" else self._asked
+            self._skip_ticks(at_s + AT_S)
+            self._asked = None if self._asked == Trigger.CONTROLLER_RESTART else self._asked
         elif self._schedule is None:
             self.start_ticks(at_s)
         if at_s >= self.next_tick_s:
-            return "schedule"
+            return Trigger.SCHEDULE
         concern = self._asked or self.triggers.trigger(now, patient=patient)
-        if concern and (concern != "available" or at_s >= self._follow_s):
+        if concern and (concern != Trigger.AVAILABLE or at_s >= self._follow_s):
             return concern
         if known_mw is None or not self.network.connected or not fleet.online():
             return None
         band_mw = max(self.options.band_mw(known_mw, self.commands.capacity_mw), self.demand.source.doubt_mw)
         has_moved = self.dispatched_mw is None or abs(known_mw - self.dispatched_mw) > band_mw
         if has_moved and at_s >= self._follow_s:
-            return "demand"
-        return "catch_up" if at_s >= self._catch_up_s else None
+            return Trigger.DEMAND
+        return Trigger.CATCH_UP if at_s >= self._catch_up_s else None
 
     def begin(self, at_s: float, trigger: str) -> None:
         demand_mw = self.demand.served_mw(at_s)
         assert demand_mw is not None, "it has taken over"
-        if trigger == "schedule" and self._schedule is not None:
+        if trigger == Trigger.SCHEDULE and self._schedule is not None:
             self._schedule.advance()
-        elif trigger in ("demand", "available"):
+        elif trigger in (Trigger.DEMAND, Trigger.AVAILABLE):
             self._follow_s = at_s + FOLLOW_GAP_S
         self._asked, self.dispatched_mw = None, demand_mw
-        self.planning.note(at_s, demand_mw)
+        if self.planning.schedule is not None:
+            self.planning.schedule.note(at_s, demand_mw)
         self._open(demand_mw, at_s, trigger)
 
     def look_on(self, at_s: float) -> None:
-        """With the controller dead, a replay records the dispatch that the nodes have made by themselves."""
+        """While it is down, record the dispatch that the nodes have made by themselves."""
         if not self.busy and self.dispatched_mw is not None:
-            trigger = self.triggers.trigger(self.network.now, patient=False) or "repair"
+            trigger = self.triggers.trigger(self.network.now, patient=False) or Trigger.REPAIR
             self._open(self.dispatched_mw, at_s, trigger)
         if self.busy:
             self._record(self._dispatcher.look_on(self.network.now))
 
     def miss_tick(self, at_s: float) -> None:
-        """With the controller dead, a replay records each tick as failed."""
+        """While it is down, record a tick as failed."""
         assert self._schedule is not None
         self._schedule.advance()
-        self._open(self.demand.served_mw(at_s) or 0.0, at_s, "schedule")
+        self._open(self.demand.served_mw(at_s) or 0.0, at_s, Trigger.SCHEDULE)
         self._record(self._dispatcher.abandon("The controller is down.", self.network.now))
 
     def step(self, timeout_s: float = math.inf) -> Dispatch | None:
         """Handle what comes within `timeout_s`, or sooner. Returns the dispatch that this ends, if any."""
         job, network, fleet = self._dispatcher.job, self.network, self.fleet
-        longest_s = 0.0 if job and job.request is None else 2 * self.timing.probe_s
+        longest_s = 0.0 if job and not job.request.number else 2 * self.timing.probe_s
         inbox = network.poll(max(min(timeout_s, longest_s), 0.0))
         now = network.now
         if now - self._stepped_at > self.timing.heartbeat_s:
@@ -251,10 +260,11 @@ class ControlLoop:
         if self.leadership is not None:
             self.leadership.keep_time(now, connected=network.connected)
             if not self.leadership.is_ours:
-                self.mute, self._dispatcher.job = True, None
-        if self.mute:
-            self.planning.coordinator.job = None
-        finished = None if self.mute else self._speak(now, gone)
+                self.turn(Turn.GIVE_WAY)
+                self._dispatcher.job = None
+        if not self.is_in_charge:
+            self.planning.job = None
+        finished = self._speak(now, gone) if self.is_in_charge else None
         self.reporter.pass_on_posted()
         if finished is not None:
             return self._record(finished)
@@ -267,11 +277,11 @@ class ControlLoop:
         if self.leadership is not None and self.leadership.hears_rival(self.network.now):
             raise InputError("This controller stands by. Give the command to the one that runs the site.")
         if isinstance(command, SetMode) and command.unit in self.fleet.in_release_1():
-            raise InputError(f"The node of {command.unit} runs release 1, which has no modes. Upgrade it.")
+            raise InputError(old_releases.no_modes(command.unit))
 
     def _open(self, demand_mw: float, at_s: float, trigger: str) -> None:
-        options, speed = self.options, self.replay_speed
-        first_step_s = None if speed else options.interval_s
+        options, clock = self.options, self._clock
+        first_step_s = clock.before_first_s(options.interval_s)
         # A gap that an earlier move has still to close comes before any move for cost.
         behind_mw = sum(node.report.output_mw - node.report.measured_mw for node in self.fleet.nodes.values())
         is_on_time = abs(behind_mw) <= ON_TIME * abs(demand_mw)
@@ -283,12 +293,12 @@ class ControlLoop:
             seed=options.seed,
             rounds=options.rounds,
             move_cost=options.move_cost,
-            at_s=at_s if speed else None,
+            at_s=clock.stamp_s(at_s),
             step_s=first_step_s if self._finished_s is None else max(at_s - self._finished_s, 0.0),
-            base_loss_mw=options.losses.B00 if options.losses else 0.0,
+            base_loss_mw=options.base_loss_mw,
             horizon_s=options.interval_s,
-            wall_s=min(max(options.interval_s / speed(), 1.0), options.interval_s) if speed else None,
-            punctual=trigger == "schedule" and self.demand.source.is_known_ahead and is_on_time,
+            wall_s=clock.wall_s(options.interval_s),
+            punctual=trigger == Trigger.SCHEDULE and self.demand.source.is_known_ahead and is_on_time,
             deadline_s=options.deadline_s,
             reserve=options.reserve_order(demand_mw),
             modes=self.fleet.modes,
@@ -296,7 +306,7 @@ class ControlLoop:
                 unit: RunTime(
                     running=running, since_s=max(at_s - from_s, 0.0) if from_s > -math.inf else None
                 )
-                for unit, (running, from_s) in self.run_times.items()
+                for unit, (running, from_s) in self.fleet.run_times.items()
             },
         )
         self._begun = (at_s, trigger)
@@ -309,14 +319,14 @@ class ControlLoop:
         self._finished_s = self._finished_s if failed else at_s
         self._failures = self._failures + 1 if failed else 0
         dispatch = self.reporter.record(finished, at_s, trigger, self._skip_ticks(now_s))
-        # Once nothing moves, release 1's windows are left to grow, as a wide one may clear a prohibited zone.
+        # Once nothing moves, such windows are left to grow, as a wide one may clear a prohibited zone.
         is_ramping = (
             abs(result.imbalance_mw) > negligible_mw(result.demand_mw)
-            and (trigger != "catch_up" or dispatch.moved_mw > MOVED_MW)
+            and (trigger != Trigger.CATCH_UP or dispatch.moved_mw > AT_MW)
             and bool(self.fleet.in_release_1())
         )
         wait_s = CATCH_UP_S * 2 ** min(max(self._failures - 1, 0), 20)
-        self._catch_up_s = now_s + wait_s if (failed or is_ramping) and not self.mute else math.inf
+        self._catch_up_s = now_s + wait_s if (failed or is_ramping) and self.is_in_charge else math.inf
         return dispatch
 
     def _skip_ticks(self, at_s: float) -> int:
@@ -326,9 +336,9 @@ class ControlLoop:
         if isinstance(item, Report):
             if self.fleet.receive(item, now):
                 self._dispatcher.note(item)
-                self._note_run_time(item)
+                self.fleet.note_run_time(item, self._clock())
         elif isinstance(item, PlanReport):
-            self.planning.coordinator.note(item, now)
+            self.planning.note(item, now)
         elif isinstance(item, Stranger):
             self.fleet.note_stranger(item.unit, item.version, now)
         elif isinstance(item, Estimate):
@@ -341,29 +351,19 @@ class ControlLoop:
         elif item is None:
             self.fleet.dropped += 1
 
-    def _note_run_time(self, report: Report) -> None:
-        """A node that has restarted, and has had no request yet, knows less of it than we do."""
-        told, known = report.status and report.status.run_time, self.run_times.get(report.sender)
-        if told and (known is None or known[0] != told.running):
-            since_s = told.since_s if known is None or report.request else 0.0
-            self.run_times[report.sender] = (
-                told.running,
-                -math.inf if since_s is None else self._clock() - since_s,
-            )
-
     def _speak(self, now: float, gone: Sequence[str]) -> Finished | None:
         dispatcher, job = self._dispatcher, self._dispatcher.job
         if (
             job is not None
             and not self.network.connected
-            and (job.request is None or not self.fleet.online())
+            and (not job.request.number or not self.fleet.online())
         ):
             return dispatcher.abandon("The broker cannot be reached.", now)
         finished = dispatcher.advance(now, gone)
-        requests: list[Message] = [*dispatcher.outbox, *self.planning.advance(now)]
-        for request in requests:
-            self.network.publish(request)
-        dispatcher.outbox.clear()
+        self.planning.advance(now)
+        for coordinator in (dispatcher, self.planning):
+            for request in coordinator.take_requests():
+                self.network.publish(request)
         if now >= self._pulse_at:
             self._pulse_at = now + self.timing.heartbeat_s
             name = self.leadership.name if self.leadership else None

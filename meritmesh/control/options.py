@@ -27,15 +27,7 @@ class DispatchOptions:
     reserve: Reserve | None = None
 
     def reserve_order(self, demand_mw: float) -> ReserveOrder | None:
-        reserve = self.reserve
-        if reserve is None:
-            return None
-        return ReserveOrder(
-            mw=max(reserve.needed_mw(demand_mw, 0.0), 0.0),
-            share_of_variable=reserve.share_of_variable,
-            within_s=reserve.within,
-            hold_s=reserve.hold,
-        )
+        return self.reserve.order(demand_mw) if self.reserve else None
 
     def plan_request(self, fleet: int, forecast: Forecast, step_s: float) -> PlanRequest:
         return PlanRequest(
@@ -47,8 +39,12 @@ class DispatchOptions:
             available_mw=forecast.available_mw,
             reserve=self.reserve_order(0.0),
             reserve_of_demand=self.reserve.share_of_demand if self.reserve else 0.0,
-            base_loss_mw=self.losses.B00 if self.losses else 0.0,
+            base_loss_mw=self.base_loss_mw,
         )
+
+    @property
+    def base_loss_mw(self) -> float:
+        return self.losses.B00 if self.losses else 0.0
 
     def loss_mw(self, outputs_mw: list[float]) -> float:
         return self.losses.loss_mw(outputs_mw) if self.losses else 0.0

@@ -1,15 +1,18 @@
 """What a running controller tells its listeners: the terminal, the historian and the HMI."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Annotated, Any, Literal, Protocol
 
 from meritmesh.case import Case
 from meritmesh.model.allowed import Interval
+from meritmesh.model.channels import FLEET_BAND, Channel, PlantChannels, fleet_power, unit_power
 from meritmesh.model.plant import PlantState
 from meritmesh.model.results import Result
 from meritmesh.model.states import Mode
 from meritmesh.model.topology import Graph
+from meritmesh.model.values import value
 from meritmesh.planning.result import Planned
+from meritmesh.units.generator import Generator
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +43,16 @@ class RunInfo:
     scenario: dict[str, Any] | None = None
     """In a replay: a scenario document that repeats the run, with its case and its load written out."""
 
+    @property
+    def skips_time(self) -> bool:
+        """Whether its clock jumps over the time in which nothing happens."""
+        return self.mode != "site"
+
+    @property
+    def is_unattended(self) -> bool:
+        """Whether it must go on without its HMI, as nobody is there to start it again."""
+        return self.mode == "site"
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Dispatch:
@@ -47,6 +60,7 @@ class Dispatch:
 
     at_s: float
     trigger: str
+    """A `Trigger`, or one that a newer node has asked for."""
     result: Result
     unreachable: tuple[str, ...] = ()
     measured: dict[str, float] = field(default_factory=dict)
@@ -114,30 +128,34 @@ class Action:
     text: str
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class UnitView:
+@value
+class UnitView(PlantChannels):
     online: bool
     plant: PlantState
-    setpoint_mw: float
-    """What it counts for: where its move ends."""
-    measured_mw: float
+    setpoint_mw: Annotated[float, unit_power("Target", "The target of the unit's move.", "setpoint")]
+    measured_mw: Annotated[float, unit_power("Measured", "The measured output.", "output")]
     fuel: str | None
     links_down: tuple[str, ...]
+    kind: str = Generator.name
     state: str | None = None
-    """A `UnitState`. This and all below are None for a release-1 node."""
+    """A `UnitState`, if its node says."""
     mode: Mode = "auto"
     manual_mw: float | None = None
-    register_mw: float | None = None
-    """The setpoint that was last written to its plant."""
-    ceiling_mw: float | None = None
-    floor_mw: float | None = None
+    held_by: str | None = None
+    """The reason of the limit that binds."""
+    held_until_s: float | None = None
+    """When that limit ends, if it is a minimum time."""
     crossing: bool = False
-    available_mw: float | None = None
     variable: bool = False
-    soc: float | None = None
     reserve_mw: float | None = None
     advice: str | None = None
     """`start` or `stop`, from a node that may not write either."""
+
+
+_UNSERVED = Channel(
+    "Not served", "MWh", "The measured shortfall.", "unserved_megawatt_hours_total", FLEET_BAND / 60
+)
+"""Its dead band is that of a power, kept up for a minute."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -145,9 +163,9 @@ class Snapshot:
     """The fleet as the controller sees it, a few times a second and after each dispatch."""
 
     at_s: float
-    demand_mw: float | None
-    generation_mw: float
-    loss_mw: float
+    demand_mw: Annotated[float | None, fleet_power("Demand", "The demand.", "demand")]
+    generation_mw: Annotated[float, fleet_power("Generation", "The measured generation.", "generation")]
+    loss_mw: Annotated[float, Channel("Losses", "MW", "The losses.", "loss_megawatts")]
     method: str
     units: dict[str, UnitView]
     """The units that have ever reported."""
@@ -160,12 +178,17 @@ class Snapshot:
     dropped_messages: int = 0
     finished: bool = False
     """The last snapshot of a run."""
-    imbalance_mw: float | None = None
-    """As measured at the plants: generation - demand - loss."""
-    unserved_mwh: float = 0.0
-    """The measured shortfall, summed since this controller started."""
-    reserve_mw: float | None = None
-    reserve_needed_mw: float | None = None
+    imbalance_mw: Annotated[
+        float | None, fleet_power("Imbalance", "Measured generation - demand - loss.", "measured_imbalance")
+    ] = None
+    unserved_mwh: Annotated[float, _UNSERVED] = 0.0
+    """Since this controller started."""
+    reserve_mw: Annotated[
+        float | None, fleet_power("Reserve", "The reserve that the units give.", "reserve")
+    ] = None
+    reserve_needed_mw: Annotated[
+        float | None, fleet_power("Reserve needed", "The reserve that is needed.", "reserve_needed")
+    ] = None
     standing_by: bool = False
 
 

@@ -1,17 +1,19 @@
 """What the control loop tells its listeners: dispatches, events, snapshots and alarms."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from meritmesh.control.alarms import AlarmList
 from meritmesh.control.balance import BalanceWatch
+from meritmesh.control.clock import ControlClock
 from meritmesh.control.dispatcher import Finished
 from meritmesh.control.records import Dispatch, Event, Listener, Record, Snapshot
 from meritmesh.control.troubles import troubles_of
 from meritmesh.control.views import dispatch_record, reserve_mw, reserve_needed_mw, unit_views
 from meritmesh.model.quantities import format_power
 from meritmesh.model.results import Result, negligible_mw
+from meritmesh.model.states import UnitState
 
 if TYPE_CHECKING:
     from meritmesh.control.loop import ControlLoop
@@ -21,14 +23,10 @@ LINGER_S = 30.0
 
 
 class Reporter:
-    def __init__(
-        self, loop: "ControlLoop", clock: Callable[[], float], first_mw: Mapping[str, float]
-    ) -> None:
+    def __init__(self, loop: "ControlLoop", clock: ControlClock, first_mw: Mapping[str, float]) -> None:
         self.listeners: list[Listener] = []
         self.alarms = AlarmList(clock, self.tell)
         self.balance = BalanceWatch()
-        self.dress: Callable[[Snapshot], Snapshot] = lambda snapshot: snapshot
-        """Lets the loop's owner add what only it knows to each snapshot."""
         self._loop, self._clock = loop, clock
         self._last_setpoints = first_mw
         self._events: list[str] = []
@@ -75,23 +73,23 @@ class Reporter:
         imbalance_mw = None
         if demand_mw is not None and loop.dispatched_mw is not None and loop.network.connected:
             imbalance_mw = generation_mw - loss_mw - demand_mw
-            ramping = any(
-                node.online and node.report.status and node.report.status.closing
-                for node in fleet.nodes.values()
-            )
+            ramping = any(node.online and node.status.closing for node in fleet.nodes.values())
             self.balance.note(at_s, generation_mw - loss_mw, demand_mw, ramping=ramping, short=self._is_short)
         self._raise_alarms(at_s, imbalance_mw)
         if not self.listeners:
             return
+        speed, paused = self._clock.pace
         snapshot = Snapshot(
             at_s=at_s,
             demand_mw=demand_mw,
             generation_mw=generation_mw,
             loss_mw=loss_mw,
             method=loop.options.method,
-            units=unit_views(fleet),
+            units=unit_views(fleet, at_s),
             dispatching=loop.busy,
             broker_up=loop.network.connected,
+            paused=paused,
+            speed=speed,
             missed_ticks=self._missed_ticks,
             dropped_messages=fleet.dropped,
             finished=finished,
@@ -101,7 +99,7 @@ class Reporter:
             reserve_needed_mw=reserve_needed_mw(fleet, loop.options.reserve, demand_mw),
             standing_by=loop.leadership is not None and loop.leadership.hears_rival(loop.network.now),
         )
-        self.tell(self.dress(snapshot))
+        self.tell(snapshot)
 
     def _load_mw(self, at_s: float) -> float | None:
         """A load that is looked at only at the ticks stands in between."""
@@ -115,10 +113,12 @@ class Reporter:
         """Ramping after a step is no alarm: the units are on their way, and have the room."""
         if abs(result.imbalance_mw) <= negligible_mw(result.demand_mw):
             return None
-        reports, needed_mw = self._loop.fleet.reports().values(), result.demand_mw + result.loss_mw
-        low_mw = sum(report.status.low_mw if report.status else -math.inf for report in reports)
-        high_mw = sum(report.status.high_mw if report.status else math.inf for report in reports)
-        is_ramping = any(report.ramp_limited for report in reports) and moved_mw > 0
+        nodes, needed_mw = self._loop.fleet.nodes.values(), result.demand_mw + result.loss_mw
+        low_mw, high_mw = (
+            sum(node.status.low_mw for node in nodes),
+            sum(node.status.high_mw for node in nodes),
+        )
+        is_ramping = any(node.report.ramp_limited for node in nodes) and moved_mw > 0
         if result.status == "infeasible" and is_ramping and low_mw <= needed_mw <= high_mw:
             return None
         amount = self._power(result.imbalance_mw, signed=True)
@@ -130,7 +130,7 @@ class Reporter:
             reserve_needed_mw(loop.fleet, loop.options.reserve, demand_mw),
             dispatch.reserve_mw,
         )
-        is_starting = any(status.state == "starting" for status in loop.fleet.statuses().values())
+        is_starting = any(status.state == UnitState.STARTING for status in loop.fleet.statuses().values())
         if (
             needed_mw is None
             or given_mw is None

@@ -2,14 +2,10 @@
 
 from meritmesh.fleet import Fleet
 from meritmesh.model.results import negligible_mw
+from meritmesh.model.states import UnitState
+from meritmesh.model.triggers import ON_ENTERING, Trigger
+from meritmesh.protocol.old_releases import status_in
 from meritmesh.protocol.timing import Timing
-
-PLANT_TRIGGERS = {
-    "tripped": "unit_trip",
-    "running": "unit_return",
-    "stuck": "plant_stuck",
-    "silent": "plant_silent",
-}
 
 
 class RedispatchTriggers:
@@ -39,7 +35,7 @@ class RedispatchTriggers:
         )
 
     def trigger(self, now: float, *, patient: bool = True) -> str | None:
-        """Why a dispatch is needed now, if one is.
+        """Why a dispatch is needed now, if one is. A newer node may ask for one that is no `Trigger` here.
 
         A plant's change is urgent. Nodes and links come back a few at a time, so if `patient`, it waits
         until they all have, or none has for a while.
@@ -56,38 +52,35 @@ class RedispatchTriggers:
 
     def _plant_change(self) -> str | None:
         for unit, node in self._fleet.nodes.items():
-            status, was = node.report.status, self._before[unit].status
+            status, was = node.status, status_in(self._before[unit])
             # What a unit asked of a dispatch that failed is left to the next try.
-            if (
-                node.online
-                and status
-                and status.asks
-                and not (self._failed and was and was.asks == status.asks)
-            ):
+            if node.online and status.asks and not (self._failed and was.asks == status.asks):
                 return status.asks
             if node.report.plant != self._before[unit].plant:
-                return PLANT_TRIGGERS[node.report.plant]
+                return ON_ENTERING[UnitState(node.report.plant)]
         return None
 
-    def _return(self) -> str | None:
+    def _return(self) -> Trigger | None:
         fleet = self._fleet
         nodes, graph = fleet.nodes, fleet.live_graph()
         if any(nodes[unit].report.boot != self._before[unit].boot for unit in graph):
-            return "node_restart"
+            return Trigger.NODE_RESTART
         if not self._online and self._failed:
-            return "broker_return"
+            return Trigger.BROKER_RETURN
         if not self._online.issuperset(graph):
-            return "node_return"
+            return Trigger.NODE_RETURN
         for unit, neighbours in graph.items():
             attempt = nodes[unit].report.attempt
             if not self._failed and any(nodes[other].report.attempt != attempt for other in neighbours):
-                return "heal"
+                return Trigger.HEAL
         return None
 
-    def _drift(self) -> str | None:
+    def _drift(self) -> Trigger | None:
         nodes = self._fleet.nodes
         moved_mw = sum(
             abs(nodes[unit].report.output_mw - was.output_mw) for unit, was in self._before.items()
         )
         slack_mw = negligible_mw(sum(was.output_mw for was in self._before.values()))
-        return "repair" if moved_mw > slack_mw / 2 or (self._failed and self.have_nodes_acted()) else None
+        return (
+            Trigger.REPAIR if moved_mw > slack_mw / 2 or (self._failed and self.have_nodes_acted()) else None
+        )

@@ -4,6 +4,7 @@ from meritmesh.fleet import Fleet, NodeStatus
 from meritmesh.model.quantities import format_power
 from meritmesh.model.states import UnitState
 from meritmesh.model.topology import name_some
+from meritmesh.protocol import old_releases
 from meritmesh.protocol.messages import VERSION, ModeOrder, Report
 
 PLANT_TROUBLE = {
@@ -32,10 +33,9 @@ def troubles_of(
         advice = "Stop its node, or restart the controller with a configuration that has it."
         found["unknown"] = (f"{fleet.unknown[0]!r} reports, but is no unit of this fleet. {advice}", None)
     if old := fleet.in_release_1():
-        sequel = "so the fleet dispatches as release 1 did: no paced moves, crossings, starts or plans"
-        found["release_1"] = (f"{name_some(old)} still run{'s' * (len(old) == 1)} release 1, {sequel}.", None)
+        found["release_1"] = (old_releases.mixed_fleet_alarm(old), None)
     # A node that has just died is cut off too, but does not say so itself.
-    parts = [part for part in fleet.islands() if any(fleet.nodes[unit].report.links_down for unit in part)]
+    parts = [part for part in fleet.groups() if any(fleet.nodes[unit].report.links_down for unit in part)]
     if len(parts) > 1:
         apart = [unit for part in parts[1:] for unit in part]
         found["split"] = (f"The network is split: {name_some(apart)} cannot reach the rest.", None)
@@ -43,18 +43,18 @@ def troubles_of(
 
 
 def _of_plant(report: Report, order: ModeOrder, capacity_mw: float) -> dict[str, str]:
-    unit, status, found = report.sender, report.status, {}
-    state = status.state if status else report.plant
+    unit, status, found = report.sender, old_releases.status_in(report), {}
+    state = status.state
     is_by_order = (state, order.mode) in ((UnitState.TRIPPED, "out"), (UnitState.LOCAL, "local"))
     if state in PLANT_TROUBLE and not is_by_order:
-        cause = status.detail.partition(": ")[2] if status and status.detail else ""
+        cause = status.detail.partition(": ")[2] if status.detail else ""
         found["plant"] = f"{unit} {PLANT_TROUBLE[UnitState(state)]}{f': {cause[:300]}' if cause else ''}."
-    elif status is not None:
+    else:
         limits = (("less", status.floor_mw), ("more", status.ceiling_mw))
         shown = [f"no {word} than {format_power(mw, capacity_mw)}" for word, mw in limits if mw is not None]
         if shown:
             found["plant"] = f"{unit} gives {' and '.join(shown)}, whatever it is asked."
-    if status is not None and status.advice:
+    if status.advice:
         found["advice"] = f"{unit} should {status.advice[:20]} now. Its node may not do that itself."
     return found
 

@@ -1,22 +1,32 @@
 """The fleet as the listeners are shown it."""
 
+from dataclasses import replace
+
 from meritmesh.control.dispatcher import Finished
 from meritmesh.control.records import Dispatch, UnitView
 from meritmesh.fleet import Fleet
+from meritmesh.model.channels import plant_channels
+from meritmesh.protocol import old_releases
 from meritmesh.protocol.messages import ModeOrder
 from meritmesh.rules.reserve import Reserve
 
 AUTO = ModeOrder()
 
 
-def unit_views(fleet: Fleet) -> dict[str, UnitView]:
+def unit_views(fleet: Fleet, at_s: float) -> dict[str, UnitView]:
     """Of the units that have ever reported, or have been given a mode."""
     views = {}
     for unit, node in fleet.nodes.items():
-        report, status, order = node.report, node.report.status, fleet.modes.get(unit, AUTO)
+        report, status, order = node.report, node.status, fleet.modes.get(unit, AUTO)
         if node.lives.boot is None and order is AUTO:
             continue
-        views[unit] = UnitView(
+        until_s = None
+        if status.held_for_s is not None and unit in fleet.run_times:
+            until_s = fleet.run_times[unit][1] + status.held_for_s
+        is_held = node.online and (until_s is None or at_s < until_s)
+        view = UnitView(
+            **plant_channels(status),
+            kind=status.kind,
             online=node.online,
             plant=report.plant,
             setpoint_mw=report.output_mw,
@@ -25,22 +35,21 @@ def unit_views(fleet: Fleet) -> dict[str, UnitView]:
             links_down=report.links_down,
             mode=order.mode,
             manual_mw=order.mw,
-            state=status.state if status else None,
-            register_mw=status.register_mw if status else None,
-            ceiling_mw=status.ceiling_mw if status else None,
-            floor_mw=status.floor_mw if status else None,
-            crossing=status is not None and status.crossing,
-            available_mw=status.available_mw if status else None,
-            variable=status is not None and status.variable,
-            soc=status.soc if status else None,
-            reserve_mw=status.reserve_mw if status else None,
-            advice=status.advice if status else None,
+            state=status.state,
+            held_by=status.held_by if is_held else None,
+            held_until_s=until_s if is_held else None,
+            crossing=status.crossing,
+            variable=status.variable,
+            reserve_mw=status.reserve_mw,
+            advice=status.advice,
         )
+        unknown = old_releases.unknown_in(report)
+        views[unit] = replace(view, **unknown) if unknown else view
     return views
 
 
 def reserve_mw(fleet: Fleet) -> float | None:
-    """What the units that are heard give. It is not known while some run release 1."""
+    """What the units that are heard give, if they all say."""
     heard = [node.report.status for node in fleet.nodes.values() if node.online]
     return sum(status.reserve_mw for status in heard if status) if all(heard) else None
 
@@ -48,8 +57,8 @@ def reserve_mw(fleet: Fleet) -> float | None:
 def reserve_needed_mw(fleet: Fleet, reserve: Reserve | None, demand_mw: float | None) -> float | None:
     if reserve is None or demand_mw is None:
         return None
-    variable = (unit for unit, status in fleet.statuses().items() if status.variable)
-    return reserve.needed_mw(demand_mw, sum(fleet.nodes[unit].report.output_mw for unit in variable))
+    variable_mw = sum(fleet.nodes[unit].report.output_mw for unit in fleet.following_weather())
+    return reserve.needed_mw(demand_mw, variable_mw)
 
 
 def dispatch_record(
@@ -61,7 +70,7 @@ def dispatch_record(
     missed_ticks: int,
     events: list[str],
 ) -> Dispatch:
-    statuses, reports = fleet.statuses(), fleet.reports()
+    statuses, reports = {unit: node.status for unit, node in fleet.nodes.items()}, fleet.reports()
     return Dispatch(
         at_s=at_s,
         trigger=trigger,
@@ -72,10 +81,10 @@ def dispatch_record(
         missed_ticks=missed_ticks,
         events=tuple(events),
         crossing=tuple(unit for unit, status in statuses.items() if status.crossing),
-        running={unit: r.status.running if r.status else r.plant != "tripped" for unit, r in reports.items()},
+        running={unit: status.running for unit, status in statuses.items()},
         soc={unit: status.soc for unit, status in statuses.items() if status.soc is not None},
         reserve_mw=reserve_mw(fleet),
         available={
-            unit: s.available_mw for unit, s in statuses.items() if s.variable and s.available_mw is not None
+            unit: mw for unit in fleet.following_weather() if (mw := statuses[unit].available_mw) is not None
         },
     )

@@ -33,6 +33,7 @@ from meritmesh.model.load import LoadCurve
 from meritmesh.model.look_ahead import ForecastCurves
 from meritmesh.model.topology import Graph, build_graph, name_some
 from meritmesh.scenario import LoadedScenario
+from meritmesh.units.unit import kind_of
 
 
 def read_scenario(source: str | os.PathLike[str]) -> LoadedScenario:
@@ -130,7 +131,7 @@ def _available(
         _check_units((unit,), graph, document, "available", unit)
         curves[unit] = axis.available(unit, series)
     for each in case.units:
-        if each.variable and each.id not in curves:
+        if kind_of(each).follows_weather and each.id not in curves:
             problem = f"{each.id} is variable, and nothing says what it has available."
             raise document.error(f"{problem} Add it to `available`.", "available" if curves else "case")
     return curves

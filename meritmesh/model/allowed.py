@@ -48,12 +48,21 @@ class AllowedSet:
     def __contains__(self, mw: float) -> bool:
         return any(low <= mw <= high for low, high in self.intervals)
 
+    def __and__(self, other: "AllowedSet") -> "AllowedSet":
+        if len(other.intervals) == 1:
+            return self.within(*other.intervals[0])
+        return AllowedSet(tuple(part for each in other.intervals for part in self.within(*each).intervals))
+
     def within(self, low: float, high: float) -> "AllowedSet":
         """The part between `low` and `high`, which may be empty."""
         if not self.intervals or (low <= self.intervals[0][0] and self.intervals[-1][1] <= high):
             return self
         cut = [(max(start, low), min(end, high)) for start, end in self.intervals]
         return AllowedSet(tuple([(start, end) for start, end in cut if start <= end]))
+
+    def towards(self, low: float, high: float) -> "AllowedSet":
+        """The part between the two, or else the one output that is nearest."""
+        return self.within(low, high) or AllowedSet.only(self.nearest((low + high) / 2))
 
     def nearest(self, mw: float) -> float:
         """The allowed output closest to `mw`."""

@@ -1,15 +1,14 @@
 """What a plant says of itself, and what an agent is told of it."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import field
+from typing import Literal, NamedTuple, Protocol
+
+from meritmesh.model.channels import PlantChannels
+from meritmesh.model.values import value
 
 PlantState = Literal["running", "tripped", "stuck", "silent"]
 """A `stuck` plant does not follow its setpoint, and a `silent` one does not answer."""
-
-SILENT_HOLD_S = 60.0
-"""How long a battery or a variable unit that is not heard is taken to hold its output. After that it counts
-as 0 MW, since its charge or its sun cannot be known, and a revert timer has then ended its setpoint."""
 
 
 class Ramp(NamedTuple):
@@ -25,6 +24,16 @@ class Ramp(NamedTuple):
         """How long this change takes. A plant that cannot move that way is not waited for."""
         rate = self.towards(change_mw)
         return abs(change_mw) / rate if rate else 0.0
+
+
+class Store(Protocol):
+    """The energy that a plant draws on."""
+
+    @property
+    def soc(self) -> float:
+        """The charge at first, from 0 to 1."""
+
+    def soc_change(self, mw: float, seconds: float) -> float: ...
 
 
 class Measurement(NamedTuple):
@@ -44,23 +53,16 @@ class Measurement(NamedTuple):
     """A battery's charge, from 0 to 1."""
 
 
-@dataclass(frozen=True, slots=True)
-class Reading:
+@value
+class Reading(PlantChannels):
     """What has been made of a plant's measurements. Unless it is `running`, the unit counts as fixed."""
 
-    output_mw: float
-    state: PlantState = "running"
+    output_mw: float = field(kw_only=False)
+    state: PlantState = field(default="running", kw_only=False)
     unset: bool = False
     """A simulated plant with no p0 and no setpoint yet: its first dispatch has no ramp window."""
     settled_mw: float | None = None
     """Where the plant stands, free of noise, while it follows no move. Each new value ends the last move."""
-    register_mw: float | None = None
-    """The setpoint that was last written."""
-    ceiling_mw: float | None = None
-    """It has been seen to give no more than this."""
-    floor_mw: float | None = None
-    available_mw: float | None = None
-    soc: float | None = None
     local: bool = False
     fault: bool | None = None
     alarm: str | None = None

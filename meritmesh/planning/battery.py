@@ -1,6 +1,7 @@
 """The schedules of a battery. Energy is in MWh, at the end of each step."""
 
 import math
+from typing import Self
 
 import numpy as np
 
@@ -57,6 +58,10 @@ class BatteryScheduler(Scheduler):
             else:
                 # A battery that runs full or empty stops at once, whatever its ramps.
                 self.level_now = min(max(self.level_now, -self.up_mw), self.down_mw)
+
+    @property
+    def as_store(self) -> Self:
+        return self
 
     def gain(self, mw: Floats) -> Floats:
         """The MWh that a step at each output adds to the charge."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
-from meritmesh.planning.battery import BatteryScheduler
 from meritmesh.planning.candidates import Candidates, appraise
 from meritmesh.planning.group import PlanGroup
 from meritmesh.planning.interior import DUAL_DAMPING, Column, Iterate, LocalProblem
@@ -47,8 +46,8 @@ def _close_batch(group: PlanGroup, unit: Scheduler, mw: Floats, running: Flags) 
     if unit.fleet.batteries:
         # Against a surplus, the convex problem lets a battery charge and discharge at once. No battery can.
         excess = np.zeros(len(mw))
-        if isinstance(unit, BatteryScheduler):
-            excess = unit.energy(mw).max(axis=1) - unit.most_mwh
+        if store := unit.as_store:
+            excess = store.energy(mw).max(axis=1) - store.most_mwh
         again = (yield from group.greatest(excess)) > NEGLIGIBLE * unit.fleet.mw / 4
         if again.any():
             start = unit.legalise(mw[again], running[again])

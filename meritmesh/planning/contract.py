@@ -16,7 +16,8 @@ from meritmesh.limits import MAX_PLAN_STEPS
 from meritmesh.methods.contract import LossShare
 from meritmesh.model.curves import Floats
 from meritmesh.rules.reserve import Reserve
-from meritmesh.units.unit import Unit
+from meritmesh.units.kind import Kind
+from meritmesh.units.unit import Unit, kind_of
 
 BREATHE = ""
 """Yielded between slices of computing: the planner waits for nobody, and can go on at the next turn."""
@@ -41,13 +42,9 @@ class UnitNow:
     @classmethod
     def of(cls, unit: Unit) -> "UnitNow":
         """The state that the unit's case gives it."""
-        rules = unit.commitment
-        return cls(
-            running=rules.running if rules else True,
-            since_s=rules.since_s if rules else math.inf,
-            output_mw=unit.p0,
-            soc=unit.storage.soc if unit.storage else None,
-        )
+        kind = kind_of(unit)
+        soc = kind.store.soc if kind.store else None
+        return cls(running=kind.runs_at_first, since_s=kind.since_s, output_mw=unit.p0, soc=soc)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -126,6 +123,10 @@ class PlanTask:
     """The unit's last plan. Some units may have one while others have not."""
     shift_steps: int = 0
     """How many of that plan's steps have passed."""
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.unit)
 
     @property
     def steps(self) -> int:

@@ -1,7 +1,8 @@
-"""The schedules of a generator: one that always runs, one that starts and stops, or a variable one."""
+"""The schedules of a unit that stores nothing. It may start and stop, or have only what is available."""
 
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from meritmesh.planning.scheduler import EDGE_MW, Incentive, Scheduler
 from meritmesh.planning.shape import CostShape, Flags, distinct, thinned
 from meritmesh.planning.survey import Survey
 from meritmesh.planning.switching import Switching
+from meritmesh.units.generator import Commitment
 
 EVEN_POINTS, MOST_EVEN_POINTS, MOST_CORNERS = 40, 160, 32
 """The grid has evenly spread outputs, more of them for a slow unit, and the corners of the cost."""
@@ -27,22 +29,23 @@ an answer even where a derate leaves no lawful one."""
 
 
 class GeneratorScheduler(Scheduler):
-    def __init__(self, task: PlanTask, shape: CostShape, fleet: Survey) -> None:
+    def __init__(
+        self, task: PlanTask, shape: CostShape, fleet: Survey, starts: Commitment | None = None
+    ) -> None:
         super().__init__(task, shape, fleet)
-        unit, is_free = task.unit, task.fixed_mw is None
+        kind, is_free = task.kind, task.fixed_mw is None
         self.can_run = self.ceiling_mw >= shape.low - EDGE_MW
         if task.fixed_mw == 0:
             self.can_run[:] = False
         self.top_mw = shape.at_most(self.ceiling_mw)
-        self.switching = None
-        if unit.commitment is not None and is_free:
+        if starts is not None:
             self.level_now = self.level_now if task.now.running else shape.low
-            self.switching = Switching(task, unit.commitment, self.can_run, self._steps_to_stop())
+            self.switching = Switching(task, starts, self.can_run, self._steps_to_stop())
 
-        self.variable_share = task.reserve.share_of_variable if task.reserve and unit.variable else 0.0
+        self.variable_share = task.reserve.called_for(kind) if task.reserve else 0.0
         self._most_reserve_mw = 0.0
         if task.reserve is not None and is_free:
-            self._most_reserve_mw = task.reserve.given_mw(unit, shape.low, shape.high, task.ramp_minutes)
+            self._most_reserve_mw = task.reserve.given_mw(task.unit, shape.low, shape.high, task.ramp_minutes)
         self.knee_mw = self.ceiling_mw - self._most_reserve_mw
         """Above this output, each MW more is a MW of reserve less."""
 
@@ -60,6 +63,10 @@ class GeneratorScheduler(Scheduler):
         self._outputs = np.minimum(grid, self.top_mw[:, None])
         self._costs = shape.over(self._outputs)
         self._reserves = self._running_reserve(self._outputs.T).T
+
+    @property
+    def as_generator(self) -> Self:
+        return self
 
     def cost(self, mw: Floats, running: Flags) -> Floats:
         fuel = self.shape.over(mw) * running * self.task.hours

@@ -4,21 +4,12 @@ A dispatch stays a one-step problem with its proof, and follows the real load. T
 unit runs, which outputs keep its later steps in reach, and what the future costs.
 """
 
-import math
 from dataclasses import dataclass
 
 from meritmesh.model.curves import Surcharge
+from meritmesh.model.tolerances import steps_passed
 from meritmesh.planning.contract import UnitPlan
-from meritmesh.units.battery import Storage
-from meritmesh.units.unit import Unit
-
-TILT = 0.02
-"""Charge below the planned is worth this share more, and charge above it this share less. The plan's value is
-often a running set's marginal cost exactly, and the tie would else leave the battery anywhere."""
-
-LEAST_VALUE = 10.0
-"""In $/MWh. Even charge that the plan has no use for gets the tilt of this value, or solar would be curtailed
-beside a battery with room."""
+from meritmesh.units.kind import Kind
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -37,7 +28,7 @@ class Guidance:
 
 
 def guide(
-    unit: Unit,
+    kind: Kind,
     plan: UnitPlan,
     *,
     step_s: float,
@@ -50,13 +41,13 @@ def guide(
 
     `soc` is a battery's charge now. Without it, the battery is taken to be where the plan has it.
     """
-    steps, step = len(plan.output_mw), math.floor(max(at_s, 0.0) / step_s + 1e-9)
+    steps, step = len(plan.output_mw), steps_passed(max(at_s, 0.0), step_s)
     if step >= steps:
         return None
-    running = plan.running[step]
+    unit, running = kind.unit, plan.running[step]
     switch = next((later for later in range(step + 1, steps) if plan.running[later] != running), None)
     low_mw, high_mw = (unit.p_min, unit.p_max) if running else (0.0, 0.0)
-    if running and step + 1 < steps and not unit.variable:
+    if running and step + 1 < steps and not kind.follows_weather:
         # The plan allows a whole step's ramp between two steps. So the unit must be within that of the next
         # step's output when this one ends, and has the dispatches until then to get there.
         next_mw = max(plan.output_mw[step + 1], unit.p_min)
@@ -65,10 +56,9 @@ def guide(
             low_mw = max(low_mw, next_mw - unit.ramp_up * share)
         if unit.ramp_down is not None:
             high_mw = min(high_mw, next_mw + unit.ramp_down * share)
-    surcharge = None
-    if unit.storage is not None and plan.charge_value is not None:
-        left_s = (step + 1) * step_s - at_s
-        surcharge = _value_of_charge(unit.storage, plan, step, left_s, max(dispatch_s, step_s / 4), soc)
+    # An error in the charge is made up over the rest of the step, but never in a rush at its end.
+    left_s = (step + 1) * step_s - at_s
+    surcharge = kind.planned_surcharge(plan, step, left_s, max(dispatch_s, step_s / 4), soc)
     planned_mw = plan.output_mw[step]
     return Guidance(
         running=running,
@@ -78,25 +68,3 @@ def guide(
         surcharge=surcharge,
         switch_in_s=None if switch is None else switch * step_s - at_s,
     )
-
-
-def _value_of_charge(
-    storage: Storage, plan: UnitPlan, step: int, left_s: float, least_s: float, soc: float | None
-) -> Surcharge:
-    """Convex, with a knee at 0 MW for the losses, and one at the output that leads back to the plan."""
-    assert plan.soc is not None and plan.charge_value is not None
-    knee_mw = plan.output_mw[step]
-    if soc is not None:
-        # An error in the charge is made up over the rest of the step, but never in a rush at its end.
-        error = plan.soc[step] - storage.soc_change(knee_mw, left_s) - soc
-        over_s = max(left_s, least_s)
-        knee_mw = storage.output_for(storage.soc_change(knee_mw, over_s) + error, over_s)
-    value = plan.charge_value[step]
-    margin = TILT * max(value, LEAST_VALUE)
-    spare, needed = max(value - margin, margin / 2), value + margin
-    charging, discharging = storage.charge_efficiency, 1 / storage.discharge_efficiency
-    if knee_mw < 0:
-        return Surcharge((knee_mw, 0.0), (spare * charging, needed * charging, needed * discharging))
-    if knee_mw > 0:
-        return Surcharge((0.0, knee_mw), (spare * charging, spare * discharging, needed * discharging))
-    return Surcharge((0.0,), (spare * charging, needed * discharging))

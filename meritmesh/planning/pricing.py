@@ -83,7 +83,7 @@ def stiffen(
         draft.price,
         draft.reserve_price,
     )
-    can_move = unit.shape.high > unit.shape.low or task.unit.commitment is not None
+    can_move = unit.shape.high > unit.shape.low or task.kind.can_stop
     for pull in stiffness[:, :, None] * fleet.price / fleet.span_mw:
         lots = group.own_draws.uniforms(1 if task.size > LARGE_FLEET else len(mw))
         answers = np.broadcast_to((lots < share) & can_move, len(mw))

@@ -1,6 +1,6 @@
 """The planner, as every unit of a group runs it.
 
-survey    the fleet's scales, and which kinds of unit it has
+survey    the fleet's scales, and what its units can do
 price     a price for each step, which each unit answers with a dynamic programme of its own
 stiffen   many schedules side by side are pulled towards balance
 close     with the starts fixed, the cheapest outputs that balance exactly
@@ -15,7 +15,6 @@ import numpy as np
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Floats, fixed_at
-from meritmesh.planning.battery import BatteryScheduler
 from meritmesh.planning.bodies import BODIES
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.contract import PlanStatus, PlanTask, PlanVerdict, UnitPlan
@@ -38,21 +37,21 @@ penalty, which says nothing of what a dispatch should pay."""
 
 
 def run(task: PlanTask, port: Port) -> Program[UnitPlan]:
-    group, shape, storage = PlanGroup(task, port), _shape(task), task.unit.storage
+    group, shape, store = PlanGroup(task, port), _shape(task), task.kind.store
     fleet = yield from survey(group, shape)
-    unit: Scheduler
-    if storage is not None and task.fixed_mw is None:
-        unit = BatteryScheduler(task, shape, fleet, storage)
-    else:
-        unit = GeneratorScheduler(task, shape, fleet)
+    unit = (
+        task.kind.scheduler(task, shape, fleet)
+        if task.fixed_mw is None
+        else GeneratorScheduler(task, shape, fleet)
+    )
     plan, priced = yield from PlanSearch(group, unit).run()
     verdict = yield from _judge(group, unit, plan, priced)
     group.report(1.0)
 
     mw, soc = plan.mw[0] + 0.0, None
-    if storage is not None:
-        changes = [storage.soc_change(each, task.step_s) for each in mw.tolist()]
-        soc = ((storage.soc if task.now.soc is None else task.now.soc) + np.cumsum(changes)).clip(0.0, 1.0)
+    if store is not None:
+        changes = [store.soc_change(each, task.step_s) for each in mw.tolist()]
+        soc = ((store.soc if task.now.soc is None else task.now.soc) + np.cumsum(changes)).clip(0.0, 1.0)
     charge_value = plan.charge_value[0].clip(0.0, DEAREST_CHARGE * fleet.penalty_price)
     return UnitPlan(
         output_mw=_series(mw),
@@ -61,7 +60,7 @@ def run(task: PlanTask, port: Port) -> Program[UnitPlan]:
         cost=float(unit.cost(plan.mw, plan.running).sum()),
         price=_series(plan.price[0]),
         reserve_price=_series(plan.reserve_price[0].clip(0.0, None)),
-        charge_value=_series(charge_value) if isinstance(unit, BatteryScheduler) else None,
+        charge_value=_series(charge_value) if unit.as_store else None,
         verdict=verdict if port.is_root else None,
     )
 
@@ -77,10 +76,10 @@ def _judge(group: PlanGroup, unit: Scheduler, plan: Candidates, priced: PlanDraf
     task, fleet, was_late = group.task, unit.fleet, group.is_late
     generators_mw, batteries_mw = np.zeros((2, task.steps))
     missing_mwh = 0.0
-    if isinstance(unit, BatteryScheduler):
-        batteries_mw, missing_mwh = unit.top_mw, max(unit.due_mwh[-1] - unit.energy(plan.mw[0])[-1], 0.0)
-    elif isinstance(unit, GeneratorScheduler):
-        generators_mw = unit.top_mw * unit.can_run
+    if store := unit.as_store:
+        batteries_mw, missing_mwh = store.top_mw, max(store.due_mwh[-1] - store.energy(plan.mw[0])[-1], 0.0)
+    elif generator := unit.as_generator:
+        generators_mw = generator.top_mw * generator.can_run
     (generators_mw, batteries_mw), missing, cost = yield from group.add_up(
         (np.stack([generators_mw, batteries_mw]), fleet.mw),
         ([missing_mwh], fleet.mw),

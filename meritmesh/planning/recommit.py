@@ -10,7 +10,6 @@ import numpy as np
 
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats, Indices
-from meritmesh.planning.battery import BatteryScheduler
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.generator import GeneratorScheduler
 from meritmesh.planning.group import PlanGroup, Repeated, Term
@@ -31,7 +30,7 @@ def recommit(
     reach, pooling = group.shared_draws.uniforms(2).tolist()
     leads = False
     if fleet.batteries:
-        lot = group.own_draws.uniforms(1) * isinstance(unit, BatteryScheduler)
+        lot = group.own_draws.uniforms(1) * (unit.as_store is not None)
         leads = bool(lot == (yield from group.greatest(lot)))
     terms = yield from _terms(group, unit, plan, variants, 1 + 3 * reach**2, leads, pooling < 0.6)
 
@@ -39,9 +38,9 @@ def recommit(
         mw, cost = sums[0].swapaxes(0, 1), sums[1].swapaxes(0, 1) - favour[..., None]
         supply = SupplyCurves(mw, cost, *sums[2].transpose(1, 2, 0))
         crossings = read_crossings(sums[3].transpose(2, 0, 1).copy(), fleet)
-        if isinstance(unit, BatteryScheduler):
-            stock = sums[4] + stock_of(unit, plan)
-            path = yield from path_with_charge(group, unit, supply, crossings, stock, wary=wary)
+        if store := unit.as_store:
+            stock = sums[4] + stock_of(store, plan)
+            path = yield from path_with_charge(group, store, supply, crossings, stock, wary=wary)
         else:
             path = yield from _path(group, fleet, supply, crossings)
         return path.astype(np.float64)
@@ -73,20 +72,22 @@ def _terms(
     mw, cost = np.zeros((2, *running.shape, fleet.rungs.size))
     reserves, stock = np.zeros((3, *running.shape)), np.zeros((7, task.steps))
     crossings = np.zeros((task.steps, len(running), len(running)))
-    if isinstance(unit, GeneratorScheduler):
-        low, high = _window(unit, plan, running, reach)
-        mw = unit.supply.clip(low[..., None], high[..., None]) * running[..., None]
-        cost = unit.shape.over(mw) * running[..., None] * task.hours + unit.change_cost(running)[..., None]
+    if generator := unit.as_generator:
+        low, high = _window(generator, plan, running, reach)
+        mw = generator.supply.clip(low[..., None], high[..., None]) * running[..., None]
+        cost = (
+            unit.shape.over(mw) * running[..., None] * task.hours + generator.change_cost(running)[..., None]
+        )
         reserves[0] = unit.reserve(low, running)
-        if task.unit.variable:
+        if task.kind.follows_weather:
             reserves[2] = (high - low) * running
         else:
-            reserves[1] = (unit.knee_mw.clip(low, high) - low) * running
+            reserves[1] = (generator.knee_mw.clip(low, high) - low) * running
         if unit.switching is not None:
             crossings = unit.switching.crossings(running)
-    elif isinstance(unit, BatteryScheduler) and not leads:
+    elif unit.as_store and not leads:
         if pools:
-            stock = stock_of(unit, plan)
+            stock = stock_of(unit.as_store, plan)
         else:
             mw += plan.mw[..., None]
             reserves[0] = unit.reserve(plan.mw, plan.running)
@@ -94,7 +95,7 @@ def _terms(
         delivered_mw, _ = yield from group.delivery(plan.mw)
         # Each unit's loss stays as planned, but for the change in a generator's output.
         mw += (delivered_mw - plan.mw)[..., None]
-        if isinstance(unit, GeneratorScheduler):
+        if generator:
             mw += (plan.delivery - 1)[..., None] * (mw - delivered_mw[..., None])
     pairs = write_crossings(crossings, fleet).reshape(task.steps, -1).T
     yield from group.breathe(30 * task.steps * len(variants) ** 2)

@@ -61,13 +61,15 @@ class Planned:
     starts_at_s: float
     """When its first step begins, which is at or before `at_s`."""
     trigger: str
-    """`schedule`, or the surprise that brought it forward."""
+    """A `PlanTrigger`: `schedule`, or the surprise that brought it forward."""
     plan: Plan
     """Its `demand_mw` is the forecast of the load."""
     forecast: str
     """Where the forecast came from: `perfect`, `history`, `file` or `topic`."""
     available_mw: dict[str, tuple[float, ...]]
     """The forecast of what each variable unit has, for each step."""
+    kinds: dict[str, str]
+    """The name of each unit's kind."""
 
 
 def assemble(

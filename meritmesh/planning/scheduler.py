@@ -5,6 +5,7 @@ The planner works on many schedules side by side. An array has a row for each, a
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,11 @@ from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.interior import Column, LocalProblem
 from meritmesh.planning.shape import CostShape, Flags
 from meritmesh.planning.survey import LOAD_WEIGHT, Survey, is_ramped, ramps_mw
+from meritmesh.planning.switching import Switching
+
+if TYPE_CHECKING:
+    from meritmesh.planning.battery import BatteryScheduler
+    from meritmesh.planning.generator import GeneratorScheduler
 
 EDGE_MW = 1e-7
 """A ramp or a limit may be passed by this much, for rounding."""
@@ -54,6 +60,9 @@ class Incentive:
 class Scheduler(ABC):
     """One unit's limits and costs over the steps of a plan."""
 
+    switching: Switching | None = None
+    """For a unit that can start and stop."""
+
     def __init__(self, task: PlanTask, shape: CostShape, fleet: Survey) -> None:
         self.task, self.shape, self.fleet = task, shape, fleet
         self.is_ramped = is_ramped(task)
@@ -78,6 +87,16 @@ class Scheduler(ABC):
             )
             is_near = (np.arange(task.steps) * task.step_s < STEADY_S) & (places < len(task.previous.running))
             self.steadiness = is_near * task.rolling * STEADY_SHARE * fleet.price * task.hours
+
+    @property
+    def as_generator(self) -> "GeneratorScheduler | None":
+        """Itself, if only ramps and starts link its steps. It then has a supply curve, and can trade."""
+        return None
+
+    @property
+    def as_store(self) -> "BatteryScheduler | None":
+        """Itself, if a charge links its steps."""
+        return None
 
     @abstractmethod
     def cost(self, mw: Floats, running: Flags) -> Floats:

@@ -1,4 +1,4 @@
-"""The first sweeps of a plan: the fleet's scales, and which kinds of unit it has."""
+"""The first sweeps of a plan: the fleet's scales, and what its units can do."""
 
 from dataclasses import dataclass
 
@@ -70,16 +70,16 @@ def is_ramped(task: PlanTask) -> bool:
 
 
 def survey(group: PlanGroup, shape: CostShape) -> Program[Survey]:
-    task, unit, is_free = group.task, group.task.unit, group.task.fixed_mw is None
+    task, kind, is_free = group.task, group.task.kind, group.task.fixed_mw is None
     size_mw, span_mw = max(abs(shape.low), abs(shape.high)), shape.high - shape.low
     full_cost = abs(float(shape.over(np.array([shape.high]))[0]))
-    burns_fuel = is_free and unit.storage is None and full_cost > 0 and shape.high > 0
+    burns_fuel = is_free and kind.store is None and full_cost > 0 and shape.high > 0
     own_price = full_cost / size_mw if size_mw and is_free else 0.0
     largest_mw, dearest = (yield from group.greatest([size_mw, own_price])).tolist()
     largest_mw, dearest = largest_mw or 1.0, dearest or 1.0
-    kinds = [
-        is_free and unit.commitment is not None,
-        is_free and unit.storage is not None,
+    traits = [
+        is_free and kind.can_stop,
+        is_free and kind.store is not None,
         is_ramped(task),
         not shape.is_convex,
         not shape.has_formula,
@@ -88,7 +88,7 @@ def survey(group: PlanGroup, shape: CostShape) -> Program[Survey]:
     sizes, costs, counts = yield from group.add_up(
         ([size_mw, span_mw, size_mw * burns_fuel], largest_mw),
         ([full_cost * burns_fuel], largest_mw * dearest),
-        (np.array(kinds, dtype=np.float64), 1.0),
+        (np.array(traits, dtype=np.float64), 1.0),
     )
     price = float(costs[0] / sizes[2]) if costs[0] and sizes[2] else dearest
     mw = float(sizes[0]) or 1.0
@@ -112,7 +112,7 @@ def survey(group: PlanGroup, shape: CostShape) -> Program[Survey]:
 def _rungs(group: PlanGroup, shape: CostShape, price: float) -> Program[Floats]:
     """Prices that are spread over the generators' marginal costs, with one beyond them at each end."""
     marks, used = PRICE_MARKS * price, np.zeros(PRICE_MARKS.size)
-    if group.task.unit.storage is None:
+    if group.task.kind.store is None:
         grid = shape.grid(60, shape.corners) if shape.is_convex else thinned(shape.corners, 60)
         slopes = np.diff(shape.over(grid)) / np.diff(grid)
         used[marks.searchsorted(slopes + 1e-9 * price).clip(max=marks.size - 1)] = 1.0

@@ -31,7 +31,7 @@ BARRED = 1e30
 def find_partners(group: PlanGroup, unit: Scheduler) -> Program[dict[str, int]]:
     """The neighbours to trade with, each with the lesser of the two units' numbers of neighbours."""
     peers = group.task.neighbours
-    own = len(peers) * (isinstance(unit, GeneratorScheduler) and unit.shape.high > unit.shape.low)
+    own = len(peers) * (unit.as_generator is not None and unit.shape.high > unit.shape.low)
     for peer in peers:
         yield from group.tell(peer, np.array([float(own)]))
     partners = {}
@@ -45,14 +45,14 @@ def find_partners(group: PlanGroup, unit: Scheduler) -> Program[dict[str, int]]:
 def trade(group: PlanGroup, unit: Scheduler, plans: Candidates, partners: dict[str, int]) -> Program[Floats]:
     """One pass over the links. All units take them in one shared order, so none waits in a circle."""
     name, salt = group.port.name, group.shared_draws.uniforms(1)[0]
-    if not isinstance(unit, GeneratorScheduler):
+    if (generator := unit.as_generator) is None:
         return plans.mw
     links = {peer: sorted((name, peer)) for peer in partners}
     keys = {
         peer: zlib.crc32(repr((float(salt), link)).encode()) * 2654435761 % 2**32
         for peer, link in links.items()
     }
-    trader = _Trader(group, unit, plans)
+    trader = _Trader(group, generator, plans)
     for peer in sorted(partners, key=lambda peer: (keys[peer], links[peer])):
         if keys[peer] % partners[peer] < PARTNERS:
             yield from trader.choose(peer) if name < peer else trader.quote(peer)

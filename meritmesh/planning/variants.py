@@ -4,7 +4,7 @@ import numpy as np
 
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
-from meritmesh.planning.generator import OUT_OF_REACH, GeneratorScheduler
+from meritmesh.planning.generator import OUT_OF_REACH
 from meritmesh.planning.group import SLICE, PlanGroup
 from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
@@ -37,9 +37,12 @@ def keenness(group: PlanGroup, unit: Scheduler, price: Floats, reserve_price: Fl
     larger a fleet, the better its prices tell which sets are marginal, and the more they count.
     """
     steps = group.task.steps
-    if not isinstance(unit, GeneratorScheduler) or unit.switching is None:
+    if unit.as_generator is None or unit.switching is None:
         return np.ones((2, steps))
-    running_cost, force = unit.running_cost(price, reserve_price), OUT_OF_REACH * unit.fleet.money
+    running_cost, force = (
+        unit.as_generator.running_cost(price, reserve_price),
+        OUT_OF_REACH * unit.fleet.money,
+    )
     forced = running_cost + force * np.vstack([np.eye(steps), -np.eye(steps)])
     totals = []
     for part in np.array_split(forced, min(8 * steps**3 // SLICE + 1, len(forced))):
@@ -64,7 +67,7 @@ def vary(group: PlanGroup, unit: Scheduler, running: Flags, keen: Floats, count:
     changes = CHANGES[(draws.uniforms(count, windows) * len(CHANGES)).astype(np.intp)]
 
     lots = np.zeros(changes.shape)
-    if isinstance(unit, GeneratorScheduler) and unit.switching is not None:
+    if unit.switching is not None:
         switches = np.diff(running, prepend=group.task.now.running, append=running[-1])
         weight = np.where((inside & (switches[:-1] | switches[1:])).any(axis=2), AT_A_SWITCH, 1.0)
         # A window is as unwelcome as the worst step that it would change.

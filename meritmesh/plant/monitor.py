@@ -12,12 +12,13 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from meritmesh.model.channels import plant_channels
 from meritmesh.model.plant import Measurement, PlantState, Ramp, Reading
 from meritmesh.model.quantities import format_power
 from meritmesh.plant.ceilings import LearnedLimits
 from meritmesh.plant.move import Move, PlantOrder, StartOrder
 from meritmesh.plant.tracking import Tracker
-from meritmesh.units.unit import Unit, rating_mw
+from meritmesh.units.unit import Unit, kind_of, rating_mw
 
 TOLERANCE = 0.02
 CREDIBLE_MARGIN = 0.2
@@ -69,6 +70,7 @@ class PlantMonitor:
 
     def __init__(self, unit: Unit, ramp: Ramp, settings: MonitorSettings, first: Measurement, now: float):
         self._unit, self._outputs, self._settings = unit, unit.allowed(), settings
+        self._kind = kind_of(unit)
         self._tolerance_mw = settings.tolerance_mw or TOLERANCE * rating_mw(unit)
         # Half of stuck_after_s allows for lag. The rest rides out a disturbance.
         window_s = settings.stuck_after_s / 2
@@ -105,20 +107,22 @@ class PlantMonitor:
         return Reading(
             0.0 if state == "tripped" else last.output_mw,
             state,
-            last.unset,
-            self._settled_mw,
-            self._register_mw,
-            limits.ceiling_mw,
-            limits.floor_mw,
-            self._available_mw(),
-            last.soc,
-            last.local,
-            last.fault,
-            alarm,
+            **plant_channels(
+                last,
+                register_mw=self._register_mw,
+                ceiling_mw=limits.ceiling_mw,
+                floor_mw=limits.floor_mw,
+                available_mw=self._available_mw(),
+            ),
+            unset=last.unset,
+            settled_mw=self._settled_mw,
+            local=last.local,
+            fault=last.fault,
+            alarm=alarm,
         )
 
     def is_at_rest(self, now: float) -> bool:
-        """Whether nothing is under way, so that a plant that nothing befalls need not be read."""
+        """Whether nothing is under way, so that a plant that is left alone need not be read."""
         is_moving = self._move is not None and self._move.next_s(now) < math.inf
         is_busy = self._limits or self._starts or self._well_since_s is not None or is_moving
         return not is_busy and (
@@ -193,7 +197,7 @@ class PlantMonitor:
             self.read_failed(cause, now)
             return
         self.tick(now)
-        is_asleep = self._unit.variable and not measurement.running and not measurement.fault
+        is_asleep = self._kind.is_asleep(measurement)
         if is_asleep:
             measurement = measurement._replace(output_mw=0.0, available_mw=0.0)
         self._answered_s, self._read_error, self._last = now, None, measurement
@@ -209,12 +213,8 @@ class PlantMonitor:
             self._check_following(self._move, self._register_mw, now)
 
     def _setpoint_mw(self, move: Move, at_s: float) -> float:
-        mw, storage, soc = move.register_mw(at_s), self._unit.storage, self._last.soc
-        if (
-            storage is not None
-            and soc is not None
-            and (soc <= storage.soc_min if mw > 0 else soc >= storage.soc_max)
-        ):
+        mw = move.register_mw(at_s)
+        if self._kind.bars(mw, self._last):
             return 0.0
         if self._guesses_the_sun() and mw >= self._seen_available_mw - self._tolerance_mw / 2:
             return self._outputs.nearest(min(mw, self._seen_available_mw) + SUN_PROBE * rating_mw(self._unit))
@@ -226,7 +226,7 @@ class PlantMonitor:
         )
 
     def _guesses_the_sun(self) -> bool:
-        return self._unit.variable and self._last.available_mw is None
+        return self._kind.follows_weather and self._last.available_mw is None
 
     def _available_mw(self) -> float | None:
         told_mw = self._last.available_mw

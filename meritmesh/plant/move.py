@@ -5,12 +5,8 @@ from bisect import bisect_right
 from dataclasses import dataclass
 
 from meritmesh.model.allowed import AllowedSet
-
-JUMP_S = 0.001
-"""What a move takes where there is no ramp limit, so that its times still rise."""
-
-Point = tuple[float, float]
-"""A time in seconds, and an output in MW."""
+from meritmesh.model.line import Point
+from meritmesh.model.tolerances import AT_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +60,7 @@ class Move:
 
     def _after(self, at_s: float) -> int:
         # A point that is only rounding away has been reached, so that a move ends exactly on its tick.
-        return bisect_right(self.points, (at_s + 1e-6, math.inf))
+        return bisect_right(self.points, (at_s + AT_S, math.inf))
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,11 @@
 import math
 from collections.abc import Callable
 
+from meritmesh.control.clock import ControlClock
+
+LEAST_WALL_S = 1.0
+"""However fast a replay runs, a real plant is given this long for a move."""
+
 
 class Pace:
     """A `speed` of None is `max`. With `waits`, scenario time stands still while a dispatch runs.
@@ -54,3 +59,24 @@ class Pace:
 
     def _set(self, at_s: float) -> None:
         self._at_s, self._wall_s = at_s, self._wall()
+
+
+class PacedClock(ControlClock):
+    """Scenario time, for the control loop. Its requests tell it to the nodes of simulated plants."""
+
+    def __init__(self, pace: Pace, duration_s: float) -> None:
+        super().__init__(lambda: min(pace.now_s(), duration_s))
+        self._pace = pace
+
+    @property
+    def pace(self) -> tuple[float | None, bool]:
+        return self._pace.speed, self._pace.paused
+
+    def stamp_s(self, at_s: float) -> float:
+        return at_s
+
+    def wall_s(self, horizon_s: float) -> float:
+        return min(max(horizon_s / (self._pace.speed or math.inf), LEAST_WALL_S), horizon_s)
+
+    def before_first_s(self, interval_s: float) -> None:
+        return None

@@ -6,25 +6,28 @@ turn in some plant's move. Between them nothing does, so scenario time can jump.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
+from meritmesh.case import range_mw
 from meritmesh.control.command_queue import CommandQueue
 from meritmesh.control.commands import Command, Pause, SetLink, SetMode, SetSpeed, SetUnit
 from meritmesh.control.demand import Demand, KnownDemand
 from meritmesh.control.loop import SNAPSHOT_S, ControlLoop, Network
 from meritmesh.control.options import DispatchOptions
 from meritmesh.control.records import UnitOutline
+from meritmesh.control.roles import Turn
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.model.conditions import Change
 from meritmesh.model.load import credible_demands_mw
 from meritmesh.model.topology import name_some
+from meritmesh.model.triggers import Trigger
 from meritmesh.planning.forecasts.scenarios import forecaster_of
+from meritmesh.planning.look_ahead import LookAheadSchedule
 from meritmesh.playback.fault_injector import START_S, FaultInjector, Rig
 from meritmesh.playback.meter import SimulatedMeter
-from meritmesh.playback.pace import Pace
+from meritmesh.playback.pace import Pace, PacedClock
 from meritmesh.protocol.timing import Timing
 from meritmesh.scenario import LoadedScenario
-from meritmesh.simulation.plant import first_reading
+from meritmesh.units.unit import kind_of
 
 RETURN_S = 15.0
 """How long a replay waits for a broker that has gone of its own accord."""
@@ -59,10 +62,7 @@ def commands_for(
 
 
 def _credible_mw(scenario: LoadedScenario) -> tuple[float, float]:
-    units = scenario.case.units
-    return credible_demands_mw(
-        sum(0.0 if u.commitment else u.p_min for u in units), sum(u.p_max for u in units)
-    )
+    return credible_demands_mw(*range_mw(scenario.case))
 
 
 class Replay:
@@ -80,6 +80,7 @@ class Replay:
         virtual: bool,
     ) -> None:
         self._scenario, self._rig, self._pace, self._virtual = scenario, rig, pace, virtual
+        self._now_s = PacedClock(pace, scenario.duration_s)
         self._meter = scenario.meter and SimulatedMeter(
             scenario.load, scenario.meter, _credible_mw(scenario), scenario.seed
         )
@@ -94,7 +95,7 @@ class Replay:
             deadline_s=scenario.deadline_s,
             reserve=scenario.reserve,
         )
-        starts = {unit.id: first_reading(unit) for unit in scenario.case.units}
+        starts = {unit.id: kind_of(unit).first_reading() for unit in scenario.case.units}
         self.loop = loop = ControlLoop(
             network,
             scenario.graph,
@@ -105,12 +106,12 @@ class Replay:
             commands=commands,
             assumed_mw={unit: reading.output_mw for unit, reading in starts.items() if not reading.unset},
         )
-        loop.replay_speed = lambda: pace.speed or math.inf
-        loop.reporter.dress = lambda snapshot: replace(snapshot, paused=pace.paused, speed=pace.speed)
         if scenario.look_ahead is not None:
-            loop.planning.look_ahead(scenario.look_ahead, forecaster_of(scenario))
+            loop.planning.schedule = LookAheadSchedule(
+                scenario.look_ahead, forecaster_of(scenario), loop.fleet
+            )
         self.faults = FaultInjector(scenario, rig, loop, self._on_change)
-        self._stores_energy = any(unit.storage for unit in scenario.case.units)
+        self._stores_energy = any(kind_of(unit).store for unit in scenario.case.units)
         self._instant_s = self._plants_s = 0.0
         self._thorough_s = -1.0
         """When the plants last reported every change."""
@@ -130,9 +131,6 @@ class Replay:
         self._advance(duration_s - 1e-4 * (self._scenario.look_ahead is not None), thorough=True)
         self.loop.reporter.pass_on_posted()
         self.loop.reporter.show(finished=True)
-
-    def _now_s(self) -> float:
-        return min(self._pace.now_s(), self._scenario.duration_s)
 
     def gather(self, patience_s: float = START_S) -> None:
         loop = self.loop
@@ -187,7 +185,7 @@ class Replay:
 
     def _is_called_for(self, at_s: float) -> bool:
         loop = self.loop
-        if loop.mute:
+        if not loop.is_in_charge:
             return loop.triggers.have_nodes_acted()
         return loop.trigger(at_s, patient=self._pace.speed is not None) is not None
 
@@ -204,19 +202,21 @@ class Replay:
             faults.follow_available(at_s)
             self._advance(at_s, thorough=False)
         if self._meter:
-            self._meter.sample_until(at_s, is_heard=not faults.conditions.meter_outages and not loop.mute)
-        if loop.mute and at_s >= loop.next_tick_s:
+            self._meter.sample_until(at_s, is_heard=not faults.conditions.meter_outages and loop.is_in_charge)
+        if not loop.is_in_charge and at_s >= loop.next_tick_s:
             faults.disarm(at_s)
         for _ in range(MOST_DISPATCHES_AN_INSTANT):
             self._run_until(faults.has_taken_effect)
-            if loop.mute:
+            if not loop.is_in_charge:
                 self._look_on(at_s)
                 break
             self._plan_if_due(at_s)
             if (trigger := loop.trigger(at_s, patient=False)) is None:
                 break
             # At a pace, a fault may have come since this instant began.
-            self._dispatch(at_s if trigger == "schedule" else max(at_s, faults.conditions.at_s), trigger)
+            self._dispatch(
+                at_s if trigger == Trigger.SCHEDULE else max(at_s, faults.conditions.at_s), trigger
+            )
             is_major = True
             if self._pace.speed is None:
                 self._await_fleet()
@@ -233,9 +233,9 @@ class Replay:
         """Where scenario time stands still meanwhile, a plan takes none, and so precedes the dispatch."""
         loop = self.loop
         loop.plan_if_due(at_s)
-        if loop.planning.busy and (self._virtual or self._pace.speed is None):
+        if loop.planning.job and (self._virtual or self._pace.speed is None):
             self._advance(at_s, thorough=True)
-            self._run_until(lambda: not loop.planning.busy)
+            self._run_until(lambda: not loop.planning.job)
 
     def _advance(self, at_s: float, *, thorough: bool) -> None:
         progress = self._rig.advance(at_s, thorough=thorough and at_s != self._thorough_s)
@@ -278,7 +278,7 @@ class Replay:
         while loop.busy:
             loop.step()
             self._attend()
-            if loop.busy and loop.mute:
+            if loop.busy and not loop.is_in_charge:
                 self._await_nodes()
                 loop.look_on(at_s)
         self.faults.disarm(at_s)
@@ -286,9 +286,10 @@ class Replay:
     def _look_on(self, at_s: float) -> None:
         """With the controller dead, record what the nodes do by themselves, and each unserved tick."""
         loop = self.loop
-        reports = (node.report for node in loop.fleet.nodes.values() if node.online)
-        is_stirring = any(report.busy or (report.status and report.status.asks) for report in reports)
-        if is_stirring or at_s in (loop.next_tick_s, self.faults.conditions.at_s):
+        is_acting = any(
+            node.report.busy or node.status.asks for node in loop.fleet.nodes.values() if node.online
+        )
+        if is_acting or at_s in (loop.next_tick_s, self.faults.conditions.at_s):
             self._await_nodes()
         if loop.triggers.have_nodes_acted():
             loop.look_on(at_s)
@@ -330,13 +331,14 @@ class Replay:
         elif change.kind == "meter_spike" and meter:
             meter.spike_mw = change.mw
         is_down = self.faults.conditions.controller_crashes > 0
-        if loop.mute and not is_down:
+        if not loop.is_in_charge and not is_down:
             if meter:
                 remembered_mw = meter.demand.demand_mw(at_s) if meter.is_fresh(at_s) else None
                 meter.restart(at_s)
                 loop.demand = Demand(meter.demand, remembered_mw, loop.demand.operator_mw)
-            loop.take_over("controller_restart")
-        loop.mute = is_down
+            loop.take_over()
+        elif is_down:
+            loop.turn(Turn.FAIL)
         loop.reporter.alarms.set(
             "controller", "The controller is down. The nodes serve the last demand." if is_down else None
         )

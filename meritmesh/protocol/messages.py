@@ -9,7 +9,8 @@ from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from meritmesh.limits import MAX_DURATION_S, MAX_ID_LENGTH, MAX_MW, MAX_PLAN_STEPS, MAX_ROUNDS, MAX_UNITS
+from meritmesh.limits import MAX_DURATION_S, MAX_ID_LENGTH, MAX_PLAN_STEPS, MAX_ROUNDS, MAX_UNITS
+from meritmesh.model.channels import PlantChannels, Power
 from meritmesh.model.plant import PlantState
 from meritmesh.model.states import Mode
 from meritmesh.model.values import value
@@ -17,12 +18,7 @@ from meritmesh.model.values import value
 VERSION = 1
 
 LEVEL = 2
-"""What this release can do within the protocol. Release 1 is level 1, and sends no level.
-
-A release-1 node drops the keys that it does not know, and refuses a body or a value that it does not know.
-So each key that is marked "level 2" has a default with which all is as in release 1, and a group uses
-level 2 only when its census shows that every unit has it.
-"""
+"""What this release can do within the protocol. `old_releases.py` tells how the levels work together."""
 
 LACKS_METHOD = "was asked for the method {!r}, which it does not have"
 """A node's alarm, in every release."""
@@ -30,7 +26,6 @@ LACKS_METHOD = "was asked for the method {!r}, which it does not have"
 Body = TypeVar("Body")
 Name = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
 Count = Annotated[int, Field(ge=0, lt=2**53)]
-Power = Annotated[float, Field(ge=-MAX_MW * MAX_UNITS, le=MAX_MW * MAX_UNITS)]
 Magnitude = Annotated[float, Field(ge=0)]
 Duration = Annotated[float, Field(gt=0, le=MAX_DURATION_S)]
 
@@ -112,6 +107,11 @@ class Request:
     modes: dict[Name, ModeOrder] = field(default_factory=dict)
     run_times: dict[Name, RunTime] = field(default_factory=dict)
     """What the units last reported, for a node that has restarted since."""
+
+    @property
+    def opens_run(self) -> bool:
+        """Whether it is a scenario's first, before which nothing has happened."""
+        return self.at_s == 0 and self.step_s is None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -238,24 +238,24 @@ class Outcome:
 
 
 @value
-class UnitStatus:
+class UnitStatus(PlantChannels):
     """What level 2 adds to a report."""
 
     level: Count = LEVEL
     state: Name
     """A `UnitState`. It is plain text, so that a later release can add some."""
+    kind: Annotated[str, Field(max_length=MAX_ID_LENGTH)] = ""
+    """The name of its kind of unit."""
     order: ModeOrder | None = None
-    register_mw: Power | None = None
-    """The setpoint that was last written."""
     holds: tuple[Power, float] | None = None
     """Where the plant would stay if the node died now, and its cost there, if not at `output_mw`."""
     low_mw: Power
     high_mw: Power
     """The most that it can give, whatever its ramps."""
-    ceiling_mw: Power | None = None
-    floor_mw: Power | None = None
-    available_mw: Power | None = None
-    soc: float | None = None
+    held_by: Name | None = None
+    """The reason of the limit that binds, in words for the operator."""
+    held_for_s: Magnitude | None = None
+    """If that limit is a minimum time: its length, which counts from the last start or stop."""
     variable: bool = False
     closing: bool = False
     """It is on the part of a move that closes an imbalance."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from meritmesh.model.channels import Power
 from meritmesh.model.values import value
 from meritmesh.protocol.messages import (
     AttemptId,
@@ -11,7 +12,6 @@ from meritmesh.protocol.messages import (
     Magnitude,
     Name,
     PlanRequest,
-    Power,
     Request,
     ReserveOrder,
 )

@@ -10,8 +10,9 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from meritmesh.errors import PeerError
+from meritmesh.model.channels import Power
 from meritmesh.protocol.arrays import Vector
-from meritmesh.protocol.messages import Count, Magnitude, Name, Power, Verdict
+from meritmesh.protocol.messages import Count, Magnitude, Name, Verdict
 
 
 class Summed:

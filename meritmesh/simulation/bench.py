@@ -1,10 +1,10 @@
-"""A test bench: agents on simulated plants, under a replay's faults."""
+"""A test bench: agents on a simulated grid, under a replay's faults."""
 
 import heapq
 import math
 import random
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
@@ -12,7 +12,6 @@ from typing import Any, Protocol
 
 from meritmesh.agent.agent import Agent
 from meritmesh.agent.config import AgentConfig
-from meritmesh.model.behaviour import PlantBehaviour
 from meritmesh.model.conditions import Change, Conditions, NetworkImpairment, Stage
 from meritmesh.model.plant import Reading
 from meritmesh.model.topology import Graph
@@ -30,8 +29,10 @@ from meritmesh.protocol.messages import (
 )
 from meritmesh.protocol.steps import STEPS, Invite, Ready
 from meritmesh.protocol.timing import Timing
-from meritmesh.simulation.plant import Circumstances, IdealPlant, MonitoredPlant, Plant
-from meritmesh.units.unit import ramp_of, rating_mw
+from meritmesh.simulation.clock import ScenarioClock
+from meritmesh.simulation.grid import Grid
+from meritmesh.simulation.links import DirectLink, MonitoredLink, PlantLink
+from meritmesh.units.unit import kind_of, rating_mw
 
 FROZEN_BACKLOG = 1000
 """The messages kept for a frozen node, as a broker would keep them."""
@@ -75,7 +76,7 @@ class Surroundings(Protocol):
 @dataclass(slots=True)
 class BenchUnit:
     config: AgentConfig
-    plant: Plant
+    link: PlantLink
     agent: Agent | None = None
     wake_at: float = math.inf
     missed_trip: Reading | None = None
@@ -86,6 +87,18 @@ class BenchUnit:
     """A unit that is curtailed asks for no dispatch when this changes, but a forecast needs to know."""
     backlog: deque[Message] = field(default_factory=lambda: deque(maxlen=FROZEN_BACKLOG))
 
+    def owes_report(self, reading: Reading, at_s: float, *, thorough: bool) -> bool:
+        (told_s, told_mw), unit = self.told, self.config.unit
+        moved_mw = abs(reading.output_mw - told_mw)
+        if reading.available_mw != self.told_available_mw:
+            return True
+        if at_s >= told_s + REPORT_EVERY_S and moved_mw > REPORT_STEP * rating_mw(unit):
+            return True
+        if at_s <= told_s or not (thorough or self.config.ideal):
+            return False
+        # A charge and a run time change as time passes.
+        return moved_mw > 0 or reading.soc is not None or kind_of(unit).can_stop
+
 
 class Bench:
     """Faults of the network are applied on receipt. No agent runs until the first `apply`."""
@@ -93,26 +106,18 @@ class Bench:
     def __init__(
         self,
         configs: Sequence[AgentConfig],
-        starts: Mapping[str, Reading],
-        behaviours: Mapping[str, PlantBehaviour],
+        grid: Grid,
         graph: Graph,
         timing: Timing,
         seed: int,
         surroundings: Surroundings,
-        at_s: float = 0.0,
     ) -> None:
-        self.at_s = at_s
+        self.grid, self._clock = grid, ScenarioClock(grid.at_s)
         self.places: dict[str, BenchUnit] = {}
         for config in configs:
-            unit, name = config.unit, config.unit.id
-            made_of = (unit, ramp_of(unit, config.ramp_minutes), starts[name], at_s)
-            behaviour = behaviours.get(name)
-            plant = (
-                IdealPlant(*made_of)
-                if behaviour is None
-                else MonitoredPlant(*made_of, behaviour, f"{seed} {name}")
-            )
-            self.places[name] = BenchUnit(config, plant)
+            plant = grid.plants[config.unit.id]
+            link = DirectLink if plant.line else MonitoredLink
+            self.places[config.unit.id] = BenchUnit(config, link(config.unit, plant))
         self._reports: dict[str, int] = {}
         self.conditions = Conditions()
         self._is_impaired = False
@@ -125,6 +130,10 @@ class Bench:
         self._has_moved = False
 
     @property
+    def at_s(self) -> float:
+        return self.grid.at_s
+
+    @property
     def wake_at(self) -> float:
         return self._due[0][0] if self._due else math.inf
 
@@ -134,26 +143,18 @@ class Bench:
 
     def advance(self, at_s: float, now: float, *, thorough: bool) -> Progress:
         """Let the plants come to scenario time `at_s`. If `thorough`, every change of output is reported."""
-        self.at_s = at_s = max(at_s, self.at_s)
-        next_s = math.inf
+        self._clock.at_s = at_s = max(at_s, self.at_s)
+        next_s = self.grid.step(at_s)
         for unit, place in self.places.items():
-            plant, agent = place.plant, place.agent
-            plant.advance(at_s)
+            link, agent = place.link, place.agent
+            link.poll()
             if agent is not None and unit not in self.conditions.frozen:
-                agent.keep_time(at_s)
-                self._step(unit, place, reading := plant.reading, now)
-                told_s, told_mw = place.told
-                moved_mw = abs(reading.output_mw - told_mw)
-                is_due = at_s >= told_s + REPORT_EVERY_S and moved_mw > REPORT_STEP * rating_mw(
-                    place.config.unit
-                )
-                is_due |= reading.available_mw != place.told_available_mw
-                has_changed = moved_mw > 0 or reading.soc is not None or place.config.unit.commitment
-                if is_due or (has_changed and at_s > told_s and (thorough or place.config.ideal)):
+                self._step(unit, place, reading := link.reading, now)
+                if place.owes_report(reading, at_s, thorough=thorough):
                     agent.report()
                     self._carry_out(unit, place, agent, now, on_reading=True)
                 next_s = min(next_s, agent.next_s if agent.next_s > at_s else math.inf)
-            next_s = min(next_s, plant.next_s)
+            next_s = min(next_s, link.next_s)
         reports, self._reports = self._reports, {}
         return Progress(
             next_s, {unit: serial for unit, serial in reports.items() if not self.conditions.is_silent(unit)}
@@ -162,34 +163,28 @@ class Bench:
     def apply(self, conditions: Conditions, now: float) -> None:
         before, self.conditions = self.conditions, conditions
         self._is_impaired = conditions.impairment != UNIMPAIRED
+        changed = self.grid.impose(conditions)
         for unit, place in self.places.items():
-            place.plant.befall(
-                Circumstances(
-                    unit in conditions.tripped,
-                    conditions.derates.get(unit),
-                    conditions.available.get(unit),
-                    unit in conditions.failing_starts,
-                )
-            )
+            if unit in changed:
+                place.link.poll(has_news=True)
             if unit in conditions.crashed or conditions.restarts.get(unit) != before.restarts.get(unit):
                 place.agent = place.missed_trip = None
                 place.backlog.clear()
                 self._reports.pop(unit, None)
             if place.agent is None or conditions.is_silent(unit):
-                place.plant.attend(False)
+                place.link.attend(False)
             if conditions.is_silent(unit):
                 if unit in conditions.tripped and place.agent is not None:
                     place.missed_trip = Reading(0.0, "tripped", fault=True)
                 continue
             if place.agent is None or unit in before.frozen:
-                place.plant.attend(True)
+                place.link.attend(True)
             if place.agent is None:
                 place.agent = self._boot(unit, place, now)
-            place.agent.keep_time(self.at_s)
             if place.missed_trip is not None:
                 self._step(unit, place, place.missed_trip, now)
                 place.missed_trip = None
-            self._step(unit, place, place.plant.reading, now)
+            self._step(unit, place, place.link.reading, now)
             while place.backlog and not self.conditions.is_silent(unit):
                 self._step(unit, place, place.backlog.popleft(), now)
 
@@ -216,19 +211,19 @@ class Bench:
     def _boot(self, unit: str, place: BenchUnit, now: float) -> Agent:
         return Agent(
             place.config,
-            place.plant.reading,
+            place.link.reading,
             boot=self._around.new_boot(),
             now=now,
             timing=self._timing,
-            at_s=self.at_s,
+            clock=self._clock,
             obey=partial(self._obey, unit, place),
         )
 
     def _obey(self, unit: str, place: BenchUnit, order: PlantOrder) -> Reading:
-        place.plant.obey(order)
+        place.link.obey(order)
         self._has_moved |= isinstance(order, Move)
         self._around.plant_ordered(unit, order)
-        return place.plant.reading
+        return place.link.reading
 
     def _impairment(self, unit: str, message: Message, impairment: NetworkImpairment, now: float) -> None:
         if self._random.random() < impairment.loss:

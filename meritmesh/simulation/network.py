@@ -14,7 +14,8 @@ from meritmesh.plant.move import PlantOrder
 from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, PlanReport, Receipt, Report
 from meritmesh.protocol.timing import Timing
 from meritmesh.simulation.bench import Bench, Progress
-from meritmesh.simulation.plant import first_reading
+from meritmesh.simulation.grid import StiffGrid
+from meritmesh.units.unit import kind_of
 
 HOP_S = 0.0005
 """From a publisher through the broker to its subscribers. Computing takes no virtual time."""
@@ -39,8 +40,9 @@ class VirtualNetwork:
         self.now = 0.0
         self.brokers = brokers
         self._overheard = overheard
-        starts, real = {unit.id: first_reading(unit) for unit in case.units}, behaviours or {}
-        self.bench = Bench(configs_of(case, graph, real), starts, real, graph, timing, seed, self)
+        starts, real = {unit.id: kind_of(unit).first_reading() for unit in case.units}, behaviours or {}
+        configs = configs_of(case, graph, real)
+        self.bench = Bench(configs, StiffGrid(configs, starts, real, seed), graph, timing, seed, self)
         self._graph = graph
         self._in_transit: deque[tuple[float, Message]] = deque()
         self._inbox: list[Message] = []

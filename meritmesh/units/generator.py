@@ -1,8 +1,9 @@
-"""The rules for starting and stopping a unit."""
+"""A generator: it burns fuel, and with a `commitment` it starts and stops."""
 
 import math
+from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -10,6 +11,14 @@ from meritmesh.errors import FieldError
 from meritmesh.limits import MAX_START_TIERS
 from meritmesh.model.durations import Seconds
 from meritmesh.model.fields import Model, NonNegative
+from meritmesh.units.kind import Kind
+
+if TYPE_CHECKING:
+    from meritmesh.planning.contract import PlanTask
+    from meritmesh.planning.scheduler import Scheduler
+    from meritmesh.planning.shape import CostShape
+    from meritmesh.planning.survey import Survey
+    from meritmesh.units.unit import Unit
 
 
 class StartTier(Model):
@@ -62,3 +71,37 @@ class Commitment(Model):
             if later.after <= earlier.after:
                 raise FieldError("list the start costs by rising time off.", "start_cost", index)
         return self
+
+
+class Generator(Kind):
+    """A unit with no key of another kind is a generator, too."""
+
+    name, key = "generator", "commitment"
+    needs_cost = is_firm = True
+
+    def __init__(self, unit: "Unit") -> None:
+        super().__init__(unit)
+        if (rules := unit.commitment) is not None:
+            self.can_stop, self.runs_at_first, self.since_s = True, rules.running, rules.since_s
+            self.start_time_s, self.min_up_s, self.min_down_s = rules.start_time, rules.min_up, rules.min_down
+
+    def check(self) -> None:
+        if self.can_stop and self.unit.p_min < 0:
+            raise FieldError("a unit that starts and stops cannot draw power. Raise p_min to 0.", "p_min")
+        if self.unit.p0 and not self.runs_at_first:
+            raise FieldError("p0 says that the unit runs. Add running: true to its commitment.", "p0")
+
+    def start_cost(self, off_s: float) -> float:
+        return self.unit.commitment.cost_of_start(off_s) if self.unit.commitment else 0.0
+
+    @classmethod
+    def summary(cls, kinds: Sequence[Self], power: Callable[[float], str]) -> str | None:
+        running = [kind.runs_at_first for kind in kinds if kind.can_stop]
+        if not running:
+            return None
+        return f"{len(running):,} can start and stop, with {sum(running):,} running at first."
+
+    def scheduler(self, task: "PlanTask", shape: "CostShape", fleet: "Survey") -> "Scheduler":
+        from meritmesh.planning.generator import GeneratorScheduler
+
+        return GeneratorScheduler(task, shape, fleet, self.unit.commitment)

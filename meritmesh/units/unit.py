@@ -11,7 +11,7 @@ from pydantic.json_schema import SkipJsonSchema
 from meritmesh.errors import FieldError
 from meritmesh.limits import MAX_COEFFICIENT, MAX_FUELS, MAX_VALVE_POINTS, MAX_ZONES
 from meritmesh.model.allowed import AllowedSet
-from meritmesh.model.curves import BlackBox, CostCurve, Curve, Piece, Surcharge
+from meritmesh.model.curves import BlackBox, CostCurve, Curve, Piece
 from meritmesh.model.fields import (
     Coefficient,
     Megawatts,
@@ -23,8 +23,10 @@ from meritmesh.model.fields import (
     UnitId,
 )
 from meritmesh.model.plant import Ramp
-from meritmesh.units.battery import Storage
-from meritmesh.units.generator import Commitment
+from meritmesh.units.battery import Battery, Storage
+from meritmesh.units.generator import Commitment, Generator
+from meritmesh.units.kind import Kind
+from meritmesh.units.variable import Variable
 
 Points = Annotated[tuple[tuple[Megawatts, Coefficient], ...], Field(min_length=1, max_length=MAX_FUELS)]
 
@@ -118,8 +120,7 @@ class Unit(Model):
 
     def curve(self) -> CostCurve:
         """The cost of running, as a function of the output: fuel, and a battery's wear."""
-        wear = self.storage.wear_cost if self.storage else 0.0
-        return self._fuel_curve().plus(Surcharge((0.0,), (0.0, wear))) if wear else self._fuel_curve()
+        return kind_of(self).cost(self._fuel_curve())
 
     def _fuel_curve(self) -> CostCurve:
         if points := self._points():
@@ -146,10 +147,14 @@ class Unit(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._check_outputs()
+        kind = kind_of(self)
+        self._check_outputs(kind)
         given = [key for key in ("fuels", "cost", "points") if getattr(self, key)]
-        self._check_kind()
-        if not given and self.storage is None and not self.variable:
+        keys = [each.key for each in KINDS.values() if getattr(self, each.key, None)]
+        if len(keys) > 1:
+            raise FieldError(f"both {keys[0]} and {keys[1]} are given. Keep one.", keys[1])
+        kind.check()
+        if not given and kind.needs_cost:
             raise FieldError("no cost is given. Add cost, fuels or points.")
         if len(given) > 1:
             raise FieldError(f"both {given[0]} and {given[1]} are given. Keep one.", given[1])
@@ -161,19 +166,7 @@ class Unit(Model):
             _check_ripple(self.cost, self.p_max - self.p_min, "cost")
         return self
 
-    def _check_kind(self) -> None:
-        kinds = [key for key in ("commitment", "storage", "variable") if getattr(self, key)]
-        if len(kinds) > 1:
-            raise FieldError(f"both {kinds[0]} and {kinds[1]} are given. Keep one.", kinds[1])
-        if kinds and self.commitment is None and 0 not in self.allowed():
-            what = "a variable unit" if self.variable else "a battery"
-            raise FieldError(f"{what} must be able to rest at 0 MW. Correct its limits or zones.", "p_min")
-        if self.commitment is not None and self.p_min < 0:
-            raise FieldError("a unit that starts and stops cannot draw power. Raise p_min to 0.", "p_min")
-        if self.commitment is not None and self.p0 and not self.commitment.running:
-            raise FieldError("p0 says that the unit runs. Add running: true to its commitment.", "p0")
-
-    def _check_outputs(self) -> None:
+    def _check_outputs(self, kind: Kind) -> None:
         if self.p_min > self.p_max:
             problem = f"p_min {self.p_min:.10g} MW is above p_max {self.p_max:.10g} MW."
             raise FieldError(f"{problem} Are they swapped?", "p_min")
@@ -183,8 +176,7 @@ class Unit(Model):
                 raise FieldError(f"{problem} Write it as [{end:.10g}, {start:.10g}].", "zones", index)
         if not self.allowed():
             raise FieldError("the zones cover every output from p_min to p_max. Narrow them.", "zones")
-        is_off = self.commitment is not None and not self.commitment.running
-        if not is_off and not self.allowed(self.p0):
+        if kind.runs_at_first and not self.allowed(self.p0):
             problem = f"from p0 {self.p0:.10g} MW the ramp limits reach no allowed output."
             raise FieldError(f"{problem} Correct p0, or leave it out.", "p0")
 
@@ -217,6 +209,21 @@ class Unit(Model):
             raise _fuel_gap(covered, self.p_max, len(self.fuels) - 1)
         if not any(fuel.from_mw <= self.p_min <= fuel.to_mw for fuel in self.fuels):
             raise FieldError(f"no fuel covers {self.p_min:.10g} MW. Widen a range.", "fuels", 0)
+
+
+KINDS: dict[str, type[Kind]] = {kind.name: kind for kind in (Generator, Battery, Variable)}
+
+
+def kind_of(unit: Unit) -> Kind:
+    for kind in KINDS.values():
+        if getattr(unit, kind.key, None):
+            return kind(unit)
+    return Generator(unit)
+
+
+def kind_named(name: str) -> type[Kind]:
+    """As a node or a record tells it. A kind of a later release is taken for a plain unit."""
+    return KINDS.get(name, Kind)
 
 
 def rating_mw(unit: Unit) -> float:

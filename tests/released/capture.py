@@ -98,8 +98,9 @@ def capture_configurations(options, shut_out, edits, configurations):
 
 def live_through_yesterday(config, folder, hourly_mw):
     """The site's own forecaster sees a day go by, on a clock that ends now."""
-    from controller.site.forecaster import SiteForecaster
     from meritmesh.control.forecast import Present
+
+    from controller.site.forecaster import SiteForecaster
 
     folder.mkdir()
     start = time.time() - 86_400

@@ -80,8 +80,8 @@ def island(at_s=0.0, diesel_mw=0.4, battery_mw=0.0, solar_mw=0.0, available_mw=N
 
     units = {
         "D1": steady(diesel_mw, **{"state": "running" if diesel_mw else "off"} | (diesel or {})),
-        "Battery": steady(battery_mw, soc=0.5),
-        "PV": steady(solar_mw, variable=True, available_mw=available_mw or solar_mw),
+        "Battery": steady(battery_mw, kind="battery", soc=0.5),
+        "PV": steady(solar_mw, kind="variable", available_mw=available_mw or solar_mw),
     }
     mw = diesel_mw + battery_mw + solar_mw
     return replace(
@@ -114,6 +114,7 @@ def planned(at_s=0.0, demand_mw=(0.4, 0.5)):
         plan=plan,
         forecast="history",
         available_mw={"PV": (0.0, 0.6)},
+        kinds={"D1": "generator", "Battery": "battery", "PV": "variable"},
     )
 
 

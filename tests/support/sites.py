@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -16,10 +17,10 @@ from broker.address import BrokerAddress
 from broker.private import SBIN, free_port
 from controller.provision.bundles import provision_site
 from controller.provision.choices import Wishes
+from meritmesh.plant.simulated import SimulatedPlant
 from tests.support.brokers import skip_without
 from tests.support.waiting import wait_until
 from unit_node.plants import Ramp
-from unit_node.plants.simulated import SimulatedPlant
 from unit_node.plants.simulator import PlantSimulator
 
 PATIENCE_S = 90
@@ -149,7 +150,7 @@ class LocalSite(Programs):
 
     def plant(self, unit, initial_mw):
         """Give a unit a Modbus plant, served from this process."""
-        plant = SimulatedPlant(initial_mw, Ramp(), 0.0)
+        plant = SimulatedPlant(initial_mw, Ramp(), 0.0, clock=time.monotonic)
         port = self.enter_context(PlantSimulator(plant, "127.0.0.1", 0, None)).port
         edit(self.config(unit), "driver: simulated", f"driver: modbus-tcp\n  host: 127.0.0.1\n  port: {port}")
         return plant

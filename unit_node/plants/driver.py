@@ -5,6 +5,7 @@ from typing import Annotated, Protocol, Self, runtime_checkable
 
 from pydantic import Field, model_validator
 
+from meritmesh.agent.clock import PlantClock
 from meritmesh.errors import FieldError, UnreachableError
 from meritmesh.model.fields import Model, Positive, PositiveMegawatts
 from meritmesh.model.plant import Measurement, Ramp
@@ -70,6 +71,10 @@ class DriverSettings(Model):
     def can_start(self) -> bool:
         """Whether `open` gives a driver that is `Startable`."""
         return False
+
+    def plant_clock(self) -> PlantClock:
+        """No message can make a real plant's ramps run faster than the node's own clock."""
+        return PlantClock()
 
     def ramp(self, unit: Unit, ramp_minutes: float) -> Ramp:
         if self.ramp_mw_per_s is not None:

@@ -15,8 +15,7 @@ from pydantic import Field, model_validator
 from meritmesh.errors import FieldError, InputError
 from meritmesh.model.fields import Megawatts, Positive
 from meritmesh.model.plant import Measurement, Ramp
-from meritmesh.simulation.plant import first_reading
-from meritmesh.units.unit import Unit
+from meritmesh.units.unit import Unit, kind_of
 from unit_node.plants.driver import Driver, DriverSettings, PlantError
 
 Pin = Annotated[int, Field(ge=0, le=27, strict=True)]
@@ -65,7 +64,7 @@ class GpioPlant:
                 f"{unit.id}'s {unit.p_min:g} to {unit.p_max:g} MW. Widen zero_mw and full_mw."
             )
         self._trips_closed, self._allowed = settings.trip_when == "closed", unit.allowed()
-        self._output_mw = first_reading(unit).output_mw
+        self._output_mw = kind_of(unit).first_reading().output_mw
         # gpiozero tries one pin library after another, and only warns of why it gives each up.
         with ExitStack() as pins, warnings.catch_warnings(record=True) as fallbacks:
             warnings.simplefilter("always")

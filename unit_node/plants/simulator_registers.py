@@ -8,10 +8,10 @@ from contextlib import closing
 from pymodbus.constants import ExcCodes
 
 from meritmesh.limits import MAX_DURATION_S, MAX_MW
+from meritmesh.plant.simulated import SimulatedPlant
 from unit_node.plants import register_map as at
 from unit_node.plants.driver import PlantError
 from unit_node.plants.line import NO_SUCH_ADDRESS, LineSettings, ModbusLine, RefusedError
-from unit_node.plants.simulated import SimulatedPlant
 
 WORDS = at.PANEL + 2
 RELEASE_1_WORDS = at.STICK + 1
@@ -120,7 +120,7 @@ class PlantRegisters:
         elif address == at.AVAILABLE and is_amount:
             plant.make_available(value)
         elif address == at.NOISE and is_amount:
-            plant.set_noise(value or 0.0)
+            plant.noise_mw = value or 0.0
         else:
             return ExcCodes.ILLEGAL_ADDRESS if address in (at.OUTPUT, at.SOC) else ExcCodes.ILLEGAL_VALUE
         return None

@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 from pymodbus.constants import ExcCodes
 
 from meritmesh.model.plant import Measurement
+from meritmesh.plant.simulated import SimulatedPlant
 from meritmesh.units.battery import Storage
 from meritmesh.version import __version__
 from unit_node.plants.registers import power_of_ten
-from unit_node.plants.simulated import SimulatedPlant
 from unit_node.plants.sunspec_models import BASE_ADDRESSES, END_ID, HEADER, MARKER, WATT_MW, points_of
 
 PERCENT_EXPONENT = -2

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from meritmesh.errors import FieldError, InputError
 from meritmesh.model.fields import Megawatts, Text
 from meritmesh.model.plant import Measurement, Ramp
-from meritmesh.units.unit import Unit
+from meritmesh.units.unit import Unit, kind_of
 from unit_node.plants.driver import Driver, PlantError
 from unit_node.plants.line import LineSettings, ModbusLine, SerialPortKeys, connect_tcp
 from unit_node.plants.registers import Word, as_charge
@@ -131,9 +131,9 @@ class SunSpecMeter:
                 "and one of 701, 101 to 103 and 111 to 113 is needed. Check device_id"
             )
         self._meter = next((model for model in meters if model.read("W")[0] is not None), meters[0])
-        self._models, self._unit = models, unit
+        self._models, self._unit, self._stores = models, unit, kind_of(unit).store is not None
         self._available_points = AVAILABLE_POINTS if read_available else ()
-        if unit.storage and not any(model_id in models for model_id, _ in CHARGE_POINTS):
+        if self._stores and not any(model_id in models for model_id, _ in CHARGE_POINTS):
             raise PlantError("it does not tell its charge, which needs SunSpec model 713, 802 or 124")
 
     def read(self) -> Measurement:
@@ -145,9 +145,9 @@ class SunSpecMeter:
         if self._unit.p_min >= 0:
             available_watts = 0.0 if is_idle else self._first(self._available_points)
             available_mw = None if available_watts is None else available_watts * WATT_MW
-        if self._unit.storage and (percent := self._first(CHARGE_POINTS)) is not None:
+        if self._stores and (percent := self._first(CHARGE_POINTS)) is not None:
             soc = as_charge(percent / 100, "Check the scale factor that it gives")
-        elif self._unit.storage and running:
+        elif self._stores and running:
             raise PlantError('its charge holds the marker for "no value"')
         return Measurement(
             (watts or 0.0) * WATT_MW,

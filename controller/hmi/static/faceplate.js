@@ -6,21 +6,22 @@ import { byId, html, setClass, setText } from "./dom.js";
 import { request } from "./feed.js";
 import { powerField, powers } from "./power.js";
 import { unitDecimals } from "./units.js";
-import { condition, linkKey, percent } from "./words.js";
+import { condition, heldBy, linkKey, percent, significant } from "./words.js";
 
 const DEAD_NODE = "Its node is not heard. Manual states what the plant gives, and Out of service that it gives nothing.";
 
-function describe(unit, view, power) {
+function describe(unit, view, power, channels) {
   const shown = (mw) => (mw == null ? null : power.number(mw, unitDecimals(unit, power)));
+  const formats = { MW: shown, ratio: (share) => `${percent(share)}%` };
+  const told = ({ name, label, unit }) => {
+    const format = formats[unit] ?? ((value) => `${significant(value, 4)} ${unit}`);
+    return [label, view?.[name] == null ? null : format(view[name])];
+  };
   const facts = [
     ["Target", shown(view?.setpoint_mw) ?? "–"],
-    ["Register", shown(view?.register_mw) ?? "–"],
     [view?.online ? "Measured" : "Taken to give", shown(view?.measured_mw) ?? "–"],
     [`Range, ${power.unit}`, `${shown(unit.p_min)} to ${shown(unit.p_max)}`],
-    ["Ceiling", shown(view?.ceiling_mw)],
-    ["Floor", shown(view?.floor_mw)],
-    ["Available", shown(view?.available_mw)],
-    ["Charge", view?.soc == null ? null : `${percent(view.soc)}%`],
+    ...channels.map(told),
     ["Fuel", view?.fuel],
   ];
   return facts
@@ -93,14 +94,15 @@ export function faceplate(run, choose) {
   byId("no-curve").hidden = run.has_curves;
   setText(byId("curve-caption"), `Cost, $/h, against ${power.unit}`);
 
-  return ({ views, linksDown, chosen, connected }, changed) => {
+  return (shown, changed) => {
+    const { views, linksDown, chosen, connected } = shown;
     if (!changed.has("fleet")) return;
     if (unit?.id !== chosen) show(chosen, connected);
     const view = views.get(chosen);
     const [{ word, tone }, tripped] = [condition(view), view?.state ? view.state === "tripped" : view?.plant === "tripped"];
-    setText(byId("unit-name"), `Unit ${chosen}: ${word}`);
+    setText(byId("unit-name"), `Unit ${chosen}: ${[word, heldBy(view, run, shown)].filter(Boolean).join(", ")}`);
     setClass(byId("unit-name"), tone);
-    byId("unit-facts").replaceChildren(...describe(unit, view, power));
+    byId("unit-facts").replaceChildren(...describe(unit, view, power, run.channels));
     showModes(chosen, view);
     setText(byId("trip"), tripped ? "Return unit" : "Trip unit");
     byId("trip").onclick = () => send("set_unit", { unit: chosen, running: tripped });

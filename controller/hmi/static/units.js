@@ -2,7 +2,7 @@
 
 import { byId, html, setClass, setText } from "./dom.js";
 import { powers } from "./power.js";
-import { condition, decimalsFor, percent } from "./words.js";
+import { condition, decimalsFor, heldBy, percent } from "./words.js";
 
 const MOST_IN_COLUMNS = 14;
 const CROWD = 60;
@@ -24,7 +24,7 @@ function remarks(view, power) {
     view.ceiling_mw != null && `ceiling ${power.number(view.ceiling_mw)}`,
     view.floor_mw != null && `floor ${power.number(view.floor_mw)}`,
     view.soc != null && `${percent(view.soc)}% charged`,
-    view.variable && view.available_mw != null && `${power.number(view.available_mw)} available`,
+    view.available_mw != null && `${power.number(view.available_mw)} available`,
     view.fuel != null && `fuel ${view.fuel}`,
   ].filter(Boolean);
 }
@@ -60,12 +60,15 @@ export function unitList(run, choose) {
   list.replaceChildren();
   for (const { row } of rows) list.append(row);
 
-  return ({ views, chosen }, changed) => {
+  return (shown, changed) => {
+    const { views, chosen } = shown;
     if (!changed.has("fleet")) return;
     for (const { unit, row, output, setpoint, over, under, state, target, register, mw } of rows) {
       const view = views.get(unit.id);
       const { word, sign, tone, usual } = condition(view);
-      const words = many ? [usual ? "" : word.replace(/ of service| a zone/, "")] : [word, ...remarks(view, power)];
+      const [held, brief] = [heldBy(view, run, shown), usual ? "" : word.replace(/ of service| a zone/, "")];
+      const words = many ? [brief] : [word, ...(held ? [held] : []), ...remarks(view, power)];
+      row.title = held ? `${unit.id}: ${held}` : unit.id;
       setClass(row, "unit", tone, !usual && "unusual", unit.id === chosen && "chosen");
       setText(state, `${tone === "by-hand" ? "" : sign} ${words.join(" · ")}`.trim());
       setText(mw, power.number(view?.measured_mw, decimals));

@@ -60,4 +60,11 @@ export function condition(view) {
   return { word: word || state, sign: "", tone: "", usual: !word };
 }
 
+/** The limit that holds a unit, such as "held by its ramp" or "resting until 14:20". */
+export function heldBy(view, run, state) {
+  if (view?.held_until_s == null) return view?.held_by;
+  const { label, ahead } = timeline(run);
+  return `${view.held_by} until ${label(ahead(view.held_until_s, state)).slice(0, -3)}`;
+}
+
 export const linkKey = (a, b) => JSON.stringify([a, b].sort());

@@ -1,5 +1,6 @@
 """Where a replay's forecasts come from."""
 
+from meritmesh.case import range_mw
 from meritmesh.model.load import credible_demands_mw
 from meritmesh.planning.forecasts.forecast import Forecaster, PerfectForecaster
 from meritmesh.planning.forecasts.given import GivenForecaster
@@ -19,8 +20,8 @@ def forecaster_of(scenario: LoadedScenario) -> Forecaster:
     history = HistoryForecaster(scenario.interval_s, {unit.id: unit.p_max for unit in units})
     if scenario.forecast is None:
         return history
-    least_mw = sum(unit.p_min for unit in units if not unit.commitment)
-    credible_mw = credible_demands_mw(least_mw, sum(unit.p_max for unit in units))
-    given = GivenForecaster("file", history, credible_mw, scenario.duration_s)
+    given = GivenForecaster(
+        "file", history, credible_demands_mw(*range_mw(scenario.case)), scenario.duration_s
+    )
     given.give(scenario.forecast)
     return given

@@ -41,7 +41,7 @@ def test_the_campaign_catches_units_that_move_each_at_its_own_pace(monkeypatch):
 
 
 def test_the_campaign_catches_a_guard_that_forgets_the_ramps_and_writes_the_story(monkeypatch, tmp_path):
-    monkeypatch.setattr(follower, "admits", lambda *_: True)
+    monkeypatch.setattr(follower, "refusal", lambda *_: None)
     pace_by(monkeypatch, lambda travel: 1.0)
     seed, problem = first_failure()
     assert "outside its ramp window" in problem

@@ -69,7 +69,7 @@ class Rig:
 
     @property
     def outputs(self):
-        return {unit: place.plant.output_mw for unit, place in self.network.bench.places.items()}
+        return {unit: place.link.plant.output_mw for unit, place in self.network.bench.places.items()}
 
 
 def test_a_change_past_the_dead_band_is_dispatched_at_once_and_a_smaller_at_the_tick(tmp_path):
@@ -257,4 +257,4 @@ def test_no_dispatch_waits_for_a_plan(tmp_path):
     publish = rig.network.publish
     rig.network.publish = lambda message: isinstance(message, PlanRequest) or publish(message)
     assert rig.run(3, 500) + rig.run(2, 600) == [("schedule", 500), ("demand", 600)]
-    assert rig.site.loop.planning.busy
+    assert rig.site.loop.planning.job

@@ -198,7 +198,9 @@ def test_the_guard_stops_a_method_that_proposes_the_impossible(monkeypatch):
     pair = Pair()
     pair.tell(request(method="reckless"))
     assert pair.moves == []
-    assert pair.reports["G2"].alarms == ("the guard refused the setpoint 10000 MW",)
+    assert pair.reports["G2"].alarms == (
+        "the guard refused the setpoint 10000 MW, as it goes beyond the unit's limits",
+    )
 
 
 def test_a_letter_out_of_turn_costs_one_attempt_and_no_more():

@@ -1,11 +1,9 @@
-import math
-
 import pytest
 
 from meritmesh import Unit
 from meritmesh.agent.config import AgentConfig
 from meritmesh.agent.envelope import OperatingEnvelope
-from meritmesh.agent.guard import admits
+from meritmesh.agent.offer import Outlook
 from meritmesh.model.plant import Reading
 from meritmesh.plant.move import Move
 from meritmesh.protocol.messages import ModeOrder
@@ -20,8 +18,8 @@ def envelope(mw, unit=UNIT, **reading):
 
 def offer(subject, seconds=300, at_s=0.0, may_cross=True):
     from_mw = subject.condition.position_mw(at_s)
-    terms = {"runs": True, "may_cross": may_cross, "looks_ahead": True, "move_cost": 0.0}
-    return subject.offer(at_s, window_s=seconds, horizon_s=seconds, from_mw=from_mw, **terms)
+    outlook = Outlook(at_s=at_s, from_mw=from_mw, window_s=seconds, horizon_s=seconds, may_cross=may_cross)
+    return subject.offer(outlook, runs=True)
 
 
 def test_the_window_covers_the_time_ahead():
@@ -72,20 +70,20 @@ def test_a_battery_offers_what_it_can_keep_up(soc, ends):
     assert (allowed.low, allowed.high) == pytest.approx(ends)
 
 
-@pytest.mark.parametrize("mw", [49.999, 100, 240.001, 59.999, math.nan, math.inf])
-def test_the_guard_refuses_what_was_not_offered(mw):
-    subject = envelope(180)
-    assert not admits(Move.step(mw, 0), offer(subject, 3600), UNIT, subject.ramp)
-
-
 @pytest.mark.parametrize(
-    ("points", "admitted"),
+    ("subject", "seconds", "mw", "reason"),
     [
-        (((0, 180), (300, 185)), True),
-        (((0, 180), (299, 185)), False),
-        (((0, 180), (6000, 251), (9000, 185)), False),
+        (envelope(180), 300, 185, "held by its ramp"),
+        (envelope(180), 300, 170, "held by its ramp"),
+        (envelope(180), 300, 181, None),
+        (envelope(245), 300, 250, "at its maximum"),
+        (envelope(55), 300, 50, "at its minimum"),
+        (envelope(88), 300, 90, "at the edge of a zone"),
+        (envelope(180, ceiling_mw=182), 300, 182, "held by its ceiling"),
+        (envelope(180, floor_mw=178), 300, 178, "held by its floor"),
+        (envelope(180, available_mw=181), 300, 181, "giving all that it has"),
+        (envelope(0, BATTERY, soc=0.2), 3600, 0.2, "held by its charge"),
     ],
 )
-def test_the_guard_holds_the_way_to_the_ramps_and_the_limits(points, admitted):
-    subject = envelope(180)
-    assert admits(Move(points, 185, UNIT.allowed()), offer(subject), UNIT, subject.ramp) == admitted
+def test_the_limit_that_binds_says_why(subject, seconds, mw, reason):
+    assert offer(subject, seconds).reason_at(mw) == reason

@@ -8,6 +8,7 @@ from benchmarks.days import loaded
 from meritmesh.planning.contract import UnitNow, UnitPlan
 from meritmesh.planning.guidance import guide
 from meritmesh.planning.offline import plan_together, tasks_of
+from meritmesh.units.unit import kind_of
 from tests.support.plans import battery, day_of, diesel, solar, steady
 
 
@@ -32,7 +33,7 @@ def written(output_mw, running=None, **more):
 
 def guided(data, plan, at_s, dispatch_s=60, soc=None):
     (unit,) = loaded(day_of([data], [0])).case.units
-    return guide(unit, plan, step_s=3600, ramp_minutes=60, at_s=at_s, dispatch_s=dispatch_s, soc=soc)
+    return guide(kind_of(unit), plan, step_s=3600, ramp_minutes=60, at_s=at_s, dispatch_s=dispatch_s, soc=soc)
 
 
 def test_charge_that_is_left_has_a_value_so_spare_sun_is_stored():

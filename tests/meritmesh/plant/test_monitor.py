@@ -8,9 +8,9 @@ import pytest
 
 from meritmesh import Unit
 from meritmesh.model.plant import Ramp
-from meritmesh.plant.model import PlantModel
 from meritmesh.plant.monitor import MonitorSettings, PlantMonitor, incredible
 from meritmesh.plant.move import HandOver, Move
+from meritmesh.plant.simulated import SimulatedPlant
 
 UNIT = Unit(id="G", p_min=0, p_max=100, cost={"linear": 1})
 
@@ -20,7 +20,7 @@ class Bench:
 
     def __init__(self, rate=math.inf, lag_s=0.5, unit=UNIT, **behaviour):
         self.now, self.unit = 0.0, unit
-        self.plant = PlantModel(50, Ramp(rate, rate), lag_s, clock=lambda: self.now, **behaviour)
+        self.plant = SimulatedPlant(50, Ramp(rate, rate), lag_s, clock=lambda: self.now, **behaviour)
         self.monitor = PlantMonitor(unit, Ramp(rate, rate), MonitorSettings(), self.plant.read(), 0.0)
         self.answers = self.writable = True
         self.meter = lambda measurement: measurement

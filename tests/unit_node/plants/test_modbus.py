@@ -1,19 +1,20 @@
 """The Modbus drivers against the plant simulator, and against a bank of registers."""
 
 import socket
+import time
 from contextlib import ExitStack, closing
 from operator import attrgetter
 
 import pytest
 
 from meritmesh.errors import InputError, UnreachableError
+from meritmesh.plant.simulated import SimulatedPlant
 from meritmesh.units.unit import Unit
 from tests.support.modbus import Clock, RegisterBank, gateway, serial_line, tcp
 from tests.support.waiting import wait_until
 from unit_node.plants import Measurement, PlantError, Ramp, Startable, Supervisor
 from unit_node.plants.modbus import ModbusPlant, ModbusRtuSettings
 from unit_node.plants.register_map import LOCAL
-from unit_node.plants.simulated import SimulatedPlant
 from unit_node.plants.simulator import STICK, TRIP, PlantSimulator, read_registers
 
 UNIT = Unit(id="G1", p_min=10, p_max=100, cost={"linear": 1})
@@ -22,12 +23,12 @@ MAP = {"setpoint": {"address": 0}, "output": {"address": 2}, "running": None}
 
 @pytest.fixture
 def simulator():
-    with PlantSimulator(SimulatedPlant(50, Ramp(), 0)) as simulator:
+    with PlantSimulator(SimulatedPlant(50, Ramp(), 0, clock=time.monotonic)) as simulator:
         yield simulator
 
 
 def test_a_plant_is_driven_over_rtu():
-    plant = SimulatedPlant(50, Ramp(), 0)
+    plant = SimulatedPlant(50, Ramp(), 0, clock=time.monotonic)
     with serial_line() as (ours, theirs), PlantSimulator(plant, device=theirs):
         settings = ModbusRtuSettings(device=ours, parity="none", timeout_s=10)
         with closing(settings.open(UNIT, Ramp())) as driver:

@@ -13,14 +13,15 @@ from meritmesh.units.unit import Unit
 from unit_node.plants import PlantSettings, Supervisor
 
 OWN_DRIVER = """
+import time
 from unit_node.plants import DriverSettings
-from unit_node.plants.simulated import SimulatedPlant
+from meritmesh.plant.simulated import SimulatedPlant
 
 class Settings(DriverSettings):
     start_mw: float
 
     def open(self, unit, ramp):
-        return SimulatedPlant(self.start_mw, ramp, 0)
+        return SimulatedPlant(self.start_mw, ramp, 0, clock=time.monotonic)
 """
 
 MAP = ["driver: modbus-tcp", "host: plc", "registers:"]

@@ -10,12 +10,12 @@ from typer.testing import CliRunner
 
 from controller.cli.main import app
 from meritmesh.errors import InputError
+from meritmesh.plant.simulated import SimulatedPlant
 from meritmesh.units.unit import Unit
 from tests.support.modbus import Clock, tcp
 from unit_node.plants import Measurement, PlantError, Ramp
 from unit_node.plants.line import ModbusLine
 from unit_node.plants.modbus import StartableModbusPlant
-from unit_node.plants.simulated import SimulatedPlant
 from unit_node.plants.simulator import PlantSimulator
 from unit_node.plants.sunspec import SunSpecSettings
 

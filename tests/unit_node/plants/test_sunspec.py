@@ -8,10 +8,10 @@ from sunspec2.device import Model
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from meritmesh.errors import InputError
+from meritmesh.plant.simulated import SimulatedPlant
 from meritmesh.units.unit import Unit
 from tests.support.modbus import Clock, RegisterBank, gateway, serial_line
 from unit_node.plants import Measurement, PlantError, Ramp
-from unit_node.plants.simulated import SimulatedPlant
 from unit_node.plants.simulator import PlantSimulator
 from unit_node.plants.simulator_sunspec import SunSpecRegisters
 from unit_node.plants.sunspec import SunSpecSettings

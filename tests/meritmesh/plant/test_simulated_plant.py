@@ -4,7 +4,7 @@ from statistics import mean, stdev
 import pytest
 
 from meritmesh.model.plant import Measurement, Ramp
-from meritmesh.plant.model import PlantModel
+from meritmesh.plant.simulated import SimulatedPlant
 from meritmesh.units.battery import Storage
 from tests.support.modbus import Clock
 
@@ -13,12 +13,12 @@ AT_ONCE = Ramp()
 
 def plant_at(mw, ramp=AT_ONCE, lag_s=0, **physics):
     clock = Clock()
-    return PlantModel(mw, ramp, lag_s, clock=clock, **physics), clock
+    return SimulatedPlant(mw, ramp, lag_s, clock=clock, **physics), clock
 
 
 def output_at(times, setpoint_mw, ramp, lag_s):
     at_s, outputs = 0, []
-    plant = PlantModel(50, ramp, lag_s, clock=lambda: at_s)
+    plant = SimulatedPlant(50, ramp, lag_s, clock=lambda: at_s)
     plant.write(setpoint_mw)
     for at_s in times:  # noqa: B007 (the clock reads it)
         outputs.append(plant.read().output_mw)

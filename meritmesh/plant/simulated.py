@@ -1,15 +1,20 @@
-"""A plant in software, for replays and for `plant-sim`: a ramp towards the setpoint, and a lag behind it."""
+"""The one simulated plant, of replays, of the `simulated` driver and of `plant-sim`."""
 
 import math
 import random
 from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, Self
 
-from meritmesh.model.plant import Measurement, Ramp
-from meritmesh.units.battery import Storage
+from meritmesh.model.plant import Measurement, Ramp, Reading, Store
+from meritmesh.plant.move import Move
+from meritmesh.units.kind import Kind
 
 
-class PlantModel:
-    """Its motion is solved exactly, so the output does not depend on how often it is read.
+class SimulatedPlant:
+    """It ramps towards its setpoint and lags behind that, or if `ideal` it is wherever its `line` says.
+
+    Its motion is solved exactly, so the output does not depend on how often it is read.
 
     An `unset` plant has no past, and is at its first setpoint at once. `noise_mw` is the standard deviation
     of its meter. With a watchdog, it goes to `fallback_mw` when `watchdog_s` pass with no write. After a
@@ -28,10 +33,11 @@ class PlantModel:
         seed: int | str = 0,
         watchdog_s: float | None = None,
         fallback_mw: float = 0.0,
-        storage: Storage | None = None,
+        storage: Store | None = None,
         stopped: bool = False,
         start_time_s: float = 0.0,
         start_mw: float = 0.0,
+        ideal: bool = False,
     ) -> None:
         self.setpoint_mw = self._ramped_mw = self._output_mw = 0.0 if stopped else initial_mw
         self.tripped = self.stuck = self.local = False
@@ -42,33 +48,57 @@ class PlantModel:
         self.available_mw: float | None = None
         """What the sun or the wind allows, which it does."""
         self.soc = storage.soc if storage else None
-        self._ramp, self._lag_s, self._unset = ramp, lag_s, unset and not stopped
-        self._noise_mw, self._random = noise_mw, random.Random(seed)
-        self._watchdog_s, self._fallback_mw, self._storage = watchdog_s, fallback_mw, storage
+        self.ramp, self._lag_s, self._unset = ramp, lag_s, unset and not stopped
+        self.noise_mw, self._random = noise_mw, random.Random(seed)
+        self.watchdog_s, self.fallback_mw, self._storage = watchdog_s, fallback_mw, storage
         self._start_time_s, self._start_mw = start_time_s, start_mw
-        self._clock, self._at_s = clock, clock()
-        self._falls_back_at_s = self._runs_at_s = math.inf
+        self.clock, self._at_s = clock, clock()
+        self._falls_back_at_s = self.runs_at_s = math.inf
+        self.line = Move.step(self._output_mw, self._at_s) if ideal else None
+
+    @classmethod
+    def of(cls, kind: Kind, start: Reading, ramp: Ramp, lag_s: float, **physics: Any) -> Self:
+        """A unit's plant, in the state that a reading tells."""
+        plant = cls(
+            start.output_mw,
+            ramp,
+            lag_s,
+            unset=start.unset,
+            storage=kind.store,
+            stopped=start.state == "tripped" and kind.can_stop,
+            start_time_s=kind.start_time_s,
+            start_mw=kind.unit.allowed().nearest(0.0),
+            **physics,
+        )
+        plant.soc, plant.tripped = start.soc, start.fault is True
+        return plant
 
     @property
     def output_mw(self) -> float:
         """What it truly gives now."""
-        self._advance()
+        self.advance()
         return self._output_mw
 
     def read(self) -> Measurement:
         mw, running = self.output_mw, not (self.tripped or self.stopped)
-        if self._noise_mw and running:
-            mw += self._random.gauss(0.0, self._noise_mw)
+        if self.noise_mw and running:
+            mw += self._random.gauss(0.0, self.noise_mw)
         return Measurement(mw, running, self._unset, self.local, self.tripped, self.available_mw, self.soc)
 
     def write(self, setpoint_mw: float) -> None:
-        self._advance()
+        self.advance()
         if self.tripped or self.stopped or self.local:
             return
         self.setpoint_mw = setpoint_mw
         self.feed_watchdog()
         if self._unset:
             self.place(setpoint_mw)
+
+    def follow(self, line: Move) -> None:
+        """What `write` is to the others."""
+        self.advance()
+        if not (self.tripped or self.stopped):
+            self.line, self._unset = line, False
 
     def place(self, mw: float) -> None:
         """Put a running plant at this setpoint, with no ramp and no lag."""
@@ -77,17 +107,24 @@ class PlantModel:
             self._ramped_mw = self._output_mw = self._aim_mw()
 
     def feed_watchdog(self) -> None:
-        self._advance()
-        if self._watchdog_s is not None and not (self.tripped or self.stopped):
-            self._falls_back_at_s = self._at_s + self._watchdog_s
+        self.advance()
+        if self.watchdog_s is not None and not (self.tripped or self.stopped):
+            self._falls_back_at_s = self._at_s + self.watchdog_s
+
+    def set_watchdog(self, watchdog_s: float | None, fallback_mw: float) -> None:
+        """The time counts from now. None takes the watchdog away."""
+        self.advance()
+        self.watchdog_s, self.fallback_mw, self._falls_back_at_s = watchdog_s, fallback_mw, math.inf
+        if not self.local:
+            self.feed_watchdog()
 
     def start(self) -> None:
-        self._advance()
+        self.advance()
         if self.stopped and not (self.tripped or self.local or self.fails_to_start):
-            self._runs_at_s = min(self._runs_at_s, self._at_s + self._start_time_s)
+            self.runs_at_s = min(self.runs_at_s, self._at_s + self._start_time_s)
 
     def stop(self) -> None:
-        self._advance()
+        self.advance()
         if not self.local:
             self.stopped = True
             self._drop()
@@ -97,39 +134,56 @@ class PlantModel:
 
     def trip(self, tripped: bool) -> None:
         """A trip takes the output and the setpoint to 0 MW, where they stay until the next write."""
-        self._advance()
+        self.advance()
         self.tripped = tripped
         if tripped:
             self._drop()
 
     def stick(self, stuck: bool) -> None:
         """A stuck plant takes setpoints and does not move."""
-        self._advance()
+        self.advance()
         self.stuck = stuck
         if stuck:
             self._ramped_mw = self._output_mw
 
     def derate(self, ceiling_mw: float | None) -> None:
         """The output falls to the ceiling at once, and the setpoint stays. None lifts it."""
-        self._advance()
+        self.advance()
         self.ceiling_mw = ceiling_mw
         self._cap()
 
     def make_available(self, available_mw: float | None) -> None:
-        self._advance()
+        self.advance()
         self.available_mw = available_mw
         self._cap()
 
     def switch_to_local(self, local: bool, setpoint_mw: float | None = None) -> None:
         """In local it takes no writes, and goes to the setpoint of whoever stands at its panel."""
-        self._advance()
+        self.advance()
         self.local, self._falls_back_at_s = local, math.inf
         if local and setpoint_mw is not None and not (self.tripped or self.stopped):
             self.setpoint_mw = setpoint_mw
 
+    def advance(self) -> None:
+        """Come to the clock's time. Every other call does that first."""
+        now = self.clock()
+        if self.runs_at_s <= now:
+            self._at_s, self.runs_at_s, self.stopped = self.runs_at_s, math.inf, False
+            self._stand_at(self._start_mw)
+        if self.line is not None:
+            self._run_along(self.line, now)
+            return
+        if self._falls_back_at_s <= now:
+            self._run_until(self._falls_back_at_s)
+            self.setpoint_mw, self._falls_back_at_s = self.fallback_mw, math.inf
+        self._run_until(now)
+        if self.soc is not None and (self.soc <= 0 if self._output_mw > 0 else self.soc >= 1):
+            self._ramped_mw = self._output_mw = 0.0
+
     @property
     def top_mw(self) -> float:
-        return min((mw for mw in (self.ceiling_mw, self.available_mw) if mw is not None), default=math.inf)
+        top_mw = math.inf if self.ceiling_mw is None else self.ceiling_mw
+        return top_mw if self.available_mw is None else min(top_mw, self.available_mw)
 
     def _aim_mw(self) -> float:
         mw = min(self.setpoint_mw, self.top_mw)
@@ -141,20 +195,24 @@ class PlantModel:
         self._ramped_mw, self._output_mw = min(self._ramped_mw, top_mw), min(self._output_mw, top_mw)
 
     def _drop(self) -> None:
-        self.setpoint_mw = self._ramped_mw = self._output_mw = 0.0
-        self._falls_back_at_s = self._runs_at_s = math.inf
+        self._stand_at(0.0)
+        self._falls_back_at_s = self.runs_at_s = math.inf
 
-    def _advance(self) -> None:
-        now = self._clock()
-        if self._runs_at_s <= now:
-            self._at_s, self._runs_at_s, self.stopped = self._runs_at_s, math.inf, False
-            self.setpoint_mw = self._ramped_mw = self._output_mw = self._start_mw
-        if self._falls_back_at_s <= now:
-            self._run_until(self._falls_back_at_s)
-            self.setpoint_mw, self._falls_back_at_s = self._fallback_mw, math.inf
-        self._run_until(now)
-        if self.soc is not None and (self.soc <= 0 if self._output_mw > 0 else self.soc >= 1):
-            self._ramped_mw = self._output_mw = 0.0
+    def _stand_at(self, mw: float) -> None:
+        self.setpoint_mw = self._ramped_mw = self._output_mw = mw
+        if self.line is not None:
+            self.line, self._unset = Move.step(mw, self._at_s), False
+
+    def _run_along(self, line: Move, at_s: float) -> None:
+        if self._storage is not None and self.soc is not None and at_s > self._at_s:
+            turns_s = [self._at_s, *(turn for turn, _ in line.points if self._at_s < turn < at_s), at_s]
+            for start_s, end_s in pairwise(turns_s):
+                self.soc += self._storage.soc_change((line.at(start_s) + line.at(end_s)) / 2, end_s - start_s)
+            self.soc = min(max(self.soc, 0.0), 1.0)
+        self._at_s, self._output_mw = at_s, min(line.at(at_s), self.top_mw)
+        if line.is_stopped(at_s):
+            self.stopped = True
+            self._drop()
 
     def _run_until(self, at_s: float) -> None:
         elapsed_s, self._at_s = at_s - self._at_s, at_s
@@ -163,15 +221,15 @@ class PlantModel:
             self._draw(self._output_mw, elapsed_s)
             return
         gap_mw = aim_mw - self._ramped_mw
-        rate = self._ramp.up if gap_mw > 0 else self._ramp.down
+        rate = self.ramp.up if gap_mw > 0 else self.ramp.down
         ramp_s = abs(gap_mw) / rate if rate else math.inf
         if ramp_s > 0:
-            self._follow(math.copysign(rate, gap_mw), min(ramp_s, elapsed_s))
+            self._trail(math.copysign(rate, gap_mw), min(ramp_s, elapsed_s))
         if elapsed_s >= ramp_s:
             self._ramped_mw = aim_mw
-            self._follow(0.0, elapsed_s - ramp_s)
+            self._trail(0.0, elapsed_s - ramp_s)
 
-    def _follow(self, slope: float, span_s: float) -> None:
+    def _trail(self, slope: float, span_s: float) -> None:
         """The lag's answer to an input that changes by `slope` MW/s for a time."""
         trail_mw, before_mw = slope * self._lag_s, self._output_mw
         decay = math.exp(-span_s / self._lag_s) if self._lag_s else 0.0
