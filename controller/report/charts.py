@@ -4,18 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from controller.plan_page.charts import INK, Trace
-from controller.report.drawing import (
-    RUN_STYLES,
-    Axes,
-    Chart,
-    bands,
-    keep_extremes,
-    listed,
-    marked_chart,
-    plain,
-    unit_colours,
-)
+from controller.pages.charts import INK, Chart, Trace, plain
+from controller.report.drawing import RUN_STYLES, Axes, keep_extremes, listed, marked_chart, unit_colours
 from controller.report.measured_charts import measured_charts
 from controller.report.run import MOST_DRAWN, RecordedRun
 from meritmesh.model.curves import Floats
@@ -47,8 +37,7 @@ def build_charts(runs: Sequence[RecordedRun], labels: Sequence[str]) -> list[Cha
         if all(np.isnan(run.figures[column]).all() for run, _ in shown):
             charts.append(Chart(title, None, "No dispatch reported one."))
             continue
-        layout = axes.layout(unit)
-        layout.update(showlegend=len(runs) > 1, hovermode="x unified")
+        layout = axes.layout(unit, showlegend=len(runs) > 1)
         if least:
             include = [-least if column == "imbalance_mw" else 0, least]
             layout["yaxis"]["autorangeoptions"] = {"include": include}
@@ -73,7 +62,7 @@ def _stack(run: RecordedRun, suffix: str, axes: Axes, colours: Mapping[str, str]
         return np.append(mw, mw[-1])
 
     x = axes.steps(run, run.drawn)
-    traces, notes = bands(axes, x, {unit: held(mw) for unit, mw in run.setpoints_mw.items()}, colours, "hv")
+    traces, notes = axes.stack(x, {unit: held(mw) for unit, mw in run.setpoints_mw.items()}, colours, "hv")
     demand_mw, loss_mw = (held(run.figures[column][run.drawn]) for column in ("demand_mw", "loss_mw"))
     traces.append(axes.power("Load", x, demand_mw, shape="hv", color=INK, width=1.8))
     if loss_mw.any():

@@ -1,26 +1,17 @@
-"""What the report's charts share: their axes, their colours and the stack of the units' outputs."""
+"""What the report's charts share: their axes, the units' colours and the marks of events."""
 
 import math
 import sqlite3
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime
-from html import escape
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from controller.plan_page.charts import (
-    BATTERY_COLOURS,
-    FAULT,
-    GENERATOR_COLOURS,
-    INK,
-    REST,
-    VARIABLE_COLOURS,
-    Trace,
-)
+from controller.pages import charts
+from controller.pages.charts import FAULT, INK, LINE, Chart, Trace, plain
 from controller.report.run import RecordedRun, power_unit
 from meritmesh.model.curves import Floats
 from meritmesh.units.unit import kind_named
@@ -28,23 +19,10 @@ from meritmesh.units.unit import kind_named
 MOST_BANDS = 14
 MOST_MARKS = 300
 
-RUN_STYLES = (("#35618f", "solid", "circle"), ("#c9792b", "dot", "diamond-open"))
-_COLOURS = {
-    "generators": (*GENERATOR_COLOURS, "#c98ba8", "#e8c7d6"),
-    "variable": VARIABLE_COLOURS,
-    "batteries": BATTERY_COLOURS,
-}
+RUN_STYLES = ((LINE, "solid", "circle"), ("#c9792b", "dot", "diamond-open"))
 _MARKS = {"event": ("diamond", INK), "action": ("square", INK), "alarm": ("triangle-up", FAULT)}
 
 Places = list[float | str]
-
-
-@dataclass(frozen=True, slots=True)
-class Chart:
-    title: str
-    figure: dict[str, Any] | None
-    note: str = ""
-    wide: bool = False
 
 
 class Axes:
@@ -53,8 +31,8 @@ class Axes:
     def __init__(self, runs: Sequence[RecordedRun]) -> None:
         self._dated = len(runs) == 1 and runs[0].is_site
         longest_s = max(run.held_h.sum() for run in runs) * 3600
-        name, self._unit_s = ("hours", 3600) if longest_s > 3 * 3600 else ("minutes", 60)
-        self._time = {"type": "date", "title": {"text": "UTC"}} if self._dated else {"title": {"text": name}}
+        name, self._unit_s = charts.time_unit(longest_s)
+        self._time = charts.axis("UTC", type="date") if self._dated else charts.axis(name)
         self.power_unit, self.per_mw = power_unit(runs)
 
     def place(self, run: RecordedRun, time: float, at_s: float) -> float | str:
@@ -75,22 +53,15 @@ class Axes:
     def power(self, name: str, x: Places, mw: Floats, **line: object) -> Trace:
         return {"name": plain(name), "x": x, "y": listed(mw * self.per_mw), "mode": "lines", "line": line}
 
-    def layout(self, unit: str) -> dict[str, Any]:
-        grid = {
-            "gridcolor": "#e9ecf0",
-            "zerolinecolor": "#c8cfd8",
-            "automargin": True,
-            "ticklabelstandoff": 4,
-        }
-        return {
-            "font": {"family": "Inter, Segoe UI, Roboto, Liberation Sans, sans-serif", "color": "#5f6b7a"},
-            "margin": {"l": 64, "r": 12, "t": 24, "b": 40},
-            "legend": {"orientation": "h", "y": 1, "yanchor": "bottom", "traceorder": "normal"},
-            "hoverlabel": {"namelength": -1},
-            "xaxis": grid | self._time | {"zeroline": False},
-            "yaxis": grid
-            | {"title": {"text": unit, "standoff": 12}, "exponentformat": "none", "separatethousands": True},
-        }
+    def layout(self, unit: str, **more: object) -> dict[str, Any]:
+        return charts.layout(self._time, charts.axis(unit), **more)
+
+    def stack(
+        self, x: Places, outputs_mw: Mapping[str, Floats], colours: Mapping[str, str], shape: str
+    ) -> tuple[list[Trace], list[str]]:
+        return charts.stack(
+            outputs_mw, colours, lambda name, mw, **line: self.power(name, x, mw, shape=shape, **line)
+        )
 
 
 def unit_colours(runs: Sequence[RecordedRun]) -> dict[str, str]:
@@ -101,29 +72,10 @@ def unit_colours(runs: Sequence[RecordedRun]) -> dict[str, str]:
             spread_mw[unit] = spread_mw.get(unit, 0.0) + float(mw.std())
     busiest = set(sorted(spread_mw, key=lambda unit: -spread_mw[unit])[:MOST_BANDS])
     kinds = {unit: row["kind"] for run in runs for unit, row in run.measured.energy.items()}
-    palettes = {band: cycle(colours) for band, colours in _COLOURS.items()}
+    palettes = {band: cycle(colours) for band, colours in charts.BAND_COLOURS.items()}
     return {
         unit: next(palettes[kind_named(kinds.get(unit, "")).band]) for unit in spread_mw if unit in busiest
     }
-
-
-def bands(
-    axes: Axes, x: Places, outputs_mw: Mapping[str, Floats], colours: Mapping[str, str], shape: str
-) -> tuple[list[Trace], list[str]]:
-    """The stack of the units' outputs, and what must be said of it."""
-    stack = [(unit, outputs_mw[unit], colour) for unit, colour in colours.items() if unit in outputs_mw]
-    notes, traces = [], []
-    if rest := [mw for unit, mw in outputs_mw.items() if unit not in colours]:
-        stack.insert(0, (f"{len(rest):,} other{'s' * (len(rest) > 1)}", np.sum(rest, axis=0), REST))
-        notes.append(f"The {len(colours)} units that vary most have a band each.")
-    for name, mw, colour in stack:
-        # What a unit draws, as a charging battery does, stacks below zero.
-        for group, part in (("gives", np.maximum(mw, 0)), ("draws", np.minimum(mw, 0))):
-            if group == "gives" or part.any():
-                style = {"stackgroup": group, "fillcolor": colour, "showlegend": group == "gives"}
-                band = axes.power(name, x, part, width=0, color=colour, shape=shape)
-                traces.append(band | style | {"legendgroup": plain(name)})
-    return traces, notes
 
 
 def marked_chart(title: str, run: RecordedRun, axes: Axes, traces: list[Trace], notes: list[str]) -> Chart:
@@ -131,11 +83,11 @@ def marked_chart(title: str, run: RecordedRun, axes: Axes, traces: list[Trace], 
     marked = [line for line in run.log if line["type"] in _MARKS]
     if len(marked) > MOST_MARKS:
         notes = [*notes, f"The last {MOST_MARKS} events are marked."]
-    layout = axes.layout(axes.power_unit)
+    layout = axes.layout(axes.power_unit, hovermode="closest")
     layout["yaxis"]["domain"] = [0, 0.86 if marked else 1]
     layout["yaxis2"] = {"domain": [0.87, 1], "range": [-0.7, 2.7], "visible": False, "fixedrange": True}
     marks, layout["shapes"] = _marks(run, marked[-MOST_MARKS:], axes)
-    return Chart(title, {"data": traces + marks, "layout": layout}, " ".join(notes), wide=True)
+    return Chart(title, {"data": traces + marks, "layout": layout}, " ".join(notes), wide=True, height=460)
 
 
 def _marks(
@@ -178,8 +130,3 @@ def keep_extremes(values: Floats, most: int) -> list[int]:
 
 def listed(values: Floats) -> list[float | None]:
     return [None if math.isnan(value) else value for value in values.round(6).tolist()]
-
-
-def plain(text: str) -> str:
-    """plotly.js reads tags in a label, and decodes entities."""
-    return escape(text, quote=False)

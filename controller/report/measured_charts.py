@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from controller.plan_page.charts import FAULT, INK, LINE, REST, Trace
-from controller.report.drawing import Axes, Chart, bands, keep_extremes, listed, marked_chart, plain
+from controller.pages.charts import FAULT, INK, LINE, REST, SUN, Chart, Trace, plain
+from controller.report.drawing import Axes, keep_extremes, listed, marked_chart
 from controller.report.measured import Arrays
 from controller.report.run import MOST_DRAWN, RecordedRun
 from meritmesh.model.curves import Floats
@@ -13,8 +13,7 @@ from meritmesh.model.curves import Floats
 INSTANT_S = 0.02
 """Each time is drawn this much early and this much late, so that a step is upright."""
 
-_SUN = "#8a6d10"
-_FORECAST = (("demand_mw", "Load", LINE), ("available_mw", "Available", _SUN))
+_FORECAST = (("demand_mw", "Load", LINE), ("available_mw", "Available", SUN))
 
 
 def measured_charts(run: RecordedRun, suffix: str, axes: Axes, colours: Mapping[str, str]) -> Iterator[Chart]:
@@ -23,8 +22,7 @@ def measured_charts(run: RecordedRun, suffix: str, axes: Axes, colours: Mapping[
         return
 
     def chart(title: str, traces: list[Trace], unit: str = axes.power_unit, **y_axis: object) -> Chart:
-        layout = axes.layout(unit)
-        layout.update(showlegend=len(traces) > 1, hovermode="x unified")
+        layout = axes.layout(unit, showlegend=len(traces) > 1)
         layout["yaxis"].update(y_axis)
         return Chart(title + suffix, {"data": traces, "layout": layout})
 
@@ -66,7 +64,7 @@ def _outputs(run: RecordedRun, suffix: str, axes: Axes, colours: Mapping[str, st
         axes.places(run, times_s),
         {unit: through(own, "measured_mw") for unit, own in units.items()},
     )
-    traces, notes = bands(axes, x, outputs_mw, colours, "linear")
+    traces, notes = axes.stack(x, outputs_mw, colours, "linear")
     load_mw = through(balance, "demand_mw")
     traces.append(axes.power("Load", x, load_mw, color=INK, width=1.8))
     if balance["loss_mw"].any():

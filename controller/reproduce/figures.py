@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from controller.pages.charts import INK, MUTED, axis, layout
 from controller.reproduce.published import DISPATCHES
 from controller.reproduce.trials import ITERATIVE, SeededRun, optimum, select
 
@@ -38,23 +39,12 @@ def convergence(trials: Sequence[SeededRun], case: str) -> dict[str, Any]:
             result,
         ]
     levels = {
-        "DRGF's result, published": (DISPATCHES[case]["DRGF"].cost, {"color": "#7a8594", "dash": "dash"}),
-        "optimum, proved": (optimum(trials, case), {"color": "#1d2530", "dash": "dot"}),
+        "DRGF's result, published": (DISPATCHES[case]["DRGF"].cost, {"color": MUTED, "dash": "dash"}),
+        "optimum, proved": (optimum(trials, case), {"color": INK, "dash": "dot"}),
     }
     for name, (cost, style) in levels.items():
         level = {"x": [0, last_round], "y": [cost, cost], "mode": "lines", "line": style | {"width": 1.5}}
         traces.append(level | {"name": name})
-    layout = {
-        "xaxis": {"title": {"text": "Round"}, "anchor": "y2", "zeroline": False},
-        "yaxis": {
-            "title": {"text": "Cost, $/h"},
-            "domain": [0.36, 1],
-            "tickformat": ",~f",
-            "hoverformat": ",.2f",
-        },
-        "yaxis2": {"title": {"text": "Imbalance, MW"}, "domain": [0, 0.28], "hoverformat": ",.2f"},
-        "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
-        "margin": {"t": 30, "r": 10, "b": 45},
-        "hovermode": "x unified",
-    }
-    return {"data": traces, "layout": layout}
+    costs = axis("Cost, $/h", domain=[0.36, 1], tickformat=",~f", hoverformat=",.2f")
+    imbalances = axis("Imbalance, MW", domain=[0, 0.28], hoverformat=",.2f")
+    return {"data": traces, "layout": layout(axis("Round", anchor="y2"), costs, yaxis2=imbalances)}

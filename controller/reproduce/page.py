@@ -1,16 +1,11 @@
 """The tables and figures as one HTML page that needs no network."""
 
-import json
 import os
 from collections.abc import Sequence
-from html import escape
-from importlib.resources import files
 from pathlib import Path
-from string import Template
 
-from plotly.offline import get_plotlyjs
-
-from controller.historian.folder import replacing
+from controller.pages.charts import Chart
+from controller.pages.shell import Page
 from controller.reproduce.figures import convergence
 from controller.reproduce.published import CREDIT, DISPATCHES
 from controller.reproduce.tables import OUR_METHODS, PaperTable
@@ -20,6 +15,7 @@ from meritmesh.errors import InputError
 PAGE = "reproduce.html"
 _MARK = b'<meta name="generator" content="meritmesh reproduce">'
 _FIRST_FIGURE = 3
+_ADVICE = "Name another place with --out."
 
 
 def page_path(out: Path) -> Path:
@@ -41,25 +37,21 @@ def page_path(out: Path) -> Path:
 
 
 def write_page(path: Path, tables: Sequence[PaperTable], trials: Sequence[SeededRun]) -> None:
-    figures = [
-        f"<section><h2>Figure {number}. Convergence on the {len(system(case).units)} units ({case})</h2>"
-        '<div class="plot"></div></section>'
-        for number, case in enumerate(DISPATCHES, _FIRST_FIGURE)
-    ]
-    page = Template(files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
-        credit=escape(CREDIT),
-        methods=escape(OUR_METHODS),
-        seed=trials[0].job.seed,
-        plots="".join(figures),
-        tables="".join(map(_table, tables)),
-        figures=json.dumps([convergence(trials, case) for case in DISPATCHES]),
-        plotly=get_plotlyjs(),
+    page = Page("reproduce", "The paper, reproduced")
+    page.paragraph(f"{CREDIT} Figures marked as measured come from the run that wrote this page.")
+    page.paragraph(OUR_METHODS)
+    page.paragraph(
+        f"The plots follow the trial with seed {trials[0].job.seed}. An iterate need not meet the demand, so "
+        "its cost can lie below the optimum: read it with its imbalance. The paper prints its curves without "
+        "their numbers, so only its result is drawn."
     )
-    try:
-        with replacing(page_path(path)) as file:
-            file.write(page)
-    except OSError as error:
-        raise _unwritable(path, error.strerror) from error
+    for number, case in enumerate(DISPATCHES, _FIRST_FIGURE):
+        title = f"Figure {number}. Convergence on the {len(system(case).units)} units ({case})"
+        page.charts([Chart(title, convergence(trials, case), height=440)])
+    for table in tables:
+        heads, *rows = table.grid()
+        page.table(f"Table {table.number}. {table.title}", heads, rows, table.note)
+    page.write(page_path(path), _ADVICE)
 
 
 def _is_ours(path: Path) -> bool:
@@ -70,15 +62,4 @@ def _is_ours(path: Path) -> bool:
 
 
 def _unwritable(path: Path, cause: str | None) -> InputError:
-    return InputError(f"cannot write {path}: {cause}. Name another place with --out.")
-
-
-def _table(table: PaperTable) -> str:
-    rows = "".join(
-        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        for index, row in enumerate(table.grid())
-        for tag in ["td" if index else "th"]
-    )
-    heading = f"<h2>Table {table.number}. {escape(table.title)}</h2>"
-    note = f"<p>{escape(table.note)}</p>"
-    return f'<section>{heading}<div class="scroll"><table>{rows}</table></div>{note}</section>'
+    return InputError(f"cannot write {path}: {cause}. {_ADVICE}")

@@ -7,6 +7,9 @@ It needs Mosquitto, and the folder must hold nothing else. Unlike the tests, it 
 modules.
 """
 
+# The imports are those of the release, which today's tree may not have.
+# isort: skip_file
+
 import importlib
 import json
 import os

@@ -1,0 +1,1 @@
+"""What the generated pages share: the report, the plan's page and that of `reproduce`."""
