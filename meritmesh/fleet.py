@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from meritmesh.model.plant import PlantState
-from meritmesh.model.topology import Graph, islands
+from meritmesh.model.topology import Graph, groups_in
 from meritmesh.protocol import old_releases
 from meritmesh.protocol.lives import Lives
 from meritmesh.protocol.messages import ModeOrder, Report, UnitStatus
@@ -213,7 +213,7 @@ class Fleet:
         }
 
     def groups(self) -> list[list[str]]:
-        return islands(self.live_graph())
+        return groups_in(self.live_graph())
 
     def _note_change(self, now: float) -> None:
         self.changed_at = now

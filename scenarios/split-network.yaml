@@ -7,7 +7,7 @@ load:
   steps:
     - {at: 0s, mw: 1800}
     - {at: 5m, mw: 1950}
-    - {at: 10m, mw: 2900}   # More than the larger island can cover, so the smaller one helps.
+    - {at: 10m, mw: 2900}   # More than the larger group can cover, so the smaller one helps.
     - {at: 15m, mw: 1800}
 events:
   - {at: 5m, partition: [G1, G2, G3]}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from controller.campaign.rules import require
+from meritmesh.model.line import JUMP_S
 
 BAND = 0.02
 SPARE_S = 3.0
@@ -25,7 +26,7 @@ def shortest_s(rooms: list[Room], short_mw: float) -> float:
     ways = [(room.up_mw, room.up) if short_mw > 0 else (room.down_mw, room.down) for room in rooms]
     if sum(mw for mw, rate in ways if rate) < abs(short_mw):
         return math.inf
-    low_s, high_s = 0.0, max((mw / rate for mw, rate in ways if rate), default=0.0) + 1e-3
+    low_s, high_s = 0.0, max((mw / rate for mw, rate in ways if rate), default=0.0) + JUMP_S
     for _ in range(25):
         middle_s = (low_s + high_s) / 2
         is_enough = sum(min(mw, rate * middle_s) for mw, rate in ways) >= abs(short_mw)

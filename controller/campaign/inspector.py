@@ -8,7 +8,8 @@ from controller.campaign.rules import SLACK_MW, require
 from meritmesh.control.records import Action, Dispatch, Event, Record
 from meritmesh.model.conditions import Conditions
 from meritmesh.model.results import BALANCE_MW, PROOF_GAP
-from meritmesh.model.topology import islands
+from meritmesh.model.tolerances import AT_S, ROUNDING_SHARE
+from meritmesh.model.topology import groups_in
 from meritmesh.plant.move import Move, PlantOrder, StartOrder
 from meritmesh.protocol.messages import AttemptId, Letter, Message, Report
 from meritmesh.protocol.steps import Commit
@@ -55,7 +56,7 @@ class InspectedNetwork(VirtualNetwork):
         }
         self._load_mw, self._is_by_hand = math.nan, False
         self._is_disturbed = True
-        """Whether anything has befallen the bus at this instant."""
+        """Whether anything has happened to the bus at this instant."""
         self._dispatched_mw, self._has_dispatched = math.nan, False
         self._seen_mw = self._outputs_mw()
 
@@ -140,14 +141,9 @@ class InspectedNetwork(VirtualNetwork):
             self.outputs.append((at_s, self._seen_mw))
         for unit, place in self.bench.places.items():
             watch, link = self._watches[unit], place.link
-            if isinstance(link, MonitoredLink):
-                if link.reading.register_mw is not None:
-                    watch.written(link.reading.register_mw, at_s, may_rest=self._may_rest(unit))
-                soc, is_on = link.plant.soc, not (link.plant.stopped or link.plant.tripped)
-            elif watch.unit.storage or watch.unit.commitment:
-                soc, is_on = link.reading.soc, link.reading.state == "running"
-            else:
-                continue
+            if isinstance(link, MonitoredLink) and link.reading.register_mw is not None:
+                watch.written(link.reading.register_mw, at_s, may_rest=self._may_rest(unit))
+            soc, is_on = link.plant.soc, not (link.plant.stopped or link.plant.tripped)
             if soc is not None:
                 watch.charged(soc, at_s, attended=watch.target_mw is not None)
             is_out = self._modes.get(unit) == "out" and not is_on
@@ -161,7 +157,7 @@ class InspectedNetwork(VirtualNetwork):
         """Rule 8: while the fleet is whole and the plants can meet the load, the bus comes back into band."""
         scenario, at_s, conditions = self._scenario, self.bench.at_s, self.bench.conditions
         outputs, meter = self._seen_mw, scenario.meter
-        load_mw = scenario.load.at(at_s - 1e-6 * before_load)
+        load_mw = scenario.load.at(at_s - AT_S * before_load)
         if load_mw != self._load_mw:
             self._load_mw = load_mw
             # A load that is known ahead may take the interval, so that the cheapest outputs are reached.
@@ -211,7 +207,7 @@ class InspectedNetwork(VirtualNetwork):
             if conditions.cut
             else None
         )
-        return up is None or len(islands(up)) == 1
+        return up is None or len(groups_in(up)) == 1
 
     def _rooms(self) -> list[Room]:
         return [self._room(watch, self._seen_mw[unit]) for unit, watch in self._watches.items()]
@@ -282,7 +278,8 @@ class InspectedNetwork(VirtualNetwork):
             )
             cost = sum(unit.curve().at(setpoints[unit.id]) for unit in on)
             require(
-                math.isclose(cost, result.cost, abs_tol=1e-9), f"{at} the cost is {cost}, not {result.cost}"
+                math.isclose(cost, result.cost, abs_tol=ROUNDING_SHARE),
+                f"{at} the cost is {cost}, not {result.cost}",
             )
         if result.status == "optimal" and not dispatch.soc:
             proved = result.gap is not None and result.gap <= PROOF_GAP * max(

@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 
 from controller.campaign.rules import SLACK_MW, require
+from meritmesh.model.tolerances import ROUNDING_SHARE
 from meritmesh.plant.move import Move
 from meritmesh.units.unit import Unit
 
@@ -67,8 +68,8 @@ class PlantWatch:
         """Rule 6: the charge stays within its limits, or at least goes no further out."""
         storage, before, self._soc = self.unit.storage, self._soc, soc
         assert storage is not None
-        is_low = soc < min(storage.soc_min - SOC_SLACK, before - 1e-9)
-        is_high = soc > max(storage.soc_max + SOC_SLACK, before + 1e-9)
+        is_low = soc < min(storage.soc_min - SOC_SLACK, before - ROUNDING_SHARE)
+        is_high = soc > max(storage.soc_max + SOC_SLACK, before + ROUNDING_SHARE)
         require(not (attended and (is_low or is_high)), f"at {at_s:g} s {self.unit.id} has a charge of {soc}")
 
     def could_start(self, at_s: float) -> bool:

@@ -12,7 +12,7 @@ from meritmesh.control.records import Dispatch, RunInfo, Snapshot, UnitView
 from meritmesh.methods import METHODS
 from meritmesh.model.channels import PlantChannels, channels_of
 from meritmesh.model.quantities import display_unit
-from meritmesh.model.topology import Graph, islands
+from meritmesh.model.topology import Graph, groups_in
 from meritmesh.planning.result import Planned
 from meritmesh.units.kind import Band
 from meritmesh.units.unit import Unit, kind_named
@@ -63,7 +63,7 @@ def fleet_view(snapshot: Snapshot, graph: Graph) -> dict[str, Any]:
             for unit, view in snapshot.units.items()
         ],
         "links_down": [link for link in _links(graph) if link in down] if down else [],
-        "islands": islands(working),
+        "islands": groups_in(working),
     }
 
 

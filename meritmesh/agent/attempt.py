@@ -29,12 +29,12 @@ from meritmesh.errors import PeerError
 from meritmesh.methods import METHODS
 from meritmesh.methods.contract import Task
 from meritmesh.methods.port import Port, Program
-from meritmesh.protocol.messages import Outcome, Request, Scope
+from meritmesh.protocol.messages import CUT_OFF, Outcome, Request, Scope
 from meritmesh.protocol.old_releases import has_release_1, usable
 from meritmesh.protocol.steps import Ahead, Census, Commit, Invite, Ready, Start, Total
 
 OWED_MW = 1e-5
-"""An island whose outputs are this near its shares has nothing to do."""
+"""A group that is cut off, and whose outputs are this near its shares, has nothing to do."""
 
 ORDERS: tuple[type[Start | Commit], ...] = (Start, Commit)
 
@@ -124,8 +124,8 @@ class Attempt:
             target_mw = request.demand_mw + request.base_loss_mw + request.held_loss_mw
             target_mw -= sum(request.held.values())
             outside = request.held
-        elif scope == "island":
-            # An island that the controller has just told to hold does so, whatever it would like to do.
+        elif scope == CUT_OFF:
+            # A group that the controller has just told to hold does so, whatever it would like to do.
             is_due = census.traits.due and (census.stale or not census.held)
             if census.owed_mw <= OWED_MW and not is_due:
                 return Commit(move=False)
@@ -154,7 +154,7 @@ class Attempt:
         return Ahead(
             window_s=window_s,
             horizon_s=request.horizon_s,
-            punctual=request.punctual and not census.stale,
+            on_time=request.on_time and not census.stale,
             reserve=request.reserve if 2 * census.size > request.fleet else None,
         )
 
@@ -219,4 +219,4 @@ def _scope(request: Request, census: Census) -> Scope:
         return "fleet"
     if not census.stale and not census.held and census.size + len(request.held) == request.fleet:
         return "assigned"
-    return "island"
+    return CUT_OFF

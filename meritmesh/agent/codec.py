@@ -43,9 +43,10 @@ _SERIALISERS = _Serialisers()
 def encode(message: Message) -> bytes:
     """Each part is written by its own type's serialiser, since that of a union takes thrice as long."""
     if not isinstance(message, (Letter, Estimate)):
-        return _SERIALISERS[type(message)].to_json(message)
+        return _SERIALISERS[type(message)].to_json(message, by_alias=True)
     envelope = _SERIALISERS[type(message)].to_json(message, exclude=_BODY)
-    return b'%b,"body":%b}' % (envelope[:-1], _SERIALISERS[type(message.body)].to_json(message.body))
+    body = _SERIALISERS[type(message.body)].to_json(message.body, by_alias=True)
+    return b'%b,"body":%b}' % (envelope[:-1], body)
 
 
 def decode(payload: bytes) -> Message:

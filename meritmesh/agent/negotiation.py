@@ -171,7 +171,7 @@ class Negotiation:
     def _pace(self, run: Run) -> Program[Paced]:
         travel = self.travel_to(run.mw, run.offer)
         return pace(
-            self.port, travel, self.task.target_mw, self.ahead.window_s if self.ahead.punctual else None
+            self.port, travel, self.task.target_mw, self.ahead.window_s if self.ahead.on_time else None
         )
 
     def _run(self, offer: Offer, allowed: AllowedSet) -> Program[Run]:

@@ -26,6 +26,9 @@ COARSE_TIMES_S = np.array([0.0, *(JUMP_S * 1.6**step for step in range(44))])
 """From a millisecond to a week. The cell that holds the shortest time is then cut into `FINE_CELLS`."""
 FINE_CELLS = 32
 
+ALL_BUT_ROUNDING = 1 - 1e-12
+"""Of a gap, so that a reach which equals it is found."""
+
 NO_TIMES = np.zeros(0)
 
 
@@ -69,7 +72,7 @@ def _close(
     for is_fine in (False, True):
         own_mw = travel.reach_mw(times_s, sign, arrive_by_s)
         fleet_mw = (yield from port.agree(Closing(reach_mw=own_mw), add)).reach_mw
-        needed_mw = min(abs(gap_mw), float(fleet_mw.max())) * (1 - 1e-12)
+        needed_mw = min(abs(gap_mw), float(fleet_mw.max())) * ALL_BUT_ROUNDING
         after = max(int(np.argmax(fleet_mw >= needed_mw)), 1)
         if is_fine or times_s[after] <= JUMP_S:
             break

@@ -1,7 +1,7 @@
 """What a unit answers for, so that no megawatt is counted twice or forgotten.
 
 A unit's *share* is the output that it answers for. The shares of a fleet add up to its demand and losses.
-A dispatch makes each share the unit's setpoint; a trip takes the output and leaves the share. So an island
+A dispatch makes each share the unit's setpoint; a trip takes the output and leaves the share. So a group
 that hears no controller still knows what to generate: the sum of its shares.
 """
 

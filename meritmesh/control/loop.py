@@ -284,7 +284,7 @@ class ControlLoop:
         first_step_s = clock.before_first_s(options.interval_s)
         # A gap that an earlier move has still to close comes before any move for cost.
         behind_mw = sum(node.report.output_mw - node.report.measured_mw for node in self.fleet.nodes.values())
-        is_on_time = abs(behind_mw) <= ON_TIME * abs(demand_mw)
+        has_kept_up = abs(behind_mw) <= ON_TIME * abs(demand_mw)
         asked = Request(
             number=0,
             demand_mw=demand_mw,
@@ -298,7 +298,7 @@ class ControlLoop:
             base_loss_mw=options.base_loss_mw,
             horizon_s=options.interval_s,
             wall_s=clock.wall_s(options.interval_s),
-            punctual=trigger == Trigger.SCHEDULE and self.demand.source.is_known_ahead and is_on_time,
+            on_time=trigger == Trigger.SCHEDULE and self.demand.source.is_known_ahead and has_kept_up,
             deadline_s=options.deadline_s,
             reserve=options.reserve_order(demand_mw),
             modes=self.fleet.modes,

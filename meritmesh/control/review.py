@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from meritmesh.fleet import Fleet
 from meritmesh.model.results import negligible_mw
-from meritmesh.protocol.messages import AttemptId, Outcome, Report, Verdict
+from meritmesh.protocol.messages import CUT_OFF, AttemptId, Outcome, Report, Verdict
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,7 +19,7 @@ class Group:
     def verdict(self) -> Verdict | None:
         """The root's, if it stands for just these units and they were to meet the demand."""
         outcome = self.outcome
-        whole = outcome is not None and outcome.size == len(self.units) and outcome.scope != "island"
+        whole = outcome is not None and outcome.size == len(self.units) and outcome.scope != CUT_OFF
         return outcome.verdict if outcome and whole else None
 
 

@@ -73,7 +73,7 @@ def dispatch_record(
     statuses, reports = {unit: node.status for unit, node in fleet.nodes.items()}, fleet.reports()
     return Dispatch(
         at_s=at_s,
-        trigger=trigger,
+        trigger=str(trigger),
         result=finished.result,
         unreachable=finished.unreachable,
         measured={unit: report.measured_mw for unit, report in reports.items()},

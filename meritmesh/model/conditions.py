@@ -37,7 +37,7 @@ ChangeKind = Literal[
 
 @dataclass(frozen=True, slots=True)
 class NetworkImpairment:
-    """What befalls each message between neighbours."""
+    """What happens to each message between neighbours."""
 
     loss: float = 0.0
     duplicate: float = 0.0

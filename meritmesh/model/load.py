@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from meritmesh.model.curves import Floats
+from meritmesh.model.tolerances import ROUNDING_S
 
 CREDIBLE_MARGIN = 0.5
 
@@ -29,14 +30,14 @@ class LoadCurve:
     """When time 0 is, if it is from a profile with dates."""
 
     def at(self, at_s: float) -> float:
-        index = max(int(np.searchsorted(self.seconds, at_s + 1e-9, side="right")) - 1, 0)
+        index = max(int(np.searchsorted(self.seconds, at_s + ROUNDING_S, side="right")) - 1, 0)
         if self.interpolate and not np.isnan(self.mw[index : index + 2]).any():
             return float(np.interp(at_s, self.seconds[index : index + 2], self.mw[index : index + 2]))
         return float(self.mw[index])
 
     def next_step_s(self, at_s: float) -> float:
         """The time of the first sample after `at_s`."""
-        index = int(np.searchsorted(self.seconds, at_s + 1e-9, side="right"))
+        index = int(np.searchsorted(self.seconds, at_s + ROUNDING_S, side="right"))
         return float(self.seconds[index]) if index < len(self.seconds) else math.inf
 
     def delayed(self, by_s: float) -> "LoadCurve":

@@ -11,10 +11,13 @@ BALANCE_MW = 0.01
 PROOF_GAP = 1e-6
 """A dispatch is optimal when its cost is within this share of a proven bound (of 1 $/h, for a lower cost)."""
 
+NEGLIGIBLE_SHARE, LEAST_IMBALANCE_MW = 1e-3, 1e-5
+"""On a bench of a few kW, `BALANCE_MW` would be the whole load. There it is this share, down to 10 W."""
+
 
 def negligible_mw(demand_mw: float) -> float:
-    """An imbalance that is not worth acting on. On a kW bench it is well under `BALANCE_MW`."""
-    return min(max(1e-3 * abs(demand_mw), 1e-5), BALANCE_MW)
+    """An imbalance that is not worth acting on."""
+    return min(max(NEGLIGIBLE_SHARE * abs(demand_mw), LEAST_IMBALANCE_MW), BALANCE_MW)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

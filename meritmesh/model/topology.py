@@ -23,14 +23,14 @@ def build_graph(ids: Sequence[str], topology: Topology = "mesh") -> Graph:
             linked[a].add(b)
             linked[b].add(a)
     graph = {unit: tuple(ids[other] for other in sorted(linked[index])) for unit, index in position.items()}
-    parts = islands(graph)
+    parts = groups_in(graph)
     if len(parts) > 1:
         problem = f"the topology is not connected: no path joins {parts[0][0]} to {name_some(parts[1])}."
         raise FieldError(f"{problem} Add a link between them.", "topology")
     return graph
 
 
-def islands(graph: Mapping[str, Iterable[str]]) -> list[list[str]]:
+def groups_in(graph: Mapping[str, Iterable[str]]) -> list[list[str]]:
     """The connected parts of a graph, the largest first."""
     seen: set[str] = set()
     parts = []

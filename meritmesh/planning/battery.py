@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from meritmesh.model.curves import Floats
+from meritmesh.model.tolerances import LEAST_DIVISOR, ROUNDING_MW, ROUNDING_MWH
 from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.interior import Column, LocalProblem
 from meritmesh.planning.paths import cheapest_moves
@@ -21,6 +22,9 @@ TIE_BREAK = 2e-5
 """In typical prices, a cost on charging and a credit for each hour of holding charge, while a plan is closed.
 Without the first, a battery could as well charge and discharge at once when solar is curtailed. Without the
 second, solar could as well be curtailed in the morning as after the battery is full."""
+
+NO_WIDTH_MWH, SLIVER_MWH = 1e-300, 1e-12
+"""Stand in for a segment's width of 0: where its slope only sorts it, and where the slope is used."""
 
 
 class BatteryScheduler(Scheduler):
@@ -96,14 +100,16 @@ class BatteryScheduler(Scheduler):
         least = max(self.least_mwh, self.first_mwh + fall * self.task.steps)
         most = min(self.most_mwh, self.first_mwh + rise * self.task.steps)
         cell = max(
-            min((most - least) / CELLS, (rise - fall) / LEAST_MOVES), (most - least) / MOST_CELLS, 1e-9
+            min((most - least) / CELLS, (rise - fall) / LEAST_MOVES),
+            (most - least) / MOST_CELLS,
+            LEAST_DIVISOR,
         )
         below, above = int((self.first_mwh - least) / cell), int((most - self.first_mwh) / cell)
         energies = self.first_mwh + cell * np.arange(-below, above + 1)[:, None]
         moves = np.arange(-min(int(-fall / cell), below + above), min(int(rise / cell), below + above) + 1)
         outputs = self.output_for(moves * cell)
 
-        is_allowed = self.shape.allows(outputs) & (outputs <= self.top_mw[:, None] + 1e-9)
+        is_allowed = self.shape.allows(outputs) & (outputs <= self.top_mw[:, None] + ROUNDING_MW)
         move_costs = np.where(is_allowed, self.shape.over(outputs), np.inf)[:, :, None]
         reserve_price = incentive.reserve_price.T[:, None]
         move_costs = move_costs + incentive.of_output(np.tile(outputs[:, None], (self.task.steps, 1, 1)))
@@ -122,12 +128,12 @@ class BatteryScheduler(Scheduler):
         costs, gains = self.shape.over(grid) - self.shape.sag(grid[::-1]), self.gain(grid)
         charges, totals = np.array([self.first_mwh]), np.zeros(1)
         for t in range(self.task.steps):
-            usable = grid <= self.top_mw[t] + 1e-9
+            usable = grid <= self.top_mw[t] + ROUNDING_MW
             xs, ys = _lower_hull(
                 gains[usable], (costs - (price[t] - reserve_price[t]) * grid)[usable] * hours
             )
             widths, rises = np.append(np.diff(charges), np.diff(xs)), np.append(np.diff(totals), np.diff(ys))
-            order = np.argsort(rises / np.maximum(widths, 1e-300))
+            order = np.argsort(rises / np.maximum(widths, NO_WIDTH_MWH))
             reached = charges[0] + xs[0] + np.append(0.0, widths[order].cumsum())
             values = totals[0] + ys[0] + np.append(0.0, rises[order].cumsum())
             least = self.due_mwh[t] if t == self.task.steps - 1 else self.least_mwh
@@ -176,7 +182,7 @@ class BatteryScheduler(Scheduler):
         levels = np.sort(np.clip(marks, self.least_mwh, self.most_mwh), axis=0)
         widths = np.diff(levels, axis=0)
         holding, backing = (
-            (np.diff(each(levels), axis=0) / np.maximum(widths, 1e-12)).T
+            (np.diff(each(levels), axis=0) / np.maximum(widths, SLIVER_MWH)).T
             for each in (self._holding, self._backing)
         )
         rows = {"reserve": backing, "charge": 1.0}
@@ -197,12 +203,14 @@ class BatteryScheduler(Scheduler):
 
     def crossings(self, mw: Floats, running: Flags) -> Floats:
         crossings, energy = self.ramp_crossings(mw), self.energy(mw).T[:-1]
-        crossings[1:][np.abs(energy[:, :, None] - energy[:, None, :]) > 1e-9] = math.inf
+        crossings[1:][np.abs(energy[:, :, None] - energy[:, None, :]) > ROUNDING_MWH] = math.inf
         return crossings
 
     def _fits(self, mw: Floats) -> bool:
         energy = self.energy(mw)
-        return bool(energy.min() >= self.least_mwh - 1e-9 and energy.max() <= self.most_mwh + 1e-9)
+        return bool(
+            energy.min() >= self.least_mwh - ROUNDING_MWH and energy.max() <= self.most_mwh + ROUNDING_MWH
+        )
 
     def _backing(self, energy: Floats) -> Floats:
         """The output that the charge could keep up as reserve."""

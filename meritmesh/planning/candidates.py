@@ -11,6 +11,9 @@ from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
 from meritmesh.planning.survey import NEGLIGIBLE, Survey
 
+SAME_COST = 1e-8
+"""Plans whose costs differ by less than this share are one plan, rounded in two ways."""
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Candidates:
@@ -50,7 +53,7 @@ class Candidates:
         """The best first, and of those that cost the same only one."""
         order = np.argsort(self.totals, kind="stable")
         totals = self.totals[order]
-        is_new = np.diff(totals, prepend=-np.inf) > 1e-8 * np.abs(totals)
+        is_new = np.diff(totals, prepend=-np.inf) > SAME_COST * np.abs(totals)
         return self.take(order[is_new][:most])
 
     def promise(self, fleet: Survey, hours: float) -> Floats:

@@ -1,6 +1,7 @@
 """How much searching a plan gets. It is counted in rounds and never in seconds, so a seed gives one plan."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.survey import Survey
@@ -9,6 +10,25 @@ LARGE_FLEET = 30
 """With more units than this, a round's time goes on the units and no longer on the schedules."""
 LONG_PLAN = 168
 """With more steps than this, closing a proposal takes seconds."""
+
+
+class Breeding(NamedTuple):
+    generations: int
+    """How often new starts and stops are proposed and closed, at most."""
+    patience: int
+    """So many generations without a gain end the search."""
+    proposals: int
+    """In each generation."""
+    chain: int
+    """Proposals that build on each other before one is closed. That is sound only if steps stand alone."""
+
+
+LINKED = Breeding(16, 7, 4, 1), Breeding(8, 7, 4, 1)
+"""For a small fleet and a large one, where ramps, charge or valve points make each proposal need closing."""
+SEPARATE = Breeding(6, 4, 4, 9), Breeding(3, 2, 1, 24)
+"""Where the steps stand alone, long chains take the place of generations."""
+WARM = Breeding(4, 2, 2, 4)
+"""A search that starts from the last plan has little to change."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -21,36 +41,24 @@ class SearchEffort:
     """The share of the units that answer in a round of stiffening."""
     epochs: int
     """How often plans are traded and spliced, where costs are not convex. Between, the best is loosened."""
-    generations: int
-    """How often new starts and stops are proposed and closed, at most."""
-    patience: int
-    """So many generations without a gain end the search."""
-    proposals: int
-    """In each generation."""
-    chain: int
-    """Proposals that build on each other before one is closed. That is sound only if steps stand alone."""
+    breeding: Breeding
     variants: int
     """Behind each proposal."""
 
 
 def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
     """`is_warm` says that the search starts from the last plan."""
-    is_large = task.size > LARGE_FLEET
     # Long plans and large fleets get fewer schedules, which bounds a message, a slice and a node's memory.
     breadth = min(1.0, (24 / task.steps) ** 0.6) * min(1.0, (12 / task.size) ** 0.4)
     # A few steps of a few units leave little to search.
     depth = min(max(task.size * task.steps / 96, 0.25), 1.0)
 
-    if fleet.batteries or fleet.ramped or fleet.nonconvex:
-        generations, patience, proposals, chain = (8 if is_large else 16), 7, 4, 1
-    elif is_large:
-        generations, patience, proposals, chain = 3, 2, 1, 24
-    else:
-        generations, patience, proposals, chain = 6, 4, 4, 9
+    is_linked = fleet.batteries or fleet.ramped or fleet.nonconvex
+    generations, patience, proposals, chain = (LINKED if is_linked else SEPARATE)[task.size > LARGE_FLEET]
     if task.steps > LONG_PLAN:
-        proposals = min(proposals, 2)
+        proposals = min(proposals, WARM.proposals)
     if is_warm:
-        generations, patience, proposals, chain = 4, 2, 2, min(chain, 4)
+        generations, patience, proposals, chain = WARM._replace(chain=min(chain, WARM.chain))
 
     # Starts are lumpy. If many sets answered at once, they would all start and all stop by turns.
     answering = min(0.3, 6 / task.size) if fleet.switching and not fleet.nonconvex else 0.3
@@ -64,9 +72,11 @@ def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
         stiffen_rounds=round(stiffen_rounds * depth**0.7),
         answering=answering,
         epochs=(1 if is_warm or fleet.switching or depth < 0.5 else 3) * bool(fleet.nonconvex),
-        generations=generations * bool(fleet.switching),
-        patience=max(round(patience * depth), 1),
-        proposals=proposals,
-        chain=max(round(chain * depth), 1),
+        breeding=Breeding(
+            generations * bool(fleet.switching),
+            max(round(patience * depth), 1),
+            proposals,
+            max(round(chain * depth), 1),
+        ),
         variants=max(round(40 * min(1.0, (24 / task.steps) ** 0.3)), 16),
     )

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from meritmesh.model.curves import Floats
+from meritmesh.model.tolerances import LEAST_DIVISOR, ROUNDING_MW
 from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.interior import Column, LocalProblem
 from meritmesh.planning.paths import RampWindows
@@ -52,7 +53,7 @@ class GeneratorScheduler(Scheduler):
         corners = thinned(shape.corners, MOST_CORNERS)
         self.ramp_marks = self._a_ramp_from(corners)
         """The outputs from which a corner is just within reach."""
-        slowest = max(min(self.up_mw, self.down_mw), 1e-9)
+        slowest = max(min(self.up_mw, self.down_mw), LEAST_DIVISOR)
         points = min(
             max(math.ceil(2 * (shape.high - shape.low) / slowest) + 1, EVEN_POINTS), MOST_EVEN_POINTS
         )
@@ -116,7 +117,7 @@ class GeneratorScheduler(Scheduler):
         grid = self.shape.grid(points, self.shape.corners, self.knee_mw, self.top_mw)
         net = self.shape.over(grid)[:, None] - self.shape.sag(grid) - grid[:, None] * price
         net -= self._running_reserve(grid[:, None]) * reserve_price
-        net = np.where(grid[:, None] <= self.top_mw + 1e-9, net * self.task.hours, np.inf).T
+        net = np.where(grid[:, None] <= self.top_mw + ROUNDING_MW, net * self.task.hours, np.inf).T
         least = np.where(self.can_run, net.min(axis=1), 0.0)
         if self.switching is not None:
             return float(self.switching.cheapest(least[None])[1][0])
@@ -150,14 +151,16 @@ class GeneratorScheduler(Scheduler):
         low, high = self.reach(running)
         levels = self.shape.at_most(mw.clip(low, high))
         moves = self.moves(levels)
-        if self.is_ramped and (moves.max() > self.up_mw + 1e-9 or moves.min() < -self.down_mw - 1e-9):
+        if self.is_ramped and (
+            moves.max() > self.up_mw + ROUNDING_MW or moves.min() < -self.down_mw - ROUNDING_MW
+        ):
             for t in range(self.task.steps):
                 before = levels[:, t - 1] if t else levels[:, 0] if self.level_now is None else self.level_now
                 least = np.minimum(before - self.down_mw, high[:, t])
                 wanted = self.shape.at_most(levels[:, t].clip(least, before + self.up_mw))
                 # Where the way down ends in a zone, the unit stays on the side that it is on.
                 stay = np.maximum(self.shape.interval(before + np.zeros_like(least))[0], least)
-                levels[:, t] = np.where((wanted < least - 1e-9) & (stay <= high[:, t]), stay, wanted)
+                levels[:, t] = np.where((wanted < least - ROUNDING_MW) & (stay <= high[:, t]), stay, wanted)
         return levels * running
 
     def local_problem(self, mw: Floats, running: Flags, one_way: bool) -> LocalProblem:
@@ -199,7 +202,9 @@ class GeneratorScheduler(Scheduler):
         """Whether the first step can be in each of these ranges."""
         if self.level_now is None:
             return np.ones(lows.size, dtype=bool)
-        return (lows <= self.level_now + self.up_mw + 1e-9) & (highs >= self.level_now - self.down_mw - 1e-9)
+        return (lows <= self.level_now + self.up_mw + ROUNDING_MW) & (
+            highs >= self.level_now - self.down_mw - ROUNDING_MW
+        )
 
     def _a_ramp_from(self, corners: Floats) -> Floats:
         if not self.is_ramped:
@@ -214,4 +219,4 @@ class GeneratorScheduler(Scheduler):
         if not self.is_ramped or self.level_now is None:
             return 0
         above_mw = self.level_now - self.shape.low - EDGE_MW
-        return min(max(math.ceil(above_mw / max(self.down_mw, 1e-9)) - 1, 0), self.task.steps)
+        return min(max(math.ceil(above_mw / max(self.down_mw, LEAST_DIVISOR)) - 1, 0), self.task.steps)

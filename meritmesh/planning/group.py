@@ -16,6 +16,9 @@ from meritmesh.model.curves import Floats, Indices
 from meritmesh.planning.bodies import MAX_BLOCK, Figures, Subtotals
 from meritmesh.planning.contract import BREATHE, PlanTask
 
+COUPLING_SCALE = 1e-3
+"""About what one unit's output adds to another's share of loss."""
+
 
 @dataclass(frozen=True, slots=True)
 class Repeated:
@@ -99,7 +102,7 @@ class PlanGroup:
         losses = self.task.losses
         if losses is None:
             return mw, np.ones_like(mw)
-        (couplings,) = yield from self.add_up((mw[..., None] * losses.row, 1e-3))
+        (couplings,) = yield from self.add_up((mw[..., None] * losses.row, COUPLING_SCALE))
         coupling = couplings[..., losses.index]
         return mw * (1 - coupling - losses.linear), 1 - 2 * coupling - losses.linear
 

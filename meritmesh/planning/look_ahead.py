@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from meritmesh.fleet import Fleet
 from meritmesh.model.look_ahead import LookAheadOptions
 from meritmesh.model.states import UnitState
-from meritmesh.model.tolerances import ROUNDING_STEPS, steps_passed, steps_to_cover
+from meritmesh.model.tolerances import ROUNDING_SHARE, steps_passed, steps_to_cover
 from meritmesh.model.triggers import PlanTrigger
 from meritmesh.planning.forecasts.forecast import Forecast, Forecaster, Present
 from meritmesh.planning.result import Plan, Planned
@@ -55,7 +55,7 @@ class LookAheadSchedule:
         self.last = Planned(
             at_s=at_s,
             starts_at_s=starts_at_s,
-            trigger=trigger,
+            trigger=trigger.value,
             plan=plan,
             forecast=forecast.source,
             available_mw={unit: mw for unit, mw in forecast.available_mw.items() if unit in variable},
@@ -142,7 +142,7 @@ class LookAheadSchedule:
         if self.last is None:
             return None
         plan, sun_mw = self.last.plan, self.last.available_mw
-        step, part = divmod((present.at_s - self.last.starts_at_s) / plan.step_s + ROUNDING_STEPS, 1)
+        step, part = divmod((present.at_s - self.last.starts_at_s) / plan.step_s + ROUNDING_SHARE, 1)
         if (index := int(step)) >= len(plan.demand_mw):
             return PlanTrigger.SCHEDULE
         error_mw = present.load_mw - plan.demand_mw[index]

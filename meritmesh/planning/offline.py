@@ -14,6 +14,7 @@ from meritmesh.methods.port import Port
 from meritmesh.model.curves import Floats
 from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.tolerances import steps_to_cover
 from meritmesh.planning.contract import BREATHE, PlanTask, UnitNow, UnitPlan
 from meritmesh.planning.program import run
 from meritmesh.scenario import LoadedScenario
@@ -129,4 +130,4 @@ class _DirectWire:
 
 
 def _steps(scenario: LoadedScenario) -> int:
-    return max(math.ceil(scenario.duration_s / scenario.interval_s - 1e-9), 1)
+    return max(steps_to_cover(scenario.duration_s, scenario.interval_s), 1)

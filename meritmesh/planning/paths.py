@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from meritmesh.model.curves import Floats, Indices
+from meritmesh.model.tolerances import ROUNDING_MW
 
 
 class RampWindows:
@@ -13,8 +14,8 @@ class RampWindows:
 
     def __init__(self, lows: Floats, highs: Floats, up_mw: float, down_mw: float) -> None:
         """A state is a range of outputs, or a single one. Both ends rise from state to state."""
-        self._first = highs.searchsorted(lows - up_mw - 1e-9)
-        self._last = lows.searchsorted(highs + down_mw + 1e-9, side="right") - 1
+        self._first = highs.searchsorted(lows - up_mw - ROUNDING_MW)
+        self._last = lows.searchsorted(highs + down_mw + ROUNDING_MW, side="right") - 1
         # The least over a window is the lesser of two overlapping runs whose length is a power of two.
         level = np.log2(self._last - self._first + 1).astype(np.intp)
         self._levels = int(level.max()) + 1

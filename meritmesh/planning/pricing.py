@@ -6,6 +6,7 @@ import numpy as np
 
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
+from meritmesh.model.tolerances import ROUNDING_SHARE
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.effort import LARGE_FLEET
 from meritmesh.planning.group import PlanGroup
@@ -24,6 +25,9 @@ PRICE_GAIN = 0.3
 
 ANSWER_WORK = 60_000
 """For each step of an answer, as `PlanGroup.breathe` counts."""
+
+LOSS_SCALE, FLAT_LOSSES = 1e-6, 1e-14
+"""A typical entry of a loss matrix, and how far below 0 rounding may put an eigenvalue of 0."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +65,7 @@ def find_prices(group: PlanGroup, unit: Scheduler, rounds: int) -> Program[PlanD
         short[1] *= (short[1] > 0) | (prices[1] > 0)
         mean += (1 - MOMENTUM) * (short - mean)
         square += max(1 - MEMORY, 1 / done) * (short**2 - square)
-        prices = prices + stride * fleet.price * mean / (np.sqrt(square) + 1e-9 * fleet.mw)
+        prices = prices + stride * fleet.price * mean / (np.sqrt(square) + ROUNDING_SHARE * fleet.mw)
         prices[1] = np.maximum(prices[1], 0.0)
     assert best is not None
     return best
@@ -143,4 +147,4 @@ def _has_convex_losses(group: PlanGroup) -> Program[bool]:
 
     rows = np.zeros((losses.row.size,) * 2)
     rows[losses.index] = losses.row
-    return bool((yield from group.ask_root([(rows, 1e-6)], decide, 1))[0] >= -1e-14)
+    return bool((yield from group.ask_root([(rows, LOSS_SCALE)], decide, 1))[0] >= -FLAT_LOSSES)

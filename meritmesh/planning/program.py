@@ -15,6 +15,7 @@ import numpy as np
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Floats, fixed_at
+from meritmesh.model.results import PROOF_GAP
 from meritmesh.planning.bodies import BODIES
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.contract import PlanStatus, PlanTask, PlanVerdict, UnitPlan
@@ -29,7 +30,8 @@ from meritmesh.planning.survey import NEGLIGIBLE, survey
 
 __all__ = ["BODIES", "run"]
 
-OPTIMAL_GAP = 1e-6
+LEAST_COST = 1e-3
+"""A plan that costs next to nothing is proved to `PROOF_GAP` of this share of a step at full capacity."""
 
 DEAREST_CHARGE = 3.0
 """A charge's value is capped at this many of the fleet's typical prices. Before a step that is short it is a
@@ -99,7 +101,7 @@ def _judge(group: PlanGroup, unit: Scheduler, plan: Candidates, priced: PlanDraf
     bound = None
     if status == "feasible" and not task.rolling and not lacks.charge_mwh:
         bound = yield from prove_bound(group, unit, plan, priced)
-    if bound is not None and abs(cost[0] - bound) <= OPTIMAL_GAP * max(abs(cost[0]), 1e-3 * fleet.money):
+    if bound is not None and abs(cost[0] - bound) <= PROOF_GAP * max(abs(cost[0]), LEAST_COST * fleet.money):
         status, bound = "optimal", min(bound, float(cost[0]))
     return PlanVerdict(
         status=status,

@@ -21,7 +21,7 @@ from meritmesh.planning.survey import RESERVE_WEIGHT, Survey
 
 
 def recommit(
-    group: PlanGroup, unit: Scheduler, plan: Candidates, variants: Flags, blur: float, *, wary: bool
+    group: PlanGroup, unit: Scheduler, plan: Candidates, variants: Flags, blur: float, *, rounds_up: bool
 ) -> Program[Flags]:
     """When the unit runs in the best chain. The first variant is the plan's own, and `blur` is the most
     that a step of any other is favoured by, in $."""
@@ -40,7 +40,7 @@ def recommit(
         crossings = read_crossings(sums[3].transpose(2, 0, 1).copy(), fleet)
         if store := unit.as_store:
             stock = sums[4] + stock_of(store, plan)
-            path = yield from path_with_charge(group, store, supply, crossings, stock, wary=wary)
+            path = yield from path_with_charge(group, store, supply, crossings, stock, rounds_up=rounds_up)
         else:
             path = yield from _path(group, fleet, supply, crossings)
         return path.astype(np.float64)

@@ -16,7 +16,7 @@ from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.shape import Flags
 from meritmesh.planning.splice import splice
 from meritmesh.planning.trades import find_partners, trade
-from meritmesh.planning.variants import keenness, mend, vary
+from meritmesh.planning.variants import mend, odds_of_switching, vary
 
 SOFT, LOOSENED, STIFF = (0.003, 0.03), (0.03, 0.5), (30.0, 100.0)
 """The ranges of stiffness at which a fresh schedule begins, a good plan is taken up again, and both end."""
@@ -30,6 +30,12 @@ the search cross a ridge."""
 
 HELD = 0.6
 """The part of a chain of proposals for which a kick is held."""
+
+LEAST_GAIN = 1e-6
+"""A saving of less than this share of a step's cost at full capacity is only rounding."""
+
+CHILD_ROUNDS = 30
+"""Of stiffening for new starts and stops. They begin from their parent's outputs, and so need few."""
 
 
 class PlanSearch:
@@ -52,11 +58,11 @@ class PlanSearch:
             self._partners = yield from find_partners(group, self._unit)
         plans = yield from self._first_plans(priced)
         self._report()
-        if effort.generations:
+        if effort.breeding.generations:
             plans = yield from self._evolve(plans, priced)
         for epoch in range(effort.epochs):
             if not group.is_late:
-                if epoch or effort.generations or self._is_warm:
+                if epoch or effort.breeding.generations or self._is_warm:
                     plans = yield from self._loosen(plans, priced)
                 plans = yield from self._refine(plans)
                 self._report()
@@ -64,12 +70,12 @@ class PlanSearch:
         if self._fleet.nonconvex and not group.is_late:
             # Trades and splices leave the prices behind. The plan is closed once more for its own.
             closed = yield from close(group, self._unit, best.mw, best.running)
-            best = closed if closed.totals[0] <= best.totals[0] + 1e-6 * self._fleet.money else best
+            best = closed if closed.totals[0] <= best.totals[0] + LEAST_GAIN * self._fleet.money else best
         return best, priced
 
     def _report(self) -> None:
         self._stages_done += 1
-        self._group.report(self._stages_done / (3 + self._effort.generations + self._effort.epochs))
+        self._group.report(self._stages_done / (3 + self._effort.breeding.generations + self._effort.epochs))
 
     def _first_plans(self, priced: PlanDraft) -> Program[Candidates]:
         """The first is the last plan, or has every set running that can. A late plan falls back on it."""
@@ -144,33 +150,35 @@ class PlanSearch:
     def _evolve(self, plans: Candidates, priced: PlanDraft) -> Program[Candidates]:
         """Breed new starts and stops, until the generations are used up or bring nothing more."""
         group, effort = self._group, self._effort
-        keen = np.ones((2, group.task.steps))
+        odds = np.ones((2, group.task.steps))
         if not self._is_warm:
-            keen = yield from keenness(group, self._unit, priced.price[0], priced.reserve_price[0])
+            odds = yield from odds_of_switching(group, self._unit, priced.price[0], priced.reserve_price[0])
         # A plan that is nearly valid and cheap is a better first parent than a valid and dear one.
         parents = plans.take(np.argsort(plans.promise(self._fleet, group.task.hours), kind="stable")[:KEPT])
         plans, idle = plans.best(KEPT), 0
-        for generation in range(effort.generations):
+        for generation in range(effort.breeding.generations):
             is_short = plans.lacking(self._fleet.mw)[0].any()
-            if not group.is_late and idle < effort.patience * (2 if is_short else 1):
-                children = yield from self._breed(parents, keen, 1 - (generation + 1) / effort.generations)
-                to_beat = plans.totals[0] - 1e-6 * self._fleet.money
+            if not group.is_late and idle < effort.breeding.patience * (2 if is_short else 1):
+                children = yield from self._breed(
+                    parents, odds, 1 - (generation + 1) / effort.breeding.generations
+                )
+                to_beat = plans.totals[0] - LEAST_GAIN * self._fleet.money
                 parents = plans = plans.join(children).best(KEPT)
                 idle = 0 if plans.totals[0] < to_beat else idle + 1
             self._report()
         return plans
 
-    def _breed(self, plans: Candidates, keen: Floats, heat: float) -> Program[Candidates]:
+    def _breed(self, plans: Candidates, odds: Floats, heat: float) -> Program[Candidates]:
         """One generation, which may be empty. `heat` falls to 0 over the generations."""
         group, unit, fleet, effort = self._group, self._unit, self._fleet, self._effort
         parents, proposals = [], []
-        for index in range(effort.proposals):
+        for index in range(effort.breeding.proposals):
             parent = int(group.shared_draws.uniforms(1)[0] ** 2 * len(plans)) * (index > 0)
             parents.append(parent)
-            proposals.append((yield from self._propose(plans, parent, index, keen, heat)))
+            proposals.append((yield from self._propose(plans, parent, index, odds, heat)))
         if (lacking := plans.lacking(fleet.mw)[0]).any():
-            parents += [0] * effort.proposals
-            proposals += list(mend(group, unit, plans.running[0], lacking, effort.proposals))
+            parents += [0] * effort.breeding.proposals
+            proposals += list(mend(group, unit, plans.running[0], lacking, effort.breeding.proposals))
 
         is_new = yield from self._untried(plans.running, np.array(proposals))
         if not is_new.any() or group.is_late:
@@ -181,11 +189,11 @@ class PlanSearch:
             draft = PlanDraft(
                 unit.legalise(draft.mw, draft.running), draft.running, draft.price, draft.reserve_price
             )
-            draft = yield from self._stiffen(draft, LOOSENED, 30, keep_starts=True)
+            draft = yield from self._stiffen(draft, LOOSENED, CHILD_ROUNDS, keep_starts=True)
         return (yield from close(group, unit, draft.mw, draft.running))
 
     def _propose(
-        self, plans: Candidates, parent: int, index: int, keen: Floats, heat: float
+        self, plans: Candidates, parent: int, index: int, odds: Floats, heat: float
     ) -> Program[Flags]:
         """One chain of proposals from a parent.
 
@@ -193,24 +201,24 @@ class PlanSearch:
         most chains begin with a kick: a variant is taken whatever it costs, and held while the others adapt.
         Then the known plans are offered again, and take back each part of the day that has not gained.
         """
-        group, unit, chain = self._group, self._unit, self._effort.chain
+        group, unit, chain = self._group, self._unit, self._effort.breeding.chain
         plan = plans.take([parent])
         running: Flags = plan.running[0]
         held_links = round(HELD * chain) if index and chain > 2 and not self._is_warm else 0
         if held_links:
-            (running,) = yield from vary(group, unit, running, np.ones_like(keen), 1)
+            (running,) = yield from vary(group, unit, running, np.ones_like(odds), 1)
         is_free = running == plan.running[0]
         # A rolling plan has too few generations to meet a valid proposal by luck, once some have been short.
-        wary = group.task.rolling and index % 2 == 0 and bool(plans.lacking(self._fleet.mw).any())
+        rounds_up = group.task.rolling and index % 2 == 0 and bool(plans.lacking(self._fleet.mw).any())
         for link in range(chain * (not group.is_late)):
             offers_known = link in (held_links + 1, chain - 1) if held_links else link == 0 and index % 2 == 0
             known = plans.running[: KEPT * offers_known]
-            willing = keen * is_free if link < held_links else keen
+            willing = odds * is_free if link < held_links else odds
             varied = yield from vary(group, unit, running, willing, self._effort.variants - 1 - len(known))
             cooling = heat if chain == 1 else max(1 - 1.5 * (link + 1) / chain, 0.0)
             blur = BLUR * self._fleet.money / group.task.size * cooling
             variants = np.vstack([running, known, varied])
-            running = yield from recommit(group, unit, plan, variants, blur, wary=wary)
+            running = yield from recommit(group, unit, plan, variants, blur, rounds_up=rounds_up)
         return running
 
     def _untried(self, known: Flags, proposals: Flags) -> Program[Flags]:

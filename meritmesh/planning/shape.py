@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import CostCurve, Curve, Floats, Piece
+from meritmesh.model.tolerances import ROUNDING_MW
 
 Flags = NDArray[np.bool_]
 
@@ -18,6 +19,13 @@ CUBIC_KNOTS = 9
 
 NUDGE = 0.004
 """The share of the range over which a curve's slope at an output is measured."""
+
+SLIVER = 1e-7
+"""A segment that is narrower than this share of the range has no slope worth trusting."""
+
+BESIDE_A_CORNER, SLOPE_NOISE = 1e-4, 1e-6
+"""Convexity is tested this share of the range from each corner. A slope may fall by this share of the
+steepest, for rounding."""
 
 
 class CostShape:
@@ -47,7 +55,7 @@ class CostShape:
 
     def interval(self, mw: Floats) -> tuple[Floats, Floats]:
         """The ends of the allowed interval that each output lies in, or else of the one below it."""
-        index = np.maximum(self._starts.searchsorted(mw + 1e-9, side="right") - 1, 0)
+        index = np.maximum(self._starts.searchsorted(mw + ROUNDING_MW, side="right") - 1, 0)
         return self._starts[index], self._ends[index]
 
     def at_most(self, mw: Floats) -> Floats:
@@ -55,7 +63,7 @@ class CostShape:
         return mw.clip(*self.interval(mw))
 
     def allows(self, mw: Floats) -> Flags:
-        return np.abs(self.at_most(mw) - mw) <= 1e-9
+        return np.abs(self.at_most(mw) - mw) <= ROUNDING_MW
 
     def among(self, mw: Floats) -> Floats:
         return self.at_most(mw[self.allows(mw)])
@@ -92,7 +100,7 @@ class CostShape:
         ends = np.stack(np.broadcast_arrays(low, high, *marks), axis=-1)
         cuts = np.sort(np.concatenate([near, ends], axis=-1).clip(low[..., None], high[..., None]), axis=-1)
         widths, middles = np.diff(cuts), (cuts[..., 1:] + cuts[..., :-1]) / 2
-        is_real = widths > 1e-7 * (self.high - self.low)
+        is_real = widths > SLIVER * (self.high - self.low)
         chords = np.diff(self.over(cuts)) / np.where(is_real, widths, np.inf)
         if not self.is_convex:
             return cuts, _rising_from(chords, is_real, middles > mw[..., None]), np.zeros_like(widths)
@@ -114,16 +122,16 @@ class CostShape:
             return False
         if any(p.valve_amplitude and p.valve_frequency for p in self._pieces):
             return False
-        nudge = 1e-4 * (self.high - self.low)
+        nudge = BESIDE_A_CORNER * (self.high - self.low)
         grid = self.grid(50, self.corners, self.corners - nudge, self.corners + nudge)
         slopes = np.diff(self.over(grid)) / np.diff(grid)
-        return bool((np.diff(slopes) >= -1e-6 * np.abs(slopes).max()).all())
+        return bool((np.diff(slopes) >= -SLOPE_NOISE * np.abs(slopes).max()).all())
 
 
 def distinct(values: Floats) -> Floats:
     """In rising order, without those that only rounding sets apart."""
     ordered = np.sort(values)
-    return ordered[np.diff(ordered, prepend=-np.inf) > 1e-9]
+    return ordered[np.diff(ordered, prepend=-np.inf) > ROUNDING_MW]
 
 
 def thinned(values: Floats, most: int) -> Floats:

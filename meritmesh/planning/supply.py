@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats, Indices
+from meritmesh.model.tolerances import LEAST_DIVISOR, ROUNDING_SHARE
 from meritmesh.planning.battery import BatteryScheduler
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.group import PlanGroup
@@ -23,8 +24,11 @@ WIDEST_GRID = 8
 
 ROUNDING_CELLS, ROUNDING_PRICE = 0.55, 1.2
 """A step may be out of balance by so many cells, at so many typical prices. Closing mostly finds the energy.
-Where it has not, a `wary` search rounds towards a surplus alone, and so never counts on charge that is not
+Where it has not, a search that `rounds_up` allows only a surplus, and so never counts on charge that is not
 there."""
+
+SINGLE_ROUNDING = 1e-6
+"""The share of a cell, or of the capacity, that single precision may lose."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +53,7 @@ class SupplyCurves:
         """
         task, rungs, load_mw = group.task, self.mw[t], load_mw[:, None]
         widths = np.diff(rungs)
-        slopes = np.diff(self.cost[t]) / np.maximum(widths, 1e-9 * fleet.mw)
+        slopes = np.diff(self.cost[t]) / np.maximum(widths, ROUNDING_SHARE * fleet.mw)
         filled = np.minimum(np.maximum(load_mw[..., None] - rungs[:, :-1], 0.0), widths)
         cost = self.cost[t, :, 0] + np.einsum("lvr,vr->lv", filled, slopes)
         short_mw = np.maximum(load_mw - rungs[:, -1], 0.0)
@@ -77,10 +81,10 @@ def path_with_charge(
     crossings: Floats,
     stock: Floats,
     *,
-    wary: bool,
+    rounds_up: bool,
 ) -> Program[Indices]:
     """The variant for each step, by a dynamic programme over the variants and the charge of `stock`."""
-    grid, steps = _ChargeGrid(group, battery, supply, stock, wary), []
+    grid, steps = _ChargeGrid(group, battery, supply, stock, rounds_up), []
     onward = crossings.astype(np.float32).swapaxes(1, 2)[..., None]
     ahead = np.zeros((crossings.shape[1], grid.offsets.size), dtype=np.float32)
     for t in range(group.task.steps - 1, -1, -1):
@@ -122,15 +126,20 @@ class _ChargeGrid:
     """The charge is counted in cells from the plan's own, so that the plan itself is judged exactly."""
 
     def __init__(
-        self, group: PlanGroup, battery: BatteryScheduler, supply: SupplyCurves, stock: Floats, wary: bool
+        self,
+        group: PlanGroup,
+        battery: BatteryScheduler,
+        supply: SupplyCurves,
+        stock: Floats,
+        rounds_up: bool,
     ) -> None:
-        self._wary = wary
+        self._rounds_up = rounds_up
         self._group, self._battery, self._supply, self._stock = group, battery, supply, stock
         planned_mw, low_mw, high_mw, least, _, _, most = stock
         self._fall, self._rise = battery.gain(np.stack([high_mw, low_mw])) - battery.gain(planned_mw)
         cells = LEAST_CELLS + (MOST_CELLS - LEAST_CELLS) * float(group.own_draws.uniforms(1)[0])
         span_mwh = min((most - least).max(), WIDEST_GRID * (self._rise - self._fall).max())
-        self._cell, self._most_cells = max(float(span_mwh) / cells, 1e-9), int(cells)
+        self._cell, self._most_cells = max(float(span_mwh) / cells, LEAST_DIVISOR), int(cells)
         cells_off = self._cells(least.min(), most.max())
         self.origin, self.offsets = -int(cells_off[0]), self._cell * cells_off
 
@@ -141,15 +150,19 @@ class _ChargeGrid:
         moves = self._cells(self._fall[t], self._rise[t])
         mw = battery.output_for(battery.gain(planned_mw) + moves * cell)
         either_mw = ROUNDING_CELLS * cell / task.hours
-        rounding_mw = (0.0, 2 * either_mw) if self._wary else (either_mw, either_mw)
+        rounding_mw = (0.0, 2 * either_mw) if self._rounds_up else (either_mw, either_mw)
         cost, reserve_mw = self._supply.serve(self._group, fleet, t, task.demand_mw[t] - mw, rounding_mw)
         # A pool of batteries is taken to wear as this one does.
         pool = max(high_mw / battery.top_mw[t], 1.0) if battery.top_mw[t] > 0 else 1.0
         cost += (battery.shape.over(mw / pool) * pool * task.hours)[:, None]
 
         holding = fleet.penalty(due - self.offsets, CHARGE_WEIGHT) - battery.worth[t] * self.offsets
-        holding[(self.offsets < least - 1e-6 * cell) | (self.offsets > most + 1e-6 * cell)] = np.inf
-        backed_mw = np.minimum(high_mw, battery.reserve_rate * (self.offsets - empty)) + 1e-6 * fleet.mw
+        holding[
+            (self.offsets < least - SINGLE_ROUNDING * cell) | (self.offsets > most + SINGLE_ROUNDING * cell)
+        ] = np.inf
+        backed_mw = (
+            np.minimum(high_mw, battery.reserve_rate * (self.offsets - empty)) + SINGLE_ROUNDING * fleet.mw
+        )
         needed_mw = task.reserve_mw[t] - reserve_mw + mw[:, None]
         weight = RESERVE_WEIGHT * fleet.penalty_price * task.hours
         may_lack = task.reserve is not None and needed_mw.max() > backed_mw.min()
@@ -163,7 +176,8 @@ class _ChargeGrid:
 
     def _cells(self, low_mwh: float, high_mwh: float) -> Indices:
         below, above = (
-            min(max(int(mwh / self._cell + 1e-6), 0), self._most_cells) for mwh in (-low_mwh, high_mwh)
+            min(max(int(mwh / self._cell + SINGLE_ROUNDING), 0), self._most_cells)
+            for mwh in (-low_mwh, high_mwh)
         )
         return np.arange(-below, above + 1)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
+from meritmesh.model.tolerances import ROUNDING_SHARE
 from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.group import PlanGroup
 from meritmesh.planning.shape import CostShape, thinned
@@ -20,8 +21,9 @@ NEGLIGIBLE = 2e-7
 FIRST_BITE = 0.05
 """Any shortfall at all counts as this share of the capacity more, so that none is taken to save a start."""
 
-RUNGS = 18
-"""The prices at which the units say what they would supply."""
+RUNGS, BEYOND_ALL = 18, 1e6
+"""The prices at which the units say what they would supply. The two outermost are `BEYOND_ALL` typical
+prices, so that every unit is at a limit."""
 
 PRICE_MARKS = np.sinh(np.linspace(-8, 8, 3_201)) / 100
 """Prices up to 15 times the typical one, 0.5% apart, from which the rungs are picked."""
@@ -115,6 +117,6 @@ def _rungs(group: PlanGroup, shape: CostShape, price: float) -> Program[Floats]:
     if group.task.kind.store is None:
         grid = shape.grid(60, shape.corners) if shape.is_convex else thinned(shape.corners, 60)
         slopes = np.diff(shape.over(grid)) / np.diff(grid)
-        used[marks.searchsorted(slopes + 1e-9 * price).clip(max=marks.size - 1)] = 1.0
+        used[marks.searchsorted(slopes + ROUNDING_SHARE * price).clip(max=marks.size - 1)] = 1.0
     inner = thinned(marks[(yield from group.greatest(used)) > 0], RUNGS - 2)
-    return np.concatenate([[-1e6 * price], inner, [1e6 * price]])
+    return np.concatenate([[-BEYOND_ALL * price], inner, [BEYOND_ALL * price]])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from meritmesh.model.curves import Floats
+from meritmesh.model.tolerances import AT_S, LEAST_DIVISOR
 from meritmesh.planning.contract import PlanTask
 from meritmesh.planning.shape import Flags
 from meritmesh.units.generator import Commitment
@@ -11,16 +12,22 @@ ROLLING_SLACK = 1 / 60
 """The share of a step by which a rolling plan may round a time on or off up. A set that started a few
 seconds into a step would else be held for a whole step more."""
 
+LONG_ENOUGH_S = 1e12
+"""Stands in for a spell with no known beginning, as infinity cannot be subtracted from."""
+
+TIE_BREAK = 1e-3
+"""Beside a wish of 1, the dearest start counts for this. It only parts schedules that follow it alike."""
+
 
 class Switching:
     """Each array of schedules has a row for each schedule, and a column for each step."""
 
     def __init__(self, task: PlanTask, rules: Commitment, can_run: Flags, steps_to_stop: int) -> None:
         self._step_s, self._was_running = task.step_s, task.now.running
-        self._since_s = min(task.now.since_s, 1e12) + task.step_s * ROLLING_SLACK * task.rolling
-        self._min_up, self._min_down = rules.min_up - 1e-6, rules.min_down - 1e-6
+        self._since_s = min(task.now.since_s, LONG_ENOUGH_S) + task.step_s * ROLLING_SLACK * task.rolling
+        self._min_up, self._min_down = rules.min_up - AT_S, rules.min_down - AT_S
         tiers = [tier.after for tier in rules.start_cost] if isinstance(rules.start_cost, tuple) else [0.0]
-        self._tiers_s = np.array(tiers[1:]) - 1e-6
+        self._tiers_s = np.array(tiers[1:]) - AT_S
         self._tier_costs = np.array([rules.cost_of_start(after) for after in tiers])
 
         # Row t is a switch as step t begins, and the last row is the plan's end. Column 0 is the spell that
@@ -41,7 +48,7 @@ class Switching:
         stops = np.where(may_stop & (outages[now] == outages[began]), 0.0, np.inf)
         self._endings = np.stack([starts, stops], axis=1)
         """The cost of ending a spell off, and a spell on: [step, off or on, spell]."""
-        self._cheap_endings = self._endings * (1e-3 / max(self._tier_costs.max(), 1e-9))
+        self._cheap_endings = self._endings * (TIE_BREAK / max(self._tier_costs.max(), LEAST_DIVISOR))
 
     def cheapest(self, running_cost: Floats) -> tuple[Flags, Floats]:
         """The best schedules and their costs, if running costs so much more than being off in each step."""

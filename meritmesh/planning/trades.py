@@ -11,6 +11,7 @@ import numpy as np
 
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats, Indices
+from meritmesh.model.tolerances import ROUNDING_MW, ROUNDING_SHARE
 from meritmesh.planning.candidates import Candidates
 from meritmesh.planning.generator import GeneratorScheduler
 from meritmesh.planning.group import PlanGroup
@@ -80,8 +81,8 @@ class _Trader:
         costs += their_costs
         if self._has_reserve:
             spare += their_spare
-            costs[spare < -1e-9] = BARRED
-        costs[..., 0] = -1e-9 * self._unit.fleet.money
+            costs[spare < -ROUNDING_MW] = BARRED
+        costs[..., 0] = -ROUNDING_SHARE * self._unit.fleet.money
         yield from group.breathe(100 * costs.size)
         chosen = (yield from self._cheapest_chain(moves, costs, self._limits(), their_limits))[..., None]
         move = np.take_along_axis(moves, chosen, 2)[..., 0]
@@ -122,7 +123,7 @@ class _Trader:
         """What each move costs this unit, and the spare reserve that it then has."""
         unit, mw = self._unit, self.mw[..., None]
         outputs = mw + moves / self._delivery[..., None]
-        is_allowed = unit.shape.allows(outputs) & (outputs <= unit.top_mw[:, None] + 1e-9)
+        is_allowed = unit.shape.allows(outputs) & (outputs <= unit.top_mw[:, None] + ROUNDING_MW)
         is_allowed &= self._running[..., None]
         costs = np.where(
             is_allowed, (unit.shape.over(outputs) - unit.shape.over(mw)) * unit.task.hours, BARRED

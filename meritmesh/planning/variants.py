@@ -29,8 +29,13 @@ divided by the number of units."""
 AT_A_SWITCH = 5.0
 """How much likelier a set is to be picked if it starts or stops in or beside the window anyway."""
 
+LEAST_ODDS = 1e-4
+"""No set is ruled out, since prices can mislead."""
 
-def keenness(group: PlanGroup, unit: Scheduler, price: Floats, reserve_price: Floats) -> Program[Floats]:
+
+def odds_of_switching(
+    group: PlanGroup, unit: Scheduler, price: Floats, reserve_price: Floats
+) -> Program[Floats]:
     """From 0 to 1, how likely the set is to be picked for a stop, and for a start, in each step: [2, step].
 
     It falls with what the set would lose at these prices if it had to be off, or on, in that step. The
@@ -50,10 +55,10 @@ def keenness(group: PlanGroup, unit: Scheduler, price: Floats, reserve_price: Fl
         yield from group.breathe(4 * part.size * steps)
     regrets = np.concatenate(totals).reshape(2, steps) + np.array([[0.0], [force]])
     tolerance = REGRET * unit.fleet.money / group.task.size**2
-    return np.asarray(np.maximum(1 / (1 + (regrets - regrets.min()) / tolerance) ** 2, 1e-4))
+    return np.asarray(np.maximum(1 / (1 + (regrets - regrets.min()) / tolerance) ** 2, LEAST_ODDS))
 
 
-def vary(group: PlanGroup, unit: Scheduler, running: Flags, keen: Floats, count: int) -> Program[Flags]:
+def vary(group: PlanGroup, unit: Scheduler, running: Flags, odds: Floats, count: int) -> Program[Flags]:
     """So many variants of one schedule. The windows are drawn by all, and the sets by lot among them."""
     steps, draws = group.task.steps, group.shared_draws
     # A plan of few long steps, or of many short ones, is treated as if it were a day.
@@ -72,7 +77,7 @@ def vary(group: PlanGroup, unit: Scheduler, running: Flags, keen: Floats, count:
         weight = np.where((inside & (switches[:-1] | switches[1:])).any(axis=2), AT_A_SWITCH, 1.0)
         # A window is as unwelcome as the worst step that it would change.
         changed = inside[:, :, None] & np.stack([running, ~running])
-        willing = np.where(changed, keen, np.inf).min(axis=3).repeat(2, axis=2)
+        willing = np.where(changed, odds, np.inf).min(axis=3).repeat(2, axis=2)
         is_able = changes & np.isfinite(willing)
         lots[is_able] = (willing * weight[..., None] / -np.log(group.own_draws.uniforms(*changes.shape)))[
             is_able

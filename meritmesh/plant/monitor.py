@@ -15,6 +15,7 @@ from typing import Literal
 from meritmesh.model.channels import plant_channels
 from meritmesh.model.plant import Measurement, PlantState, Ramp, Reading
 from meritmesh.model.quantities import format_power
+from meritmesh.model.tolerances import AT_MW
 from meritmesh.plant.ceilings import LearnedLimits
 from meritmesh.plant.move import Move, PlantOrder, StartOrder
 from meritmesh.plant.tracking import Tracker
@@ -28,6 +29,8 @@ SMALLEST_STEP = 0.0005
 """While a move is under way, a smaller fraction of the rating is not worth a write."""
 SUN_PROBE = 0.03
 """A variable unit that cannot say what is available is asked for this much more than it was seen to give."""
+AT_REST = 1e-4
+"""A plant that is within this fraction of the tolerance has arrived."""
 LEVEL_S = 1.0
 """A plant that follows no setpoint counts for the mean of its readings over this time."""
 RELAPSE_S = 600.0
@@ -51,7 +54,7 @@ class MonitorSettings:
 
 def incredible(measurement: Measurement, unit: Unit) -> str | None:
     """Why a measurement cannot be true, if it cannot."""
-    mw, margin_mw = measurement.output_mw, CREDIBLE_MARGIN * rating_mw(unit) + 1e-6
+    mw, margin_mw = measurement.output_mw, CREDIBLE_MARGIN * rating_mw(unit) + AT_MW
     low_mw, high_mw = min(unit.p_min, 0.0), max(unit.p_max, 0.0)
     if measurement.running and not low_mw - margin_mw <= mw <= high_mw + margin_mw:
         return (
@@ -126,7 +129,7 @@ class PlantMonitor:
         is_moving = self._move is not None and self._move.next_s(now) < math.inf
         is_busy = self._limits or self._starts or self._well_since_s is not None or is_moving
         return not is_busy and (
-            self._state != "running" or self._tracker.is_at_rest(self._tolerance_mw * 1e-4)
+            self._state != "running" or self._tracker.is_at_rest(self._tolerance_mw * AT_REST)
         )
 
     def skip_to(self, now: float) -> None:

@@ -9,7 +9,6 @@ from typing import Protocol
 
 from meritmesh.control.loop import ControlLoop
 from meritmesh.model.conditions import Change, ChangeKind, Conditions
-from meritmesh.protocol.messages import Report
 from meritmesh.scenario import LoadedScenario
 from meritmesh.simulation.bench import Progress
 
@@ -151,7 +150,7 @@ class FaultInjector:
         conditions, fleet = self.conditions, self._loop.fleet
         for unit in sorted(conditions.crashed | conditions.frozen):
             tripped = unit in conditions.tripped
-            if tripped != _has_tripped(fleet.nodes[unit].report):
+            if tripped != (fleet.nodes[unit].status.state == "tripped"):
                 fleet.assume(unit, 0.0, self._loop.network.now, "tripped" if tripped else "running")
 
     def _reports_agree(self) -> bool:
@@ -164,13 +163,9 @@ class FaultInjector:
             if node.online and (
                 node.report.boot == self._old_boots.get(unit)
                 or (unit in conditions.tripped and node.report.plant != "tripped")
-                or (unit not in conditions.tripped and unit in self._ideal and _has_tripped(node.report))
+                or (unit not in conditions.tripped and unit in self._ideal and node.status.state == "tripped")
                 or node.report.links_down
                 != tuple(p for p in self._graph[unit] if conditions.is_down(unit, p))
             ):
                 return False
         return self._loop.network.connected
-
-
-def _has_tripped(report: Report) -> bool:
-    return (report.status.state if report.status else report.plant) == "tripped"

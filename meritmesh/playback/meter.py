@@ -6,6 +6,7 @@ import random
 from meritmesh.control.demand import MeteredDemand
 from meritmesh.model.behaviour import MeterBehaviour
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.tolerances import ROUNDING_S
 
 WARM_UP_SAMPLES = 20
 """It has been running before the replay begins, as a site's meter has."""
@@ -34,7 +35,7 @@ class SimulatedMeter:
         return at_s - (-math.inf if good_at_s is None else good_at_s) <= self._behaviour.stale_after
 
     def sample_until(self, at_s: float, *, is_heard: bool) -> None:
-        while (sample_s := self._samples * self._behaviour.every) <= at_s + 1e-9:
+        while (sample_s := self._samples * self._behaviour.every) <= at_s + ROUNDING_S:
             self._samples += 1
             mw = self._load.at(max(sample_s, 0.0)) * (1 + self._random.gauss(0.0, self._behaviour.noise))
             if self.spike_mw is not None and sample_s >= 0:

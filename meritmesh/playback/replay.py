@@ -18,6 +18,7 @@ from meritmesh.control.roles import Turn
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.model.conditions import Change
 from meritmesh.model.load import credible_demands_mw
+from meritmesh.model.tolerances import AT_S
 from meritmesh.model.topology import name_some
 from meritmesh.model.triggers import Trigger
 from meritmesh.planning.forecasts.scenarios import forecaster_of
@@ -34,6 +35,12 @@ RETURN_S = 15.0
 
 MOST_DISPATCHES_AN_INSTANT = 4
 """A dispatch may leave a concern behind, such as a fault that struck as it ended. This bounds the chain."""
+
+SAME_INSTANT_S = 1e-5
+"""A move that is to end on a tick may do so this much sooner, which is no instant of its own."""
+
+BEFORE_THE_END_S = 1e-4
+"""A start that is planned for the end itself is no part of the run, since no dispatch follows it."""
 
 
 def outlines_of(scenario: LoadedScenario) -> tuple[UnitOutline, ...]:
@@ -127,8 +134,7 @@ class Replay:
             self._pace.depart()
         self._pace.arrive(duration_s)
         self._await_fleet()
-        # A start that is planned for the end itself is no part of the run, since no dispatch follows it.
-        self._advance(duration_s - 1e-4 * (self._scenario.look_ahead is not None), thorough=True)
+        self._advance(duration_s - BEFORE_THE_END_S * (self._scenario.look_ahead is not None), thorough=True)
         self.loop.reporter.pass_on_posted()
         self.loop.reporter.show(finished=True)
 
@@ -146,7 +152,7 @@ class Replay:
                 )
             loop.step()
         if self._meter:
-            self._meter.sample_until(-1e-6, is_heard=True)
+            self._meter.sample_until(-AT_S, is_heard=True)
         loop.take_over()
         loop.start_ticks(0.0)
 
@@ -157,9 +163,8 @@ class Replay:
             times_s.append(self._meter.next_s)
         if self.loop.options.follows_load:
             times_s += (curve.next_step_s(at_s) for curve in (scenario.load, *scenario.available.values()))
-        # A move that is to end on a tick may do so a rounding error sooner, which is no instant of its own.
         next_s = min(times_s)
-        return max(self._plants_s if self._plants_s < next_s - 1e-5 else next_s, at_s)
+        return max(self._plants_s if self._plants_s < next_s - SAME_INSTANT_S else next_s, at_s)
 
     def _await_instant(self) -> float:
         """Idle until the next instant, or until something else calls for a dispatch."""
@@ -192,7 +197,7 @@ class Replay:
     def _play_instant(self, at_s: float) -> None:
         loop, faults = self.loop, self.faults
         is_major = at_s >= min(loop.next_tick_s, faults.next_s)
-        if is_major or at_s >= self._plants_s - 1e-5:
+        if is_major or at_s >= self._plants_s - SAME_INSTANT_S:
             self._advance(at_s, thorough=is_major)
         faults.play_until(at_s)
         if (is_major or loop.options.follows_load) and faults.available_at(

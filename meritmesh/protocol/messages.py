@@ -28,9 +28,13 @@ Name = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
 Count = Annotated[int, Field(ge=0, lt=2**53)]
 Magnitude = Annotated[float, Field(ge=0)]
 Duration = Annotated[float, Field(gt=0, le=MAX_DURATION_S)]
+OnTime = Annotated[bool, Field(alias="punctual")]
+"""Its key on the wire is fixed."""
 
 Scope = Literal["fleet", "assigned", "island"]
 """Who took part: every unit; just the units that the request did not hold; or some other group."""
+CUT_OFF: Scope = "island"
+"""The last of these. The word is fixed on the wire, and has nothing to do with a site that has no grid."""
 
 
 class AttemptId(NamedTuple):
@@ -99,7 +103,7 @@ class Request:
     """The time ahead that the dispatch is for."""
     wall_s: Duration | None = None
     """In a replay: how long that lasts for a real plant."""
-    punctual: bool = False
+    on_time: OnTime = False
     """The demand was known ahead, and the units must be at their setpoints when the horizon ends."""
     deadline_s: Duration | None = None
     """After this long, the best balanced dispatch so far is committed."""

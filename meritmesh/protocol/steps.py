@@ -11,6 +11,7 @@ from meritmesh.protocol.messages import (
     Duration,
     Magnitude,
     Name,
+    OnTime,
     PlanRequest,
     Request,
     ReserveOrder,
@@ -56,7 +57,7 @@ class Ahead:
     """The length of the ramp windows. With None they are release 1's, and each setpoint is one step."""
     horizon_s: Duration | None = None
     """How long the outputs must last."""
-    punctual: bool = False
+    on_time: OnTime = False
     reserve: ReserveOrder | None = None
 
 
@@ -98,7 +99,7 @@ class Start:
     kind: Literal["start"] = "start"
     size: Count
     target_mw: Power | None
-    """None tells an island with losses to work out what its shares come to."""
+    """None tells a group with losses to work out what its shares come to."""
     last_price: float | None
     shares: dict[Name, Power] = field(default_factory=dict)
     """Where there are losses: the group's shares. Its order is that of the sorted ids."""

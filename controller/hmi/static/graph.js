@@ -69,12 +69,12 @@ function drawLink(a, b, from, to) {
   return { a, b, far, key: linkKey(a, b), line: svg("path", { d }) };
 }
 
-const islandName = (index) => (index < 26 ? String.fromCharCode(65 + index) : "*");
+const groupName = (index) => (index < 26 ? String.fromCharCode(65 + index) : "*");
 
-function describeIslands(islands) {
+function describeGroups(groups) {
   const members = (units) => (units.length > 4 ? count(units.length, "unit") : units.join(", "));
-  const parts = islands.map((units, index) => `${islandName(index)}: ${members(units)}`);
-  return `Split into ${islands.length} islands. ${parts.join(" · ")}`;
+  const parts = groups.map((units, index) => `${groupName(index)}: ${members(units)}`);
+  return `Split into ${groups.length} groups. ${parts.join(" · ")}`;
 }
 
 export function neighbourGraph(run, choose) {
@@ -95,22 +95,22 @@ export function neighbourGraph(run, choose) {
 
   return ({ fleet, views, linksDown, chosen }, changed) => {
     if (!changed.has("fleet")) return;
-    const islands = fleet?.islands ?? [];
-    byId("islands").hidden = islands.length < 2;
-    setText(byId("islands"), islands.length < 2 ? "" : describeIslands(islands));
+    const groups = fleet?.islands ?? [];
+    byId("groups").hidden = groups.length < 2;
+    setText(byId("groups"), groups.length < 2 ? "" : describeGroups(groups));
     layOut();
-    const islandOf = new Map(islands.flatMap((units, index) => units.map((id) => [id, index])));
+    const groupOf = new Map(groups.flatMap((units, index) => units.map((id) => [id, index])));
     for (const { id, node, sign, title } of nodes) {
-      const [state, island] = [condition(views.get(id)), islandOf.get(id)];
-      setClass(node, "node", state.tone, island > 0 && "apart", id === chosen && "chosen");
-      setText(sign, state.sign || (island > 0 ? islandName(island) : ""));
-      setText(title, `${id}: ${state.word}${island > 0 ? `, island ${islandName(island)}` : ""}`);
+      const [state, group] = [condition(views.get(id)), groupOf.get(id)];
+      setClass(node, "node", state.tone, group > 0 && "apart", id === chosen && "chosen");
+      setText(sign, state.sign || (group > 0 ? groupName(group) : ""));
+      setText(title, `${id}: ${state.word}${group > 0 ? `, group ${groupName(group)}` : ""}`);
     }
     for (const { a, b, far, key, line } of links) {
-      const state = !islandOf.has(a) || !islandOf.has(b) ? "idle" : linksDown.has(key) && "down";
+      const state = !groupOf.has(a) || !groupOf.has(b) ? "idle" : linksDown.has(key) && "down";
       setClass(line, "link", far && "far", state, (a === chosen || b === chosen) && "chosen");
     }
     const down = linksDown.size ? `${count(linksDown.size, "link")} down` : count(links.length, "link");
-    setText(byId("graph-summary"), `${islandOf.size} of ${nodes.length} online · ${down}`);
+    setText(byId("graph-summary"), `${groupOf.size} of ${nodes.length} online · ${down}`);
   };
 }

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.tolerances import AT_S, steps_to_cover
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,8 +61,8 @@ class PerfectForecaster:
         """It has nothing to learn."""
 
     def forecast(self, present: Present, step_s: float, steps: int) -> Forecast:
-        steps = max(min(steps, math.ceil((self.duration_s - present.at_s) / step_s - 1e-9)), 1)
-        is_on_a_tick = abs(math.remainder(present.at_s, self.interval_s)) < 1e-6
+        steps = max(min(steps, steps_to_cover(self.duration_s - present.at_s, step_s)), 1)
+        is_on_a_tick = abs(math.remainder(present.at_s, self.interval_s)) < AT_S
         # A plan that begins between two ticks has steps that lie across them.
         ticks = min(max(round(step_s / self.interval_s), 1), 60) if is_on_a_tick else 60
         offsets_s = [step_s * tick / ticks for tick in range(ticks)]

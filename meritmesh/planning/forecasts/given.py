@@ -7,6 +7,7 @@ import numpy as np
 from meritmesh.model.curves import Floats
 from meritmesh.model.load import CREDIBLE_MARGIN, LoadCurve
 from meritmesh.model.look_ahead import ForecastCurves
+from meritmesh.model.tolerances import ROUNDING_MW
 from meritmesh.planning.forecasts.forecast import Forecast, Present
 from meritmesh.planning.forecasts.history import HistoryForecaster, fading
 
@@ -103,7 +104,7 @@ class GivenForecaster:
             return _corrected(mw, error_mw * share, step_s)
         # Nothing says when a derating that was not forecast will end.
         now_mw = present.derated_mw.get(unit, math.inf)
-        return np.minimum(mw, now_mw) if now_mw < foreseen_mw - 1e-9 else mw
+        return np.minimum(mw, now_mw) if now_mw < foreseen_mw - ROUNDING_MW else mw
 
 
 def _corrected(mw: Floats, error_mw: Floats | float, step_s: float) -> Floats:

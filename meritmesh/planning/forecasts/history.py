@@ -18,6 +18,7 @@ import numpy as np
 
 from meritmesh.model.curves import Floats
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.tolerances import LEAST_DIVISOR
 from meritmesh.planning.forecasts.forecast import Forecast, Present
 
 SLOT_S = 900
@@ -149,7 +150,7 @@ def fading(over_s: float, step_s: float, steps: int) -> Floats:
 
 def _usual(days: Floats, weights: Floats) -> Floats:
     seen = weights @ ~np.isnan(days)
-    return np.where(seen > 0, weights @ np.nan_to_num(days) / np.maximum(seen, 1e-12), math.nan)
+    return np.where(seen > 0, weights @ np.nan_to_num(days) / np.where(seen > 0, seen, 1.0), math.nan)
 
 
 def _load(history: SeriesHistory, now_mw: float, ahead: _StepsAhead) -> Floats:
@@ -168,7 +169,7 @@ def _weather(history: SeriesHistory, ahead: _StepsAhead, rating_mw: float, *, le
     usual, best = np.nan_to_num(_usual(days, WEATHER_WEIGHTS)), np.nan_to_num(days).max(axis=0)
     counts = (~np.isnan(days)).sum(axis=0)  # How many days have seen each time of day.
     best_mw, lasting = ahead.over(best), ahead.fading(WEATHER_FADES_S)
-    scale = best_mw / max(best[0], now_mw, DIM * best.max(), 1e-9)
+    scale = best_mw / max(best[0], now_mw, DIM * best.max(), LEAST_DIVISOR)
     mw: Floats = np.maximum(ahead.over(usual) + (now_mw - usual[0]) * scale * lasting, 0.0)
     if leans:
         mw += np.maximum(LEAN * (best_mw - mw), LEAST_LEAN * ahead.over(2 / np.maximum(counts, 2)) * mw)

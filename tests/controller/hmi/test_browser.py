@@ -134,7 +134,7 @@ def test_the_other_controls_a_split_and_a_drgf_dispatch(page, tmp_path):
         press(page, "Redispatch now")
         expect(page.locator("#log")).to_contain_text("redispatch")
         press(page, "Cut B")
-        expect(page.locator("#islands")).to_have_text("Split into 2 islands. A: B, C · B: A")
+        expect(page.locator("#groups")).to_have_text("Split into 2 groups. A: B, C · B: A")
         assert page.complaints == []
 
         page.get_by_label("Demand", exact=True).fill("1e12")
@@ -249,3 +249,14 @@ def test_a_command_goes_through_with_more_tabs_than_the_browser_has_connections(
         loop.feed(dispatch(mw=60.0))
         for tab in tabs:
             expect(tab.locator("#cost")).to_have_text("720.00")
+
+
+def test_a_unit_says_what_holds_it(page):
+    with control_room(island_info(), hmi="127.0.0.1:0") as loop:
+        loop.feed(dispatch(), island(diesel={"held_by": "held by its ramp"}))
+        page.goto(loop.room.url)
+        expect(page.locator("#units .unit").first).to_contain_text("running · held by its ramp")
+        loop.feed(island(51_000, 0.0, diesel={"held_by": "resting", "held_until_s": 51_600}))
+        expect(page.locator("#units .unit").first).to_contain_text("off · resting until 14:20")
+        expect(page.locator("#unit-name")).to_have_text("Unit D1: off, resting until 14:20")
+    assert [text for text in page.complaints if "exception" in text] == []

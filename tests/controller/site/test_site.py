@@ -64,7 +64,7 @@ class Rig:
             self.site.step()
         return [(each.trigger, each.result.demand_mw) for each in self.dispatches[seen:]]
 
-    def befall(self, **conditions):
+    def impose(self, **conditions):
         self.network.apply(replace(self.network.bench.conditions, **conditions))
 
     @property
@@ -161,7 +161,7 @@ def test_a_node_that_was_never_heard_is_waited_for_and_then_named(tmp_path):
         assert rig.run(7.5) == []
         assert rig.run(2) == [("schedule", 500)] and "G3: never heard" in rig.alarms["never_heard"]
         rig.start()
-    rig.befall(crashed=frozenset())
+    rig.impose(crashed=frozenset())
     rig.run(3)
     assert rig.dispatches[-1].result.status == "optimal" and not rig.alarms
 
@@ -170,7 +170,7 @@ def test_a_restart_counts_a_dead_node_at_its_last_output(tmp_path):
     rig = Rig(tmp_path, "meter: {topic: m}")
     rig.run(2, 850)
     held_mw = rig.dispatches[-1].result.setpoints["G3"]
-    rig.befall(crashed=frozenset({"G3"}))
+    rig.impose(crashed=frozenset({"G3"}))
     rig.start()
     assert rig.run(4) == [("schedule", 850)]
     assert rig.dispatches[-1].result.setpoints["G3"] == held_mw and "never_heard" not in rig.alarms
@@ -194,9 +194,9 @@ def test_a_demand_that_cannot_be_met_is_not_asked_for_over_and_over(tmp_path):
 def test_a_demand_that_came_while_the_broker_was_away_is_served_when_it_returns(tmp_path):
     rig = Rig(tmp_path, "meter: {topic: m}")
     rig.run(2, 500)
-    rig.befall(broker_outages=(0,))
+    rig.impose(broker_outages=(0,))
     assert rig.run(10, 700) == [] and "broker" in rig.alarms
-    rig.befall(broker_outages=())
+    rig.impose(broker_outages=())
     rig.run(4)
     assert (rig.dispatches[-1].result.demand_mw, rig.dispatches[-1].result.status) == (700, "optimal")
 
@@ -210,7 +210,7 @@ def test_after_a_cold_start_with_the_meter_down_the_total_holds_and_a_trip_is_co
     rig.network.apply(Conditions())
     rig.start()
     assert rig.run(20) == [] and sum(rig.outputs.values()) == 90
-    rig.befall(tripped=frozenset({"G2"}))
+    rig.impose(tripped=frozenset({"G2"}))
     assert rig.run(20) == [("unit_trip", 90)] and sum(rig.outputs.values()) == pytest.approx(90)
     assert rig.run(1, 120) == [("schedule", 120)]
 
@@ -235,7 +235,7 @@ def test_a_mode_outlives_the_node_and_the_controller(tmp_path):
     rig.run(2, 700)
     rig.commands.submit(SetMode("G2", "manual", 150))
     rig.run(1, 700)
-    rig.befall(restarts={"G1": 1, "G2": 1, "G3": 1})
+    rig.impose(restarts={"G1": 1, "G2": 1, "G3": 1})
     rig.start()
     rig.run(4, 800)
     assert rig.outputs["G2"] == 150 and sum(rig.outputs.values()) == pytest.approx(800)
@@ -244,7 +244,7 @@ def test_a_mode_outlives_the_node_and_the_controller(tmp_path):
 def test_an_operator_states_the_output_of_a_unit_whose_node_is_dead(tmp_path):
     rig = Rig(tmp_path, "meter: {topic: m}")
     rig.run(2, 700)
-    rig.befall(crashed=frozenset({"G3"}), tripped=frozenset({"G3"}))
+    rig.impose(crashed=frozenset({"G3"}), tripped=frozenset({"G3"}))
     rig.run(3, 700)
     assert sum(rig.outputs.values()) < 660
     rig.commands.submit(SetMode("G3", "out"))

@@ -171,3 +171,24 @@ def test_a_slow_set_is_unloaded_through_its_zone_and_stopped():
     story = Story({"units": units}, [("0s", 0.5)], interval="15m", duration="30m")
     assert (story.output("D", 900), story.output("D", 1800)) == pytest.approx((0.4, 0))
     assert story.worst(0.5, 1) < 0.02
+
+
+def test_a_set_says_which_minimum_time_holds_it_and_until_when():
+    load = [("0s", 0.3), ("2m", 0.0), ("11m", 0.15)]
+    story = Story(island(soc=0.1, capacity_mwh=2, since="0s"), load, available=sun(), duration="30m")
+    held = [(each.at_s, each.units["D1"].held_by, each.units["D1"].held_until_s) for each in story.snapshots]
+    assert {(why, until_s) for at_s, why, until_s in held if 130 < at_s < 600} == {("kept running", 600)}
+
+
+def test_a_set_that_has_just_stopped_rests_until_it_may_start_again():
+    case = island(soc=0.9, capacity_mwh=2, running=False, since="1m")
+    story = Story(case, [("0s", 0.1)], available=sun(), duration="10m", interval="1m")
+    views = {each.at_s: each.units["D1"] for each in story.snapshots if "D1" in each.units}
+    assert (views[180].held_by, views[180].held_until_s) == ("resting", 240)
+    assert (views[240].held_by, views[240].held_until_s) == (None, None)
+    assert {unit: view.kind for unit, view in story.snapshots[-1].units.items() if unit != "D1"} == {
+        "D2": "generator",
+        "D3": "generator",
+        "B": "battery",
+        "PV": "variable",
+    }
