@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.quality import PAPER, markdown_table
 from meritmesh import load_case, solve
-from meritmesh.agent.channels import ReliableChannels
+from meritmesh.agent.letters import ReliableWire
 from meritmesh.methods.drgf import closing, gossip, rounds
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.gossip import Gossip
@@ -23,7 +23,7 @@ SEEDS = 5
 DRGF_ROUNDS = 60
 """The default for all three systems. It is given, since `drgf` counts its default in stages."""
 LINKS_DOWN = 0.3
-_all_partners = ReliableChannels.partners
+_all_partners = ReliableWire.partners
 
 
 def _at_once(outcome):
@@ -58,7 +58,7 @@ CHANGES = {
     "randomness": ((rounds, "probe_offsets", _fixed_probes), (gossip, "probe_offsets", _fixed_probes)),
     "stages": ((rounds, "STAGE_ROUNDS", DRGF_ROUNDS),),
     "trades": ((closing, "trade", _at_once(None)),),
-    f"{LINKS_DOWN:.0%} of the links, others in each round": ((ReliableChannels, "partners", _some_partners),),
+    f"{LINKS_DOWN:.0%} of the links, others in each round": ((ReliableWire, "partners", _some_partners),),
 }
 
 

@@ -334,7 +334,7 @@ class Agent:
         self._effects.append(effect)
 
     def _beat(self, now: float, *, asks: tuple[str, ...] = (), leaving: bool = False) -> None:
-        received = self._attempts.channels.receipts() if self._attempts.channels else {}
+        received = self._attempts.wire.receipts() if self._attempts.wire else {}
         self._beats += 1
         self._beat_at = math.inf
         self._effects.append(

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import ClassVar, Generic, Protocol, TypeVar
 
-from meritmesh.agent.channels import ReliableChannels
 from meritmesh.agent.config import AgentConfig
+from meritmesh.agent.letters import ReliableWire
 from meritmesh.agent.links import Neighbours
 from meritmesh.errors import PeerError
 from meritmesh.methods.port import Port, Program
@@ -71,7 +71,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
     ) -> None:
         self.phase = Phase.IDLE
         self.request: Asked | None = None
-        self.channels: ReliableChannels | None = None
+        self.wire: ReliableWire | None = None
         """The last attempt's, kept after it ends so that its commit can be repeated and confirmed."""
         self.awaiting: str | None = None
         self.alarm: str | None = None
@@ -109,7 +109,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
 
     @property
     def attempt_id(self) -> AttemptId | None:
-        return self.channels.attempt if self.channels else None
+        return self.wire.attempt if self.wire else None
 
     @property
     def busy(self) -> bool:
@@ -128,10 +128,10 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
             self.retry(now)
 
     def on_letter(self, letter: Letter[object], now: float) -> None:
-        channels = self.channels
-        if channels is not None and letter.attempt <= channels.attempt:
-            if letter.attempt == channels.attempt:
-                self._take(channels, letter, now)
+        wire = self.wire
+        if wire is not None and letter.attempt <= wire.attempt:
+            if letter.attempt == wire.attempt:
+                self._take(wire, letter, now)
         elif (invited_to := self._invitation_to(letter.body)) is not None:
             if invited_to.number != letter.attempt.request:
                 raise PeerError(f"{letter.sender} invited to one request and enclosed another")
@@ -140,8 +140,8 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
                 self._join(letter.attempt, letter, now)
 
     def on_estimate(self, estimate: Estimate[object], now: float) -> None:
-        if self._port is not None and self.channels is not None and estimate.attempt == self.channels.attempt:
-            self.channels.members[estimate.sender] = None
+        if self._port is not None and self.wire is not None and estimate.attempt == self.wire.attempt:
+            self.wire.members[estimate.sender] = None
             if self._port.overhear(estimate.sender, estimate.round, estimate.body):
                 self._progress_at = now
             if estimate.sender == self.awaiting:
@@ -150,15 +150,15 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
     def on_receipt(self, receipt: Receipt, now: float) -> None:
         if receipt.stamp is not None and 0 <= now - receipt.stamp < self._timing.dead_s:
             self._links[receipt.sender].round_trip.note(now - receipt.stamp)
-        if self.channels is not None and receipt.attempt == self.channels.attempt:
-            self._confirm(self.channels, receipt.sender, receipt.received)
+        if self.wire is not None and receipt.attempt == self.wire.attempt:
+            self._confirm(self.wire, receipt.sender, receipt.received)
 
     def on_beat(self, peer: str, attempt: AttemptId | None, received: int, busy: bool, now: float) -> None:
-        if self.channels is None or attempt is None:
+        if self.wire is None or attempt is None:
             return
-        if attempt == self.channels.attempt:
-            self._confirm(self.channels, peer, received)
-        elif attempt > self.channels.attempt and not busy and peer == self.awaiting:
+        if attempt == self.wire.attempt:
+            self._confirm(self.wire, peer, received)
+        elif attempt > self.wire.attempt and not busy and peer == self.awaiting:
             # It finished a later attempt without us, and will not answer this one.
             self.retry(now)
 
@@ -190,8 +190,8 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
             self._stand(now)
 
     def drop(self, step: Step = Step.END) -> None:
-        if self.phase is Phase.ATTEMPTING and self.channels is not None:
-            self.channels.close([])
+        if self.phase is Phase.ATTEMPTING and self.wire is not None:
+            self.wire.close([])
         self._follow(step)
 
     def wait_a_turn(self, now: float) -> None:
@@ -207,10 +207,10 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         elif self.phase is Phase.ATTEMPTING and now >= self._progress_at + self._timing.stall_s:
             self.alarm = f"gave up waiting for {self.awaiting} after {self._timing.stall_s:g} s"
             self.retry(now)
-        if self.channels is None:
+        if self.wire is None:
             return self.stand_at
-        self.channels.now = now
-        return min(self.wake_at, self.channels.resend(self._timing))
+        self.wire.now = now
+        return min(self.wake_at, self.wire.resend(self._timing))
 
     def _follow(self, step: Step) -> None:
         """Every step ends the attempt or the wait that was under way."""
@@ -238,12 +238,10 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
     def _join(self, attempt: AttemptId, invitation: Letter[object] | None, now: float) -> None:
         assert self.request is not None
         self._follow(Step.JOIN)
-        self.channels = ReliableChannels(
-            self._name, self._boot, attempt, self._links, self._emit, self.is_planning
-        )
+        self.wire = ReliableWire(self._name, self._boot, attempt, self._links, self._emit, self.is_planning)
         if invitation is not None:
-            self.channels.take(invitation)
-        self._port = Port(self._name, invitation.sender if invitation else None, self.channels)
+            self.wire.take(invitation)
+        self._port = Port(self._name, invitation.sender if invitation else None, self.wire)
         self._now, self._passed_over = now, set()
         self._program = self._begin(
             self.request, self._port, attempt, invitation.body if invitation else None
@@ -251,8 +249,8 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         self._progress_at = now
         self._resume(now)
 
-    def _take(self, channels: ReliableChannels, letter: Letter[object], now: float) -> None:
-        peer, bodies = letter.sender, channels.take(letter)
+    def _take(self, wire: ReliableWire, letter: Letter[object], now: float) -> None:
+        peer, bodies = letter.sender, wire.take(letter)
         if not bodies:
             return
         if self._port is None or peer in self._passed_over:
@@ -269,24 +267,24 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
     def _resume_for_letter(self, now: float) -> None:
         self._resume(now)
 
-    def _confirm(self, channels: ReliableChannels, peer: str, received: int) -> None:
-        channels.confirm(peer, received)
-        if not channels.by_peer[peer].unconfirmed:
-            self._note_receipt(peer, channels.attempt)
+    def _confirm(self, wire: ReliableWire, peer: str, received: int) -> None:
+        wire.confirm(peer, received)
+        if not wire.by_peer[peer].unconfirmed:
+            self._note_receipt(peer, wire.attempt)
 
     def _resume(self, now: float) -> None:
-        request, port, channels = self.request, self._port, self.channels
-        assert self._program is not None and request is not None and port is not None and channels is not None
-        self._now = channels.now = now
+        request, port, wire = self.request, self._port, self.wire
+        assert self._program is not None and request is not None and port is not None and wire is not None
+        self._now = wire.now = now
         try:
             self.awaiting = next(self._program)
         except StopIteration as stop:
             self._follow(Step.END)
             self.alarm = None
-            channels.close(port.children)
+            wire.close(port.children)
             if port.parent is not None:
-                channels.acknowledge(port.parent)
-            self._finish(stop.value, request, port, channels.attempt)
+                wire.acknowledge(port.parent)
+            self._finish(stop.value, request, port, wire.attempt)
         except Exception as error:
             self.alarm = f"dropped an attempt: {error}"
             self.retry(now, pause_s=self._timing.heartbeat_s)

@@ -21,8 +21,7 @@ from meritmesh.model.allowed import AllowedSet, Interval
 from meritmesh.model.plant import Ramp, Reading
 from meritmesh.model.states import AT_REST, UnitState
 from meritmesh.model.tolerances import ROUNDING_MW
-from meritmesh.planning.guidance import Guidance
-from meritmesh.planning.timetable import Timetable
+from meritmesh.planning.timetable import Guidance, Timetable
 from meritmesh.rules.rule import Standing
 from meritmesh.units.limit import Aim, Limit, narrowed
 from meritmesh.units.unit import ramp_of
@@ -150,8 +149,8 @@ class OperatingEnvelope:
 
     def _soft_limits(self, outlook: Outlook, planned: Guidance | None) -> list[Limit]:
         limits = self.kind.handover_limits(self.condition.reading, outlook.horizon_s) if outlook.paced else []
-        if planned is not None and planned.running:
-            limits.append(Aim.between("held by the plan", planned.low_mw, planned.high_mw, hard=False))
+        if planned and planned.limit:
+            limits.append(planned.limit)
         elif outlook.may_cross and self.unit.zones:
             limits.append(Limit.between("keeping to its side of a zone", *self.latch.bounds, hard=False))
         return limits

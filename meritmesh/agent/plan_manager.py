@@ -44,10 +44,10 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
         self._letters = 0
 
     def progress(self) -> PlanProgress | None:
-        channels = self.channels
-        if channels is None:
+        wire = self.wire
+        if wire is None:
             return None
-        return PlanProgress(attempt=channels.attempt, busy=self.busy, received=channels.receipts())
+        return PlanProgress(attempt=wire.attempt, busy=self.busy, received=wire.receipts())
 
     def on_request(self, request: PlanRequest, now: float) -> None:
         is_repeat = self.request is not None and request.number <= self.request.number
@@ -172,12 +172,12 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
         self._send(message)
 
     def _report(self) -> None:
-        if self.channels is not None:
+        if self.wire is not None:
             self._send(
                 PlanReport(
                     sender=self._name,
                     boot=self._boot,
-                    attempt=self.channels.attempt,
+                    attempt=self.wire.attempt,
                     busy=self.busy,
                     progress=self._progress,
                     messages=self._letters,

@@ -11,9 +11,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from meritmesh.control.coordinator import NOBODY_HEARD, PATIENCE_STALLS, Coordinator, Job
-from meritmesh.control.lead import LeadRotation
 from meritmesh.control.options import DispatchOptions
-from meritmesh.control.review import groups_of, review
+from meritmesh.control.review import LeadRotation, groups_of, review
 from meritmesh.dispatch_result import Effort, result_of
 from meritmesh.fleet import Fleet
 from meritmesh.model.results import Result

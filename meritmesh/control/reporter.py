@@ -114,10 +114,8 @@ class Reporter:
         if abs(result.imbalance_mw) <= negligible_mw(result.demand_mw):
             return None
         nodes, needed_mw = self._loop.fleet.nodes.values(), result.demand_mw + result.loss_mw
-        low_mw, high_mw = (
-            sum(node.status.low_mw for node in nodes),
-            sum(node.status.high_mw for node in nodes),
-        )
+        low_mw = sum(node.status.low_mw for node in nodes)
+        high_mw = sum(node.status.high_mw for node in nodes)
         is_ramping = any(node.report.ramp_limited for node in nodes) and moved_mw > 0
         if result.status == "infeasible" and is_ramping and low_mw <= needed_mw <= high_mw:
             return None

@@ -1,4 +1,4 @@
-"""What the nodes' reports say of a request that they have all answered."""
+"""What the nodes' reports say of a request that they have all answered, and which group to ask next."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -55,3 +55,23 @@ def review(groups: list[Group], demand_mw: float, imbalance_mw: float) -> Review
                 return None
             return Review(group.units, verdict, imbalance_mw, abs(imbalance_mw) <= slack_mw)
     return None
+
+
+class LeadRotation:
+    """While the network is split, each group has the lead once, the largest first."""
+
+    def __init__(self) -> None:
+        self._led: set[str] = set()
+        self._left_mw = 0.0
+
+    def note(self, review: Review, *, may_repeat: bool) -> bool:
+        """Returns whether the turns begin again for an imbalance, which costs a spare request."""
+        # One that has overshot, across a zone or as a unit came in, lets the others take that back.
+        if repeats := review.imbalance_mw * self._left_mw < 0 and may_repeat:
+            self._led.clear()
+        self._left_mw = review.imbalance_mw
+        self._led.update(review.lead)
+        return repeats and not review.is_balanced
+
+    def next_of(self, groups: list[Group]) -> list[str] | None:
+        return next((group.units for group in groups if not self._led.issuperset(group.units)), None)

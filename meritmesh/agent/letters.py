@@ -17,7 +17,7 @@ likely busy or gone than unlucky: when 30% of messages are lost, under 1% of let
 
 
 @dataclass(slots=True)
-class Channel:
+class Mailbox:
     """Both directions of one link."""
 
     sent: int = 0
@@ -30,7 +30,7 @@ class Channel:
     early: dict[int, object] = field(default_factory=dict)
 
 
-class ReliableChannels:
+class ReliableWire:
     """The `Wire` under a method's port.
 
     A reply or a heartbeat confirms a letter, so a sound network carries nothing extra. Only once a loss has
@@ -49,7 +49,7 @@ class ReliableChannels:
         self._planning = planning
         self.attempt = attempt
         self.now = 0.0
-        self.by_peer = {peer: Channel() for peer in links}
+        self.by_peer = {peer: Mailbox() for peer in links}
         self.members: dict[str, None] = {}
         """The neighbours known to be in this attempt, in the order they showed it."""
         self._sender, self._boot, self._links, self._emit = sender, boot, links, emit
@@ -57,11 +57,11 @@ class ReliableChannels:
         self._announced_at = 0.0
 
     def send(self, peer: str, body: object) -> None:
-        channel = self.by_peer[peer]
-        channel.unconfirmed.append(body)
-        channel.sent, channel.repeats = channel.sent + 1, 0
+        mailbox = self.by_peer[peer]
+        mailbox.unconfirmed.append(body)
+        mailbox.sent, mailbox.repeats = mailbox.sent + 1, 0
         if self._links[peer].up:
-            self._transmit(peer, channel, channel.sent - 1, body)
+            self._transmit(peer, mailbox, mailbox.sent - 1, body)
 
     def announce(self, round_number: int, body: object) -> None:
         self._estimate = Estimate(
@@ -75,26 +75,26 @@ class ReliableChannels:
 
     def take(self, letter: Letter[object]) -> list[object]:
         """The bodies whose turn has come, now that `letter` is here."""
-        channel = self.by_peer[letter.sender]
+        mailbox = self.by_peer[letter.sender]
         self.members[letter.sender] = None
         self.confirm(letter.sender, letter.received)
         bodies = []
-        if letter.number == channel.received:
+        if letter.number == mailbox.received:
             bodies.append(letter.body)
-            channel.received += 1
-        elif channel.received < letter.number < channel.received + EARLY_LETTERS:
-            channel.early[letter.number] = letter.body
-        while channel.received in channel.early:
-            bodies.append(channel.early.pop(channel.received))
-            channel.received += 1
+            mailbox.received += 1
+        elif mailbox.received < letter.number < mailbox.received + EARLY_LETTERS:
+            mailbox.early[letter.number] = letter.body
+        while mailbox.received in mailbox.early:
+            bodies.append(mailbox.early.pop(mailbox.received))
+            mailbox.received += 1
         if not bodies or letter.stamp is not None:
             self.acknowledge(letter.sender, letter.stamp)
         return bodies
 
     def confirm(self, peer: str, received: int) -> None:
-        channel = self.by_peer[peer]
-        if (confirmed := received - channel.sent + len(channel.unconfirmed)) > 0:
-            del channel.unconfirmed[:confirmed]
+        mailbox = self.by_peer[peer]
+        if (confirmed := received - mailbox.sent + len(mailbox.unconfirmed)) > 0:
+            del mailbox.unconfirmed[:confirmed]
 
     def acknowledge(self, peer: str, stamp: float | None = None) -> None:
         received = self.by_peer[peer].received
@@ -111,31 +111,31 @@ class ReliableChannels:
         )
 
     def receipts(self) -> dict[str, int]:
-        return {peer: channel.received for peer, channel in self.by_peer.items() if channel.received}
+        return {peer: mailbox.received for peer, mailbox in self.by_peer.items() if mailbox.received}
 
     def close(self, children: list[str]) -> None:
         """The attempt is over: only the commit to each child is still worth sending."""
         self._estimate = None
-        for peer, channel in self.by_peer.items():
+        for peer, mailbox in self.by_peer.items():
             if peer not in children:
-                channel.unconfirmed.clear()
+                mailbox.unconfirmed.clear()
 
     def resend(self, timing: Timing) -> float:
         """Repeat whatever has gone unanswered for too long. Returns when to look again."""
         links = self._links
         waiting = {peer: each for peer, each in self.by_peer.items() if each.unconfirmed and links[peer].up}
         if self.now >= links.lossy_until:
-            oldest = min((channel.sent_at for channel in waiting.values()), default=math.inf)
+            oldest = min((mailbox.sent_at for mailbox in waiting.values()), default=math.inf)
             oldest = oldest if self._estimate is None else min(oldest, self._announced_at)
             if self.now < oldest + timing.patience_s:
                 return oldest + timing.patience_s
             links.note_loss(self.now)
         next_at = math.inf
-        for peer, channel in waiting.items():
+        for peer, mailbox in waiting.items():
             if self.now >= self._due_at(peer, timing):
-                channel.repeats += 1
-                for number, body in enumerate(channel.unconfirmed, channel.sent - len(channel.unconfirmed)):
-                    self._transmit(peer, channel, number, body)
+                mailbox.repeats += 1
+                for number, body in enumerate(mailbox.unconfirmed, mailbox.sent - len(mailbox.unconfirmed)):
+                    self._transmit(peer, mailbox, number, body)
             next_at = min(next_at, self._due_at(peer, timing))
         if self._estimate is not None:
             if self.now >= self._announced_at + timing.retry_s:
@@ -145,15 +145,15 @@ class ReliableChannels:
         return next_at
 
     def _due_at(self, peer: str, timing: Timing) -> float:
-        channel = self.by_peer[peer]
-        is_quick = channel.repeats < QUICK_REPEATS
-        return channel.sent_at + (
+        mailbox = self.by_peer[peer]
+        is_quick = mailbox.repeats < QUICK_REPEATS
+        return mailbox.sent_at + (
             self._links[peer].round_trip.retry_s(timing) if is_quick else timing.retry_s
         )
 
-    def _transmit(self, peer: str, channel: Channel, number: int, body: object) -> None:
+    def _transmit(self, peer: str, mailbox: Mailbox, number: int, body: object) -> None:
         link = self._links[peer]
-        channel.sent_at = now = self.now
+        mailbox.sent_at = now = self.now
         if now < link.written_at:
             link.written_at = now
         self._emit(
@@ -163,7 +163,7 @@ class ReliableChannels:
                 to=peer,
                 attempt=self.attempt,
                 number=number,
-                received=channel.received,
+                received=mailbox.received,
                 body=body,
                 planning=self._planning,
                 stamp=now if now < self._links.lossy_until else None,

@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks.days import loaded
 from meritmesh.planning.contract import UnitNow, UnitPlan
-from meritmesh.planning.guidance import guide
 from meritmesh.planning.offline import plan_together, tasks_of
+from meritmesh.planning.timetable import Timetable
 from meritmesh.units.unit import kind_of
 from tests.support.plans import battery, day_of, diesel, solar, steady
 
@@ -33,7 +33,7 @@ def written(output_mw, running=None, **more):
 
 def guided(data, plan, at_s, dispatch_s=60, soc=None):
     (unit,) = loaded(day_of([data], [0])).case.units
-    return guide(kind_of(unit), plan, step_s=3600, ramp_minutes=60, at_s=at_s, dispatch_s=dispatch_s, soc=soc)
+    return Timetable(kind_of(unit), 60, plan, 0.0, 3600).guidance(at_s, dispatch_s, soc)
 
 
 def test_charge_that_is_left_has_a_value_so_spare_sun_is_stored():
@@ -71,15 +71,14 @@ def test_time_on_carries_into_the_next_plan():
 def test_the_range_narrows_until_the_next_step_is_one_ramp_away():
     data, plan = steady("G", 0, 100, ramp_up=20, ramp_down=10), written((50.0, 60.0))
     early, late = guided(data, plan, 0, 1800), guided(data, plan, 1800, 1800)
-    assert (early.low_mw, early.high_mw, late.low_mw, late.high_mw) == (30, 75, 40, 70)
+    assert early.limit.outputs.intervals + late.limit.outputs.intervals == ((30, 75), (40, 70))
     assert guided(data, plan, 7200) is None
 
 
 def test_a_set_is_unloaded_before_its_stop():
     data, plan = diesel("D", 1) | {"ramp_down": 0.2}, written((0.4, 0.0), (True, False))
     before, after = guided(data, plan, 3540), guided(data, plan, 3600)
-    assert (before.running, before.high_mw, before.switch_in_s) == (True, pytest.approx(0.5), 60)
-    assert (after.running, after.high_mw, after.switch_in_s) == (False, 0, None)
+    assert (before.limit.outputs.high, after.limit) == (pytest.approx(0.5), None)
 
 
 def test_a_battery_that_is_behind_its_plan_bids_for_more_charge():
