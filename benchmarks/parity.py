@@ -189,8 +189,11 @@ STOPWATCH = """
 import time
 meritmesh.{warm_up}
 started = time.process_time()
-meritmesh.{call}
-print(time.process_time() - started)
+calls = 0
+while time.process_time() - started < 0.5:
+    meritmesh.{call}
+    calls += 1
+print((time.process_time() - started) / calls)
 """
 TIMED_CALLS = {
     "solve sinha40": "solve(meritmesh.load_case('sinha40'))",
