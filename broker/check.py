@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from broker.address import BrokerAddress
-from broker.link import MqttReactor
+from broker.link import Link, MqttReactor
 from meritmesh.errors import UnreachableError
 
 PAIRS = 7
@@ -26,29 +26,24 @@ def check_broker(
     With a `topic` that we may both write and read, such as `Topics.probe`, messages are sent round too.
     `filters` are subscribed to as well, which finds a broker that would not take all those of a node.
     """
-    token = secrets.token_hex(6)
+    token = secrets.token_hex(6).encode()
     arrivals: list[float] = []
 
     def note(_topic: str, payload: bytes) -> None:
-        if payload == token.encode():
+        if payload == token:
             arrivals.append(time.monotonic())
 
     with MqttReactor() as reactor:
-        subscriptions = [topic, *filters] if topic else filters
-        link = reactor.open(f"check-{token}", [address], subscriptions, note)
-        _wait(reactor, lambda: link.connected or link.states[0].failure is not None, timeout_s)
-        if not link.connected:
-            cause = link.states[0].failure or f"no answer within {timeout_s:g} s. Check the address and port"
-            raise UnreachableError(f"Cannot reach the broker at {address}: {cause}.")
+        link = sign_in(reactor, address, [topic, *filters] if topic else filters, note, timeout_s)
         if topic is None:
             return []
         gaps_s = []
         for _ in range(PAIRS):
             arrivals.clear()
             link.hold()  # Sent apart, the second message would acknowledge the first one's echo.
-            link.publish(topic, token.encode())
-            link.publish(topic, token.encode())
-            if not _wait(reactor, lambda: len(arrivals) >= 2, timeout_s):
+            link.publish(topic, token)
+            link.publish(topic, token)
+            if not reactor.poll_until(lambda: len(arrivals) >= 2, timeout_s):
                 return [
                     f"The broker at {address} did not pass on a message on {topic}. "
                     "Check that its access rules let this client write and read the site's topics."
@@ -63,8 +58,17 @@ def check_broker(
     ]
 
 
-def _wait(reactor: MqttReactor, done: Callable[[], bool], timeout_s: float) -> bool:
-    deadline = time.monotonic() + timeout_s
-    while not done() and (left_s := deadline - time.monotonic()) > 0:
-        reactor.poll(left_s)
-    return done()
+def sign_in(
+    reactor: MqttReactor,
+    address: BrokerAddress,
+    filters: Sequence[str],
+    on_message: Callable[[str, bytes], None],
+    timeout_s: float,
+) -> Link:
+    """A link that is connected at its first attempt. Otherwise an UnreachableError gives the cause."""
+    link = reactor.open(f"check-{secrets.token_hex(6)}", [address], filters, on_message)
+    reactor.poll_until(lambda: link.connected or link.states[0].failure is not None, timeout_s)
+    if not link.connected:
+        cause = link.states[0].failure or f"no answer within {timeout_s:g} s. Check the address and port"
+        raise UnreachableError(f"Cannot reach the broker at {address}: {cause}.")
+    return link

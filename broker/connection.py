@@ -76,7 +76,9 @@ class Connection:
         self.address = dialler.address
         self.stage: ConnectionState = "waiting"
         self.failure: str | None = None
+        """Why the last connection or attempt failed, if any has."""
         self.dropped = 0
+        """Messages not sent, because the broker was away or too far behind."""
         self._loop, self._dialler, self._keepalive_s = loop, dialler, keepalive_s
         self._client_id, self._subscriptions = client_id, subscriptions
         self._on_message, self._on_change = on_message, on_change
@@ -92,6 +94,11 @@ class Connection:
         self._short_lives = 0
         self._timer = Timer()
         self._after(0, self._queue)
+
+    @property
+    def connected(self) -> bool:
+        """Signed in and subscribed."""
+        return self.stage == "up"
 
     def publish(self, packets: Sequence[bytes]) -> None:
         session = self._session
@@ -250,33 +257,31 @@ class Connection:
                 self._after(0, self._queue)
                 return
         self._after(random.uniform(*RETRY_S), self._queue)
-        was_cut_short = (
-            stage == "up"
-            and isinstance(cause, failures.HANG_UPS)
-            and time.monotonic() - self._up_since_s < SHORT_LIFE_S
-        )
+        hung_up = isinstance(cause, failures.HANG_UPS)
+        was_cut_short = hung_up and stage == "up" and time.monotonic() - self._up_since_s < SHORT_LIFE_S
         self._short_lives = self._short_lives + 1 if was_cut_short else 0
-        if isinstance(cause, OSError):
-            cause = self._explain(cause, stage)
+        # MQTT 3.1.1 lets a broker give no reason for hanging up, so the moment is all that there is.
+        if hung_up and stage == "subscribing":
+            cause = failures.explain_closed_subscription(len(self._subscriptions))
+        elif hung_up and stage == "up":
+            cause = failures.KEEPS_CLOSING if self._short_lives >= SHORT_LIVES else failures.CLOSED
+        elif isinstance(cause, OSError):
+            cause = failures.explain(cause, self.address)
         if stage == "up" or cause != self.failure:
             self._report(cause)
 
-    def _explain(self, error: OSError, stage: ConnectionState) -> str:
-        """MQTT 3.1.1 lets a broker give no reason for hanging up, so the moment is all that there is."""
-        if isinstance(error, failures.HANG_UPS):
-            if stage == "subscribing":
-                return failures.explain_closed_subscription(len(self._subscriptions))
-            if stage == "up":
-                return failures.KEEPS_CLOSING if self._short_lives >= SHORT_LIVES else failures.CLOSED
-        return failures.explain(error, self.address)
-
     def _report(self, failure: str | None) -> None:
         self.failure = failure
-        self._on_change()
+        self._loop.later(0, self._tell)
+        self._loop.wake()
+
+    def _tell(self) -> None:
+        if self.stage not in ("closing", "closed"):
+            self._on_change()
 
     def _hang_up(self, stage: ConnectionState) -> None:
         self.stage = stage
-        self._timer.cancel()
+        self._timer.action = None
         self._unwatch()
         if self._call:
             self._call.close()
@@ -300,5 +305,5 @@ class Connection:
             self._watched = None
 
     def _after(self, delay_s: float, action: Callable[[], None]) -> None:
-        self._timer.cancel()
+        self._timer.action = None
         self._timer = self._loop.later(delay_s, action)

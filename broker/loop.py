@@ -8,6 +8,7 @@ import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Protocol
 
 LONGEST_WAIT_S = 3600
@@ -18,14 +19,10 @@ class HasDescriptor(Protocol):
     def fileno(self) -> int: ...
 
 
+@dataclass(slots=True)
 class Timer:
-    """A call that is due later, unless it is cancelled first."""
-
-    def __init__(self, action: Callable[[], None] | None = None) -> None:
-        self.action = action
-
-    def cancel(self) -> None:
-        self.action = None
+    action: Callable[[], None] | None = None
+    """What is due later. Setting it to None cancels the timer."""
 
 
 class Loop:
@@ -36,6 +33,7 @@ class Loop:
         """Each key's data is a function that takes the events that are ready."""
         self._timers: list[tuple[float, int, Timer]] = []
         self._order = itertools.count()
+        self._watched: set[HasDescriptor | int] = set()
         self._bell, self._button = socket.socketpair()
         self._bell.setblocking(False)
         self._button.setblocking(False)
@@ -46,11 +44,23 @@ class Loop:
         heapq.heappush(self._timers, (time.monotonic() + delay_s, next(self._order), timer))
         return timer
 
+    def watch(self, source: HasDescriptor | int, callback: Callable[[], object]) -> None:
+        """Call back whenever a pipe or socket is readable. `unwatch` it at its end, before closing it."""
+        self.selector.register(source, selectors.EVENT_READ, lambda _: source in self._watched and callback())
+        self._watched.add(source)
+
+    def unwatch(self, source: HasDescriptor | int) -> None:
+        if source in self._watched:
+            self._watched.remove(source)
+            self.selector.unregister(source)
+
     def wake(self) -> None:
+        """End the present or the next `poll` at once. Safe from any thread and from a signal handler."""
         with suppress(OSError):  # It is ringing already, or the loop is closed.
             self._button.send(b"!")
 
     def poll(self, timeout_s: float) -> bool:
+        """Wait up to `timeout_s` for input or a `wake`, handle what is ready, and say if anything was."""
         timers = self._timers
         now = time.monotonic()
         deadline = now + timeout_s
@@ -67,6 +77,13 @@ class Loop:
                     action()
             if ready or (now := time.monotonic()) >= deadline:
                 return bool(ready)
+
+    def poll_until(self, done: Callable[[], bool], timeout_s: float) -> bool:
+        """Whether `done` came true in time."""
+        deadline = time.monotonic() + timeout_s
+        while not done() and (left_s := deadline - time.monotonic()) > 0:
+            self.poll(left_s)
+        return done()
 
     def close(self) -> None:
         self._timers.clear()

@@ -1,13 +1,12 @@
 """A node's self-test. It reads the plant and listens to the site, and takes no part in either."""
 
 import secrets
-import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
 from broker.address import BrokerAddress
-from broker.check import check_broker
+from broker.check import check_broker, sign_in
 from broker.link import MqttReactor
 from broker.topics import Topics
 from meritmesh.errors import UnreachableError
@@ -86,13 +85,6 @@ def _listen(config: NodeConfig, topics: Topics, address: BrokerAddress) -> tuple
 
     with MqttReactor() as reactor:
         subscriptions = [probe, *topics.for_node(config.unit.id, config.neighbours)]
-        link = reactor.open(f"check-{secrets.token_hex(8)}", [address], subscriptions, note)
-        while not link.connected:
-            if cause := link.states[0].failure:
-                raise UnreachableError(f"Cannot use the broker at {address}: {cause}.")
-            reactor.poll(0.1)
-        link.publish(probe, token.encode())
-        until = time.monotonic() + config.timers.timing.dead_s
-        while (left_s := until - time.monotonic()) > 0:
-            reactor.poll(left_s)
+        sign_in(reactor, address, subscriptions, note, ANSWER_S).publish(probe, token.encode())
+        reactor.poll_until(lambda: False, config.timers.timing.dead_s)
     return versions, echoed
