@@ -13,8 +13,8 @@ from meritmesh.units.unit import Unit, kind_of
 from unit_node.plants.driver import Driver, PlantError
 from unit_node.plants.line import LineSettings, ModbusLine, SerialPortKeys, connect_tcp
 from unit_node.plants.registers import Word, as_charge
-from unit_node.plants.sunspec_controls import Models, PowerControl
-from unit_node.plants.sunspec_models import WATT_MW, find_models
+from unit_node.plants.sunspec_controls import PowerControl
+from unit_node.plants.sunspec_models import WATT_MW, Models, Places, find_models, values_at
 
 if TYPE_CHECKING:
     from pymodbus.client import ModbusBaseSyncClient
@@ -110,10 +110,8 @@ class SunSpecPlant:
             if self._found is None:
                 models = find_models(self._line, settings.base_address)
                 meter = SunSpecMeter(models, self._unit, settings.read_available)
-                self._found = (
-                    meter,
-                    PowerControl(models, self._unit.allowed(), settings.revert_s, settings.revert_mw),
-                )
+                control = PowerControl(models, self._unit.allowed(), settings.revert_s, settings.revert_mw)
+                self._found = meter, control
             yield self._found
         except PlantError:
             self._found = None
@@ -158,11 +156,8 @@ class SunSpecMeter:
             soc=soc,
         )
 
-    def _first(self, points: tuple[tuple[int, str], ...]) -> float | None:
-        values = (
-            self._models[model_id].read(name)[0] for model_id, name in points if model_id in self._models
-        )
-        return next((value for value in values if value is not None), None)
+    def _first(self, places: Places) -> float | None:
+        return next(values_at(self._models, places), None)
 
     def _output_and_state(self) -> tuple[float | None, str | None]:
         """The state is in the words of the 100 series, most of which the 700 series shares."""

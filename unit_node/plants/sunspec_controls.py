@@ -5,12 +5,10 @@ from dataclasses import dataclass, field
 
 from meritmesh.model.allowed import AllowedSet
 from unit_node.plants.driver import PlantError
-from unit_node.plants.sunspec_models import WATT_MW, DeviceModel
+from unit_node.plants.sunspec_models import WATT_MW, Models, Places, values_at
 
 BOTH_LIMITS = 3
 """Model 124's mode in which the limits on charging and on discharging both hold."""
-
-Models = Mapping[int, DeviceModel]
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,64 +17,34 @@ class ControlPoints:
 
     model_id: int
     value: str
-    enable: tuple[str, int | str]
+    enable: str
     timer: str
-    percent_of: tuple[tuple[int, str], ...] = ()
-    """Where the power that 100% stands for may be found. Without any, the value is in watts."""
     mode: Mapping[str, int | str] = field(default_factory=dict)
     """What is written once, before the first setpoint, to each of these points that the device has."""
-    revert: tuple[str, str] | None = None
-    """The value that follows when the timer runs out, and its enable."""
 
+    @property
+    def revert(self) -> tuple[str, ...]:
+        """The value that follows when the timer runs out, and its enable. Only model 704 has them."""
+        return (f"{self.value}Rvrt", f"{self.enable}Rvrt") if self.model_id == 704 else ()
 
-_MOST_POWER = ((702, "WMax"), (702, "WMaxRtg"), (121, "WMax"), (120, "WRtg"))
 
 INVERTER_CONTROLS = (
-    ControlPoints(
-        704,
-        "WMaxLimPct",
-        ("WMaxLimPctEna", "ENABLED"),
-        "WMaxLimPctRvrtTms",
-        _MOST_POWER,
-        revert=("WMaxLimPctRvrt", "WMaxLimPctEnaRvrt"),
-    ),
-    ControlPoints(
-        123,
-        "WMaxLimPct",
-        ("WMaxLim_Ena", "ENABLED"),
-        "WMaxLimPct_RvrtTms",
-        _MOST_POWER[2:] + _MOST_POWER[:2],
-        {"WMaxLimPct_WinTms": 0},
-    ),
+    ControlPoints(704, "WMaxLimPct", "WMaxLimPctEna", "WMaxLimPctRvrtTms"),
+    ControlPoints(123, "WMaxLimPct", "WMaxLim_Ena", "WMaxLimPct_RvrtTms", {"WMaxLimPct_WinTms": 0}),
 )
 BATTERY_CONTROLS = (
+    ControlPoints(704, "WSet", "WSetEna", "WSetRvrtTms", {"WSetMod": "WATTS"}),
+    ControlPoints(704, "WSetPct", "WSetEna", "WSetRvrtTms", {"WSetMod": "W_MAX_PCT"}),
     ControlPoints(
-        704,
-        "WSet",
-        ("WSetEna", "ENABLED"),
-        "WSetRvrtTms",
-        (),
-        {"WSetMod": "WATTS"},
-        ("WSetRvrt", "WSetEnaRvrt"),
-    ),
-    ControlPoints(
-        704,
-        "WSetPct",
-        ("WSetEna", "ENABLED"),
-        "WSetRvrtTms",
-        _MOST_POWER,
-        {"WSetMod": "W_MAX_PCT"},
-        ("WSetPctRvrt", "WSetEnaRvrt"),
-    ),
-    ControlPoints(
-        124,
-        "OutWRte",
-        ("StorCtl_Mod", BOTH_LIMITS),
-        "InOutWRte_RvrtTms",
-        ((124, "WChaMax"),),
-        {"InOutWRte_WinTms": 0, "ChaGriSet": "GRID"},
+        124, "OutWRte", "StorCtl_Mod", "InOutWRte_RvrtTms", {"InOutWRte_WinTms": 0, "ChaGriSet": "GRID"}
     ),
 )
+FULL_POWER: dict[int, Places] = {
+    704: ((702, "WMax"), (702, "WMaxRtg"), (121, "WMax"), (120, "WRtg")),
+    123: ((121, "WMax"), (120, "WRtg"), (702, "WMax"), (702, "WMaxRtg")),
+    124: ((124, "WChaMax"),),
+}
+"""What 100% stands for in each model. Every value is a percentage but WSet, which is in watts."""
 
 
 class PowerControl:
@@ -96,7 +64,7 @@ class PowerControl:
             raise PlantError(
                 f"its model {model.id} has no revert timer. Write `revert_s: null` to go without"
             )
-        can_revert = points.revert is not None and all(map(self._has, points.revert))
+        can_revert = bool(points.revert) and all(map(self._has, points.revert))
         if revert_mw is not None and not can_revert:
             raise PlantError(f"its model {model.id} takes no value to revert to. Remove revert_mw")
         # A battery that is left alone would run itself empty or full, so by default it comes to rest.
@@ -117,12 +85,11 @@ class PowerControl:
             words.append(-words[0] & 0xFFFF)
         model.write_words(points.value, words)
         # The 100 series takes a new value only with its enable, and either series drops that on reverting.
-        model.write(*points.enable)
+        model.write(points.enable, BOTH_LIMITS if model.id == 124 else "ENABLED")
 
     def _words(self, name: str, mw: float) -> list[int]:
-        return self._model.encode(
-            name, min(max(mw, -self._most_mw), self._most_mw), self._step_mw, self._allowed
-        )
+        mw = min(max(mw, -self._most_mw), self._most_mw)
+        return self._model.encode(name, mw, self._step_mw, self._allowed)
 
     def _has(self, name: str) -> bool:
         return self._model.read(name)[0] is not None
@@ -134,10 +101,9 @@ def _choose(models: Models, is_battery: bool) -> tuple[ControlPoints, float, flo
         model = models.get(points.model_id)
         if model is None or (step := model.step(points.value)) is None:
             continue
-        if not points.percent_of:
+        if points.value == "WSet":
             return points, step * WATT_MW, float("inf")
-        for model_id, name in points.percent_of:
-            if model_id in models and (watts := models[model_id].read(name)[0]):
-                return points, step / 100 * watts * WATT_MW, watts * WATT_MW
+        if watts := next(filter(None, values_at(models, FULL_POWER[model.id])), None):
+            return points, step / 100 * watts * WATT_MW, watts * WATT_MW
     needs = "a battery needs 704 or 124" if is_battery else "an inverter needs 704 and 702, or 123 and 121"
     raise PlantError(f"it takes no setpoint. Its SunSpec models are {list(models)}, and {needs}")

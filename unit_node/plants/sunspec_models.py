@@ -46,8 +46,16 @@ class SunSpecPoint(NamedTuple):
     """The values of an enumeration, by name."""
 
     @property
+    def span(self) -> slice:
+        return slice(self.offset, self.offset + self.size)
+
+    @property
     def register(self) -> Register:
         return Register(address=self.offset, type=NUMBER_TYPES[self.type])
+
+    def encode(self, value: float | str) -> list[int]:
+        """The words of a raw value, or of one of an enumeration's by name."""
+        return self.register.encode(self.symbols[value] if isinstance(value, str) else value)
 
 
 @cache
@@ -73,6 +81,17 @@ def _flattened(group: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, d
         yield from _flattened(inner, f"{prefix}{inner['name']}.")
 
 
+def value_in(words: list[int], name: str) -> float | None:
+    """A point's scaled value, from its model's words. None if it is not implemented, or has no value now."""
+    point = points_of(words[0])[name]
+    if len(words) < point.span.stop or (raw := point.register.value(words[point.span])) is None:
+        return None
+    if point.type == "sunssf":
+        return power_of_ten(words[point.offset])
+    factor = value_in(words, point.scale_factor) if point.scale_factor else 1.0
+    return None if factor is None else raw * factor
+
+
 class DeviceModel:
     """One model at its place in a device."""
 
@@ -80,45 +99,29 @@ class DeviceModel:
         self.id, self._line, self._address, self._size = model_id, line, address, HEADER + length
 
     def read(self, *names: str) -> list[float | None]:
-        """The points' values, scaled. None stands for one that is not implemented, or has no value now.
+        """The points' values, in one answer with their scale factors, which may change.
 
-        They come in one answer with their scale factors, which may change, and with the model's id, which
-        shows that it is still there.
+        The model's id comes too, which shows that it is still there.
         """
         points = points_of(self.id)
         factors = [factor for name in names if (factor := points[name].scale_factor)]
-        end = max(points[name].offset + points[name].size for name in (*names, *factors))
+        end = max(points[name].span.stop for name in (*names, *factors))
         words = self._line.read("holding", self._address, min(end, self._size))
         if words[0] != self.id:
             raise PlantError(f"its SunSpec model {self.id} is no longer at address {self._address}")
-
-        def value(point: SunSpecPoint) -> float | None:
-            own = words[point.offset : point.offset + point.size]
-            if len(own) < point.size or (raw := point.register.value(own)) is None:
-                return None
-            if point.type == "sunssf":
-                return power_of_ten(own[0])
-            factor = value(points[point.scale_factor]) if point.scale_factor else 1.0
-            return None if factor is None else raw * factor
-
-        return [value(points[name]) for name in names]
+        return [value_in(words, name) for name in names]
 
     def symbol(self, name: str, value: float | None) -> str | None:
         """What an enumeration calls a value."""
-        return next(
-            (key for key, number in points_of(self.id)[name].symbols.items() if number == value), None
-        )
+        symbols = points_of(self.id)[name].symbols
+        return next((key for key, number in symbols.items() if number == value), None)
 
     def step(self, name: str) -> float | None:
         """What a raw 1 of a point stands for. None if the device does not implement it."""
         return self.read(points_of(self.id)[name].scale_factor or name)[0]
 
     def write(self, name: str, value: int | str) -> None:
-        """A raw value, or one of an enumeration's by name."""
-        point = points_of(self.id)[name]
-        self.write_words(
-            name, point.register.encode(point.symbols[value] if isinstance(value, str) else value)
-        )
+        self.write_words(name, points_of(self.id)[name].encode(value))
 
     def encode(self, name: str, mw: float, step_mw: float, allowed: AllowedSet) -> list[int]:
         register = points_of(self.id)[name].register.times(step_mw)
@@ -126,6 +129,18 @@ class DeviceModel:
 
     def write_words(self, name: str, words: list[int]) -> None:
         self._line.write(self._address + points_of(self.id)[name].offset, words)
+
+
+Models = Mapping[int, DeviceModel]
+Places = tuple[tuple[int, str], ...]
+"""Where a quantity may be found, the best first: a model's id and a point's name."""
+
+
+def values_at(models: Models, places: Places) -> Iterator[float]:
+    """What the device holds at these places, read only as far as is asked."""
+    for model_id, name in places:
+        if model_id in models and (value := models[model_id].read(name)[0]) is not None:
+            yield value
 
 
 def find_models(line: ModbusLine, base_address: int | None) -> dict[int, DeviceModel]:
