@@ -11,6 +11,7 @@ First goes a read of another shape, whose answer shows that the older one is pas
 """
 
 import logging
+import math
 import socket
 import struct
 import time
@@ -63,31 +64,27 @@ class Shape(NamedTuple):
     """All that an answer tells of its request."""
 
     function: int
-    length: int = 0
+    length: int
     """In registers, or in bytes of bits. It is 0 for a write."""
 
 
-class ReadRequest(NamedTuple):
-    table: RegisterTable
-    address: int
-    size: int
+def _shape_of(request: "ModbusPDU") -> Shape:
+    function = request.function_code
+    if function in (READ_FUNCTIONS[table] for table in BIT_TABLES):
+        return Shape(function, math.ceil(request.count / 8))
+    return Shape(function, request.count if function in READ_FUNCTIONS.values() else 0)
 
-    @property
-    def shape(self) -> Shape:
-        return Shape(
-            READ_FUNCTIONS[self.table], -(-self.size // 8) if self.table in BIT_TABLES else self.size
-        )
 
-    def pdu(self) -> "ModbusPDU":
-        from pymodbus.pdu import bit_message, register_message
+def _read_request(table: RegisterTable, address: int, count: int) -> "ModbusPDU":
+    from pymodbus.pdu import bit_message, register_message
 
-        kinds: dict[str, Callable[..., ModbusPDU]] = {
-            "coil": bit_message.ReadCoilsRequest,
-            "discrete": bit_message.ReadDiscreteInputsRequest,
-            "holding": register_message.ReadHoldingRegistersRequest,
-            "input": register_message.ReadInputRegistersRequest,
-        }
-        return kinds[self.table](address=self.address, count=self.size)
+    kinds: dict[str, Callable[..., ModbusPDU]] = {
+        "coil": bit_message.ReadCoilsRequest,
+        "discrete": bit_message.ReadDiscreteInputsRequest,
+        "holding": register_message.ReadHoldingRegistersRequest,
+        "input": register_message.ReadInputRegistersRequest,
+    }
+    return kinds[table](address=address, count=count)
 
 
 class LineSettings(DriverSettings):
@@ -155,14 +152,14 @@ class ModbusLine:
     def __init__(self, settings: LineSettings, unanswered: list[Shape]) -> None:
         self._settings, self._unanswered = settings, unanswered
         self._client: ModbusBaseSyncClient | None = None
-        self._answered_reads: dict[Shape, ReadRequest] = {}
+        self._answered_reads: dict[Shape, ModbusPDU] = {}
         self._probes = 0
         silence_pymodbus()
 
     def read(self, table: RegisterTable, address: int, count: int = 1) -> list[int]:
-        read = ReadRequest(table, address, count)
-        answer = self._ask(f"read {table} address {address}", read.pdu(), read.shape, address)
-        self._answered_reads[read.shape] = read
+        request = _read_request(table, address, count)
+        answer = self._ask(f"read {table} address {address}", request)
+        self._answered_reads[_shape_of(request)] = request
         return list(map(int, answer.bits[:count])) if table in BIT_TABLES else list(answer.registers)
 
     def write(self, address: int, words: Sequence[int], table: RegisterTable = "holding") -> None:
@@ -176,20 +173,19 @@ class ModbusLine:
             request = WriteSingleRegisterRequest(address=address, registers=list(words))
         else:
             request = WriteMultipleRegistersRequest(address=address, registers=list(words))
-        self._ask(f"write {table} address {address}", request, Shape(request.function_code), address)
+        self._ask(f"write {table} address {address}", request)
 
     def close(self) -> None:
         client, self._client = self._client, None
         if client:
             client.close()  # type: ignore[no-untyped-call]
 
-    def _ask(self, what: str, request: "ModbusPDU", shape: Shape, address: int) -> "ModbusPDU":
-        answer = None
+    def _ask(self, what: str, request: "ModbusPDU") -> "ModbusPDU":
+        answer, shape = None, _shape_of(request)
         if shape in self._unanswered:
-            probe = self._probe(shape, address)
-            answer = self._exchange(probe.pdu(), probe.shape)
+            answer = self._exchange(self._probe(shape, request.address))
         if shape not in self._unanswered:
-            answer = self._exchange(request, shape)
+            answer = self._exchange(request)
         if answer is None:
             self.close()
             raise PlantError(f"no answer from device {self._settings.device_id} at {self._settings.place}")
@@ -198,7 +194,7 @@ class ModbusLine:
             raise RefusedError(f"{self._settings.place} refuses to {what}: {cause}", answer.exception_code)
         return answer
 
-    def _probe(self, blocked: Shape, address: int) -> ReadRequest:
+    def _probe(self, blocked: Shape, address: int) -> "ModbusPDU":
         """A read whose answer can only come after that of the last request with the `blocked` shape.
 
         One that has been answered before is best. Any other may be refused, which serves too.
@@ -206,19 +202,19 @@ class ModbusLine:
         after = len(self._unanswered) - self._unanswered[::-1].index(blocked)
         taken = set(self._unanswered[:after])
         table: RegisterTable = "input" if blocked.function == READ_FUNCTIONS["input"] else "holding"
-        others = (ReadRequest(table, address, size) for size in range(1, MOST_WORDS + 1))
-        free = (read for read in chain(self._answered_reads.values(), others) if read.shape not in taken)
+        others = (_read_request(table, address, size) for size in range(1, MOST_WORDS + 1))
+        free = (read for read in chain(self._answered_reads.values(), others) if _shape_of(read) not in taken)
         choices = list(islice(free, PROBE_CHOICES))
         self._probes += 1
         return choices[(self._probes - 1) % len(choices)]
 
-    def _exchange(self, request: "ModbusPDU", shape: Shape) -> "ModbusPDU | None":
+    def _exchange(self, request: "ModbusPDU") -> "ModbusPDU | None":
         """The request's own answer. If none comes in time, any refusal that came meanwhile."""
         from pymodbus.exceptions import ModbusException
 
         client, refusal, received = self._connected(), None, b""
         request.dev_id, request.transaction_id = self._settings.device_id, client.transaction.getNextTID()
-        if self._unanswered.count(shape) < MOST_LISTED:
+        if self._unanswered.count(shape := _shape_of(request)) < MOST_LISTED:
             self._unanswered.append(shape)
         until_s = time.monotonic() + self._settings.timeout_s
         try:

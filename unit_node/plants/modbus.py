@@ -41,8 +41,8 @@ class ModbusSettings(LineSettings):
 
     @model_validator(mode="after")
     def _check_function(self) -> Self:
-        commands = (self.registers.start, self.registers.stop)
-        widest = max([self.registers.setpoint.count, *(len(c.words) for c in commands if c)])
+        written = (self.registers.setpoint, self.registers.start, self.registers.stop)
+        widest = max(entry.count for entry in written if entry)
         if self.write_function == 6 and widest > 1:
             raise FieldError(
                 f"function 6 writes one word, and the map has a value of {widest}. The plant would act on "

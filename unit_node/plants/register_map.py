@@ -6,13 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from meritmesh.errors import FieldError
 from meritmesh.model.fields import Model
-from unit_node.plants.registers import (
-    CommandRegister,
-    CounterRegister,
-    Flag,
-    HeartbeatRegister,
-    Register,
-)
+from unit_node.plants.registers import CommandRegister, CounterRegister, Flag, HeartbeatRegister, Register
 
 # The holding registers of plant-sim. Release 1 has those up to STICK.
 SETPOINT, OUTPUT, RUNNING, TRIP, STICK = 0, 2, 4, 5, 6
@@ -73,16 +67,12 @@ class RegisterMap(Model):
 
     def _check_writes_apart(self) -> None:
         """A start and a stop may share a register. Any other sharing would write one thing as another."""
-        written = [("setpoint", "holding", self.setpoint.address, self.setpoint.count)]
-        if self.heartbeat:
-            written.append(("heartbeat", self.heartbeat.table, self.heartbeat.address, 1))
-        for name, command in (("start", self.start), ("stop", self.stop)):
-            if command:
-                written.append((name, command.table, command.address, len(command.words)))
         owners: dict[tuple[str, int], str] = {}
-        for name, table, first, count in written:
-            for address in range(first, first + count):
-                if (owner := owners.setdefault((table, address), name)) not in (name, "start"):
+        for name in ("setpoint", "heartbeat", "start", "stop"):
+            if (entry := getattr(self, name)) is None:
+                continue
+            for address in range(entry.address, entry.address + entry.count):
+                if (owner := owners.setdefault((entry.table, address), name)) not in (name, "start"):
                     raise FieldError(f"address {address} is the {owner}'s already.", name, "address")
 
 

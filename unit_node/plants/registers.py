@@ -18,9 +18,8 @@ from unit_node.plants.driver import PlantError, Timeout
 
 def _from_hexadecimal(value: object) -> object:
     """Manuals give markers and commands in hexadecimal, which our files' reader leaves as text."""
-    return (
-        int(value, 16) if isinstance(value, str) and re.fullmatch("0[xX][0-9a-fA-F]{1,8}", value) else value
-    )
+    is_hexadecimal = isinstance(value, str) and re.fullmatch("0[xX][0-9a-fA-F]{1,8}", value)
+    return int(str(value), 16) if is_hexadecimal else value
 
 
 Word = Annotated[
@@ -39,15 +38,36 @@ CHARGE_SLACK = 0.05
 """A battery's estimate of its charge may run a little past empty or full. More is a wrong scale."""
 NO_VALUE_MARKERS = {"int16": 0x8000, "uint16": 0xFFFF, "int32": 0x8000_0000, "uint32": 0xFFFF_FFFF}
 """SunSpec's, which most other devices share."""
+FLOAT32_ROUNDING = 1e-7
+"""The share by which a marker that is stored as a float32 may differ from the manual's figure."""
+SCALE_ROUNDING = 1e-14
+"""The share that a value may lose in being divided by its scale and multiplied again."""
 ANYWHERE = AllowedSet.of(-math.inf, math.inf)
 _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f", "float64": ">d"}
 
 
-class Register(Model):
-    """A number that stands in one or more 16-bit words."""
-
+class Entry(Model):
     address: Word
     """As on the wire, counted from 0."""
+    table: RegisterTable = "holding"
+    """Its Modbus table."""
+
+    @property
+    def count(self) -> int:
+        """How many words or bits it takes."""
+        return 1
+
+    @model_validator(mode="after")
+    def _check_end(self) -> Self:
+        if self.address + self.count > 0x10000:
+            cause = f"{self.count} words from here would run past the last register, 65535."
+            raise FieldError(cause, "address")
+        return self
+
+
+class Register(Entry):
+    """A number that stands in one or more 16-bit words."""
+
     table: Literal["holding", "input"] = "holding"
     """Its Modbus table."""
     type: NumberType = "float32"
@@ -70,19 +90,17 @@ class Register(Model):
         """This register with its scale multiplied."""
         return self.model_copy(update={"scale": self.scale * factor})
 
-    def decode(self, words: Sequence[int]) -> float:
-        return self._raw(words) * self.scale
-
     def value(self, words: Sequence[int]) -> float | None:
-        """As `decode`, but None where the words are a marker for "no value"."""
-        raw = self._raw(words)
+        """In MW, or None where the words are a marker for "no value"."""
+        packed = struct.pack(f">{self.count}H", *self._in_order(words))
+        raw = float(struct.unpack(_FORMATS[self.type], packed)[0])
         if self.type in NO_VALUE_MARKERS:
             # Manuals give a signed type's marker either as a number or as its bits: -32768 or 0x8000.
             markers = (NO_VALUE_MARKERS[self.type],) if self.no_value is None else self.no_value
             is_marker = any((raw - marker) % 0x10000**self.count == 0 for marker in markers)
         else:
             is_marker = not math.isfinite(raw) or any(
-                math.isclose(raw, marker, rel_tol=1e-7) for marker in self.no_value or ()
+                math.isclose(raw, marker, rel_tol=FLOAT32_ROUNDING) for marker in self.no_value or ()
             )
         return None if is_marker else raw * self.scale
 
@@ -93,9 +111,8 @@ class Register(Model):
         """
         try:
             nearest, other = self._either_side(mw / self.scale)
-            crosses = nearest * self.scale not in allowed and not math.isclose(
-                nearest * self.scale, mw, rel_tol=1e-14
-            )
+            nearest_mw = nearest * self.scale
+            crosses = nearest_mw not in allowed and not math.isclose(nearest_mw, mw, rel_tol=SCALE_ROUNDING)
             value = other if crosses and other * self.scale in allowed else nearest
             packed = struct.pack(_FORMATS[self.type], value)
         except (struct.error, OverflowError, ValueError):
@@ -103,10 +120,6 @@ class Register(Model):
                 f"{mw:g} MW does not fit register {self.address} ({self.type}, scale {self.scale:g})"
             ) from None
         return self._in_order(struct.unpack(f">{self.count}H", packed))
-
-    def _raw(self, words: Sequence[int]) -> float:
-        packed = struct.pack(f">{self.count}H", *self._in_order(words))
-        return float(struct.unpack(_FORMATS[self.type], packed)[0])
 
     def _either_side(self, exact: float) -> tuple[float, float]:
         """The nearest value of this type, and the next on the far side of `exact`."""
@@ -128,7 +141,6 @@ class Register(Model):
     def _check(self) -> Self:
         if self.scale == 0:
             raise FieldError("a scale of 0 holds no value. For kW, write 0.001.", "scale")
-        _check_end(self.address, self.count)
         if self.scale_factor in range(self.address, self.address + self.count):
             raise FieldError("this is the value's own address. Give its scale factor's.", "scale_factor")
         span = 0x10000**self.count
@@ -140,13 +152,9 @@ class Register(Model):
         return self
 
 
-class Flag(Model):
+class Flag(Entry):
     """Where a plant says yes or no. By default, any value but 0 means yes."""
 
-    address: Word
-    """As on the wire, counted from 0."""
-    table: RegisterTable = "holding"
-    """Its Modbus table."""
     bit: Annotated[int, Field(ge=0, le=15)] | None = None
     """Look at this bit of the register alone, 0 being the lowest."""
     values: Annotated[tuple[Word, ...], Field(min_length=1)] | None = None
@@ -165,13 +173,9 @@ class Flag(Model):
         return self
 
 
-class CounterRegister(Model):
+class CounterRegister(Entry):
     """A register that the plant keeps changing. When it stands still, the readings are old."""
 
-    address: Word
-    """As on the wire, counted from 0."""
-    table: RegisterTable = "holding"
-    """Its Modbus table."""
     type: NumberType = "uint16"
     """How the number is stored."""
     stale_after_s: Timeout = 10.0
@@ -181,17 +185,10 @@ class CounterRegister(Model):
     def count(self) -> int:
         return 1 if self.table in BIT_TABLES else _count(self.type)
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_end(self.address, self.count)
-        return self
 
-
-class HeartbeatRegister(Model):
+class HeartbeatRegister(Entry):
     """A register that the node keeps changing, for the plant's watchdog."""
 
-    address: Word
-    """As on the wire, counted from 0."""
     table: Literal["holding", "coil"] = "holding"
     """Its Modbus table."""
     values: Annotated[tuple[Word, ...], Field(min_length=1)] = (1, 0)
@@ -200,11 +197,9 @@ class HeartbeatRegister(Model):
     """The time between writes."""
 
 
-class CommandRegister(Model):
+class CommandRegister(Entry):
     """What is written to start a plant, or to stop it."""
 
-    address: Word
-    """As on the wire, counted from 0."""
     table: Literal["holding", "coil"] = "holding"
     """Its Modbus table."""
     value: Word | Annotated[tuple[Word, ...], Field(min_length=1, max_length=16)] = 1
@@ -214,11 +209,14 @@ class CommandRegister(Model):
     def words(self) -> tuple[int, ...]:
         return self.value if isinstance(self.value, tuple) else (self.value,)
 
+    @property
+    def count(self) -> int:
+        return len(self.words)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.table == "coil" and self.words not in ((0,), (1,)):
             raise FieldError("a coil takes 0 or 1.", "value")
-        _check_end(self.address, len(self.words))
         return self
 
 
@@ -237,8 +235,3 @@ def as_charge(fraction: float, advice: str) -> float:
 
 def _count(kind: NumberType) -> int:
     return struct.calcsize(_FORMATS[kind]) // 2
-
-
-def _check_end(address: int, count: int) -> None:
-    if address + count > 0x10000:
-        raise FieldError(f"{count} words from here would run past the last register, 65535.", "address")

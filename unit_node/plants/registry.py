@@ -2,7 +2,7 @@
 
 from importlib.metadata import entry_points
 from inspect import isabstract
-from typing import Annotated
+from typing import Annotated, get_args
 
 from pydantic import SerializeAsAny, WrapValidator
 
@@ -14,12 +14,9 @@ from unit_node.plants.simulated import SimulatedSettings
 from unit_node.plants.sunspec import SunSpecSettings
 
 ENTRY_POINT_GROUP = "meritmesh.plants"
+BuiltIn = SimulatedSettings | ModbusTcpSettings | ModbusRtuSettings | SunSpecSettings | GpioSettings
 BUILT_IN: dict[str, type[DriverSettings]] = {
-    "simulated": SimulatedSettings,
-    "modbus-tcp": ModbusTcpSettings,
-    "modbus-rtu": ModbusRtuSettings,
-    "sunspec": SunSpecSettings,
-    "gpio": GpioSettings,
+    settings.model_fields["driver"].default: settings for settings in get_args(BuiltIn)
 }
 
 
@@ -57,14 +54,5 @@ def _names() -> str:
     return ", ".join(sorted({*BUILT_IN, *entry_points(group=ENTRY_POINT_GROUP).names}))
 
 
-PlantSettings = Annotated[
-    SimulatedSettings
-    | ModbusTcpSettings
-    | ModbusRtuSettings
-    | SunSpecSettings
-    | GpioSettings
-    | DriverSettings,
-    WrapValidator(_choose),
-    SerializeAsAny(),
-]
+PlantSettings = Annotated[BuiltIn | DriverSettings, WrapValidator(_choose), SerializeAsAny()]
 """The type of a configuration's `plant:` field."""

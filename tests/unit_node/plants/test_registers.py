@@ -20,9 +20,9 @@ from unit_node.plants.registers import Flag, Register
     ],
 )
 def test_a_value_and_its_words(settings, mw, words):
-    register = Register(address=0, **settings)
+    register = Register(address=0, no_value=(), **settings)
     assert register.encode(mw) == words
-    assert register.decode(words) == pytest.approx(mw)
+    assert register.value(words) == pytest.approx(mw)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_a_value_that_does_not_fit_is_refused(kind, mw):
 @pytest.mark.parametrize("edge", [10.3, 20.7, 30.3, 99.9])
 def test_rounding_never_crosses_a_limit_or_enters_a_zone(kind, edge):
     allowed, register = AllowedSet.of(10.3, 99.9, [(20.7, 30.3)]), Register(address=0, type=kind)
-    sent = register.decode(register.encode(edge, allowed))
+    sent = register.value(register.encode(edge, allowed))
     assert sent in allowed
     assert sent == pytest.approx(edge, abs=1 if kind == "int16" else 1e-5)
 
@@ -80,4 +80,4 @@ def test_the_ways_of_saying_running():
 def test_the_markers_for_no_value(settings, marker, value):
     register = Register(address=0, **settings)
     assert register.value(marker) is None
-    assert register.value(value) == register.decode(value)
+    assert register.model_copy(update={"no_value": ()}).value(value) == register.value(value) is not None
