@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.console import err, out
-from meritmesh.errors import InputError
+from controller.historian.folder import refusing
 from meritmesh.limits import MAX_SEED
 
 MOST_FAILURES = 20
@@ -64,11 +64,8 @@ def _keep(seed: int, folder: Path) -> Path:
     from controller.campaign.stories import story
 
     path = folder / f"campaign-{seed}.yaml"
-    try:
+    text = yaml.safe_dump(story(seed), sort_keys=False, default_flow_style=None)
+    with refusing(str(path), "Choose another folder with --out."):
         folder.mkdir(parents=True, exist_ok=True)
-        path.write_text(
-            yaml.safe_dump(story(seed), sort_keys=False, default_flow_style=None), encoding="utf-8"
-        )
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Choose another folder with --out.") from None
+        path.write_text(text, encoding="utf-8")
     return path

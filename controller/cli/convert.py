@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from controller.cli.console import err, print_notes
 from controller.cli.table_flags import with_table_flags
-from controller.historian.folder import replacing
+from controller.historian.folder import refusing, replacing
 from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.bundled import find_copies
@@ -62,7 +62,11 @@ def convert(
     if out is None:
         sys.stdout.buffer.write(case_as_yaml(case).encode())
         return
-    _write(out, case_as_json(case) if out.suffix.lower() == ".json" else case_as_yaml(case), force)
+    with refusing(f"{out} cannot be written", "Name another file."):
+        if out.exists() and not force:
+            raise InputError(f"{out} exists. Choose another name, or give --force to replace it.")
+        with replacing(out) as written:
+            written.write(case_as_json(case) if out.suffix.lower() == ".json" else case_as_yaml(case))
     err.print(f"Wrote {len(case.units):,} {'units' if case.units[1:] else 'unit'} to {out}.")
 
 
@@ -79,13 +83,3 @@ def _with_options(case: Case, demand_mw: float | None, base_mva: float | None) -
         if base_mva > 0:
             return case.model_copy(update={"losses": case.losses.from_per_unit(base_mva)})
     raise InputError(f"--base-mva {base_mva:g} cannot be the base of these losses. It is usually 100.")
-
-
-def _write(path: Path, text: str, replace: bool) -> None:
-    try:
-        if path.exists() and not replace:
-            raise InputError(f"{path} exists. Choose another name, or give --force to replace it.")
-        with replacing(path) as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None

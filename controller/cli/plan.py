@@ -14,7 +14,7 @@ from rich.cells import cell_len
 from controller.cli.console import err, out, print_facts, print_json, print_notes
 from controller.cli.display import clock_time
 from controller.cli.options import JsonFlag, Seed
-from controller.historian.folder import replacing
+from controller.historian.folder import refusing, replacing
 from controller.plan_page.facts import PowerScale, facts_of
 from meritmesh.errors import InputError
 from meritmesh.files.bundled import SCENARIOS, find_scenario
@@ -61,7 +61,9 @@ def plan(
     if loaded.changes:
         err.print("A plan ignores the scenario's events.")
     if folder is not None:
-        _make(folder)
+        # Before the work begins, so that none is lost to a bad path.
+        with refusing(f"cannot write in {folder}"):
+            folder.mkdir(parents=True, exist_ok=True)
     with _progress(loaded.name) as progress:
         if broker is None:
             result = planner.plan(loaded, seed=seed, deadline_s=deadline_s, progress=progress)
@@ -103,25 +105,12 @@ def _progress(name: str) -> Iterator[Callable[[float], None]]:
         yield lambda fraction: bar.update(task, completed=fraction)
 
 
-def _make(folder: Path) -> None:
-    """Before the work begins, so that none is lost to a bad path."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write in {folder}: {error.strerror}. Name another folder.") from error
-
-
 def _write(folder: Path, scenario: LoadedScenario, result: Plan) -> None:
     from controller.plan_page.page import plan_page
 
     for name, text in ((DATA, json_text.dumps(result.to_dict()) + "\n"), (PAGE, plan_page(scenario, result))):
-        try:
-            with replacing(folder / name) as file:
-                file.write(text)
-        except OSError as error:
-            raise InputError(
-                f"cannot write {folder / name}: {error.strerror}. Name another folder."
-            ) from error
+        with refusing(f"cannot write {folder / name}"), replacing(folder / name) as file:
+            file.write(text)
 
 
 def _show(scenario: LoadedScenario, result: Plan) -> None:

@@ -5,10 +5,9 @@ import sqlite3
 from datetime import UTC, datetime
 from pathlib import Path
 
-from controller.historian.folder import replacing
+from controller.historian.folder import refusing, replacing
 from controller.historian.reading import open_record
 from controller.historian.schema import tables
-from meritmesh.errors import InputError
 
 _TIME_COLUMNS = ("time", "ended")
 _FORMULA_SIGNS = ("=", "+", "-", "@", "'")
@@ -16,16 +15,12 @@ _FORMULA_SIGNS = ("=", "+", "-", "@", "'")
 
 def export_csv(folder: Path) -> list[Path]:
     """Write a CSV file for each table into the run's folder."""
-    queries = _queries()
-    paths = [folder / f"{name}.csv" for name in queries]
+    queries = {folder / f"{name}.csv": query for name, query in _queries().items()}
     with open_record(folder) as database:
-        for path, query in zip(paths, queries.values(), strict=True):
-            try:
+        for path, query in queries.items():
+            with refusing(f"cannot write {path}", "Copy the run to a folder that can be written."):
                 _write(path, database.execute(query))
-            except OSError as error:
-                problem = f"cannot write {path}: {error.strerror}."
-                raise InputError(f"{problem} Copy the run to a folder that can be written.") from error
-    return paths
+    return list(queries)
 
 
 def _queries() -> dict[str, str]:

@@ -16,10 +16,19 @@ from meritmesh.errors import InputError
 _WORD = re.compile(r"[A-Za-z][\w-]*", re.ASCII)
 
 
+@contextmanager
+def refusing(problem: str, remedy: str = "Name another folder.") -> Iterator[None]:
+    """Tell an error of the system as `InputError`, with its cause between the problem and the remedy."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{problem}: {error.strerror}. {remedy}") from error
+
+
 def claim(folder: Path, resume: bool) -> bool:
     """Make the folder and its empty database, never over another run. False if a site's is already there."""
     path = folder / DATABASE
-    try:
+    with refusing(f"cannot record in {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
         if path.exists():
             if resume:
@@ -29,8 +38,6 @@ def claim(folder: Path, resume: bool) -> bool:
             if os.path.lexists(folder / name):
                 raise InputError(f"the run would overwrite {folder / name}. Name a new folder.")
         path.touch(exist_ok=False)
-    except OSError as error:
-        raise InputError(f"cannot record in {folder}: {error.strerror}. Name another folder.") from error
     return True
 
 

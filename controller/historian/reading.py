@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from controller.historian.folder import refusing
 from controller.historian.schema import DATABASE, stored_format, view_as_migrated
 from meritmesh.errors import InputError
 
@@ -55,12 +56,8 @@ def _begin(path: Path, mode: str, stack: ExitStack) -> sqlite3.Connection:
 
 def _copy_aside(path: Path, stack: ExitStack) -> Path:
     """To read a record that was never closed, SQLite makes files beside it, which a read-only folder bars."""
-    try:
+    with refusing(f"cannot read {path}", "Check that it can be read and copied."):
         aside = Path(stack.enter_context(TemporaryDirectory()))
         for file in path.parent.glob(f"{DATABASE}*"):
             shutil.copyfile(file, aside / file.name)
-    except OSError as error:
-        raise InputError(
-            f"cannot read {path}: {error.strerror}. Check that it can be read and copied."
-        ) from error
     return aside / DATABASE

@@ -12,6 +12,7 @@ from ipaddress import ip_address
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from controller.historian.folder import refusing
 from meritmesh.errors import InputError
 
 _TOKEN = re.compile(rb"[!-~]{16,512}")
@@ -42,14 +43,12 @@ def load_token(path: Path | None) -> str:
     fresh = secrets.token_urlsafe(24)
     if path is None:
         return fresh
-    try:
+    with refusing(f"cannot use the token file {path}", "Check its path."):
         if not path.exists():
             with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
                 file.write(f"{fresh}\n")
         with path.open("rb") as stored:
             token = stored.read(1024).strip()
-    except OSError as error:
-        raise InputError(f"cannot use the token file {path}: {error.strerror}. Check its path.") from error
     if not _TOKEN.fullmatch(token):
         raise InputError(
             f"{path}: a token is 16 to 512 ASCII characters with no space. Delete the file to have one made."

@@ -12,6 +12,7 @@ from broker.link import Link, MqttReactor
 from broker.stream import Retained
 from broker.topics import Topics
 from controller.control_room import ControlRoomSettings, open_control_room
+from controller.historian.folder import refusing
 from controller.network import MqttNetwork, sample
 from controller.site.config import ControllerSetup
 from controller.site.forecast_topic import ForecastTopic
@@ -21,7 +22,6 @@ from controller.site.site import Site, outlines_of, site_commands
 from meritmesh.control.demand import MeteredDemand
 from meritmesh.control.loop import ControlLoop
 from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Record, RunInfo
-from meritmesh.errors import InputError
 from meritmesh.model.durations import format_duration
 from meritmesh.model.quantities import format_power
 from meritmesh.planning.result import Planned
@@ -41,10 +41,8 @@ def run_site(
     log.info("meritmesh %s at site %s: %d units, %s.", __version__, config.site, len(config.units), cadence)
     for note in setup.notes:
         log.warning("%s", note)
-    try:
+    with refusing(f"cannot record in {out}"):
         out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot record in {out}: {error.strerror}. Name another folder.") from None
     settings = ControlRoomSettings(
         out=out, hmi=hmi, token_file=out / TOKEN_FILE, retention_days=config.retention_days, resume=True
     )
