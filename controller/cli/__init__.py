@@ -1,1 +1,1 @@
-"""The meritmesh command, a module for each of its verbs."""
+"""The meritmesh command. Verbs that work on the same thing share a module."""

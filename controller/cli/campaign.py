@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.console import err, out
+from controller.cli.options import option
 from controller.historian.folder import refusing
 from meritmesh.limits import MAX_SEED
 
@@ -16,14 +17,10 @@ MOST_FAILURES = 20
 
 
 def campaign(
-    runs: Annotated[int, typer.Option(min=1, max=10**6, metavar="N", help="How many stories to play.")] = 200,
-    seed: Annotated[
-        int, typer.Option(min=0, max=MAX_SEED - 10**6, metavar="N", help="The first story's seed.")
-    ] = 0,
-    processes: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="The default is one a core.")
-    ] = None,
-    folder: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where failing stories go.")] = Path(),
+    runs: Annotated[int, option("N", "How many stories to play.", min=1, max=10**6)] = 200,
+    seed: Annotated[int, option("N", "The first story's seed.", min=0, max=MAX_SEED - 10**6)] = 0,
+    processes: Annotated[int | None, option("N", "The default is one a core.", min=1)] = None,
+    folder: Annotated[Path, option("DIR", "Where failing stories go.", "--out")] = Path(),
 ) -> None:
     """Play random fleets through random faults in the simulator, checking the safety rules at every step.
 

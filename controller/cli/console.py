@@ -1,12 +1,10 @@
 """The terminal. Results go to standard output; progress, notes and errors go to standard error."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
-
-MOST_ROWS = 200
 
 # Markup is off, so that a user's text stays text.
 out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -22,16 +20,13 @@ def print_notes(notes: Iterable[str]) -> None:
         err.print(note)
 
 
-def print_units(symbol: str, rows: list[tuple[str, str, str, str]]) -> None:
-    """Each unit with its output, its cost and its fuel."""
-    table = Table("unit", box=None, pad_edge=False)
-    for heading in (symbol, "$/h", "fuel"):
-        table.add_column(heading, justify="right")
-    for row in rows[:MOST_ROWS]:
-        table.add_row(*row)
-    out.print(table)
-    if len(rows) > MOST_ROWS:
-        out.print(f"... and {len(rows) - MOST_ROWS:,} more units. --json prints them all.")
+def right_aligned(columns: Iterable[Sequence[str]]) -> list[str]:
+    """The lines of a table, padded by hand, since one that is fitted to the terminal cuts figures short."""
+    padded = []
+    for column in columns:
+        width = max(map(cell_len, column))
+        padded.append([" " * (width - cell_len(cell)) + cell for cell in column])
+    return ["  ".join(row) for row in zip(*padded, strict=True)]
 
 
 def print_facts(facts: Iterable[tuple[str, str]]) -> None:

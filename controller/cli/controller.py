@@ -3,10 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from controller.cli.console import print_json
-from controller.cli.options import JsonFlag
+from controller.cli.options import JsonFlag, argument, option
 from meritmesh.control.records import Dispatch, Record
 from meritmesh.errors import InputError
 from unit_node.daemon import WAIT_S
@@ -19,16 +17,15 @@ class _JsonLines:
 
 
 def run_controller(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The controller.yaml of a site.")],
+    config: Annotated[Path, argument("CONFIG", "The controller.yaml of a site.")],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Record there, in place of the configuration's folder.")
+        Path | None, option("DIR", "Record there, in place of the configuration's folder.")
     ] = None,
     hmi_address: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Serve the HMI there, whatever CONFIG says.")
+        str | None, option("HOST:PORT", "Serve the HMI there, whatever CONFIG says.")
     ] = None,
     wait: Annotated[
-        float,
-        typer.Option(metavar="SECONDS", help="How long a broker may take to answer at the start, or inf."),
+        float, option("SECONDS", "How long a broker may take to answer at the start, or inf.")
     ] = WAIT_S,
     json: JsonFlag = False,
 ) -> None:

@@ -9,6 +9,7 @@ import typer
 from pydantic import ValidationError
 
 from controller.cli.console import err, print_notes
+from controller.cli.options import option
 from controller.cli.table_flags import with_table_flags
 from controller.historian.folder import refusing, replacing
 from meritmesh.case import Case
@@ -26,7 +27,7 @@ def convert(
     out: Annotated[
         Path | None, typer.Option(help="The .yaml or .json file to write. Default: print.")
     ] = None,
-    demand: Annotated[float | None, typer.Option(metavar="MW", help="The case's demand.")] = None,
+    demand: Annotated[float | None, option("MW", "The case's demand.")] = None,
     losses: Annotated[Path | None, typer.Option(help="A table of loss coefficients: B, B0 and B00.")] = None,
     base_mva: Annotated[float | None, typer.Option(help="The base, if B and B00 are per unit.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file named by --out.")] = False,

@@ -5,7 +5,7 @@ from typing import Self
 
 from rich.progress import BarColumn, Progress, TextColumn
 
-from controller.cli.console import err, out, print_json
+from controller.cli.console import err, out, print_json, right_aligned
 from meritmesh.control.records import Alarm, Dispatch, Record, Snapshot
 from meritmesh.model.quantities import display_unit
 from meritmesh.model.topology import name_some
@@ -37,20 +37,17 @@ class Display:
         self._json = json
         kinds = map(kind_of, scenario.case.units)
         self._running = {kind.unit.id: kind.runs_at_first for kind in kinds if kind.can_stop}
-        self._committable = list(self._running)
+        """Whether each unit that starts and stops is on."""
         self._unit, self._per_mw = display_unit(sum(abs(unit.p_max) for unit in scenario.case.units))
         self._rows: list[tuple[str, ...]] = []
         self._statuses: Counter[str] = Counter()
         self._last: Dispatch | None = None
         self._snapshot: Snapshot | None = None
         self._seconds = 0.0
-        columns = (
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            TextColumn("{task.fields[now]}"),
-        )
+        name, now = TextColumn("{task.description}", markup=False), TextColumn("{task.fields[now]}")
+        hidden = json or not err.is_terminal
         self._progress = Progress(
-            *columns, console=err, transient=True, redirect_stdout=False, disable=json or not err.is_terminal
+            name, BarColumn(), now, console=err, transient=True, redirect_stdout=False, disable=hidden
         )
         self._task = self._progress.add_task(title, total=scenario.duration_s, now="starting")
 
@@ -101,14 +98,10 @@ class Display:
         remarks = list(dispatch.events)
         if dispatch.missed_ticks:
             remarks.append(f"ticks missed: {dispatch.missed_ticks:,}")
+        running = {unit: dispatch.running.get(unit, ran) for unit, ran in self._running.items()}
         for verb, runs in (("starts", True), ("stops", False)):
-            switched = [
-                unit
-                for unit in self._committable
-                if dispatch.running.get(unit) == runs != self._running[unit]
-            ]
-            remarks += [f"{unit} {verb}" for unit in switched]
-        self._running |= dispatch.running
+            remarks += [f"{unit} {verb}" for unit in running if running[unit] == runs != self._running[unit]]
+        self._running = running
         remarks += [f"{unit} at {soc:.0%}" for unit, soc in dispatch.soc.items()]
         if dispatch.crossing:
             remarks.append(f"crossing a zone: {name_some(dispatch.crossing)}")
@@ -123,12 +116,10 @@ class Display:
         self._rows.append((clock_time(dispatch.at_s), *figures, result.status, "; ".join(remarks)))
 
     def _print_table(self) -> None:
-        """By hand, so that a narrow terminal wraps the remarks and never cuts a figure short."""
-        rows = [tuple(heading.format(self._unit) for heading in HEADINGS), *self._rows]
-        widths = [max(len(row[column]) for row in rows) for column in range(len(HEADINGS) - 1)]
-        for *figures, status, remarks in rows:
-            cells = (figure.rjust(width) for figure, width in zip(figures, widths, strict=False))
-            print("  ".join((*cells, status.ljust(widths[-1]), remarks)).rstrip())
+        *figures, statuses, remarks = zip([h.format(self._unit) for h in HEADINGS], *self._rows, strict=True)
+        width = max(map(len, statuses))
+        for line, status, remark in zip(right_aligned(figures), statuses, remarks, strict=True):
+            print(f"{line}  {status:<{width}}  {remark}".rstrip())
 
     def _summary(self) -> str:
         count = self.dispatches

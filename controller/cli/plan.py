@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.cells import cell_len
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from controller.cli.console import err, out, print_facts, print_json, print_notes
+from controller.cli.console import err, out, print_facts, print_json, print_notes, right_aligned
 from controller.cli.display import clock_time
-from controller.cli.options import JsonFlag, Seed
+from controller.cli.options import JsonFlag, Seed, argument, option
 from controller.historian.folder import refusing, replacing
 from controller.plan_page.facts import PowerScale, facts_of
 from meritmesh.errors import InputError
@@ -29,18 +29,13 @@ PAGE, DATA = "plan.html", "plan.json"
 
 
 def plan(
-    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name, or a scenario file.")],
+    scenario: Annotated[str, argument("SCENARIO", "A bundled name, or a scenario file.")],
     broker: Annotated[
-        str | None,
-        typer.Option(metavar="URL|mosquitto|embedded", help="Plan over this broker, and not in one process."),
+        str | None, option("URL|mosquitto|embedded", "Plan over this broker, and not in one process.")
     ] = None,
     seed: Seed = None,
-    deadline: Annotated[
-        str | None, typer.Option(metavar="TIME", help="End the search after this long, such as 5s.")
-    ] = None,
-    folder: Annotated[
-        Path | None, typer.Option("--out", metavar="DIR", help=f"Write {PAGE} and {DATA} here.")
-    ] = None,
+    deadline: Annotated[str | None, option("TIME", "End the search after this long, such as 5s.")] = None,
+    folder: Annotated[Path | None, option("DIR", f"Write {PAGE} and {DATA} here.", "--out")] = None,
     json: JsonFlag = False,
 ) -> None:
     """Schedule a scenario's whole duration: outputs, starts and stops, charge and reserve.
@@ -96,8 +91,6 @@ def _seconds(deadline: str | None) -> float | None:
 
 @contextmanager
 def _progress(name: str) -> Iterator[Callable[[float], None]]:
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
     title = TextColumn("{task.description}", markup=False)
     columns = (title, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
@@ -114,15 +107,10 @@ def _write(folder: Path, scenario: LoadedScenario, result: Plan) -> None:
 
 
 def _show(scenario: LoadedScenario, result: Plan) -> None:
-    """The columns are padded by hand, since a table that is fitted to the terminal would cut figures off."""
     scale = PowerScale.of(scenario.case)
-    columns = [[heading, *cells] for heading, cells in _columns(result, scale)]
-    widths = [max(map(cell_len, column)) for column in columns]
     out.print(f"Power is in {scale.name}, and the price in $/{scale.name}h.")
-    for row in zip(*columns, strict=True):
-        out.print(
-            "  ".join(" " * (width - cell_len(cell)) + cell for cell, width in zip(row, widths, strict=True))
-        )
+    for line in right_aligned([heading, *cells] for heading, cells in _columns(result, scale)):
+        out.print(line)
     if len(result.setpoints) > MOST_COLUMNS:
         out.print(f"--json prints each of the {len(result.setpoints):,} units.")
     print_facts(facts_of(scenario.case, result).items())

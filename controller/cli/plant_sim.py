@@ -7,11 +7,12 @@ import threading
 import time
 from contextlib import suppress
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from controller.cli.console import err, out, print_json
+from controller.cli.options import option
 from meritmesh.errors import InputError
 from meritmesh.files.table_options import flag
 from meritmesh.limits import MAX_DURATION_S, MAX_MW
@@ -51,11 +52,7 @@ class PlantAction(StrEnum):
     NO_VALUE = "no-value"
 
 
-class PlantKind(StrEnum):
-    GENSET = "genset"
-    INVERTER = "inverter"
-    BATTERY = "battery"
-
+PlantKind = Literal["genset", "inverter", "battery"]
 
 KINDS_OF_OPTION = {
     **dict.fromkeys(("--stopped", "--start-time", "--start-output", "--fail-start"), ("genset",)),
@@ -63,10 +60,6 @@ KINDS_OF_OPTION = {
     "--available": ("inverter",),
     **dict.fromkeys(("--capacity", "--soc"), ("battery",)),
 }
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def plant_sim(
@@ -84,30 +77,26 @@ def plant_sim(
     device: Annotated[
         str | None, typer.Option(help="Speak Modbus RTU on this serial port: 19200 baud, no parity.")
     ] = None,
-    kind: Annotated[
-        PlantKind, typer.Option(help="An inverter or a battery speaks SunSpec too.")
-    ] = PlantKind.GENSET,
-    initial: Annotated[str | None, _option("POWER", "The output at the start.")] = None,
-    ramp: Annotated[
-        str | None, _option("POWER/S", "How fast the output moves: 5, 20kW/s or 1MW/min.")
-    ] = None,
-    lag: Annotated[str | None, _option("TIME", "The time constant of its lag. By default 0.5s.")] = None,
-    derate: Annotated[str | None, _option("POWER", "A ceiling that it does not tell of.")] = None,
+    kind: Annotated[PlantKind, typer.Option(help="An inverter or a battery speaks SunSpec too.")] = "genset",
+    initial: Annotated[str | None, option("POWER", "The output at the start.")] = None,
+    ramp: Annotated[str | None, option("POWER/S", "How fast the output moves: 5, 20kW/s or 1MW/min.")] = None,
+    lag: Annotated[str | None, option("TIME", "The time constant of its lag. By default 0.5s.")] = None,
+    derate: Annotated[str | None, option("POWER", "A ceiling that it does not tell of.")] = None,
     local: Annotated[
         bool, typer.Option("--local", help="Begin in local, where it takes no setpoint.")
     ] = False,
-    noise: Annotated[str | None, _option("POWER", "The standard deviation of its meter.")] = None,
-    watchdog: Annotated[str | None, _option("TIME", "It falls back after this long with no write.")] = None,
-    fallback: Annotated[str | None, _option("POWER", "What the watchdog sends it to. By default 0.")] = None,
+    noise: Annotated[str | None, option("POWER", "The standard deviation of its meter.")] = None,
+    watchdog: Annotated[str | None, option("TIME", "It falls back after this long with no write.")] = None,
+    fallback: Annotated[str | None, option("POWER", "What the watchdog sends it to. By default 0.")] = None,
     stopped: Annotated[bool, typer.Option("--stopped", help="A genset begins stopped.")] = False,
-    start_time: Annotated[str | None, _option("TIME", "A genset's time to start.")] = None,
-    start_output: Annotated[str | None, _option("POWER", "What a genset gives once started.")] = None,
+    start_time: Annotated[str | None, option("TIME", "A genset's time to start.")] = None,
+    start_output: Annotated[str | None, option("POWER", "What a genset gives once started.")] = None,
     fail_start: Annotated[bool, typer.Option("--fail-start", help="A genset's starts fail.")] = False,
-    rating: Annotated[str | None, _option("POWER", "An inverter's or a battery's. By default 1MW.")] = None,
-    available: Annotated[str | None, _option("POWER", "What the sun allows an inverter.")] = None,
-    capacity: Annotated[str | None, _option("ENERGY", "A battery's. By default an hour's.")] = None,
-    soc: Annotated[str | None, _option("FRACTION", "A battery's charge. By default 0.5.")] = None,
-    sunspec: Annotated[str | None, _option("100|700", "The series of models. By default 700.")] = None,
+    rating: Annotated[str | None, option("POWER", "An inverter's or a battery's. By default 1MW.")] = None,
+    available: Annotated[str | None, option("POWER", "What the sun allows an inverter.")] = None,
+    capacity: Annotated[str | None, option("ENERGY", "A battery's. By default an hour's.")] = None,
+    soc: Annotated[str | None, option("FRACTION", "A battery's charge. By default 0.5.")] = None,
+    sunspec: Annotated[str | None, option("100|700", "The series of models. By default 700.")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the address or the registers as JSON.")] = False,
 ) -> None:
     """Simulate a Modbus plant, or look at one and cause it faults. A bare number is in MW or seconds.
@@ -153,39 +142,38 @@ def _build(kind: PlantKind, given: Given) -> tuple["SimulatedPlant", "RegisterBl
     from meritmesh.units.battery import Storage
     from unit_node.plants.simulator_sunspec import SunSpecRegisters
 
-    def power(name: str, default: float = 0.0, low: float = 0.0, high: float = MAX_MW) -> float:
-        return _amount(name, given[name], low, high) if name in given else default
+    def amount(name: str, default: float = 0.0, low: float = 0.0, high: float = MAX_MW) -> float:
+        quantity = ENERGY if name == "--capacity" else POWER
+        return _amount(name, given[name], low, high, quantity) if name in given else default
 
     _check_options(kind, given)
-    rating_mw = MAX_MW if kind is PlantKind.GENSET else power("--rating", 1.0, low=LEAST_SIZE)
-    least_mw = 0.0 if kind is PlantKind.INVERTER else -rating_mw
+    rating_mw = MAX_MW if kind == "genset" else amount("--rating", 1.0, low=LEAST_SIZE)
+    least_mw = 0.0 if kind == "inverter" else -rating_mw
     storage = None
-    if kind is PlantKind.BATTERY:
-        capacity_mwh = _amount(
-            "--capacity", given.get("--capacity", str(rating_mw)), LEAST_SIZE, MAX_MW, ENERGY
-        )
+    if kind == "battery":
+        capacity_mwh = amount("--capacity", rating_mw, low=LEAST_SIZE)
         storage = Storage(capacity_mwh=capacity_mwh, soc=_charge(given.get("--soc", "0.5")))
     ramp = _ramp(given.get("--ramp", "inf"))
     plant = SimulatedPlant(
-        power("--initial", rating_mw if kind is PlantKind.INVERTER else 0.0, least_mw, rating_mw),
+        amount("--initial", rating_mw if kind == "inverter" else 0.0, least_mw, rating_mw),
         Ramp(ramp, ramp),
         _seconds("--lag", given.get("--lag", "0.5"), MOST_LAG_S),
         clock=time.monotonic,
-        noise_mw=power("--noise"),
+        noise_mw=amount("--noise"),
         watchdog_s=_seconds("--watchdog", given.get("--watchdog", "0")) or None,
-        fallback_mw=power("--fallback", 0.0, least_mw, rating_mw),
+        fallback_mw=amount("--fallback", 0.0, least_mw, rating_mw),
         storage=storage,
         stopped="--stopped" in given,
         start_time_s=_seconds("--start-time", given.get("--start-time", "0")),
-        start_mw=power("--start-output"),
+        start_mw=amount("--start-output"),
     )
     plant.fails_to_start = "--fail-start" in given
     plant.switch_to_local("--local" in given)
-    plant.derate(power("--derate") if "--derate" in given else None)
-    if kind is PlantKind.GENSET:
+    plant.derate(amount("--derate") if "--derate" in given else None)
+    if kind == "genset":
         return plant, None
-    if kind is PlantKind.INVERTER:
-        plant.make_available(power("--available", rating_mw))
+    if kind == "inverter":
+        plant.make_available(amount("--available", rating_mw))
     series: Literal[100, 700] = 100 if given.get("--sunspec") == "100" else 700
     return plant, SunSpecRegisters(plant, rating_mw, storage, series)
 
@@ -279,9 +267,8 @@ def _seconds(name: str, text: str, most_s: float = MAX_DURATION_S) -> float:
 def _ramp(text: str) -> float:
     """In MW/s."""
     power, _, per = text.partition("/")
-    if (per_s := UNITS_S.get(per.strip() or "s")) and (
-        mw := _amount("--ramp", power, -math.inf, math.inf)
-    ) > 0:
+    per_s = UNITS_S.get(per.strip() or "s")
+    if per_s and (mw := _amount("--ramp", power, -math.inf, math.inf)) > 0:
         return mw / per_s
     raise InputError(f"--ramp is {text[:64]}. Give a rate above 0 MW/s, such as 5, 20kW/s or 1MW/min.")
 

@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from broker.topics import Topics
 from controller.cli.console import err, print_json, print_notes
 from controller.cli.console import out as console
-from controller.cli.options import JsonFlag
+from controller.cli.options import JsonFlag, argument, option
 from controller.cli.table_flags import with_table_flags
 from meritmesh.errors import InputError
+from meritmesh.files.cases import read_case
 from meritmesh.files.unit_table.options import UnitTableOptions
+from meritmesh.model.durations import format_duration
+from meritmesh.model.topology import name_some
 
 if TYPE_CHECKING:
     from controller.provision.bundles import Provisioned
@@ -19,43 +23,27 @@ if TYPE_CHECKING:
 
 @with_table_flags
 def provision(
-    case: Annotated[str, typer.Argument(metavar="CASE", help="A bundled name or a file.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The site's folder: a new one, or one to update.")],
+    case: Annotated[str, argument("CASE", "A bundled name or a file.")],
+    out: Annotated[Path, option("DIR", "The site's folder: a new one, or one to update.")],
     broker: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="HOST[:PORT]", help="As the nodes will call it. Give two to survive losing either."
-        ),
+        option("HOST[:PORT]", "As the nodes will call it. Give two to survive losing either."),
     ] = None,
-    site: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The name in the topics. The default is the case's.")
-    ] = None,
-    topology: Annotated[
-        str | None, typer.Option(metavar="T", help="mesh, ring, line, star, complete, or a scenario's.")
-    ] = None,
-    meter_topic: Annotated[
-        str | None, typer.Option(metavar="TOPIC", help="Where the meter publishes.")
-    ] = None,
-    demand: Annotated[
-        float | None, typer.Option(metavar="MW", help="In a new site: the demand until the meter speaks.")
-    ] = None,
+    site: Annotated[str | None, option("NAME", "The name in the topics. The default is the case's.")] = None,
+    topology: Annotated[str | None, option("T", "mesh, ring, line, star, complete, or a scenario's.")] = None,
+    meter_topic: Annotated[str | None, option("TOPIC", "Where the meter publishes.")] = None,
+    demand: Annotated[float | None, option("MW", "In a new site: the demand until the meter speaks.")] = None,
     plant_sim: Annotated[
-        int | None,
-        typer.Option(
-            min=1, max=65535, metavar="PORT", help="In new bundles: plant-sim's plants, from this port up."
-        ),
+        int | None, option("PORT", "In new bundles: plant-sim's plants, from this port up.", min=1, max=65535)
     ] = None,
     shut_out: Annotated[
-        list[str] | None,
-        typer.Option(metavar="UNIT", help="Revoke its certificates and drop it from the site."),
+        list[str] | None, option("UNIT", "Revoke its certificates and drop it from the site.")
     ] = None,
     admit: Annotated[
-        list[str] | None,
-        typer.Option(metavar="UNIT", help="Let a unit that was shut out back in, with a new key."),
+        list[str] | None, option("UNIT", "Let a unit that was shut out back in, with a new key.")
     ] = None,
     outside: Annotated[
-        list[str] | None,
-        typer.Option(metavar="UNIT", help="Hardware in the loop: let a replay play every unit but these."),
+        list[str] | None, option("UNIT", "Hardware in the loop: let a replay play every unit but these.")
     ] = None,
     no_outside: Annotated[
         bool, typer.Option("--no-outside", help="Revoke the replay's certificate.")
@@ -76,8 +64,6 @@ def provision(
     """
     from controller.provision.bundles import provision_site
     from controller.provision.choices import Wishes
-    from controller.provision.configurations import meter_topic as topic_of
-    from meritmesh.files.cases import read_case
 
     if outside and no_outside:
         raise InputError("--outside and --no-outside contradict each other. Give one.")
@@ -95,22 +81,17 @@ def provision(
         plant_port=plant_sim,
     )
     done = provision_site(loaded.case, out, wishes)
-    topic = topic_of(done.choices)
     if json:
-        choices = done.choices.model_dump(mode="json") | {"meter_topic": topic}
-        print_json(
-            {"format": 1, **choices, "units": done.units, "changed": done.changed, "added": done.added}
-        )
+        bundles = {"units": done.units, "changed": done.changed, "added": done.added}
+        choices = done.choices.model_dump(mode="json") | {"meter_topic": done.choices.demand_topic}
+        print_json({"format": 1, **choices, **bundles})
         if done.added:
             err.print("\n".join(_joining(done)))
     else:
-        console.print("\n".join(_summary(done, out, topic)))
+        console.print("\n".join(_summary(done, out)))
 
 
-def _summary(done: "Provisioned", out: Path, topic: str) -> list[str]:
-    from broker.topics import Topics
-    from meritmesh.model.topology import name_some
-
+def _summary(done: "Provisioned", out: Path) -> list[str]:
     choices, first = done.choices, next(iter(done.units.values()))
 
     def path(name: str) -> str:
@@ -125,7 +106,7 @@ def _summary(done: "Provisioned", out: Path, topic: str) -> list[str]:
             f"  broker      cd {path('broker')} && mosquitto -c mosquitto.conf",
             f"  each node   meritmesh-node {path(f'{first}/node.yaml')}",
             f"  controller  meritmesh controller {path('controller/controller.yaml')}",
-            f"  meter       publishes MW on {topic}",
+            f"  meter       publishes MW on {choices.demand_topic}",
             f"  forecast    optional: a forecaster publishes on {Topics(choices.site).forecast}",
         ]
     elif done.added:
@@ -148,8 +129,6 @@ def _joining(done: "Provisioned") -> list[str]:
     holds up every dispatch.
     """
     from controller.site.config import ControllerConfig
-    from meritmesh.model.durations import format_duration
-    from meritmesh.model.topology import name_some
 
     added = name_some(done.added)
     wait = format_duration(ControllerConfig.model_fields["wait_for_nodes"].default)

@@ -6,26 +6,19 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from controller.cli import console
-from controller.cli.options import JsonFlag, Seed
+from controller.cli.options import JsonFlag, Seed, option
 from meritmesh.errors import InputError
 from meritmesh.limits import MAX_SEED, MAX_TRIALS
 
 
 def reproduce(
-    trials: Annotated[
-        int, typer.Option(min=1, max=MAX_TRIALS, metavar="N", help="Of each method on each system.")
-    ] = 100,
+    trials: Annotated[int, option("N", "Of each method on each system.", min=1, max=MAX_TRIALS)] = 100,
     seed: Seed = 0,
     out: Annotated[
-        Path,
-        typer.Option(metavar="PATH", help="The page with the plots: a name ending in .html, or a folder."),
+        Path, option("PATH", "The page with the plots: a name ending in .html, or a folder.")
     ] = Path("reproduce.html"),
-    processes: Annotated[
-        int | None, typer.Option(min=1, max=60, metavar="N", help="By default, one for each core.")
-    ] = None,
+    processes: Annotated[int | None, option("N", "By default, one for each core.", min=1, max=60)] = None,
     json: JsonFlag = False,
 ) -> None:
     """Print the paper's Tables 1 to 6 beside today's results, and plot the convergence.
@@ -51,16 +44,9 @@ def reproduce(
         done = list(track(running, "Trials", len(jobs), console=console.err))
     tables = build_tables(done)
     if json:
-        console.print_json(
-            {
-                "format": 1,
-                "trials": trials,
-                "seed": first_seed,
-                "credit": CREDIT,
-                "optima": {case: optimum(done, case) for case in DISPATCHES},
-                "tables": [asdict(table) for table in tables],
-            }
-        )
+        asked = {"format": 1, "trials": trials, "seed": first_seed, "credit": CREDIT}
+        optima = {case: optimum(done, case) for case in DISPATCHES}
+        console.print_json(asked | {"optima": optima, "tables": [asdict(table) for table in tables]})
     else:
         for table in tables:
             console.out.print(table.text(), end="\n\n")

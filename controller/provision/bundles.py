@@ -10,7 +10,7 @@ from broker.address import BrokerAddress
 from broker.topics import short_slug
 from controller.provision import services
 from controller.provision.choices import Wishes, choose
-from controller.provision.configurations import controller_yaml, meter_topic, node_yaml
+from controller.provision.configurations import controller_yaml, node_yaml
 from controller.provision.credentials import Credentials
 from controller.provision.drafts import Draft
 from controller.provision.ledger import LEDGER, Choices, Ledger, read_ledger
@@ -55,7 +55,7 @@ def _provision(case: Case, folder: Path, wishes: Wishes, now: datetime) -> Provi
         raise InputError(f"--plant-sim {wishes.plant_port} leaves too few ports for {len(graph):,} units.")
     output = Output(folder, ledger.written if ledger else {})
     credentials = Credentials(output, ledger, now)
-    rules = site_rules(choices.site, graph, meter_topic(choices), choices.outside)
+    rules = site_rules(choices.site, graph, choices.demand_topic, choices.outside)
     brokers = dict(zip(BROKER_BUNDLES, map(BrokerAddress.parse, choices.brokers), strict=False))
     credentials.keep_only({*rules, *(f"site.{bundle}" for bundle in brokers)})
 

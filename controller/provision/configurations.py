@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from broker.topics import Topics
 from controller.provision.ledger import Choices
 from controller.provision.yaml_draft import YamlDraft, entry
 from controller.site.config import ControllerConfig
@@ -41,10 +40,6 @@ _PLANNING_HINTS = {
 }
 
 
-def meter_topic(choices: Choices) -> str:
-    return choices.meter_topic or Topics(choices.site).demand
-
-
 def node_yaml(agent: AgentConfig, choices: Choices, fleet: int, plant_port: int | None) -> YamlDraft:
     """It holds this unit's costs and no other's. With a `plant_port`, its plant is a local Modbus one."""
     keys = _membership(choices, fleet) | {
@@ -74,7 +69,7 @@ def controller_yaml(case: Case, choices: Choices, initial_mw: float | None) -> Y
         "topology": choices.topology,
         "losses": case.losses and case.losses.model_dump(exclude_defaults=True),
     }
-    parts = _parts(keys) | {"meter": f"meter:\n  {entry('topic', meter_topic(choices))}"}
+    parts = _parts(keys) | {"meter": f"meter:\n  {entry('topic', choices.demand_topic)}"}
     meter = "" if initial_mw is None else f"  {entry('initial_mw', initial_mw)}"
     can_plan = any(kind.can_stop or not kind.is_firm for kind in map(kind_of, case.units))
     return YamlDraft(

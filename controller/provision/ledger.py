@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import ValidationError
 
+from broker.topics import Topics
 from meritmesh.errors import InputError
 from meritmesh.files.scenario_format import TopologyField
 from meritmesh.files.text import read_bytes
@@ -26,6 +27,10 @@ class Choices(Model):
     meter_topic: str | None = None
     outside: tuple[str, ...] = ()
     shut_out: tuple[str, ...] = ()
+
+    @property
+    def demand_topic(self) -> str:
+        return self.meter_topic or Topics(self.site).demand
 
 
 class Ledger(Model):

@@ -13,7 +13,7 @@ from meritmesh.files.document import Document
 from meritmesh.files.loads import read_load
 from meritmesh.files.scenario_format import GivenForecast, Load, LookAhead, MethodName, TopologyField
 from meritmesh.limits import MAX_ROUNDS, MAX_SEED, MAX_UNITS
-from meritmesh.model.durations import Period, Seconds
+from meritmesh.model.durations import Period, Seconds, format_duration
 from meritmesh.model.fields import (
     Megawatts,
     Model,
@@ -155,6 +155,10 @@ class ControllerConfig(Membership):
                 problem = f"initial_mw must be a credible demand, from {low_mw:,.10g} to {high_mw:,.10g} MW."
                 raise FieldError(problem, "meter", "initial_mw")
         return self
+
+    @property
+    def summary(self) -> str:
+        return f"{len(self.units):,} units, {self.method} every {format_duration(self.interval)}"
 
     @property
     def credible_mw(self) -> tuple[float, float]:

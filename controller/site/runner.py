@@ -22,7 +22,6 @@ from controller.site.site import Site, outlines_of, site_commands
 from meritmesh.control.demand import MeteredDemand
 from meritmesh.control.loop import ControlLoop
 from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Record, RunInfo
-from meritmesh.model.durations import format_duration
 from meritmesh.model.quantities import format_power
 from meritmesh.planning.result import Planned
 from meritmesh.version import __version__
@@ -37,8 +36,7 @@ def run_site(
     """Until a signal. A broker has `wait_s` to answer for the first time."""
     config, topics, commands = setup.config, Topics(setup.config.site), site_commands(setup.config)
     start_log("controller")
-    cadence = f"{config.method} every {format_duration(config.interval)}"
-    log.info("meritmesh %s at site %s: %d units, %s.", __version__, config.site, len(config.units), cadence)
+    log.info("meritmesh %s at site %s: %s.", __version__, config.site, config.summary)
     for note in setup.notes:
         log.warning("%s", note)
     with refusing(f"cannot record in {out}"):

@@ -1,16 +1,17 @@
-"""meritmesh check"""
+"""meritmesh list, check and profile: what the bundled files hold, and what a user's do."""
 
+from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from controller.cli.console import out, print_json, print_notes
-from controller.cli.options import JsonFlag
+from controller.cli.console import err, out, print_json, print_notes
+from controller.cli.options import JsonFlag, argument
 from controller.cli.table_flags import with_table_flags
 from meritmesh.case import range_mw
-from meritmesh.files.bundled import case_names, find_copies, find_scenario, scenario_names
+from meritmesh.files import bundled
 from meritmesh.files.cases import DOCUMENTS, LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
+from meritmesh.files.profiles import ProfileOptions, read_profile
+from meritmesh.files.profiles.profile import span_text
 from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.model.durations import format_duration
 from meritmesh.model.quantities import display_unit
@@ -26,9 +27,32 @@ CheckedFile = tuple[str, tuple[str, ...]]
 """What the file holds, and what its reader assumed."""
 
 
+def list_bundled(json: JsonFlag = False) -> None:
+    """List the bundled cases, scenarios and load profiles.
+
+    \b
+    Example:
+      meritmesh list
+    """
+    cases = {name: read_document(bundled.CASES / f"{name}.json").data for name in bundled.case_names()}
+    scenarios = {name: bundled.SCENARIOS / f"{name}.yaml" for name in bundled.scenario_names()}
+    listed = {
+        "cases": {name: f"{len(case['units'])} units. {case['source']}" for name, case in cases.items()},
+        "scenarios": {name: read_document(path).data["description"] for name, path in scenarios.items()},
+        "profiles": {path.name: "" for path in sorted(bundled.PROFILES.glob("*.csv"))},
+    }
+    if json:
+        print_json(listed)
+        return
+    for heading, entries in listed.items():
+        out.print(heading.capitalize(), style="bold")
+        for name, text in entries.items():
+            out.print(f"  {name:<18}{text}".rstrip())
+
+
 @with_table_flags
 def check(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A case, a scenario or a configuration.")],
+    file: Annotated[str, argument("FILE", "A case, a scenario or a configuration.")],
     json: JsonFlag = False,
     *,
     options: UnitTableOptions,
@@ -41,9 +65,8 @@ def check(
       meritmesh check all-faults
       meritmesh check site/units/G1/node.yaml
     """
-    path = (
-        find_scenario(file) if file in scenario_names() and file not in case_names() else find_copies(file)[0]
-    )
+    is_scenario = file in bundled.scenario_names() and file not in bundled.case_names()
+    path = bundled.find_scenario(file) if is_scenario else bundled.find_copies(file)[0]
     document = read_document(path, options.encoding) if path.suffix.lower() in DOCUMENTS else None
     keys = document.data.keys() if document else set()
     if document and "units" not in keys and NODE_KEYS & keys:
@@ -82,10 +105,7 @@ def _scenario(document: Document) -> CheckedFile:
 
     plan = scenario_of(document)
     times = f"every {format_duration(plan.interval_s)} for {format_duration(plan.duration_s)}"
-    return (
-        f"{len(plan.graph):,} units, {plan.method} {times}, {len(plan.changes)} events.",
-        plan.notes,
-    )
+    return f"{len(plan.graph):,} units, {plan.method} {times}, {len(plan.changes)} events.", plan.notes
 
 
 def _node(document: Document) -> CheckedFile:
@@ -105,8 +125,32 @@ def _controller(document: Document) -> CheckedFile:
     config = setup.config
     where = f"Site {config.site} at {' and '.join(map(str, setup.brokers))}"
     source = f"the meter on {config.meter.topic}" if config.meter else "a load"
-    cadence = f"{config.method} every {format_duration(config.interval)}"
-    return (
-        f"{where}, {len(config.units):,} units, {cadence}, following {source}.",
-        setup.notes,
-    )
+    return f"{where}, {config.summary}, following {source}.", setup.notes
+
+
+@with_table_flags
+def profile(
+    file: Annotated[Path, argument("FILE", "A CSV, TSV or Excel file.")],
+    json: JsonFlag = False,
+    *,
+    options: ProfileOptions,
+) -> None:
+    """Read a load profile, and say which column, unit and time zone were taken and where the gaps are.
+
+    \b
+    Examples:
+      meritmesh profile load.csv
+      meritmesh profile demand.csv --column ND --timezone Europe/London
+      meritmesh profile areas.csv --where load_area=RTO --json
+    """
+    load = read_profile(file, options)
+    notes = "\n".join(load.notes)
+    if json:
+        err.print(notes)
+        samples = [{"time": at, "mw": mw} for at, mw in zip(load.iso_times(), load.mw.tolist(), strict=True)]
+        print_json({"column": load.column, "step_s": load.step_s, "notes": load.notes, "samples": samples})
+    else:
+        first, last, peak = (load.time(i).isoformat(" ") for i in (0, -1, int(load.mw.argmax())))
+        out.print(f"{len(load.mw):,} samples, {span_text(load.step_s)} apart, from {first} to {last}")
+        out.print(f"Load: {load.mw.min():,.8g} to {load.mw.max():,.8g} MW, with its peak at {peak}.")
+        out.print(notes)
