@@ -1,7 +1,6 @@
 """The table of two groups together: the min-plus convolution of their tables."""
 
 from collections.abc import Generator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,15 +35,9 @@ UNITE_WORK = CALL_WORK // 4
 MATCHES_PER_WORK = 16
 """Matching two arcs' slopes is this much quicker than a unit of work."""
 
-
-class Merged(NamedTuple):
-    table: CostTable
-    floor: float
-    """Whatever was left out for want of room costs at least this."""
-
-
-Merging = Generator[int, None, Merged]
-"""A merge that stops after each step, to say how much work that was."""
+Merging = Generator[int, None, tuple[CostTable, float]]
+"""A merge that stops after each step, to say how much work that was. It returns the table, and the least cost
+of whatever it left out for want of room."""
 
 
 def convolve(left: CostTable, right: CostTable, cap: float, most: int, noise: float) -> Merging:
@@ -57,7 +50,7 @@ def convolve(left: CostTable, right: CostTable, cap: float, most: int, noise: fl
     if left.shape[1] * right.shape[1] <= FEW_PAIRS:
         table, work = convolve_few(left, right, cap, noise)
         yield CALL_WORK + work
-        return Merged(*thin(table, most))
+        return thin(table, most)
     left, right, floor = _fit(left, right)
     ours, theirs = _with_corners(left, cap, noise), _with_corners(right, cap, noise)
     both = np.concatenate((ours, theirs), axis=1)
@@ -83,7 +76,7 @@ def convolve(left: CostTable, right: CostTable, cap: float, most: int, noise: fl
         floor = min(floor, dropped)
         yield work
     # Both groups can always stay at their anchors, even if thinning has lost sight of that.
-    return Merged(table if table.size else ORIGIN, floor)
+    return table if table.size else ORIGIN, floor
 
 
 def unite(left: CostTable, right: CostTable, most: int) -> Merging:
@@ -99,7 +92,7 @@ def unite(left: CostTable, right: CostTable, most: int) -> Merging:
     table = np.zeros((5, starts.size))
     table[0], table[1] = starts, ends - starts
     table, dropped = thin(table, most)
-    return Merged(table, min(floor, dropped))
+    return table, min(floor, dropped)
 
 
 def _sums(pairs: Floats) -> CostTable:

@@ -1,5 +1,7 @@
 """One unit's run of `exact`: the root leads, and the others carry out its orders."""
 
+from collections.abc import Callable
+
 from meritmesh.errors import InputError
 from meritmesh.methods.contract import Proposal, Task
 from meritmesh.methods.exact.bodies import (
@@ -18,8 +20,7 @@ from meritmesh.methods.exact.outcome import Budget
 from meritmesh.methods.exact.prices import opening
 from meritmesh.methods.exact.search import Search
 from meritmesh.methods.exact.source import Source
-from meritmesh.methods.exact.trace import traced
-from meritmesh.methods.port import Port, Program
+from meritmesh.methods.port import Port, Program, T
 from meritmesh.model.curves import Curve
 
 AIM = 0.8
@@ -50,7 +51,7 @@ def _without_losses(task: Task, member: Member) -> Program[Proposal]:
     budget = _budget(task)
     search = Search(member, task.size, task.target_mw, budget, AIM, can_list_twins=not task.has_release_1)
     search.premium = task.hints.pop("premium", 0.0)
-    yield from traced(task, budget, search.bounds, search.run(prices, supply))
+    yield from _traced(task, budget, search.bounds, search.run(prices, supply))
     task.hints["premium"] = search.premium
     port.to_children(Finish(trial=search.best_number))
     return Proposal(
@@ -64,7 +65,7 @@ def _with_losses(task: Task, member: LossyMember) -> Program[Proposal]:
         return Proposal((yield from _follow(member, Tracks(member))))
     budget = _budget(task)
     branching = Branching(member, network, task.target_mw, budget, task.has_release_1)
-    outputs_mw, outcome = yield from traced(task, budget, branching.bounds, branching.run(task.last_price))
+    outputs_mw, outcome = yield from _traced(task, budget, branching.bounds, branching.run(task.last_price))
     return Proposal(
         member.assign(Assign(outputs_mw=outputs_mw)), outcome.verdict(budget.sweeps, task.target_mw)
     )
@@ -73,6 +74,22 @@ def _with_losses(task: Task, member: LossyMember) -> Program[Proposal]:
 def _budget(task: Task) -> Budget:
     sweeps = task.rounds or min(max(UNIT_SWEEPS // task.size, SWEEPS[0]), SWEEPS[1])
     return Budget(sweeps, MAX_WORK + WORK_PER_UNIT * task.size, task.is_late)
+
+
+def _traced(
+    task: Task, budget: Budget, bounds: Callable[[], tuple[float, float]], search: Program[T]
+) -> Program[T]:
+    """Run the root's search and report its bounds. While it waits on a sweep, they are the last sweep's."""
+    while True:
+        try:
+            peer = next(search)
+        except StopIteration as stop:
+            outcome: T = stop.value
+            return outcome
+        if budget.sweeps > 1:
+            cost, bound = bounds()
+            task.report_bounds(budget.sweeps - 1, cost, min(bound, cost))
+        yield peer
 
 
 def _follow(member: Member, tracks: Tracks | None = None) -> Program[float]:

@@ -8,17 +8,16 @@ import numpy as np
 
 from meritmesh.errors import PeerError
 from meritmesh.methods.exact.bodies import MAX_TRACKS, Identify, Tender, Trial
-from meritmesh.methods.exact.losses.centring import Answer, next_centre
+from meritmesh.methods.exact.losses.centring import Answer, PastAnswers, next_centre
 from meritmesh.methods.exact.losses.curvature import Split
-from meritmesh.methods.exact.losses.feasibility import Feasibility, nearest_outputs
+from meritmesh.methods.exact.losses.feasibility import nearest_outputs
 from meritmesh.methods.exact.losses.member import LossyMember
 from meritmesh.methods.exact.losses.network import LossModel
-from meritmesh.methods.exact.losses.past_answers import PastAnswers
 from meritmesh.methods.exact.losses.probe import Probe
 from meritmesh.methods.exact.losses.regions import Region
 from meritmesh.methods.exact.losses.relaxation import MARGIN, relax
 from meritmesh.methods.exact.losses.tracks import Tracks
-from meritmesh.methods.exact.outcome import MET_MW, NO_NEARER_MW, Budget, SearchResult, tolerance
+from meritmesh.methods.exact.outcome import MET_MW, NO_NEARER_MW, Budget, Nearest, SearchResult, tolerance
 from meritmesh.methods.exact.search import Search
 from meritmesh.methods.port import Program
 from meritmesh.model.curves import Floats
@@ -68,13 +67,15 @@ class Branching:
         network = self._network
         yield from self._plain_pass(self._whole(last_price))
         if self._cost == math.inf:
-            found = yield from nearest_outputs(network, self._target_mw, self._member.pacer.pause)
-            if found.nearest_mw:
-                return found.outputs_mw, self._outcome(found, math.inf)
-            self._outputs_mw = found.outputs_mw
-            if abs(network.supply(found.outputs_mw) - self._target_mw) <= MET_MW:
-                self._target_mw = network.supply(found.outputs_mw)
-                yield from self._balance(self._member, self._budget, found.outputs_mw, self._price)
+            outputs, nearest_mw = yield from nearest_outputs(
+                network, self._target_mw, self._member.pacer.pause
+            )
+            self._outputs_mw = outputs
+            if nearest_mw:
+                return self._outcome(math.inf, nearest_mw)
+            if abs(network.supply(outputs) - self._target_mw) <= MET_MW:
+                self._target_mw = network.supply(outputs)
+                yield from self._balance(self._member, self._budget, outputs, self._price)
                 if self._open[0].bound == math.inf:
                     self._open = [self._whole(last_price)]
         if network.curvature.is_nearly_diagonal():
@@ -84,7 +85,7 @@ class Branching:
             yield from self._plain_pass(region)
             if self._cost - region.bound > gap / CONVERGENCE:
                 yield from self._go_on_tracks(region)
-        return self._outputs_mw, self._outcome(Feasibility(self._outputs_mw, None), self.bounds()[1])
+        return self._outcome(self.bounds()[1], None)
 
     def bounds(self) -> tuple[float, float]:
         """For a trace: the least cost found so far, and the bound proved so far."""
@@ -258,13 +259,13 @@ class Branching:
         listed = sorted(trial.outputs_mw)
         if [index for index, _ in listed] != list(range(len(self._network.allowed))):
             raise PeerError("the outputs reported are not one for each unit")
-        return np.array([own.nearest(mw) for own, (_, mw) in zip(self._network.allowed, listed, strict=True)])
+        return self._network.nearest(mw for _, mw in listed)
 
-    def _outcome(self, found: Feasibility, bound: float) -> SearchResult:
-        return SearchResult(
+    def _outcome(self, bound: float, nearest_mw: Nearest | None) -> tuple[Floats, SearchResult]:
+        return self._outputs_mw, SearchResult(
             cost=self._cost if self._cost < math.inf else None,
-            imbalance_mw=self._network.supply(found.outputs_mw) - self._asked_mw,
+            imbalance_mw=self._network.supply(self._outputs_mw) - self._asked_mw,
             bound=bound,
             price=self._price,
-            nearest_mw=found.nearest_mw,
+            nearest_mw=nearest_mw,
         )

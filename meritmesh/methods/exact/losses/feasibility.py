@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,17 +22,13 @@ HIT_MW = MET_MW / 100
 """The search ends this close to the target, which leaves the rest of `MET_MW` for later rounding."""
 
 
-class Feasibility(NamedTuple):
-    outputs_mw: Floats
-    """The allowed outputs that came nearest to the target."""
-    nearest_mw: Nearest | None
-    """Only with a proof that none meet it."""
-
-
 def nearest_outputs(
     network: LossModel, target_mw: float, pause: Callable[[], Program[None]]
-) -> Program[Feasibility]:
-    """Search boxes depth first, until one meets the target or none could come nearer on either side."""
+) -> Program[tuple[Floats, Nearest | None]]:
+    """The allowed outputs that come nearest to the target, and any proof that none meet it.
+
+    Boxes are searched depth first, until one meets the target or none could come nearer on either side.
+    """
     search = _Feasibility(network, target_mw)
     boxes, rested_at = [(network.whole, False)], 0
     while boxes and search.steps < MAX_STEPS and search.miss_mw > HIT_MW:
@@ -42,9 +37,9 @@ def nearest_outputs(
             yield from pause()
         boxes += search.look_in(boxes.pop()[0])
     if search.miss_mw <= MET_MW or not all(misses for _, misses in boxes):
-        return Feasibility(search.outputs_mw, None)
+        return search.outputs_mw, None
     below_mw, above_mw = (mw if math.isfinite(mw) else None for mw in (search.below_mw, search.above_mw))
-    return Feasibility(search.outputs_mw, (below_mw, above_mw))
+    return search.outputs_mw, (below_mw, above_mw)
 
 
 class _Feasibility:
@@ -66,9 +61,7 @@ class _Feasibility:
             outputs = box.clip(self._between(bottom, top, target_mw - from_mw))
         else:
             outputs = top if abs(to_mw - target_mw) < abs(from_mw - target_mw) else bottom
-        allowed = np.array(
-            [own.nearest(mw) for own, mw in zip(network.allowed, outputs.tolist(), strict=True)]
-        )
+        allowed = network.nearest(outputs.tolist())
         self._note(allowed)
         if (allowed != outputs).any():
             closing = network.closing_outputs(allowed, target_mw - network.supply(allowed))

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,9 @@ class LossModel:
         weights: Floats = 1 - self._linear - 2 * (self.matrix @ outputs)
         return weights
 
+    def nearest(self, outputs: Iterable[float]) -> Floats:
+        return np.array([own.nearest(mw) for own, mw in zip(self.allowed, outputs, strict=True)])
+
     def closing_outputs(self, outputs: Floats, short_mw: float) -> Floats:
         """For each unit, the allowed output at which it alone supplies what is short, or else its own."""
         weights = self.weights(outputs)
@@ -55,10 +59,7 @@ class LossModel:
 
     def sharing_outputs(self, outputs: Floats, short_mw: float) -> Floats | None:
         """Outputs at which all units together supply what is short, if they can without crossing a zone."""
-        ends = [
-            next(ends for ends in own.intervals if ends[0] <= mw <= ends[1])
-            for mw, own in zip(outputs.tolist(), self.allowed, strict=True)
-        ]
+        ends = [own.around(mw) for mw, own in zip(outputs.tolist(), self.allowed, strict=True)]
         box = Box(*np.array(ends).T)
         room = (box.highs if short_mw > 0 else box.lows) - outputs
         slope, bend = float(self.weights(outputs) @ room), float(room @ self.matrix @ room)

@@ -30,7 +30,7 @@ def merge(left, right, cap, noise):
         try:
             next(steps)
         except StopIteration as stop:
-            return stop.value.table
+            return stop.value[0]
 
 
 def sources(seed, kind, size):
