@@ -15,7 +15,7 @@ from pydantic import FiniteFloat
 from meritmesh.errors import PeerError
 from meritmesh.methods.contract import Task
 from meritmesh.methods.drgf.bodies import SmallCount
-from meritmesh.methods.drgf.tree_sums import add_up
+from meritmesh.methods.drgf.tree_sums import add_up, share_outputs
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats
 from meritmesh.protocol.arrays import Vector
@@ -44,11 +44,9 @@ class GossipEstimate:
 class Gossip:
     """One unit's output and estimates."""
 
-    def __init__(
-        self, task: Task, port: Port, mw: float, price: float, outputs_mw: Floats | None = None
-    ) -> None:
+    def __init__(self, task: Task, port: Port, mw: float, price: float, outputs_mw: Floats | None) -> None:
         self.mw, self.price = mw, price
-        self.rounds = 0
+        self.rounds, self.imbalance_mw = 0, 0.0
         self._task, self._port = task, port
         self._outputs_mw = None if outputs_mw is None else outputs_mw.copy()
         self._output_rounds = None if outputs_mw is None else np.zeros(outputs_mw.size)
@@ -56,14 +54,11 @@ class Gossip:
         self._handed_mw: dict[str, float] = {}
         self._taken_mw: dict[str, float] = {}
         self._delivered_mw = self._delivered()
-        self.imbalance_mw = self._delivered_mw - task.target_mw / task.size
 
     @classmethod
     def start(cls, task: Task, port: Port, mw: float, price: float) -> Program["Gossip"]:
         """Give every unit an equal share of the true imbalance, along the tree."""
-        outputs_mw = None
-        if task.losses is not None:
-            outputs_mw = yield from add_up(port, np.where(np.arange(task.size) == task.losses.index, mw, 0.0))
+        outputs_mw = None if task.losses is None else (yield from share_outputs(port, task.losses, mw))
         gossip = cls(task, port, mw, price, outputs_mw)
         (delivered_mw,) = (yield from add_up(port, [gossip._delivered_mw])).tolist()
         gossip.imbalance_mw = (delivered_mw - task.target_mw) / task.size

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from meritmesh.methods.contract import Method, Proposal, Task
-from meritmesh.methods.drgf.bodies import Limits, Quota, ReachableTotals, Sums, TradeBid
+from meritmesh.methods.drgf.bodies import CLOSING_BODIES
 from meritmesh.methods.drgf.closing import close_balance
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.drgf.rounds import survey
@@ -110,4 +110,4 @@ def _next_step(step: float, discord: float, imbalance: float) -> float:
     return step
 
 
-LAMBDA_CONSENSUS = Method(_run, (GossipEstimate, Sums, TradeBid, ReachableTotals, Quota, Limits))
+LAMBDA_CONSENSUS = Method(_run, (GossipEstimate, *CLOSING_BODIES))

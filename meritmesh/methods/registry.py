@@ -28,8 +28,8 @@ class MethodRegistry(MutableMapping[str, Method]):
         self._built_in = dict(built_in)
         self._ready = dict(built_in)
         self._installed: dict[str, list[EntryPoint]] | None = None
-        self._loaded: dict[str, Method] = {}
-        self._faults: dict[str, str] = {}
+        self._loaded: dict[str, Method | str] = {}
+        """What came of each import: the method, or what is wrong with it."""
         self._bodies: tuple[type, ...] | None = None
 
     def __getitem__(self, name: str) -> Method:
@@ -63,7 +63,7 @@ class MethodRegistry(MutableMapping[str, Method]):
         """The name, if the method can run here. Otherwise an `InputError` says why not."""
         if isinstance(name, str) and name not in self._ready:
             self._installed = None  # Its package may have been installed or mended since the last look.
-            self._faults.pop(name, None)
+            self._loaded.pop(name, None)
         if not isinstance(name, str) or not (name in self._ready or name in self._entry_points()):
             names = ", ".join(self._ready | self._entry_points())
             raise InputError(f"unknown method {name!r:.80}. Use {names}.")
@@ -104,16 +104,11 @@ class MethodRegistry(MutableMapping[str, Method]):
         return self._installed
 
     def _load(self, name: str) -> Method:
-        if name not in self._loaded and name not in self._faults:
-            entries = self._entry_points()[name]
-            found = self._import(name, entries)
-            if isinstance(found, Method):
-                self._loaded[name] = found
-            else:
-                self._faults[name] = f"the method {name} ({entries[0].value}) {found}."
-        if name in self._faults:
-            raise InputError(self._faults[name])
-        return self._loaded[name]
+        if name not in self._loaded:
+            self._loaded[name] = self._import(name, self._entry_points()[name])
+        if isinstance(found := self._loaded[name], str):
+            raise InputError(f"the method {name} ({self._entry_points()[name][0].value}) {found}.")
+        return found
 
     def _import(self, name: str, entries: "list[EntryPoint]") -> Method | str:
         """The method, or what is wrong with it and what to do."""

@@ -6,16 +6,7 @@ iteration, with our closing for its balance. docs/drgf.md tells how they differ.
 """
 
 from meritmesh.methods.contract import Method, Proposal, Task
-from meritmesh.methods.drgf.bodies import (
-    Limits,
-    Offers,
-    Outputs,
-    PriceEstimate,
-    Quota,
-    ReachableTotals,
-    Sums,
-    TradeBid,
-)
+from meritmesh.methods.drgf.bodies import BALANCE_BODIES, CLOSING_BODIES, Offers, Outputs, PriceEstimate
 from meritmesh.methods.drgf.closing import close, review
 from meritmesh.methods.drgf.gossip import TreeHeight, run_gossip
 from meritmesh.methods.drgf.landscape import Landscape
@@ -35,6 +26,6 @@ def _run(task: Task, port: Port) -> Program[Proposal]:
     return standing.proposal(task, port, min(rounds, STAGE_ROUNDS * (len(checkpoints) - 1)), best.price)
 
 
-DRGF = Method(_run, (PriceEstimate, Sums, Offers, TradeBid, ReachableTotals, Quota, Limits))
-DRGF_GOSSIP = Method(run_gossip, (GossipEstimate, TreeHeight, Sums, TradeBid, ReachableTotals, Quota, Limits))
-DRGF_PRINTED = Method(run_printed, (Outputs, Sums, ReachableTotals, Quota, Limits))
+DRGF = Method(_run, (PriceEstimate, Offers, *CLOSING_BODIES))
+DRGF_GOSSIP = Method(run_gossip, (GossipEstimate, TreeHeight, *CLOSING_BODIES))
+DRGF_PRINTED = Method(run_printed, (Outputs, *BALANCE_BODIES))

@@ -90,6 +90,10 @@ class Quota:
     above_mw: FiniteFloat | None
     kind: Literal["drgf.quota"] = "drgf.quota"
 
+    @property
+    def nearest_mw(self) -> tuple[float | None, float | None] | None:
+        return None if self.below_mw is None and self.above_mw is None else (self.below_mw, self.above_mw)
+
 
 @dataclass(frozen=True, slots=True)
 class Limits:
@@ -99,3 +103,9 @@ class Limits:
     places: dict[str, SmallCount]
     """Each unit's row of the loss matrix. Empty without losses."""
     kind: Literal["drgf.limits"] = "drgf.limits"
+
+
+BALANCE_BODIES = (Sums, ReachableTotals, Quota, Limits)
+"""What it takes to meet the target, however a method came by its outputs."""
+CLOSING_BODIES = (*BALANCE_BODIES, TradeBid)
+"""What `close_balance` sends."""

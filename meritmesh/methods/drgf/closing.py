@@ -7,11 +7,11 @@ import numpy as np
 
 from meritmesh.methods.contract import Proposal, Task
 from meritmesh.methods.drgf.landscape import Landscape
-from meritmesh.methods.drgf.reach import Placement, place
+from meritmesh.methods.drgf.reach import place
 from meritmesh.methods.drgf.rounds import Checkpoint, Scale
 from meritmesh.methods.drgf.trades import take_remainder, trade
 from meritmesh.methods.drgf.tree_sums import Audit, add_up, audit
-from meritmesh.methods.exact.outcome import SearchResult
+from meritmesh.methods.exact.outcome import Nearest, SearchResult
 from meritmesh.methods.port import Port, Program
 
 MOST_CHECKPOINTS = 100
@@ -30,16 +30,14 @@ NEAR_WELL = 0.005
 class Standing:
     """A unit's output, and where the group stands with it."""
 
-    placement: Placement
+    mw: float
     truth: Audit
+    nearest_mw: Nearest | None = None
+    """Only with a proof that the target cannot be met."""
 
     def proposal(self, task: Task, port: Port, rounds: int, price: float | None) -> Proposal:
-        found = self.placement
-        if not port.is_root:
-            return Proposal(found.mw)
-        nearest_mw = (found.below_mw, found.above_mw) if found.infeasible else None
-        outcome = SearchResult(imbalance_mw=self.truth.imbalance_mw, price=price, nearest_mw=nearest_mw)
-        return Proposal(found.mw, outcome.verdict(rounds, task.target_mw))
+        outcome = SearchResult(imbalance_mw=self.truth.imbalance_mw, price=price, nearest_mw=self.nearest_mw)
+        return Proposal(self.mw, outcome.verdict(rounds, task.target_mw) if port.is_root else None)
 
 
 def review(port: Port, land: Landscape, scale: Scale, checkpoints: list[Checkpoint]) -> Program[Checkpoint]:
@@ -72,7 +70,7 @@ def close(task: Task, port: Port, land: Landscape, start: Checkpoint) -> Program
     for _ in range(MOST_TRADES if best.truth.closed else 0):
         if best.truth.late:
             break
-        traded = yield from trade(port, land, best.placement.mw, wells, price, best.truth)
+        traded = yield from trade(port, land, best.mw, wells, price, best.truth)
         if traded is None:
             break
         best = yield from balance(task, port, traded)
@@ -91,7 +89,7 @@ def close_balance(
     mw = task.allowed.nearest(float(mw))
     truth = yield from audit(task, port, mw)
     if truth.closed:
-        return Standing(Placement(mw), truth).proposal(task, port, rounds, price)
+        return Standing(mw, truth).proposal(task, port, rounds, price)
     mw = yield from take_remainder(port, Landscape(task, port.name), mw, truth)
     return (yield from balance(task, port, mw)).proposal(task, port, rounds, price)
 
@@ -101,10 +99,10 @@ def balance(task: Task, port: Port, mw: float) -> Program[Standing]:
     standing = yield from _spread(task, port, mw)
     if standing.truth.closed:
         return standing
-    placement = yield from place(task, port, mw)
-    if placement.infeasible:
-        return Standing(placement, (yield from audit(task, port, placement.mw)))
-    return (yield from _spread(task, port, placement.mw))
+    mw, nearest_mw = yield from place(task, port, mw)
+    if nearest_mw:
+        return Standing(mw, (yield from audit(task, port, mw)), nearest_mw)
+    return (yield from _spread(task, port, mw))
 
 
 def _spread(task: Task, port: Port, mw: float) -> Program[Standing]:
@@ -121,4 +119,4 @@ def _spread(task: Task, port: Port, mw: float) -> Program[Standing]:
         part = abs(truth.imbalance_mw) / room_mw
         mw = end if part >= 1 else min(max(mw + part * (end - mw), low), high)
         truth = yield from audit(task, port, mw)
-    return Standing(Placement(mw), truth)
+    return Standing(mw, truth)

@@ -39,10 +39,7 @@ class Projection:
         outputs = np.minimum(np.maximum(outputs, self._lows), self._highs)
         for unit, allowed in self._zoned:
             if (mw := float(outputs[unit])) not in allowed:
-                falling = mw < before[unit]
-                outputs[unit] = (
-                    allowed.within(mw, math.inf).low if falling else allowed.within(-math.inf, mw).high
-                )
+                outputs[unit] = allowed.next_from(mw, before[unit] - mw)
         return outputs
 
 

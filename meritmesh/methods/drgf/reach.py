@@ -1,6 +1,5 @@
 """Which side of its zones each unit must be on to meet the target, or the proof that no choice does."""
 
-from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
@@ -9,7 +8,8 @@ from meritmesh.errors import PeerError
 from meritmesh.methods.contract import LossShare, Task
 from meritmesh.methods.drgf.bodies import Quota, ReachableTotals
 from meritmesh.methods.drgf.draws import Draws
-from meritmesh.methods.drgf.tree_sums import CLOSED_MW, add_up, share_limits
+from meritmesh.methods.drgf.tree_sums import CLOSED_MW, add_up, share_limits, share_outputs
+from meritmesh.methods.exact.outcome import Nearest
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Floats
@@ -27,23 +27,14 @@ PAST_EDGE = 0.25
 TIED_MW = CLOSED_MW / 1000
 """Two ways to divide a total whose misses differ by less are equally good, even summed over a deep tree."""
 
-
-@dataclass(frozen=True, slots=True)
-class Placement:
-    """An output from which the target can be met without crossing a zone, or else the nearest to that."""
-
-    mw: float
-    below_mw: float | None = None
-    above_mw: float | None = None
-
-    @property
-    def infeasible(self) -> bool:
-        return self.below_mw is not None or self.above_mw is not None
+Placement = tuple[float, Nearest | None]
+"""An output from which the target can be met without crossing a zone. Or else the nearest output to that,
+with the totals that can be met."""
 
 
 def place(task: Task, port: Port, mw: float) -> Program[Placement]:
     """Move across zones as the target needs, staying near `mw`."""
-    return _by_sums(task, port, mw) if task.losses is None else _by_search(task, port, mw)
+    return _by_sums(task, port, mw) if task.losses is None else _by_search(task, port, task.losses, mw)
 
 
 def _by_sums(task: Task, port: Port, mw: float) -> Program[Placement]:
@@ -63,7 +54,7 @@ def _by_sums(task: Task, port: Port, mw: float) -> Program[Placement]:
         share_mw = _divide(left_mw, branch, rest)
         port.to_child(child, Quota(share_mw, quota.below_mw, quota.above_mw))
         left_mw -= share_mw
-    return Placement(task.allowed.nearest(left_mw), quota.below_mw, quota.above_mw)
+    return task.allowed.nearest(left_mw), quota.nearest_mw
 
 
 def _add(a: ReachableTotals, b: ReachableTotals) -> ReachableTotals:
@@ -105,16 +96,14 @@ def _distance(mw: Floats, reach: ReachableTotals) -> Floats:
     return np.abs(mw - np.clip(mw, reach.lows_mw[part], reach.highs_mw[part]))
 
 
-def _by_search(task: Task, port: Port, mw: float) -> Program[Placement]:
+def _by_search(task: Task, port: Port, losses: LossShare, mw: float) -> Program[Placement]:
     """With losses, outputs do not add. Branch on one unit's zones after another, a sweep for each.
 
     Where more output always delivers more, a box of outputs delivers anything from its lowest corner's
     total to its highest's. Every unit runs the same search, and adds its own losses at each corner.
     """
-    losses = task.losses
-    assert losses is not None
     own, allowed = yield from share_limits(task, port)
-    outputs = yield from add_up(port, np.where(np.arange(task.size) == own, mw, 0.0))
+    outputs = yield from share_outputs(port, losses, mw)
     boxes = np.array([[[each.low for each in allowed], [each.high for each in allowed]]], dtype=np.float64)
     worst_share = 1 - 2 * (losses.row * boxes[0]).max(axis=0).sum() - losses.linear
     (falling,) = yield from add_up(port, [worst_share < 0 and task.allowed.low < task.allowed.high])
@@ -139,12 +128,12 @@ def _by_search(task: Task, port: Port, mw: float) -> Program[Placement]:
         if not boxes.size:
             break
     else:
-        return Placement(float(np.clip(mw, *boxes[0, :, own])))
+        return float(np.clip(mw, *boxes[0, :, own])), None
     if not proving:
         return (yield from _by_probing(task, port, losses, allowed))
     reached = np.array(list(misses))
     quota = _nearest(reached, reached, task.target_mw)
-    return Placement(misses[quota.output_mw], quota.below_mw, quota.above_mw)
+    return misses[quota.output_mw], quota.nearest_mw
 
 
 def _by_probing(task: Task, port: Port, losses: LossShare, allowed: list[AllowedSet]) -> Program[Placement]:
@@ -157,7 +146,7 @@ def _by_probing(task: Task, port: Port, losses: LossShare, allowed: list[Allowed
         where = (1 + 2 * PAST_EDGE) * where - PAST_EDGE
         points[:, unit] = np.clip(lows + (highs - lows) * where, lows, highs)
     totals = yield from _delivered(port, losses, points)
-    return Placement(float(points[np.abs(totals - task.target_mw).argmin(), losses.index]))
+    return float(points[np.abs(totals - task.target_mw).argmin(), losses.index]), None
 
 
 def _delivered(port: Port, losses: LossShare, dispatches: Floats) -> Program[Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meritmesh.errors import PeerError
-from meritmesh.methods.contract import Task
+from meritmesh.methods.contract import LossShare, Task
 from meritmesh.methods.drgf.bodies import Limits, Sums
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
@@ -84,14 +84,17 @@ def audit(task: Task, port: Port, mw: float, extra: float = 0.0) -> Program[Audi
     """Add up the outputs, each less its unit's own loss (eq. 10)."""
     delivered, delivery = mw, Delivery()
     if (losses := task.losses) is not None:
-        outputs = np.zeros(losses.row.size)
-        outputs[losses.index] = mw
-        coupling = float(losses.row @ (yield from add_up(port, outputs)))
+        coupling = float(losses.row @ (yield from share_outputs(port, losses, mw)))
         delivered -= mw * (coupling + losses.linear)
         delivery = Delivery(1 - 2 * coupling - losses.linear, float(losses.row[losses.index]))
     sums = yield from add_up_in_time(task, port, (delivered, extra))
     total, extra = sums.values.tolist()
     return Audit(total - task.target_mw, delivery, extra, sums.late)
+
+
+def share_outputs(port: Port, losses: LossShare, mw: float) -> Program[Floats]:
+    """Every unit's output, in the loss matrix's order."""
+    return add_up(port, np.where(np.arange(losses.row.size) == losses.index, mw, 0.0))
 
 
 def share_limits(task: Task, port: Port) -> Program[tuple[int, list[AllowedSet]]]:

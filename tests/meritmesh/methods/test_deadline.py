@@ -7,7 +7,6 @@ import pytest
 from meritmesh import Case, load_case, solve
 from meritmesh.methods import METHODS
 from meritmesh.methods.drgf.closing import Standing
-from meritmesh.methods.drgf.reach import Placement
 from meritmesh.methods.drgf.tree_sums import Audit, Delivery
 from meritmesh.methods.port import Port
 from meritmesh.model.topology import build_graph
@@ -71,7 +70,7 @@ def test_beside_release_1_which_cannot_be_told_to_stop_the_rounds_are_run_out(me
 
 @pytest.mark.parametrize(("target_mw", "status"), [(1000, "feasible"), (0.1, "failed")])
 def test_5_kw_off_is_balanced_for_a_grid_and_not_for_a_bench(target_mw, status):
-    standing = Standing(Placement(0.0), Audit(0.005, Delivery(), 0.0, late=False))
+    standing = Standing(0.0, Audit(0.005, Delivery(), 0.0, late=False))
     task = replace(tasks_of(CASE)[0], target_mw=target_mw)
     assert standing.proposal(task, Port("G1", None, None), 1, None).verdict.status == status
 
