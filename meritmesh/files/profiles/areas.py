@@ -6,7 +6,6 @@ or if they are a forecast and a measurement of the same thing.
 
 import re
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -32,7 +31,7 @@ _NEAR_ONE = 0.2
 
 @dataclass(frozen=True)
 class Areas:
-    table_name: str
+    layout: ProfileLayout
     heading: str
     names: list[str]
     of_row: Indices
@@ -41,8 +40,8 @@ class Areas:
     def refusal(self, reason: str, example: str | None = None, may_add: bool = False) -> InputError:
         choice = flag("where", f"{self.heading}={example or self._likeliest()}")
         adding = f" If they are parts of one load, add them up with {option('sum_over', repr(self.heading))}."
-        return InputError(
-            f"{self.table_name}: the rows differ in {self.heading!r} ({listed(self.names)}), and {reason}. "
+        return self.layout.error(
+            f"the rows differ in {self.heading!r} ({listed(self.names)}), and {reason}. "
             f"Choose with --where, which may be repeated: for example {choice} (`where` in a scenario)."
             + (adding if may_add else "")
         )
@@ -68,7 +67,14 @@ def is_sum(total: Floats, parts: Floats, tolerance: float = _ROUNDING) -> bool:
 def find_areas(layout: ProfileLayout, taken: set[int], when_s: Floats) -> Areas | None:
     """The column that tells rows of the same time apart, if there are such rows."""
     moments, moment_of_row = np.unique(when_s, return_inverse=True)
-    areas_in = partial(_areas, layout, moment_of_row)
+
+    def areas_in(column: int) -> Areas:
+        cells = layout.cells(column)
+        spellings = {cell.casefold(): cell for cell in dict.fromkeys(cells)}
+        numbers = {key: number for number, key in enumerate(spellings)}
+        of_row = np.array([numbers[cell.casefold()] for cell in cells])
+        return Areas(layout, layout.headings[column], list(spellings.values()), of_row, moment_of_row)
+
     if layout.options.sum_over:
         return areas_in(layout.find(layout.options.sum_over, "sum_over"))
     columns = [c for c in range(len(layout.headings)) if c not in taken and _may_name_areas(layout, c)]
@@ -102,13 +108,11 @@ def add_up(
     moments, first, moment_of_row = np.unique(utc_s[rows], return_index=True, return_inverse=True)
     present, area_of_row = np.unique(areas.of_row[rows], return_inverse=True)
     names = [areas.names[area] for area in present]
-    if len(moments) * len(names) > min(MAX_TABLE_CELLS, 10 * len(rows)):
+    complete = np.bincount(moment_of_row) == len(names)
+    if complete.mean() < 0.5 or len(moments) * len(names) > MAX_TABLE_CELLS:
         raise areas.refusal("few times have a value for each of them")
     grid = np.full((len(moments), len(names)), np.nan)
     grid[moment_of_row, area_of_row] = values[rows]
-    complete = ~np.isnan(grid).any(axis=1)
-    if complete.mean() < 0.5:
-        raise areas.refusal("few times have a value for each of them")
 
     if not forced and (total := _total(areas, names, grid[complete])) is not None:
         own = rows[area_of_row == total]
@@ -128,14 +132,6 @@ def _may_name_areas(layout: ProfileLayout, column: int) -> bool:
     is_code = all(map(str.isdigit, layout.samples[column])) and not headings.LOAD(heading)
     named = headings.AREA(heading) or headings.IDENTIFIER(heading) or headings.KIND(heading)
     return layout.kinds[column] == "text" or (is_code and named)
-
-
-def _areas(layout: ProfileLayout, moment_of_row: Indices, column: int) -> Areas:
-    cells = layout.cells(column)
-    spellings = {cell.casefold(): cell for cell in dict.fromkeys(cells)}
-    numbers = {key: number for number, key in enumerate(spellings)}
-    of_row = np.array([numbers[cell.casefold()] for cell in cells])
-    return Areas(layout.table.name, layout.headings[column], list(spellings.values()), of_row, moment_of_row)
 
 
 def _are_parts(areas: Areas) -> bool:

@@ -1,7 +1,6 @@
 """The stretches of data in a file, and the rows of text between them."""
 
 import re
-from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
@@ -15,49 +14,41 @@ MOST_TITLE_ROWS = 100
 _TABLES_LISTED = 8
 
 
-@dataclass
-class Block:
+class Block(NamedTuple):
+    """Rows of data, and the rows of text that lead into them or stray among them."""
+
     above: list[int]
-    """The rows of text that lead into it."""
     heading: Row
     rows: list[int]
     strays: list[int]
 
 
-class DataRun(NamedTuple):
-    """Rows of data with no text among them, and the text that leads into them."""
-
-    text: list[int]
-    heading: Row
-    rows: list[int]
-
-
-def find_runs(table: Table, anchor: int) -> list[DataRun]:
-    """A row is data if its cell in the `anchor` column is. The last run has no rows, and holds the footer."""
+def _runs(table: Table, anchor: int) -> list[Block]:
+    """Unbroken data, going by the cells of the `anchor` column. The last has no rows, but the footer."""
     anchors = shapes(table.cells(anchor))
     data_shapes = {shape for shape in set(anchors) if _is_value(shape)}
-    runs: list[DataRun] = []
+    runs: list[Block] = []
     text: list[int] = []
     for is_data, run in groupby(range(len(anchors)), key=lambda row: anchors[row] in data_shapes):
         rows = list(run)
         if is_data:
             above = [table.rows[row] for row in text[-MOST_TITLE_ROWS:]]
-            runs.append(DataRun(text, _heading(above, table.rows[rows[0]]), rows))
+            runs.append(Block(text, _heading(above, table.rows[rows[0]]), rows, []))
         text = [] if is_data else rows
-    return [*runs, DataRun(text, (), [])]
+    return [*runs, Block(text, (), [], [])]
 
 
-def find_blocks(table: Table, runs: list[DataRun]) -> list[Block]:
+def find_blocks(table: Table, anchor: int) -> list[Block]:
     """The stretches of data that have headings of their own. Headings that merely recur start none."""
     blocks: list[Block] = []
-    for text, heading, rows in runs:
+    for text, heading, rows, _ in _runs(table, anchor):
         if not blocks or _starts_anew(heading, blocks[-1]):
             after = [table.rows[row] for row in text].index(heading) + 1 if heading else len(text)
             lost = [row for row in text[after:] if has_number(table.rows[row])]
-            blocks.append(Block([row for row in text if row not in lost[:10]], heading, list(rows), lost))
+            blocks.append(Block([row for row in text if row not in lost[:10]], heading, rows, lost))
         else:
-            blocks[-1].rows += rows
-            blocks[-1].strays += text
+            blocks[-1].rows.extend(rows)
+            blocks[-1].strays.extend(text)
     return blocks
 
 
@@ -66,9 +57,9 @@ def choice_of_tables(table: Table, anchor: int) -> InputError | None:
 
     A table starts where the headings change or the times start again.
     """
-    parts: list[DataRun] = []
+    parts: list[Block] = []
     seen: set[str] = set()
-    for run in (run for run in find_runs(table, anchor) if run.rows):
+    for run in (run for run in _runs(table, anchor) if run.rows):
         times = table.cells(anchor, run.rows)
         if not parts or times[0] in seen or run.heading not in ((), parts[-1].heading):
             parts.append(run)
@@ -86,12 +77,12 @@ def choice_of_tables(table: Table, anchor: int) -> InputError | None:
     )
 
 
-def _choice(table: Table, part: DataRun, first: DataRun) -> str:
+def _choice(table: Table, part: Block, first: Block) -> str:
     """The option that reads this part. It keeps what only the first has above it, which may name the unit."""
-    shared = first.text[: max(0, len(first.text) - len(part.text))] if part.heading else first.text
-    spans = [rows for rows in (shared if part is not first else [], part.text + part.rows) if rows]
+    shared = first.above[: max(0, len(first.above) - len(part.above))] if part.heading else first.above
+    spans = [rows for rows in (shared if part is not first else [], part.above + part.rows) if rows]
     lines = ",".join(f"{table.lines[rows[0]]}-{table.lines[rows[-1]]}" for rows in spans)
-    titles = [row for row in map(table.rows.__getitem__, part.text) if row != part.heading] or [part.heading]
+    titles = [row for row in map(table.rows.__getitem__, part.above) if row != part.heading] or [part.heading]
     title = " ".join(filter(None, titles[-1]))
     return flag("lines", lines) + (f" for {title[:60]!r}" if title else "")
 

@@ -5,11 +5,11 @@ start of its interval or the end. A wrong reading makes the power jump exactly w
 real load does not. So the usual reading stands unless another is clearly smoother.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.paces import JITTER, RowPace, covered, stated_lengths
 from meritmesh.files.profiles.profile import LoadSamples, span_text
@@ -56,18 +56,15 @@ def energy_as_power(timeline: Timeline, energy: LoadSamples) -> LoadSamples:
     if not known.all():
         notes.append(layout.left_out(rows[~known], "of unknown length"))
     rows, utc_s, lengths_s = rows[known], utc_s[known], lengths_s[known]
-    covered_s = covered(lengths_s, np.diff(utc_s))
-    return LoadSamples(
-        rows, utc_s, energy.values[known] * (3600 / lengths_s), (*energy.notes, *notes), covered_s
-    )
+    mw = energy.values[known] * (3600 / lengths_s)
+    return LoadSamples(rows, utc_s, mw, (*energy.notes, *notes), covered(lengths_s, np.diff(utc_s)))
 
 
 def _likeliest(timeline: Timeline, pace: RowPace, mwh: Floats) -> _Reading:
-    name, options = timeline.layout.table.name, timeline.layout.options
-    says_end = any(headings.END(timeline.layout.headings[column]) for column in timeline.times.columns)
+    layout, options = timeline.layout, timeline.layout.options
+    says_end = any(headings.END(layout.headings[column]) for column in timeline.times.columns)
     sides = [options.time_marks] if options.time_marks else ["end", "start"] if says_end else ["start", "end"]
-    readings = [_paced(pace, side) for side in sides if pace.is_steady]
-    readings += [reading for side in sides for reading in _reaching(pace, side)]
+    readings = _readings(pace, sides)
     best = readings[0]
     for other in readings[1:]:
         best = other if _is_smoother(other, best, mwh) else best
@@ -75,48 +72,41 @@ def _likeliest(timeline: Timeline, pace: RowPace, mwh: Floats) -> _Reading:
     even = _Reading(np.full(len(mwh), options.step_minutes * 60 if options.step_minutes else pace.step_s))
     if options.step_minutes:
         if _is_smoother(best, even, mwh):
-            raise InputError(
-                f"{name}: the energy in each row grows and shrinks with the time between the rows, so they "
+            raise layout.error(
+                f"the energy in each row grows and shrinks with the time between the rows, so they "
                 f"do not all cover {span_text(even.lengths_s[0])}. Leave {option('step_minutes')} out."
             )
         return even
     if (pace.is_steady and pace.is_single) or options.time_marks:
         return best
     if _is_smoother(even, best, mwh):
-        raise InputError(
-            f"{name}: the values are energy, and do not change where the time between the rows does. If "
+        raise layout.error(
+            f"the values are energy, and do not change where the time between the rows does. If "
             f"each covers the same time, give {option('step_minutes')}. If each reaches to its neighbour, "
             f"give {option('time_marks', 'start or end')}."
         )
     if not (pace.is_steady or says_end or any(_is_smoother(best, other, mwh) for other in readings)):
-        raise InputError(
-            f"{name}: the values are energy, in rows of differing length. Say whether a row's time is the "
+        raise layout.error(
+            f"the values are energy, in rows of differing length. Say whether a row's time is the "
             f"start or the end of its interval, with {option('time_marks', 'start or end')}."
         )
     return best
 
 
-def _paced(pace: RowPace, side: str) -> _Reading:
-    """Each row keeps the pace of its neighbours, so a gap does not lengthen it."""
-    lengths_s = pace.without_gaps(backwards=side == "end")
-    return _with_outer_row(lengths_s, _outer_length(pace, lengths_s, side), side)
+def _readings(pace: RowPace, sides: Sequence[str]) -> list[_Reading]:
+    """The usual reading first: each row keeps the pace, so a gap does not lengthen it.
 
+    Or each row reaches to its neighbour. The one without is then as long as the next, or keeps the pace.
+    """
 
-def _reaching(pace: RowPace, side: str) -> list[_Reading]:
-    """Each row reaches to its neighbour. The one without is as long as the next, or keeps the pace."""
-    if not pace.is_steady:
-        return [_with_outer_row(pace.spacing_s, np.nan, side)]
-    choices = (pace.spacing_s, pace.without_gaps(backwards=side == "end"))
-    return [_with_outer_row(pace.spacing_s, _outer_length(pace, each, side), side) for each in choices]
+    def reading(side: str, inner_s: Floats, outer_like_s: Floats) -> _Reading:
+        outer_s = outer_like_s[-1 if side == "start" else 0] if pace.is_steady else np.nan
+        outer_s = pace.step_s if abs(outer_s / pace.step_s - 1) < JITTER else outer_s
+        return _Reading(np.insert(inner_s, len(inner_s) if side == "start" else 0, outer_s), side)
 
-
-def _outer_length(pace: RowPace, lengths_s: Floats, side: str) -> float:
-    nearest_s = float(lengths_s[-1 if side == "start" else 0])
-    return pace.step_s if abs(nearest_s / pace.step_s - 1) < JITTER else nearest_s
-
-
-def _with_outer_row(lengths_s: Floats, outer_s: float, side: str) -> _Reading:
-    return _Reading(np.insert(lengths_s, len(lengths_s) if side == "start" else 0, outer_s), side)
+    paced_s, spacing_s = {side: pace.without_gaps(backwards=side == "end") for side in sides}, pace.spacing_s
+    usual = [reading(side, paced_s[side], paced_s[side]) for side in sides if pace.is_steady]
+    return usual + [reading(side, spacing_s, like) for side in sides for like in (spacing_s, paced_s[side])]
 
 
 def _is_smoother(one: _Reading, other: _Reading, mwh: Floats) -> bool:

@@ -9,14 +9,7 @@ from itertools import zip_longest
 
 from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
-from meritmesh.files.profiles.blocks import (
-    MOST_TITLE_ROWS,
-    Block,
-    choice_of_tables,
-    find_blocks,
-    find_runs,
-    has_number,
-)
+from meritmesh.files.profiles.blocks import MOST_TITLE_ROWS, Block, choice_of_tables, find_blocks, has_number
 from meritmesh.files.profiles.headings import plain
 from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.stamps import CellKind, kind
@@ -47,6 +40,9 @@ class ProfileLayout:
     def place(self, row: int) -> str:
         return self.table.place(self.rows[row])
 
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.table.name}: {problem}")
+
     def line(self, row: int) -> int:
         return self.table.lines[self.rows[row]]
 
@@ -70,6 +66,11 @@ class ProfileLayout:
         counts = (Counter(map(kind, sample)) for sample in self.samples[: len(self.headings)])
         return [count.most_common(1)[0][0] if count else "empty" for count in counts]
 
+    @property
+    def labels(self) -> list[list[str]]:
+        """The samples of the columns of text."""
+        return [sample for sample, held in zip(self.samples, self.kinds, strict=False) if held == "text"]
+
     def find(self, name: str, key: str) -> int:
         """The column that the option `key` names."""
         found = self._matches(name)
@@ -80,8 +81,8 @@ class ProfileLayout:
                 f"{self.table.name} has no column {name!r}. "
                 f"Give {option(key)} one of {listed(self.headings)}."
             )
-        raise InputError(
-            f"{self.table.name}: {name!r} fits {listed(self.headings[c] for c in found)}. Give {option(key)} "
+        raise self.error(
+            f"{name!r} fits {listed(self.headings[c] for c in found)}. Give {option(key)} "
             f"the whole heading, or the column's number: {', '.join(str(c + 1) for c in found[:12])}."
         )
 
@@ -119,24 +120,19 @@ class ProfileLayout:
         if not (long and self.headed):
             return []
         last, is_regular = max(loads), len(long) == len(rows)
-        has_points = any(
-            "." in cell for c, sample in enumerate(self.samples) if c not in times for cell in sample
-        )
+        beside_times = (sample for c, sample in enumerate(self.samples) if c not in times)
+        has_points = any("." in cell for sample in beside_times for cell in sample)
         tail = re.compile(r"\d{3}(\.\d+)?" if has_points and is_regular else r"\d+(\.\d+)?")
 
         def may_be_cut(column: int) -> bool:
             if self.kinds[column] == "text":
                 return not is_regular
             pairs = (rows[index][column : column + 2] for index in long)
-            cut = [
-                self.table.separator == "," and a.lstrip("-").isdigit() and tail.fullmatch(b)
-                for a, b in pairs
-            ]
-            return all(cut) if is_regular else any(cut)
+            cut = [a.lstrip("-").isdigit() and tail.fullmatch(b) for a, b in pairs]
+            return self.table.separator == "," and (all(cut) if is_regular else any(cut))
 
-        if not trusted and (
-            last >= self.headed or any(may_be_cut(c) for c in range(last + 1) if c not in times)
-        ):
+        up_to_load = (c for c in range(last + 1) if c not in times)
+        if not trusted and (last >= self.headed or any(map(may_be_cut, up_to_load))):
             raise InputError(
                 f"{self.place(long[0])}: the row has more cells than the {self.headed} headings, so a number "
                 "may have been cut at a comma. If so, put it in quotes. If each load is whole and in one "
@@ -160,7 +156,7 @@ class ProfileLayout:
 
 def find_layout(table: Table, options: ProfileOptions) -> ProfileLayout:
     anchor = _anchor(table)
-    blocks = find_blocks(table, find_runs(table, anchor))
+    blocks = find_blocks(table, anchor)
     block = max(reversed(blocks), key=lambda each: len(each.rows))
     notes = _account_for_strays(table, block, anchor) + _account_for_others(table, block, blocks, anchor)
     above = [table.rows[row] for row in block.above]

@@ -20,23 +20,21 @@ def find_load_columns(layout: ProfileLayout, times: set[int]) -> list[int]:
     """The load's column, or the columns that the user wants added up."""
     if named := layout.options.column:
         columns = layout.find_all(named, "column")
-        if not times.intersection(columns):
-            return columns
-        raise InputError(
-            f"{layout.table.name}: {named!r} holds times. Give {option('column')} the load's column."
-        )
+        if times.intersection(columns):
+            raise layout.error(f"{named!r} holds times. Give {option('column')} the load's column.")
+        return columns
     numeric = [c for c in range(len(layout.headings)) if c not in times and _may_hold_load(layout, c)]
     if not numeric:
-        raise InputError(
-            f"{layout.table.name}: none of {listed(layout.headings)} holds numbers beside the time. "
+        raise layout.error(
+            f"none of {listed(layout.headings)} holds numbers beside the time. "
             f"Add the load, or name its column with {option('column')}."
         )
     if (column := _evident(layout, numeric)) is not None:
         return [column]
     names = sorted((layout.headings[c] for c in numeric), key=lambda name: not headings.LOAD(name))
     are_numbered = len(names) > 2 and all(re.search(r"\d", name) for name in names)
-    raise InputError(
-        f"{layout.table.name}: the headings do not tell which column is the load. "
+    raise layout.error(
+        f"the headings do not tell which column is the load. "
         f"Give {option('column')} one of {listed(names)}, or A+B for a sum."
         + (ask_to_turn(layout.options) if are_numbered else "")
     )
@@ -54,9 +52,8 @@ def _may_hold_load(layout: ProfileLayout, column: int) -> bool:
 
 def _evident(layout: ProfileLayout, numeric: list[int]) -> int | None:
     names = {c: layout.headings[c] for c in numeric if not _is_other_quantity(layout, c)}
-    if len(numeric) == 1 and (
-        layout.headings[numeric[0]] == "column 1" or headings.LOAD(layout.headings[numeric[0]])
-    ):
+    first = layout.headings[numeric[0]]
+    if len(numeric) == 1 and (first == "column 1" or headings.LOAD(first)):
         return numeric[0]
     if len(names) == 1:
         ((column, name),) = names.items()
@@ -67,17 +64,14 @@ def _evident(layout: ProfileLayout, numeric: list[int]) -> int | None:
     loads = [c for c, name in names.items() if headings.LOAD(name)]
     loads = loads or [c for c, name in names.items() if headings.MEASURED(name) and not supply]
     with_unit = [c for c, name in names.items() if names_unit(f"{name} {layout.subheadings[c]}")]
-    # Beside columns whose names say nothing, `Load` is the load, but `Wales demand` may be a part of it.
-    if len(loads) == 1 and (
-        len(names) == 1 or headings.PLAIN_LOAD.only(names[loads[0]]) or loads == with_unit
-    ):
-        return loads[0]
     if supply and not loads:
         return None
     if len(names) == 1:
         return next(iter(names))
-    if not loads and len(with_unit) == 1 and headings.PLAIN_LOAD.only(names[with_unit[0]]):
-        return with_unit[0]
+    # Beside columns whose names say nothing, `Load` is the load, but `Wales demand` may be a part of it.
+    likely = loads or with_unit
+    if len(likely) == 1 and (headings.PLAIN_LOAD.only(names[likely[0]]) or loads == with_unit):
+        return likely[0]
     return _total(layout, list(names))
 
 

@@ -4,7 +4,6 @@ import re
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.profile import GAP_STEPS, typical_step
@@ -70,7 +69,8 @@ class RowPace:
         spacing_s = np.diff(utc_s)
         steps = spacing_s / self.step_s
         is_usual = np.abs(steps - 1) < JITTER
-        in_run = _in_runs(spacing_s)
+        run = np.cumsum(np.abs(np.diff(spacing_s, prepend=spacing_s[0])) > JITTER * spacing_s)
+        in_run = np.bincount(run)[run] >= _SHORTEST_RUN
         self.is_kept = is_usual | in_run
         on_grid = (np.abs(steps - np.round(steps)) <= JITTER) & (steps >= 0.5)
         self.is_single = bool(on_grid.all() and (is_usual | ~in_run).all())
@@ -87,10 +87,3 @@ class RowPace:
         latest = np.maximum.accumulate(np.where(is_kept, np.arange(len(is_kept)), is_kept.argmax()))
         pace_s = np.where(np.abs(spacing_s[latest] - DAY_S) <= 3600, DAY_S, spacing_s[latest])
         return np.where(spacing_s > GAP_STEPS * pace_s, pace_s, spacing_s)[order]
-
-
-def _in_runs(spacing_s: Floats) -> NDArray[np.bool_]:
-    changes = np.abs(np.diff(spacing_s, prepend=spacing_s[0])) > JITTER * spacing_s
-    run = np.cumsum(changes)
-    in_run: NDArray[np.bool_] = np.bincount(run)[run] >= _SHORTEST_RUN
-    return in_run

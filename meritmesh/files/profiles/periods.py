@@ -21,8 +21,8 @@ def seconds_into_day(
     if (numbers % 1).any():
         is_hours = headings.HOUR(heading) and numbers.max() > 1
         if numbers.min() < 0 or numbers.max() > (24 if is_hours else 1):
-            raise InputError(
-                f"{layout.table.name}: the column {heading!r} holds neither times of day nor whole periods. "
+            raise layout.error(
+                f"the column {heading!r} holds neither times of day nor whole periods. "
                 f"Write them like 23:45, or name another with {option('time_column')}."
             )
         unit_s, unit = (3600, "hours") if is_hours else (86_400, "parts of a day")
@@ -85,7 +85,7 @@ def _repeated_hour_in_place(numbers: Floats) -> Floats:
 
 
 def _unknown_length(layout: ProfileLayout, column: int) -> InputError:
-    return InputError(
-        f"{layout.table.name}: the column {layout.headings[column]!r} counts steps, but not how long "
+    return layout.error(
+        f"the column {layout.headings[column]!r} counts steps, but not how long "
         f"one is. Give {option('step_minutes', '60')} if they are hours."
     )

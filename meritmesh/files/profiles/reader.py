@@ -56,16 +56,17 @@ def read_profile(path: Path, options: ProfileOptions | None = None) -> Profile:
     notes = [f"Column: {heading!r}.", f"Unit: {unit_source}.", *timeline.notes(), *layout.notes, *extra_notes]
     if (page := layout.table.code_page) and (encoding := page.note()):
         notes.append(f"Encoding: {encoding}")
-    notes += [*samples.notes, *_doubtful_samples(profile), _gaps(profile, _covered_s(timeline, samples))]
-    return replace(profile, notes=tuple(notes))
+    notes += samples.notes
+    if len(low := np.flatnonzero(profile.mw <= 0)):
+        first = profile.time(low[0]).isoformat(" ")
+        notes.append(f"Zero or below: {len(low):,} of the samples, from {first}. They are kept.")
+    return replace(profile, notes=(*notes, _gaps(profile, _covered_s(timeline, samples))))
 
 
 def _profile(timeline: Timeline, samples: LoadSamples, heading: str) -> Profile:
     layout, rows, utc_s, mw = timeline.layout, samples.rows, samples.utc_s, samples.values
     if len(rows) < 2:
-        raise InputError(
-            f"{layout.table.name}: {heading!r} has a value at fewer than two times. Add more rows."
-        )
+        raise layout.error(f"{heading!r} has a value at fewer than two times. Add more rows.")
     for sample in np.flatnonzero(np.abs(mw) > MAX_MW)[:1]:
         advice = "Check the unit" if layout.options.unit else f"Give {option('unit')}"
         raise InputError(
@@ -109,7 +110,7 @@ def _read_values(layout: ProfileLayout, columns: list[int]) -> tuple[Floats, Loa
         units[unit] = source
         total += values
     if len({each.is_energy for each in units}) > 1:
-        raise InputError(f"{layout.table.name}: power and energy cannot be added. Change {option('column')}.")
+        raise layout.error(f"power and energy cannot be added. Change {option('column')}.")
     each = ", a running total" if layout.options.cumulative else " for each interval"
     names = " and ".join(map(str, units)) + (f"{each}, turned into MW" if unit.is_energy else "")
     return total, unit, f"{names}, {source}"
@@ -143,12 +144,6 @@ def _one_row_for_each_time(timeline: Timeline, values: Floats, taken: set[int]) 
         return LoadSamples(rows, utc_s[rows], values[rows], tuple(notes))
     rows, sums, note = add_up(areas, rows, utc_s, values, forced=bool(layout.options.sum_over))
     return LoadSamples(rows, utc_s[rows], sums, (note, *notes))
-
-
-def _doubtful_samples(profile: Profile) -> list[str]:
-    low = np.flatnonzero(profile.mw <= 0)
-    first = profile.time(low[0]).isoformat(" ") if len(low) else ""
-    return [f"Zero or below: {len(low):,} of the samples, from {first}. They are kept."] if first else []
 
 
 def _covered_s(timeline: Timeline, samples: LoadSamples) -> Floats:

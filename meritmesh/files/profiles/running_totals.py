@@ -35,17 +35,17 @@ _GAIN_DECIMALS = 12
 
 def is_running_total(layout: ProfileLayout, heading: str, samples: LoadSamples, unit: LoadUnit) -> bool:
     """What the option says. Without it, a column that may be a running total is refused."""
-    name, ask_unit = layout.table.name, option("unit", "Wh, kWh or MWh")
+    ask_unit = option("unit", "Wh, kWh or MWh")
     if layout.options.cumulative and not unit.is_energy:
         found = "names no unit" if unit.is_assumed else f"is taken to be in {unit}"
         is_moot = (layout.options.unit or "").lower().endswith("h")  # Each cell names a unit of its own.
         advice = "Leave --cumulative out" if is_moot else f"Give {ask_unit}"
-        raise InputError(f"{name}: a running total is energy, and {heading!r} {found}. {advice}.")
+        raise layout.error(f"a running total is energy, and {heading!r} {found}. {advice}.")
     if layout.options.cumulative is not None:
         return layout.options.cumulative
     if _may_be_total(layout, heading, samples, unit):
-        raise InputError(
-            f"{name}: {heading!r} keeps rising, so it may be a meter's running total. If it is, give "
+        raise layout.error(
+            f"{heading!r} keeps rising, so it may be a meter's running total. If it is, give "
             f"--cumulative{'' if unit.is_energy else f' and {ask_unit}'}. If not, give --no-cumulative "
             "(`cumulative: true` or `false` in a scenario)."
         )
@@ -64,15 +64,13 @@ def _may_be_total(layout: ProfileLayout, heading: str, samples: LoadSamples, uni
         return unit.is_energy or never_falls or not headings.POWER(heading)
     if headings.POWER(heading) and not unit.is_energy:
         return False
-    labels = [s[0] for s, kind in zip(layout.samples, layout.kinds, strict=False) if kind == "text"]
+    labels = [sample[0] for sample in layout.labels]
     creeps = bool(share < _CREEP and len(rises) > 3)
     if unit.is_energy:
         is_named = headings.RUNNING_TOTAL(heading) or any(map(headings.COUNTER, labels))
         is_metered = headings.METER(heading) and share < _SLIGHT
         return bool((is_named and never_falls) or is_metered or creeps)
-    is_named = any(
-        words(text) for text in (heading, *labels) for words in (headings.ENERGY, headings.COUNTER)
-    )
+    is_named = any(headings.ENERGY(text) or headings.COUNTER(text) for text in (heading, *labels))
     return is_named or (unit.is_assumed and (creeps or (is_long and never_falls)))
 
 

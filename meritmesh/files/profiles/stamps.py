@@ -8,9 +8,8 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -51,15 +50,13 @@ _YEAR_LAST = re.compile(r"( \d\d?) (\d\d:\d\d:\d\d(?: [A-Za-z]{3,4})?) (\d{4})\b
 _UNTIL = re.compile(r" ?(?:[-/~\N{EN DASH}\N{WAVE DASH}]|to|bis) ?", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class _Spelling:
+class _Spelling(NamedTuple):
     date: re.Match[str] | None
     clock: re.Match[str] | None
     end_clock: re.Match[str] | None = None
 
 
-@dataclass(frozen=True)
-class Stamps:
+class Stamps(NamedTuple):
     """What each cell of a column says, with NaN for what it leaves out."""
 
     dates: WrittenDates
@@ -95,20 +92,23 @@ def has_date(cell: str) -> bool:
     return bool(spelling and spelling.date)
 
 
+def rows_by_text(cells: Sequence[str]) -> dict[str, Indices]:
+    members = defaultdict(list)
+    for row, cell in enumerate(cells):
+        members[cell].append(row)
+    return {cell: np.array(rows) for cell, rows in members.items()}
+
+
 def read_stamps(cells: Sequence[str], place: Callable[[int], str]) -> Stamps:
     text = _tidy(cells)
-    members = defaultdict(list)
-    for index, shape in enumerate(text.translate(_NINES).split("\0")):
-        members[shape].append(index)
     characters = np.frombuffer(b"\0" + text.encode("ascii", "replace"), np.uint8)
     starts = np.flatnonzero(characters == 0) + 1
 
     clock_s, end_s, offset_s = np.full((3, len(cells)), np.nan)
     dates, zone_names = WrittenDates(cells, place), []
-    for shape, indices in members.items():
+    for shape, rows in rows_by_text(text.translate(_NINES).split("\0")).items():
         if not (spelling := _spelling(shape)):
-            raise _unreadable(cells, indices[0], place)
-        rows = np.array(indices)
+            raise _unreadable(cells, rows[0], place)
 
         def digits(match: re.Match[str], field: str, at: Indices = starts[rows]) -> Floats:
             value = np.zeros(len(at))
@@ -160,15 +160,19 @@ def _spelling(shape: str) -> _Spelling | None:
         return _Spelling(date, None)
     # Without a date, what follows a dash is the end of a range and not an offset.
     until = None if date else _UNTIL.search(shape)
-    clock = _clock(shape, date, 0, until.start() if until else len(shape))
+    clock = _CLOCK.match(shape, _clock_start(date, 0), until.start() if until else len(shape))
     if not clock:
         return None
     if clock.end() == len(shape):
         return _Spelling(date, clock)
     if not (until := _UNTIL.match(shape, clock.end())):
         return None
-    end_clock = _clock(shape, _date(shape, until.end()), until.end(), len(shape))
+    end_clock = _CLOCK.match(shape, _clock_start(_date(shape, until.end()), until.end()))
     return _Spelling(date, clock, end_clock) if end_clock and end_clock.end() == len(shape) else None
+
+
+def _clock_start(date: re.Match[str] | None, otherwise: int) -> int:
+    return gap.end() if date and (gap := _BEFORE_CLOCK.match(date.string, date.end())) else otherwise
 
 
 def _date(shape: str, position: int) -> re.Match[str] | None:
@@ -177,12 +181,6 @@ def _date(shape: str, position: int) -> re.Match[str] | None:
         if match and ("name" not in pattern.groupindex or month_number(match["name"])):
             return match
     return None
-
-
-def _clock(shape: str, date: re.Match[str] | None, position: int, stop: int) -> re.Match[str] | None:
-    if date and (gap := _BEFORE_CLOCK.match(shape, date.end())):
-        position = gap.end()
-    return _CLOCK.match(shape, position, stop)
 
 
 def _seconds(clock: re.Match[str], digits: Callable[[re.Match[str], str], Floats]) -> Floats:

@@ -45,8 +45,8 @@ def find_time_columns(layout: ProfileLayout) -> TimeColumns:
     roles = {c: role for c in range(len(layout.headings)) if (role := _role(layout, c, c in named))}
     for column in named:
         if column not in roles:
-            raise InputError(
-                f"{layout.table.name}: the column {layout.headings[column]!r} holds no times. "
+            raise layout.error(
+                f"the column {layout.headings[column]!r} holds no times. "
                 f"Give {option('time_column')} another."
             )
     if not named and {"stamp", "clock"} & set(roles.values()):  # Then `data` or `t` is something else.
@@ -54,9 +54,8 @@ def find_time_columns(layout: ProfileLayout) -> TimeColumns:
     found = TimeColumns(all={c for c in roles if c not in load or layout.kinds[c] != "number"})
     # A date or a time of day that is named alone still needs its other half.
     alone = len(named) == 1 and roles[named[0]] != "stamp"
-    rivals = (
-        ("stamp", "clock", "hour", "period") if alone and roles[named[0]] != "date" else ("stamp", "date")
-    )
+    is_time_of_day = alone and roles[named[0]] != "date"
+    rivals = ("stamp", "clock", "hour", "period") if is_time_of_day else ("stamp", "date")
     used = found.all - _strays(layout, roles).difference(named)
     for column in sorted(used, key=lambda c: _rank(layout, c, roles[c]), reverse=True):
         if not named or column in named or roles[column] == "zone" or (alone and roles[column] not in rivals):
@@ -83,9 +82,8 @@ def _role(layout: ProfileLayout, column: int, named: bool) -> Role | None:
         return "month" if headings.MONTH.only(heading) and sample else None
     if not named and any(words(heading) for words in _NOT_TIME):
         return None
-    if (named or headings.TIME(heading) or heading == "column 1") and (
-        role := _role_of_serials(sample, heading)
-    ):
+    may_be_serial = named or headings.TIME(heading) or heading == "column 1"
+    if may_be_serial and (role := _role_of_serials(sample, heading)):
         return role
     for part, words in _PARTS_OF_DATE.items():
         if words.only(heading):
@@ -131,9 +129,6 @@ def _rank(layout: ProfileLayout, column: int, role: Role) -> tuple[bool, bool, b
     """Best is a column that varies, needs no time zone, and marks the start of each interval."""
     heading, sample = layout.headings[column], layout.samples[column]
     stamps = _sampled_stamps(sample) if layout.kinds[column] == "time" else None
-    named = zone_in_heading(heading)
-    absolute = role == "stamp" and bool(
-        (named and isinstance(named.zone, timezone))
-        or (stamps and (stamps.zone_names or not np.isnan(stamps.offset_s).all()))
-    )
+    has_offsets = stamps is not None and bool(stamps.zone_names or not np.isnan(stamps.offset_s).all())
+    absolute = role == "stamp" and (has_offsets or isinstance(zone_in_heading(heading), timezone))
     return len(set(sample)) > 1, absolute, not headings.END(heading), -column

@@ -12,6 +12,7 @@ from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.clocks import EPOCH, clocks_go_forward, to_utc, utc_offsets
 from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.profile import typical_step
+from meritmesh.files.profiles.stamps import rows_by_text
 from meritmesh.files.profiles.time_columns import TimeColumns
 from meritmesh.files.profiles.timezones import (
     find_zone,
@@ -122,22 +123,19 @@ def find_timeline(layout: ProfileLayout, found: TimeColumns, times: WallTimes) -
         return Timeline(layout, times, UTC, np.full(len(layout.rows), np.nan), UTC, source)
 
     def zone_of(columns: list[int]) -> tzinfo | None:
-        named = zone_in_heading(" ".join(f"{layout.headings[c]} {layout.subheadings[c]}" for c in columns))
-        return named.given(chosen) if named else None
+        texts = (f"{layout.headings[c]} {layout.subheadings[c]}" for c in columns)
+        return zone_in_heading(" ".join(texts), chosen)
 
     in_heading = zone_of(times.columns)
-    offsets_s, in_rows = _own_offsets(
-        layout, None if in_heading is UTC else found.best("zone"), times, chosen
-    )
+    zone_column = None if in_heading is UTC else found.best("zone")
+    offsets_s, in_rows = _own_offsets(layout, zone_column, times, chosen)
     shown = f"; shown in {chosen}" if chosen else ""
     if not np.isnan(offsets_s).any():
         return Timeline(layout, times, UTC, offsets_s, chosen, f"as given with each time{shown}")
 
     if zone := in_rows or in_heading:
         local = (zone_of([column]) for column in found.roles.get("stamp", []))
-        shown_in = chosen or next(
-            (other for other in local if isinstance(other, tzinfo) and other is not UTC), zone
-        )
+        shown_in = chosen or next((other for other in local if other and other is not UTC), zone)
         source = f"{zone}, from the {'rows' if in_rows else 'heading'}"
         source += f"; shown in {shown_in}" if shown_in != zone else ""
         is_loose = not chosen and isinstance(zone, timezone) and zone is not UTC
@@ -163,10 +161,7 @@ def _own_offsets(
     offsets_s = np.full(len(layout.rows), np.nan) if times.offset_s is None else times.offset_s.copy()
     names = times.zone_names
     if zone_column is not None and not names and np.isnan(offsets_s).all():
-        members = defaultdict(list)
-        for row, cell in enumerate(layout.cells(zone_column)):
-            members[cell].append(row)
-        names = [(name, np.array(rows)) for name, rows in members.items() if name]
+        names = [(name, rows) for name, rows in rows_by_text(layout.cells(zone_column)).items() if name]
     zone = None
     for name, rows in names:
         if (offset_s := offset_of(name.upper(), chosen)) is not None:

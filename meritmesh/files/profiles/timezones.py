@@ -1,7 +1,6 @@
 """Time zones, as an option gives them and as files name them."""
 
 import re
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -30,21 +29,6 @@ _WITH_SUMMER_TIME = {
 # In a heading, CET mostly means the local clock, in summer too.
 _LOCAL_CLOCKS = {"CET": "Europe/Brussels", "MEZ": "Europe/Brussels", "EET": "Europe/Athens"}
 _ALSO_WORDS = {"Z", "WEST", "WET"}
-
-
-@dataclass(frozen=True)
-class NamedZone:
-    zone: tzinfo
-    abbreviation: str | None = None
-    """Set where the name is loose: EST may stand for New York's clock, and CST for Shanghai's."""
-
-    def given(self, chosen: tzinfo | None) -> tzinfo:
-        """The zone to read in: the user's if the name may stand for it, and else the file's own."""
-        if chosen and self.abbreviation:
-            seasons = _seasons(chosen)
-            if self.abbreviation in seasons or _HOURS_AHEAD[self.abbreviation] * 3600 in seasons.values():
-                return chosen
-        return self.zone
 
 
 def parse_zone(text: str) -> tzinfo:
@@ -77,22 +61,27 @@ def find_zone(text: str) -> tzinfo | None:
         return ZoneInfo(keys[0]) if keys else None
 
 
-def zone_in_heading(text: str) -> NamedZone | None:
-    """The zone that a heading such as `Time (CET/CEST)` or `datetime_utc` names."""
+def zone_in_heading(text: str, chosen: tzinfo | None = None) -> tzinfo | None:
+    """The zone that a heading such as `Time (CET/CEST)` or `datetime_utc` names.
+
+    An abbreviation is loose: EST may stand for New York's clock, and CST for Shanghai's. So it gives way to
+    a `chosen` zone that it fits.
+    """
     words = plain(text)
     offset = re.search(rf"(?:UTC|GMT) ?{_OFFSET}", text, re.IGNORECASE)
     place = re.search(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)/[\w/-]+", text)
     if zone := (offset and _fixed(*offset.groups())) or (place and find_zone(place[0])):
-        return NamedZone(zone)
+        return zone
     for key, names in _WITH_SUMMER_TIME.items():
         if re.search(rf"\b({names})\b", words):
-            return NamedZone(ZoneInfo(key))
+            return ZoneInfo(key)
     if re.search(r"\b(utc|gmt)|(utc|gmt)\b", words):
-        return NamedZone(UTC)
+        return UTC
     words = re.sub(r"\b([ecmp])(?:astern|entral|ountain|acific) standard time", r"\1st", words)
     for word in words.upper().split():
         if is_abbreviation(word) and (zone := find_zone(word)):
-            return NamedZone(zone, word)
+            seasons = _seasons(chosen) if chosen else {}
+            return chosen if word in seasons or _HOURS_AHEAD[word] * 3600 in seasons.values() else zone
     return None
 
 
@@ -100,7 +89,7 @@ def zone_in_titles(titles: list[str]) -> tzinfo | None:
     """The zone that the lines above a table name, if they name just one."""
     # `Exported at 10:15 EST` speaks of the export, and `est` in lower case is French.
     passing = re.compile(r"\d:\d\d ?([AP]M )?[A-Z]{3,4}\b|\b[A-Za-z][a-z]t\b|\bppt\b")
-    zones = {named.zone for title in titles if (named := zone_in_heading(passing.sub(" ", title[:300])))}
+    zones = {zone_in_heading(passing.sub(" ", title[:300])) for title in titles} - {None}
     return zones.pop() if len(zones) == 1 else None
 
 

@@ -53,9 +53,11 @@ def _with_dates(times: Row) -> Row:
         cells[last] = "24:00"
     if not has_date(corner):
         return corner, *cells
-    return "time", *(
-        f"{corner} {cell}" if kind(cell) == "time" and not has_date(cell) else cell for cell in cells
-    )
+    return "time", *(f"{corner} {cell}" if _is_clock(cell) else cell for cell in cells)
+
+
+def _is_clock(cell: str) -> bool:
+    return kind(cell) == "time" and not has_date(cell)
 
 
 def _unfold_days(layout: ProfileLayout) -> ProfileLayout:
@@ -95,7 +97,7 @@ def _unfold_days(layout: ProfileLayout) -> ProfileLayout:
 
 def _columns_of_times(layout: ProfileLayout, is_told: bool) -> tuple[dict[int, str], str]:
     """Each such column's time or number, and a heading for these. Untold, they must fill a day."""
-    clocks = {c: h for c, h in enumerate(layout.headings) if kind(h) == "time" and not has_date(h)}
+    clocks = {c: h for c, h in enumerate(layout.headings) if _is_clock(h)}
     has_days = is_told and "time" in layout.kinds
     if len(clocks) >= (2 if has_days else 24):
         return clocks, "time"

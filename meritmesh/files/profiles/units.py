@@ -116,9 +116,8 @@ def _find_unit(layout: ProfileLayout, column: int) -> tuple[LoadUnit, str]:
         return units.pop(), "as given"
 
     def doubt(reason: str) -> InputError:
-        return InputError(
-            f"{layout.table.name}: the unit of {heading!r} is in doubt: {reason}. "
-            f"Give {option('unit')} {_CHOICES}."
+        return layout.error(
+            f"the unit of {heading!r} is in doubt: {reason}. Give {option('unit')} {_CHOICES}."
         )
 
     for source, texts in _places(layout, column).items():
@@ -137,8 +136,8 @@ def _find_unit(layout: ProfileLayout, column: int) -> tuple[LoadUnit, str]:
             raise doubt(f"it names none, and {other!r} is not in MW")
     words = "".join([heading, layout.subheadings[column], *layout.titles])
     if (page := layout.table.code_page) and not page.is_sure and not words.isascii():
-        raise InputError(
-            f"{layout.table.name}: the text is not UTF-8, and {page.name} is only a guess, so the unit of "
+        raise layout.error(
+            f"the text is not UTF-8, and {page.name} is only a guess, so the unit of "
             f"{heading!r} may have been lost. Give {option('encoding')} or {option('unit')}."
         )
     other_script = re.search(r"[(\[][^\x00-\u024f]+[)\]]", unicodedata.normalize("NFKC", heading[:300]))
@@ -155,7 +154,8 @@ def _places(layout: ProfileLayout, column: int) -> dict[str, list[str]]:
         "from the row beside the headings": [_RATING.sub("", layout.subheadings[column][:300])],
     }
     for c, other in enumerate(layout.headings):
-        if _is_unit_column(layout, c, other):
+        are_units = all(len(cell) > 1 and _UNIT.fullmatch(cell) for cell in layout.samples[c])
+        if layout.kinds[c] == "text" and (headings.UNIT(other) or (are_units and not headings.AREA(other))):
             places[f"from the column {other!r}"] = sorted(set(layout.cells(c)))[:100]
     return places | {"from the lines above the table": [_RATING.sub("", t[:300]) for t in layout.titles]}
 
@@ -164,14 +164,6 @@ def _is_west(layout: ProfileLayout, heading: str) -> bool:
     """Beside `load_e`, the w of `load_w` is no watt."""
     points = "nes" if heading.endswith("w") else "NES" if heading.endswith("W") else ""
     return any(heading[:-1] + point in layout.headings for point in points if not heading[-2:-1].isalpha())
-
-
-def _is_unit_column(layout: ProfileLayout, column: int, heading: str) -> bool:
-    sample = layout.samples[column]
-    bare = all(len(cell) > 1 and _UNIT.fullmatch(cell) for cell in sample)
-    return layout.kinds[column] == "text" and (
-        headings.UNIT(heading) or (bare and not headings.AREA(heading))
-    )
 
 
 def _units_in(text: str) -> set[LoadUnit]:

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -51,10 +52,11 @@ class WallTimes:
 
 
 def read_wall_times(layout: ProfileLayout, found: TimeColumns) -> WallTimes:
-    if (column := found.best("stamp")) is not None:
-        times = _with_ends(layout, _read_column(layout, column, True), found.roles["stamp"])
-    elif dates := _read_dates(layout, found):
-        times = _add_time_of_day(layout, found, dates)
+    clock = found.best("clock", "hour", "period", "count", "minute")
+    if "stamp" in found.roles:
+        times = _with_ends(layout, found.roles["stamp"], _read_column)
+    elif dates := _read_dates(layout, found, within_day=clock is not None):
+        times = dates if clock is None else _add_time_of_day(layout, found, dates, clock)
     else:
         times = _read_undated(layout, found)
     for row in np.flatnonzero(~(np.abs(times.seconds) < _LATEST_S))[:1]:
@@ -73,7 +75,7 @@ def _with_closing_midnights(times: WallTimes) -> WallTimes:
     return replace(times, clock_s=np.where(is_zero, DAY_S, times.clock_s), numbered=False)
 
 
-def _read_column(layout: ProfileLayout, column: int, within_day: bool) -> WallTimes:
+def _read_column(layout: ProfileLayout, column: int, within_day: bool = True) -> WallTimes:
     """A column of dates, with or without times of day."""
     cells = _filled_down(layout.cells(column))
     if layout.kinds[column] == "number" and not all(map(_COMPACT.fullmatch, layout.samples[column])):
@@ -100,28 +102,20 @@ def _read_serials(numbers: Floats, column: int) -> WallTimes:
     return WallTimes([column], zero, seconds, offset_s=zero, remark="counted from 1970")
 
 
-def _with_ends(layout: ProfileLayout, times: WallTimes, columns: list[int]) -> WallTimes:
-    """Take each interval's length from a second column that holds its end."""
-    start = layout.headings[columns[0]]
-    for column in columns[1:] if not headings.END(start) else ():
-        if headings.END(layout.headings[column]):
-            with suppress(InputError):  # The ends are a help, not a need.
-                return replace(times, length_s=_read_column(layout, column, True).seconds - times.seconds)
-            break
+def _with_ends(
+    layout: ProfileLayout, columns: list[int], read: Callable[[ProfileLayout, int], WallTimes]
+) -> WallTimes:
+    """The first column's times, with each interval's length if another of the columns holds its end."""
+    times = read(layout, columns[0])
+    ends = [column for column in columns if headings.END(layout.headings[column])]
+    if ends and columns[0] not in ends:
+        with suppress(InputError):  # The ends are a help, not a need.
+            length_s = read(layout, ends[0]).seconds - times.seconds
+            return replace(times, length_s=length_s if times.dated else length_s % DAY_S)
     return times
 
 
-def _with_end_clock(layout: ProfileLayout, start: WallTimes, columns: list[int]) -> WallTimes:
-    """As `_with_ends`, for times of day."""
-    ends = [column for column in columns if headings.END(layout.headings[column])]
-    if ends and start.columns[0] not in ends:
-        with suppress(InputError):
-            return replace(start, length_s=(_read_clock(layout, ends[0]).clock_s - start.clock_s) % DAY_S)
-    return start
-
-
-def _read_dates(layout: ProfileLayout, found: TimeColumns) -> WallTimes | None:
-    within_day = found.best("clock", "hour", "period", "count", "minute") is not None
+def _read_dates(layout: ProfileLayout, found: TimeColumns, within_day: bool) -> WallTimes | None:
     if (column := found.best("date")) is not None:
         return _read_column(layout, column, within_day)
     year, month, day = (found.best(part) for part in ("year", "month", "day"))
@@ -137,17 +131,13 @@ def _read_dates(layout: ProfileLayout, found: TimeColumns) -> WallTimes | None:
     return WallTimes(columns, days * DAY_S, zero, dated=year is not None)
 
 
-def _add_time_of_day(layout: ProfileLayout, found: TimeColumns, dates: WallTimes) -> WallTimes:
-    column = found.best("clock", "hour", "period", "count", "minute")
-    if column is None:
-        return dates
-    if column == found.best("clock") or _is_clock_in_digits(layout.samples[column]):
-        clock = _with_end_clock(layout, _read_clock(layout, column), found.roles.get("clock", []))
-        return replace(
-            clock, columns=[*dates.columns, column], midnight_s=dates.midnight_s, dated=dates.dated
-        )
-    numbered = _read_numbered(layout, found, column, dates.midnight_s)
-    return replace(numbered, columns=dates.columns + numbered.columns, dated=dates.dated)
+def _add_time_of_day(layout: ProfileLayout, found: TimeColumns, dates: WallTimes, column: int) -> WallTimes:
+    if "clock" in found.roles or _is_clock_in_digits(layout.samples[column]):
+        times = _with_ends(layout, found.roles.get("clock", [column]), _read_clock)
+    else:
+        times = _read_numbered(layout, found, column, dates.midnight_s)
+    columns = dates.columns + times.columns
+    return replace(times, columns=columns, midnight_s=dates.midnight_s, dated=dates.dated)
 
 
 def _read_numbered(layout: ProfileLayout, found: TimeColumns, column: int, midnight_s: Floats) -> WallTimes:
@@ -185,28 +175,24 @@ def _read_clock(layout: ProfileLayout, column: int) -> WallTimes:
         cells = [cell.zfill(4) if cell else cell for cell in cells]
     # A workbook stores 24:00 as its day 1.
     cells = ["24:00" if cell in ("1900-01-01", "1900-01-01 00:00:00") else cell for cell in cells]
-    stamps = read_stamps(cells, layout.place)
-    zero = np.zeros(len(cells))
-    return WallTimes([column], zero, stamps.clock_s, stamps.offset_s, stamps.zone_names, stamps.length_s)
+    _, clock_s, length_s, offset_s, zone_names = read_stamps(cells, layout.place)
+    return WallTimes([column], np.zeros(len(cells)), clock_s, offset_s, zone_names, length_s, dated=False)
 
 
 def _read_undated(layout: ProfileLayout, found: TimeColumns) -> WallTimes:
     zero = np.zeros(len(layout.rows))
-    if (column := found.best("clock")) is not None:
-        clock = _with_end_clock(layout, _read_clock(layout, column), found.roles["clock"])
-        labels = (
-            set(sample) for c, sample in enumerate(layout.samples) if layout.kinds[c : c + 1] == ["text"]
-        )
+    if "clock" in found.roles:
+        clock = _with_ends(layout, found.roles["clock"], _read_clock)
+        if any(len(set(sample)) > 1 for sample in layout.labels):  # The clock may start again for each zone.
+            return clock
         wraps = np.diff(clock.clock_s, prepend=0) < -DAY_S / 2
-        if any(len(values) > 1 for values in labels):  # The clock may start again for each zone.
-            wraps[:] = False
-        return replace(clock, midnight_s=(np.cumsum(wraps) * DAY_S).astype(np.float64), dated=False)
+        return replace(clock, midnight_s=(np.cumsum(wraps) * DAY_S).astype(np.float64))
     if (column := found.best("hour", "minute", "count", "period")) is not None:
         seconds, remark = elapsed_seconds(layout, column, _numbers(layout, column))
         return WallTimes([column], zero, seconds, dated=False, remark=remark)
     if layout.options.step_minutes is None:
-        raise InputError(
-            f"{layout.table.name}: none of {listed(layout.headings)} holds a time that can be read. "
+        raise layout.error(
+            f"none of {listed(layout.headings)} holds a time that can be read. "
             f"Name the column with {option('time_column')}, or, if the rows are evenly spaced, give "
             f"{option('step_minutes')}.{ask_to_turn(layout.options)}"
         )
