@@ -10,6 +10,8 @@ from meritmesh.model.curves import Floats, Indices
 
 GAP_STEPS = 1.5
 """Rows that are more than this many steps apart have lost one between them."""
+TIME_DECIMALS = 3
+"""Times are kept to the millisecond, so that floating point cannot part two that are the same."""
 HUGE = 1e30
 """Beyond any load, yet small enough that sums and products of cells do not overflow."""
 
@@ -59,7 +61,7 @@ class LoadSamples(NamedTuple):
 
 def typical_step(seconds: Floats) -> float:
     """The commonest spacing of these times, or the middle one where none is common. 0 for one time."""
-    spacings = np.diff(np.unique(seconds[~np.isnan(seconds)])).round(3)
+    spacings = np.diff(np.unique(seconds[~np.isnan(seconds)])).round(TIME_DECIMALS)
     if not len(spacings):
         return 0.0
     lengths, counts = np.unique(spacings, return_counts=True)

@@ -14,7 +14,7 @@ from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.load_column import find_load_columns
 from meritmesh.files.profiles.options import ProfileOptions
 from meritmesh.files.profiles.paces import RowPace, covered, stated_lengths
-from meritmesh.files.profiles.profile import LoadSamples, Profile, span_text, typical_step
+from meritmesh.files.profiles.profile import TIME_DECIMALS, LoadSamples, Profile, span_text, typical_step
 from meritmesh.files.profiles.running_totals import is_running_total, total_as_power
 from meritmesh.files.profiles.time_columns import find_time_columns
 from meritmesh.files.profiles.timeline import Timeline, find_timeline
@@ -77,7 +77,8 @@ def _profile(timeline: Timeline, samples: LoadSamples, heading: str) -> Profile:
     offsets_s = timeline.shown_offsets_s(utc_s, rows)
     start = EPOCH.replace(tzinfo=UTC) + timedelta(seconds=utc_s[0])
     start = start.astimezone(timezone(timedelta(seconds=offsets_s[0])))
-    return Profile(heading, start, (utc_s - utc_s[0]).round(3), mw, typical_step(utc_s), (), offsets_s)
+    seconds = (utc_s - utc_s[0]).round(TIME_DECIMALS)
+    return Profile(heading, start, seconds, mw, typical_step(utc_s), (), offsets_s)
 
 
 def _open(path: Path, options: ProfileOptions) -> ProfileLayout:

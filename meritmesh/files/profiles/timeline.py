@@ -11,7 +11,7 @@ from meritmesh.errors import InputError
 from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.clocks import EPOCH, clocks_go_forward, to_utc, utc_offsets
 from meritmesh.files.profiles.layout import ProfileLayout
-from meritmesh.files.profiles.profile import typical_step
+from meritmesh.files.profiles.profile import TIME_DECIMALS, typical_step
 from meritmesh.files.profiles.stamps import rows_by_text
 from meritmesh.files.profiles.time_columns import TimeColumns
 from meritmesh.files.profiles.timezones import (
@@ -43,10 +43,10 @@ class Timeline:
 
     def utc_s(self, series: Indices) -> Floats:
         """Seconds since 1970, with NaN for a time that the zone does not have."""
-        own = self.times.seconds - self.offsets_s
-        if not np.isnan(own).any():
-            return own.round(3)
-        return np.where(np.isnan(own), to_utc(self.times, self.zone, series, self.is_blank), own).round(3)
+        utc_s = self.times.seconds - self.offsets_s
+        if np.isnan(utc_s).any():
+            utc_s = np.where(np.isnan(utc_s), to_utc(self.times, self.zone, series, self.is_blank), utc_s)
+        return utc_s.round(TIME_DECIMALS)
 
     def shown_offsets_s(self, utc_s: Floats, rows: Indices) -> Floats:
         return utc_offsets(utc_s, self.shown_in) if self.shown_in else self.offsets_s[rows]

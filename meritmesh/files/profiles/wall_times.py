@@ -14,8 +14,7 @@ from meritmesh.files.profiles import headings
 from meritmesh.files.profiles.dates import calendar_days, month_number
 from meritmesh.files.profiles.layout import ProfileLayout
 from meritmesh.files.profiles.options import ask_to_turn
-from meritmesh.files.profiles.periods import elapsed_seconds, seconds_into_day
-from meritmesh.files.profiles.profile import span_text
+from meritmesh.files.profiles.profile import TIME_DECIMALS, span_text
 from meritmesh.files.profiles.stamps import read_stamps
 from meritmesh.files.profiles.time_columns import TimeColumns
 from meritmesh.files.table_options import listed, option
@@ -26,6 +25,8 @@ _EXCEL_1970 = 25_569
 _LATEST_S = 7e9
 _SERIAL_ROUNDING_S = 5
 """Four decimals of a day are good to 4 s only."""
+_PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
+_HOURS_IN_DAY_WEEK_OR_YEAR = (24, 168, 8760, 8784)
 _COMPACT = re.compile(r"(19[7-9]|20[0-9])\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 
 
@@ -155,8 +156,86 @@ def _read_numbered(layout: ProfileLayout, found: TimeColumns, column: int, midni
             return WallTimes([column, finer], midnight_s, start_s.round(), numbered=True)
         if count > 25:
             column, numbers = finer, parts
-    start_s, remark = seconds_into_day(layout, column, numbers, midnight_s)
+    return _read_periods(layout, column, numbers, midnight_s)
+
+
+def _read_periods(layout: ProfileLayout, column: int, numbers: Floats, midnight_s: Floats) -> WallTimes:
+    """When each numbered period of a day starts."""
+    heading = layout.headings[column]
+    if (numbers % 1).any():
+        is_hours = headings.HOUR(heading) and numbers.max() > 1
+        if numbers.min() < 0 or numbers.max() > (24 if is_hours else 1):
+            raise layout.error(
+                f"the column {heading!r} holds neither times of day nor whole periods. "
+                f"Write them like 23:45, or name another with {option('time_column')}."
+            )
+        unit_s, unit = (3600, "hours") if is_hours else (DAY_S, "parts of a day")
+        return WallTimes([column], midnight_s, np.round(numbers * unit_s), numbered=True, remark=f"as {unit}")
+
+    first = 0 if numbers.min() == 0 else 1
+    step_s = _stated_step_s(heading, layout.options.step_minutes)
+    if step_s is None or (step_s == 3600 and 25 < numbers.max() <= 100 and not layout.options.step_minutes):
+        step_s = _step_from_count(numbers - first + 1, midnight_s) or step_s
+    if step_s is None:
+        raise _unknown_length(layout, column)
+    numbers = _repeated_hour_in_place(numbers) if step_s == 3600 else numbers
+    start_s = (numbers - first) * step_s
+    for row in np.flatnonzero((start_s < 0) | (start_s >= 25 * 3600))[:1]:
+        raise InputError(
+            f"{layout.place(row)}: a day has no period {numbers[row]:g} of {span_text(step_s)}. Correct it, "
+            f"or give {option('step_minutes')} {'another' if layout.options.step_minutes else 'the'} length."
+        )
+    remark = f"periods of {span_text(step_s)}, of which number {first} starts at midnight"
     return WallTimes([column], midnight_s, start_s, numbered=True, remark=remark)
+
+
+def _read_elapsed(layout: ProfileLayout, column: int) -> WallTimes:
+    """Numbers that count on with no date."""
+    numbers = _numbers(layout, column)
+    step_s = _stated_step_s(layout.headings[column], layout.options.step_minutes)
+    distinct = np.unique(numbers)
+    if step_s is None and len(distinct) in _HOURS_IN_DAY_WEEK_OR_YEAR and (np.diff(distinct) == 1).all():
+        step_s = 3600
+    if step_s is None:
+        raise _unknown_length(layout, column)
+    seconds, remark = np.round(numbers * step_s, TIME_DECIMALS), f"counted in steps of {span_text(step_s)}"
+    return WallTimes([column], np.zeros(len(seconds)), seconds, dated=False, remark=remark)
+
+
+def _stated_step_s(heading: str, step_minutes: float | None) -> float | None:
+    if step_minutes:
+        return step_minutes * 60
+    if headings.PART_OF_HOUR(heading):
+        return 1800 if "half" in headings.plain(heading) else 900
+    if headings.MINUTE(heading) and any(map(str.isdigit, heading)):  # `Time (15 min)` may count either.
+        return None
+    if headings.HOUR(heading):
+        return 3600
+    return 60 if headings.MINUTE(heading) else 1 if headings.SECOND(heading) else None
+
+
+def _step_from_count(counts: Floats, midnight_s: Floats) -> float | None:
+    """The period that fills a day of 23, 24 or 25 hours."""
+    days, day_of_row = np.unique(midnight_s, return_inverse=True)
+    last = np.zeros(len(days))
+    np.maximum.at(last, day_of_row, counts)
+    fullest = np.quantile(last, 0.75, method="higher")
+    return next((DAY_S / n for n in _PERIODS_A_DAY if fullest * 24 / n in (23, 24, 25)), None)
+
+
+def _repeated_hour_in_place(numbers: Floats) -> Floats:
+    """In 1, 2, 25, 3 the 25 is hour 2 again."""
+    again = np.flatnonzero((numbers[1:-1] == 25) & (numbers[2:] == numbers[:-2] + 1)) + 1
+    numbers = numbers.copy()
+    numbers[again] = numbers[again - 1]
+    return numbers
+
+
+def _unknown_length(layout: ProfileLayout, column: int) -> InputError:
+    return layout.error(
+        f"the column {layout.headings[column]!r} counts steps, but not how long "
+        f"one is. Give {option('step_minutes', '60')} if they are hours."
+    )
 
 
 def _is_clock_in_digits(sample: list[str]) -> bool:
@@ -180,7 +259,6 @@ def _read_clock(layout: ProfileLayout, column: int) -> WallTimes:
 
 
 def _read_undated(layout: ProfileLayout, found: TimeColumns) -> WallTimes:
-    zero = np.zeros(len(layout.rows))
     if "clock" in found.roles:
         clock = _with_ends(layout, found.roles["clock"], _read_clock)
         if any(len(set(sample)) > 1 for sample in layout.labels):  # The clock may start again for each zone.
@@ -188,8 +266,7 @@ def _read_undated(layout: ProfileLayout, found: TimeColumns) -> WallTimes:
         wraps = np.diff(clock.clock_s, prepend=0) < -DAY_S / 2
         return replace(clock, midnight_s=(np.cumsum(wraps) * DAY_S).astype(np.float64))
     if (column := found.best("hour", "minute", "count", "period")) is not None:
-        seconds, remark = elapsed_seconds(layout, column, _numbers(layout, column))
-        return WallTimes([column], zero, seconds, dated=False, remark=remark)
+        return _read_elapsed(layout, column)
     if layout.options.step_minutes is None:
         raise layout.error(
             f"none of {listed(layout.headings)} holds a time that can be read. "
@@ -197,8 +274,8 @@ def _read_undated(layout: ProfileLayout, found: TimeColumns) -> WallTimes:
             f"{option('step_minutes')}.{ask_to_turn(layout.options)}"
         )
     step_s = layout.options.step_minutes * 60
-    remark = f"a row every {span_text(step_s)}"
-    return WallTimes([], zero, (np.arange(len(zero)) * step_s).astype(np.float64), dated=False, remark=remark)
+    seconds, remark = np.arange(len(layout.rows), dtype=float) * step_s, f"a row every {span_text(step_s)}"
+    return WallTimes([], np.zeros(len(seconds)), seconds, dated=False, remark=remark)
 
 
 def _numbers(layout: ProfileLayout, column: int) -> Floats:
