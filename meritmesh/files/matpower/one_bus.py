@@ -63,12 +63,11 @@ def _matrices(workspace: Workspace) -> tuple[Matrix, Matrix, Matrix]:
         if line := workspace.other_fields.get(field):
             raise InputError(f"{name}:{line}: three-phase data ({field}) is not read. Give a balanced case.")
     for field in READ_COLUMNS:
-        if field not in matrices or not matrices[field].lines:
-            if field == "gencost":
-                raise InputError(
-                    f"{name}: this power-flow case has no costs to dispatch by. Add mpc.gencost."
-                )
-            raise InputError(f"{name}: there is no mpc.{field} matrix. Give a MATPOWER case file.")
+        if field in matrices and matrices[field].lines:
+            continue
+        if field == "gencost":
+            raise InputError(f"{name}: this power-flow case has no costs to dispatch by. Add mpc.gencost.")
+        raise InputError(f"{name}: there is no mpc.{field} matrix. Give a MATPOWER case file.")
     for field in ("bus", "gen"):
         for column in READ_COLUMNS[field]:
             values = matrices[field].column(column)

@@ -66,6 +66,10 @@ class Workspace:
             elif _Branch.SKIPPED not in self._branches:
                 self._follow(word, statement)
 
+    @property
+    def _is_certain(self) -> bool:
+        return _Branch.UNCERTAIN not in self._branches
+
     def _follow_branch(self, word: str, statement: Statement) -> None:
         rest = statement.text[len(word) :].strip()
         if word in ("for", "parfor"):
@@ -87,7 +91,7 @@ class Workspace:
     def _outcome(self, condition: str) -> _Branch:
         value = self._scalar(condition)
         # In a loop, a condition can change from one pass to the next.
-        if value is None or _Branch.UNCERTAIN in self._branches:
+        if value is None or not self._is_certain:
             return _Branch.UNCERTAIN
         return _Branch.TAKEN if value else _Branch.SKIPPED
 
@@ -113,7 +117,7 @@ class Workspace:
             raise self._refusal(statement)
         elif target == variables[0]:
             literal = _LITERAL.fullmatch(source)
-            if not literal or _Branch.UNCERTAIN in self._branches:
+            if not literal or not self._is_certain:
                 raise self._refusal(statement)
             line += count_lines(source[: literal.start(1)])
             self.matrices[field] = parse_matrix(field, literal[1], line, self.name, self._scalars)
@@ -127,12 +131,11 @@ class Workspace:
         return f"{variable}." == self._prefix or variable in (self._prefix + field for field in READ_COLUMNS)
 
     def _assign_other(self, target: str, source: str, variables: list[str], line: int) -> None:
-        is_certain = _Branch.UNCERTAIN not in self._branches
-        value = self._scalar(source) if is_certain and variables == [target] else None
+        value = self._scalar(source) if self._is_certain and variables == [target] else None
         self._forget(target)
         if value is not None:
             self._scalars[target.replace(".", "__")] = value
-        elif is_certain and (returned := INDEX_FUNCTIONS.get(source.strip().removesuffix("()"))):
+        elif self._is_certain and (returned := INDEX_FUNCTIONS.get(source.strip().removesuffix("()"))):
             for variable, number in zip(re.findall(r"[\w~]+", target), returned.values(), strict=False):
                 self._scalars[variable] = np.asarray(float(number))
         if variables and variables[0].startswith(self._prefix) and source.strip("[]{} \t\n"):
@@ -148,9 +151,7 @@ class Workspace:
         try:
             part = self._part(values, rows, columns)
             value = self._evaluate(source)
-            if _Branch.UNCERTAIN in self._branches or not (
-                value.size == 1 or value.shape == values[part].shape
-            ):
+            if not self._is_certain or not (value.size == 1 or value.shape == values[part].shape):
                 raise NotArithmeticError(source)
             values[part] = value
         except NotArithmeticError:
@@ -203,8 +204,7 @@ class Workspace:
         return value.reshape(()) if value.size == 1 and not np.isnan(value).any() else None
 
     def _forget(self, target: str) -> None:
-        assigned = re.findall(r"[\w.]+", target)[: None if target[:1] == "[" else 1]
-        for variable in assigned:
+        for variable in re.findall(r"[\w.]+", target)[: None if target[:1] == "[" else 1]:
             self._scalars.pop(variable.replace(".", "__"), None)
 
     def _refusal(self, statement: Statement) -> InputError:

@@ -79,13 +79,12 @@ def _find(layout: UnitLayout, name: str, key: str) -> list[int]:
     found = _matches(layout, name, key)
     if not found:
         known = listed(heading.text for heading in layout.headings)
-        raise InputError(
-            f"{layout.heading_place}: there is no column {name[:80]!r}. Give {option(key)} a column's "
-            f"number, or one of {known}."
+        raise layout.error(
+            f"there is no column {name[:80]!r}. Give {option(key)} a column's number, or one of {known}."
         )
     if found[1:] and key != "ignore":
-        raise InputError(
-            f"{layout.heading_place}: {name[:80]!r} fits several columns. Give {option(key)} the number of "
+        raise layout.error(
+            f"{name[:80]!r} fits several columns. Give {option(key)} the number of "
             f"one: {', '.join(str(c + 1) for c in found)}."
         )
     return found

@@ -4,7 +4,6 @@ import math
 import re
 from dataclasses import replace
 
-from meritmesh.errors import InputError
 from meritmesh.files.numbers import denoised, is_missing, is_number
 from meritmesh.files.unit_table.headings import DISPLACED, DURATIONS, SPENT, Heading, Measure, read_measure
 from meritmesh.files.unit_table.layout import UnitLayout
@@ -30,13 +29,13 @@ _SCALED_TITLE = re.compile(r"\b(kW|GW|p\.u|pu|per.unit)\b", re.IGNORECASE)
 
 
 class Columns:
-    """Remembers which columns were read, so that the rest can be named to the user."""
+    """Each field's column, and the columns that were `read`, so that the rest can be named to the user."""
 
     def __init__(self, layout: UnitLayout) -> None:
-        self.table = layout.table
+        self.table, self.error = layout.table, layout.error
         self._layout = layout
-        self._indices: dict[str, int] = {}
-        self._read = {index for index, heading in enumerate(layout.headings) if heading.field == SPENT}
+        self.indices: dict[str, int] = {}
+        self.read = {index for index, heading in enumerate(layout.headings) if heading.field == SPENT}
         has_limit = any(heading.field == "p_max" for heading in layout.headings)
         for index, (_, field, _) in enumerate(layout.headings):
             is_spare = (field in _ONE_WILL_DO and field in self) or (field == "capacity" and has_limit)
@@ -50,41 +49,32 @@ class Columns:
             self._claim_labels()
 
     def __contains__(self, field: str) -> bool:
-        return field in self._indices
-
-    def pass_over(self, index: int) -> None:
-        self._read.add(index)
-
-    def has(self, index: int) -> bool:
-        return index in self._indices.values()
-
-    def fields(self) -> list[str]:
-        return list(self._indices)
+        return field in self.indices
 
     def heading(self, field: str) -> Heading:
-        return self._layout.headings[self._indices[field]]
+        return self._layout.headings[self.indices[field]]
 
     def rename(self, field: str, meaning: str) -> None:
         if field in self:
-            self._claim(meaning, self._indices.pop(field))
+            self._claim(meaning, self.indices.pop(field))
 
     def discard(self, *fields: str) -> None:
         for field in fields:
-            self._read.add(self._indices.pop(field))
+            self.read.add(self.indices.pop(field))
 
     def texts(self, field: str) -> list[str]:
         """The cells, all empty if there is no such column."""
         if field not in self:
             return [""] * len(self.table.rows)
-        self._read.add(self._indices[field])
-        return self.table.cells(self._indices[field])
+        self.read.add(self.indices[field])
+        return self.table.cells(self.indices[field])
 
     def truth(self, field: str, row: int) -> bool | None:
         """None for an empty cell or a missing column."""
         if field not in self:
             return None
-        self._read.add(self._indices[field])
-        return self._layout.truth(self._indices[field], row)
+        self.read.add(self.indices[field])
+        return self._layout.truth(self.indices[field], row)
 
     def written(self, field: str) -> Floats:
         """The numbers as they stand, with NaN for an empty cell."""
@@ -104,6 +94,11 @@ class Columns:
             None if math.isnan(v) else v if scales[unit] == 1 else denoised(v * scales[unit])
             for v, unit in zip(values, units, strict=True)
         ]
+
+    def by_row(self, *fields: str) -> list[dict[str, float]]:
+        """For each row, the numbers that it has in these columns."""
+        rows = zip(*map(self.numbers, fields), strict=True)
+        return [{f: value for f, value in zip(fields, row, strict=True) if value is not None} for row in rows]
 
     def scale(self, field: str, of_cell: Measure | None = None) -> float:
         """What turns the column's figures into a case's units. A cell may name a unit of its own."""
@@ -146,7 +141,7 @@ class Columns:
         """Each cell's number, and the unit that follows it, as in `400 kW`."""
         cells = self.texts(field)
         found = {c: match for c in set(cells) if not is_number(c) and (match := _WITH_UNIT.fullmatch(c[:80]))}
-        index = self._indices[field]
+        index = self.indices[field]
         bare = self.table.rewritten(index, {cell: match[1] for cell, match in found.items()})
         units = [found[cell][2] or "" if cell in found else "" for cell in cells]
         return replace(self._layout, table=bare).numbers(index), units
@@ -166,11 +161,8 @@ class Columns:
         return [
             repr(heading.text[:40]) if heading.text else f"column {index + 1}"
             for index, heading in enumerate(self._layout.headings)
-            if index not in self._read and not all(is_missing(row[index]) for row in self.table.rows)
+            if index not in self.read and not all(is_missing(row[index]) for row in self.table.rows)
         ]
-
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self._layout.heading_place}: {problem}")
 
     def limits_mw(self) -> float:
         named = [self.heading(field).measure.power_mw for field in ("p_max", "p_min", "to") if field in self]
@@ -204,4 +196,4 @@ class Columns:
                 f"the columns {first!r} and {second!r} both give {field}. Say what each holds with "
                 f"{naming('FIELD')}, or leave one out with --ignore."
             )
-        self._indices[field] = index
+        self.indices[field] = index

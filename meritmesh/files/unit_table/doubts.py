@@ -46,13 +46,13 @@ def refuse_doubtful_columns(layout: UnitLayout, columns: Columns) -> list[str]:
     """Notes on the columns that matter elsewhere, but that a case has no place for."""
     doubts, left_out = {}, []
     for index, heading in enumerate(layout.headings):
-        cells = layout.table.cells(index)
-        if heading.field or columns.has(index) or not any(re.search("[1-9]", c) or _is_yes(c) for c in cells):
+        is_known = heading.field or index in columns.indices.values()
+        if is_known or not any(re.search("[1-9]", c) or _is_yes(c) for c in layout.table.cells(index)):
             continue
         words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", heading.text[:200]).casefold()
         if _NOT_MODELLED.search(words):
             left_out.append(heading.text)
-            columns.pass_over(index)
+            columns.read.add(index)
         elif not _OF_NO_DISPATCH.search(words) and (guess := _meaning(layout, columns, index, words)):
             doubts[heading.text or str(index + 1)] = guess
     if doubts:

@@ -67,15 +67,10 @@ FIELDS = [field for field in _SPELLINGS if len(field) > 1 and field not in _STAN
 """What the option `column` can name."""
 SPENT, DISPLACED = "spent", "displaced"
 """In place of a field: a column that an option has dealt with, and one that lost its meaning to another."""
-DURATIONS = (
-    "min_up",
-    "min_down",
-    "start_time",
-    "cold_start_hours",
-    "initial_status",
-    "hours_on",
-    "hours_off",
-)
+TERMS = ("constant", "linear", "quadratic", "cubic")
+"""By the power of the output."""
+TIMES, STATES = ("min_up", "min_down", "start_time"), ("initial_status", "hours_on", "hours_off")
+DURATIONS = (*TIMES, *STATES, "cold_start_hours")
 
 _PATTERNS = {field: re.compile(spelling) for field, spelling in _SPELLINGS.items()}
 _ZONE = re.compile(

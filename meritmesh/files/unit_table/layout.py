@@ -36,6 +36,9 @@ class UnitLayout:
     heading_place: str
     margins: Table
 
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.heading_place}: {problem}")
+
     def demand_row(self) -> int | None:
         """The one row of the margins that is like `Demand (MW), 850`."""
         rows = [index for index, row in enumerate(self.margins.rows) if _is_demand(row)]
@@ -164,25 +167,18 @@ def lay_out(table: Table, top: int, options: UnitTableOptions) -> UnitLayout:
                 f"{table.place(index)}: this row gives a factor. Apply it to its columns, in the way of "
                 f"{naming('TERM', 'HEADING*FACTOR')}."
             )
-    rows = [_fitted(table, index, headings) for index in values]
-    lines = [table.lines[index] for index in values]
-    width = _block_width(headings)
+    rows, width = {index: _fitted(table, index, headings) for index in values}, _block_width(headings)
     # Papers print a long fleet in blocks side by side, and the last block may be shorter.
     stacked = [
-        ((row + ("",) * width)[start : start + width], line)
+        (index, (row + ("",) * width)[start : start + width])
         for start in range(0, len(headings), width)
-        for row, line in zip(rows, lines, strict=True)
+        for index, row in rows.items()
         if not all(map(is_missing, row[start : start + width]))
     ]
     if not stacked:
         raise InputError(f"{table.place(top)}: no row of numbers follows the headings. Add the units.")
-    return UnitLayout(
-        replace(table, rows=[row for row, _ in stacked], lines=[line for _, line in stacked]),
-        options,
-        headings[:width],
-        table.place(top),
-        table.only(margins),
-    )
+    units = replace(table.only([index for index, _ in stacked]), rows=[row for _, row in stacked])
+    return UnitLayout(units, options, headings[:width], table.place(top), table.only(margins))
 
 
 def _heading_texts(table: Table, top: int) -> tuple[Row, int]:
@@ -212,9 +208,8 @@ def _joined(upper: str, lower: str) -> str:
 def _is_margin(row: Row, headings: tuple[Heading, ...]) -> bool:
     """A total, the demand, or a remark."""
     filled = [cell for cell in row if cell]
-    has_cost = any(
-        cell and h.field in ("b", "beta", "linear") for cell, h in zip(row, headings, strict=False)
-    )
+    linear = ("b", "beta", "linear")
+    has_cost = any(cell and heading.field in linear for cell, heading in zip(row, headings, strict=False))
     is_total = bool(_TOTAL.fullmatch(filled[0])) and (not has_cost or " " not in filled[0])
     has_figures = has_cost or sum(map(is_number, filled)) > 1
     is_prose = not has_figures and (":" in filled[0] or filled[0].count(" ") > 2)
@@ -249,14 +244,9 @@ def _fitted(table: Table, index: int, headings: tuple[Heading, ...]) -> Row:
 
 def _block_width(headings: tuple[Heading, ...]) -> int:
     texts = [heading.text for heading in headings]
-    return next(
-        w for w in range(2, len(texts) + 1) if texts[w:] == texts[: len(texts) - w] and _whole(texts, w)
-    )
-
-
-def _whole(texts: list[str], width: int) -> bool:
-    """Whether the last block lacks nothing but the empty columns between blocks."""
-    return len(texts) % width == 0 or not any(texts[len(texts) % width : width])
+    repeats = (width for width in range(2, len(texts) + 1) if texts[width:] == texts[: len(texts) - width])
+    # The last block may lack nothing but the empty columns between blocks.
+    return next(w for w in repeats if len(texts) % w == 0 or not any(texts[len(texts) % w : w]))
 
 
 def _trimmed(row: Row) -> Row:

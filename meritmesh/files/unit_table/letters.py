@@ -3,13 +3,12 @@
 import numpy as np
 
 from meritmesh.files.unit_table.columns import Columns
+from meritmesh.files.unit_table.headings import TERMS
 from meritmesh.files.unit_table.options import AIs, naming
 from meritmesh.model.curves import Floats
 
 _OTHER: dict[AIs, AIs] = {"quadratic": "constant", "constant": "quadratic"}
 _BY_EXPONENT: dict[int | None, AIs] = {2: "quadratic", 0: "constant"}
-_TERMS = ("constant", "linear", "quadratic", "cubic")
-"""By the power of the output."""
 _NEED_NO_COST = ("capacity_mwh", "variable")
 _CONSTANT_PER_QUADRATIC, _ABSURD_COST = 100, 30
 """A constant is this many times its quadratic at least. Swapped, it multiplies the cost at full load."""
@@ -40,14 +39,13 @@ def _name_by_units(columns: Columns, a_is: AIs | None) -> list[str]:
     exponents = {x: columns.heading(x).measure.power_exponent for x in "abcd" if x in columns}
     if "e" in columns and 3 not in exponents.values():  # Then d is a valve point's.
         exponents.pop("d", None)
-    terms = {letter: _TERMS[exponent] for letter, exponent in exponents.items() if exponent is not None}
-    spare = [term for term in _TERMS[:3] if term not in columns and term not in terms.values()]
+    terms = {letter: TERMS[exponent] for letter, exponent in exponents.items() if exponent is not None}
+    spare = [term for term in TERMS[:3] if term not in columns and term not in terms.values()]
     if len(bare := exponents.keys() - terms.keys()) == len(spare) == 1:
         terms[bare.pop()] = spare[0]
-    named = [*terms.values(), *(term for term in _TERMS if term in columns)]
-    is_usual = terms.get("b", "linear") == "linear" and not {"cubic", "linear"} & {
-        terms.get(x) for x in "acd"
-    }
+    named = [*terms.values(), *(term for term in TERMS if term in columns)]
+    outer = {term for letter, term in terms.items() if letter != "b"}
+    is_usual = terms.get("b", "linear") == "linear" and not outer & {"cubic", "linear"}
     if is_usual or len(terms) < len(exponents) or "linear" not in named or len(set(named)) < len(named):
         return []
     if a_is and terms.get("a", a_is) != a_is:
@@ -101,10 +99,8 @@ def _name_the_rest(columns: Columns, named: AIs, a_is: AIs | None) -> list[str]:
 
 
 def _from_headings(columns: Columns) -> AIs | None:
-    said = set()
-    for letter in "ac":
-        if letter in columns and (term := _BY_EXPONENT.get(columns.heading(letter).measure.power_exponent)):
-            said.add(term if letter == "a" else _OTHER[term])
+    terms = {x: _BY_EXPONENT.get(columns.heading(x).measure.power_exponent) for x in "ac" if x in columns}
+    said = {term if letter == "a" else _OTHER[term] for letter, term in terms.items() if term}
     if len(said) > 1:
         raise columns.error(f"a and c have the same unit. Name each, as in {naming('quadratic ($/MW2h)')}.")
     return said.pop() if said else None

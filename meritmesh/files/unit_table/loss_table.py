@@ -66,9 +66,8 @@ def _column_names(table: Table, ids: Sequence[str]) -> tuple[int | None, list[st
 
 def _rows(table: Table, top: int | None, ids: Sequence[str], decimal: DecimalMark | None) -> Iterator[_Row]:
     """The rows of numbers. A label such as B0 may also stand alone, above its row."""
-    decimal = (
-        decimal or evident_mark(table.rows[: len(ids) + 10]) or ("." if table.separator == "," else None)
-    )
+    usual: DecimalMark | None = "." if table.separator == "," else None
+    decimal = decimal or evident_mark(table.rows[: len(ids) + 10]) or usual
     above = ""
     for index, row in enumerate(table.rows):
         place, cells = table.place(index), [cell for cell in row if cell]

@@ -19,10 +19,9 @@ _OF_STORAGE = {"max_hours", "efficiency_store", "efficiency_dispatch", "state_of
 
 
 def is_pypsa(layout: UnitLayout) -> bool:
-    has_own_limits = any(
-        h.field in ("p_min", "p_max", "to") and not h.measure.is_scaled for h in layout.headings
-    )
-    return not has_own_limits and any(_attribute(heading) == "p_nom" for heading in layout.headings)
+    if any(h.field in ("p_min", "p_max", "to") and not h.measure.is_scaled for h in layout.headings):
+        return False
+    return "p_nom" in map(_attribute, layout.headings)
 
 
 def from_pypsa(layout: UnitLayout, path: Path) -> tuple[UnitLayout, list[str]]:

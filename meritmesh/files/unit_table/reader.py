@@ -10,7 +10,7 @@ from meritmesh.errors import InputError
 from meritmesh.files.foreign import refuse_foreign_sheets
 from meritmesh.files.numbers import DecimalMark, denoised, evident_mark, parse_numbers
 from meritmesh.files.problems import KeyPath, validated
-from meritmesh.files.table_options import TableOptions, option
+from meritmesh.files.table_options import TableOptions, listed, option
 from meritmesh.files.tables import Table, read_tables
 from meritmesh.files.unit_table.choices import with_columns_named, with_rows_chosen
 from meritmesh.files.unit_table.columns import Columns
@@ -22,7 +22,9 @@ from meritmesh.files.unit_table.letters import name_letters
 from meritmesh.files.unit_table.loss_table import read_losses
 from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.files.unit_table.pypsa import from_pypsa, is_pypsa
+from meritmesh.model.topology import name_some
 
+_LISTED = 10
 _LOSS_SHEET = re.compile(r"b|b[\W_]*(matrix|coeff\w*)|loss(es)?([\W_]*(matrix|coeff\w*))?", re.IGNORECASE)
 
 
@@ -71,7 +73,7 @@ def case_of_tables(
         "lines not read": [str(n) for i, n in enumerate(margins.lines) if n > first_line and i != demand_row],
         "sheets not read": [repr(table.sheet) for table in sheets if table is not losses],
     }
-    notes += [f"{what}: {_listed(items)}." for what, items in left_out.items() if items]
+    notes += [f"{what}: {name_some(items, _LISTED)}." for what, items in left_out.items() if items]
     if (page := layout.table.code_page) and (encoding := page.note()):
         notes.append(f"the encoding is {encoding}")
     return case, [f"{layout.table.name}: {note}" for note in notes]
@@ -83,7 +85,7 @@ def _find_units(tables: list[Table], path: Path, options: UnitTableOptions) -> U
     if not found:
         raise no_headings(tables[0], options)
     if len(found) > 1:
-        titles = _listed([repr(table.sheet) for table, _ in found])
+        titles = listed(table.sheet or "" for table, _ in found)
         raise InputError(f"{path}: the sheets {titles} all hold units. Choose with {option('sheet')}.")
     return lay_out(*found[0], options)
 
@@ -105,7 +107,3 @@ def _place(fleet: TableFleet, table: Table, path: KeyPath) -> str:
         case ("units", int(unit), *_):
             return table.place(fleet.units[unit].rows[0])
     return table.name
-
-
-def _listed(items: list[str]) -> str:
-    return ", ".join(items[:10]) + (f" and {len(items) - 10:,} more" if len(items) > 10 else "")

@@ -6,10 +6,8 @@ from typing import Any
 from meritmesh.errors import InputError
 from meritmesh.files.numbers import is_number
 from meritmesh.files.unit_table.columns import Columns
+from meritmesh.files.unit_table.headings import STATES, TIMES
 from meritmesh.files.unit_table.options import naming
-
-_TIMES = ("min_up", "min_down", "start_time")
-_STATES = ("initial_status", "hours_on", "hours_off")
 
 
 class Starts:
@@ -22,28 +20,25 @@ class Starts:
                 "took the status as the hours for which each unit has been on, or off if negative."
             )
         tiers = ("cold_start_cost", "cold_start_hours") if self._name_costs() else ()
-        self._numbers = {
-            name: columns.numbers(name) for name in ("start_cost", *tiers, *_TIMES, *_STATES[1:])
-        }
+        self._given = columns.by_row("start_cost", *tiers, *TIMES, *STATES[1:])
         self._hours = columns.numbers("initial_status") if _counts_hours(columns, "initial_status") else []
-        fields = set(columns.fields())
-        if fields & {"start_cost", *_TIMES} and not fields & {*_STATES, "p0"}:
+        fields = columns.indices.keys()
+        if fields & {"start_cost", *TIMES} and not fields & {*STATES, "p0"}:
             self.notes.append(
                 "no column says which units run, so each that can stop is taken to be off at first."
             )
 
     def commitment(self, row: int, p0: float | None, can_stop: bool) -> dict[str, Any] | None:
         """None for a unit that always runs. The zeros of one that cannot stop, as a battery, say nothing."""
-        columns = self._columns
-        given = {name: value for name, values in self._numbers.items() if (value := values[row]) is not None}
+        columns, given = self._columns, self._given[row]
         running, hours = self._state(row, given)
         commits = columns.truth("committable", row)
         says_nothing = not (given or commits) and running is None
         if says_nothing or commits is False or columns.truth("must_run", row):
             return None
-        if not can_stop and not any(given.get(name) for name in ("start_cost", *_TIMES)):
+        if not can_stop and not any(given.get(name) for name in ("start_cost", *TIMES)):
             return None
-        data: dict[str, Any] = {name: f"{given[name]:.15g}h" for name in _TIMES if name in given}
+        data: dict[str, Any] = {name: f"{given[name]:.15g}h" for name in TIMES if name in given}
         data["start_cost"] = given.get("start_cost", 0)
         if given.get("cold_start_cost", data["start_cost"]) != data["start_cost"]:
             if "cold_start_hours" not in given:
