@@ -7,7 +7,7 @@ from pydantic import AfterValidator, AwareDatetime, Discriminator, Field, Tag, m
 from meritmesh.case import Case
 from meritmesh.errors import FieldError
 from meritmesh.files.profiles import ProfileOptions
-from meritmesh.files.unit_table.options import UnitTableOptions
+from meritmesh.files.unit_table.options import AIs, UnitTableOptions
 from meritmesh.limits import MAX_PLAN_STEPS, MAX_ROUNDS, MAX_SEED
 from meritmesh.methods import check_method
 from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
@@ -29,6 +29,7 @@ from meritmesh.model.states import Mode
 from meritmesh.rules.reserve import Reserve
 
 Pair = tuple[UnitId, UnitId]
+_Units = Annotated[tuple[UnitId, ...], Field(min_length=1), Tag("units")]
 
 
 def _text_or(tag: str) -> Discriminator:
@@ -196,16 +197,9 @@ class ScenarioEvent(Model):
     """[A, B]: B still hears A, but A no longer hears B."""
     link_up: Pair | None = None
     """[A, B]: they get it back."""
-    partition: Annotated[tuple[UnitId, ...], Field(min_length=1)] | None = None
+    partition: _Units | None = None
     """These units lose every link to the rest."""
-    heal: (
-        Annotated[
-            Annotated[Literal["all"], Tag("text")]
-            | Annotated[tuple[UnitId, ...], Field(min_length=1), Tag("units")],
-            _text_or("units"),
-        ]
-        | None
-    ) = None
+    heal: Annotated[Annotated[Literal["all"], Tag("text")] | _Units, _text_or("units")] | None = None
     """Restore all links, or those of a list of units."""
     unit_trip: UnitId | None = None
     """This unit's plant falls to 0 MW."""
@@ -268,7 +262,7 @@ class Scenario(Model):
     """What the scenario shows."""
     case: Annotated[Annotated[Text, Tag("text")] | Annotated[Case, Tag("inline")], _text_or("inline")]
     """A bundled name, a path relative to this file, or the case itself."""
-    a_is: Literal["quadratic", "constant"] | None = None
+    a_is: AIs | None = None
     """Where the case is a unit table: which coefficient its column `a` holds."""
     unit_table: UnitTableOptions = Field(default_factory=UnitTableOptions)
     """Where the case is a unit table: how to read it."""

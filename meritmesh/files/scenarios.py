@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -13,9 +13,8 @@ from meritmesh.errors import FieldError, InputError
 from meritmesh.files.bundled import find_copies, find_scenario
 from meritmesh.files.cases import LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
-from meritmesh.files.lining_up import TimeAxis
-from meritmesh.files.loads import read_load
-from meritmesh.files.problems import nearest
+from meritmesh.files.loads import TimeAxis, read_load
+from meritmesh.files.problems import KeyPath, nearest
 from meritmesh.files.scenario_format import (
     Derate,
     GivenForecast,
@@ -49,23 +48,20 @@ def scenario_of(document: Document) -> LoadedScenario:
         graph = build_graph(case.ids, scenario.topology)
     except FieldError as error:
         raise document.error(str(error), *error.path) from None
+    for unit, path in _units_named(scenario):
+        _check_unit(unit, graph, document, *path)
     load, load_notes = _load(scenario, case, document)
     duration_s = _duration(scenario, load, document)
     axis = TimeAxis(load, duration_s, scenario.interval, document)
-    available = _available(scenario, case, graph, axis, document)
-    forecast = _forecast(scenario, graph, axis, document)
-    changes = [
-        (event.at, _change(event, index, graph, document)) for index, event in enumerate(scenario.events)
-    ]
-    for index, expected in enumerate(scenario.expect.dispatches):
-        _check_units(
-            expected.unreachable or (), graph, document, "expect", "dispatches", index, "unreachable"
-        )
+    available = {unit: axis.available(unit, series) for unit, series in scenario.available.items()}
+    for each in case.units:
+        if kind_of(each).follows_weather and each.id not in available:
+            problem = f"{each.id} is variable, and nothing says what it has available."
+            raise document.error(f"{problem} Add it to `available`.", "available" if available else "case")
+    forecast = _forecast(scenario, axis, document)
+    changes = [(event.at, _change(event)) for event in scenario.events]
     for index, (_, change) in enumerate(changes):
-        if change.kind == "unit_mode" and change.mw is not None:
-            unit = case.units[case.ids.index(change.units[0])]
-            if problem := outside_limits(unit.id, change.mw, unit.p_min, unit.p_max, unit.zones):
-                raise document.error(problem, "events", index, "unit_mode", "mw")
+        _check_change(change, case, graph, document, "events", index, change.kind)
     meters = any(change.kind.startswith("meter") for _, change in changes)
     meter = scenario.meter or (MeterBehaviour() if meters else None)
     late = [
@@ -87,7 +83,7 @@ def scenario_of(document: Document) -> LoadedScenario:
         load=load,
         available=available,
         reserve=scenario.reserve,
-        behaviours=_behaviours(scenario, graph, document),
+        behaviours=_behaviours(scenario, graph),
         meter=meter,
         look_ahead=scenario.look_ahead.options() if scenario.look_ahead else None,
         forecast=forecast,
@@ -123,21 +119,7 @@ def _load(scenario: Scenario, case: Case, document: Document) -> tuple[LoadCurve
     return LoadCurve(np.zeros(1), np.array([case.demand_mw])), ()
 
 
-def _available(
-    scenario: Scenario, case: Case, graph: Graph, axis: TimeAxis, document: Document
-) -> dict[str, LoadCurve]:
-    curves = {}
-    for unit, series in scenario.available.items():
-        _check_units((unit,), graph, document, "available", unit)
-        curves[unit] = axis.available(unit, series)
-    for each in case.units:
-        if kind_of(each).follows_weather and each.id not in curves:
-            problem = f"{each.id} is variable, and nothing says what it has available."
-            raise document.error(f"{problem} Add it to `available`.", "available" if curves else "case")
-    return curves
-
-
-def _forecast(scenario: Scenario, graph: Graph, axis: TimeAxis, document: Document) -> ForecastCurves | None:
+def _forecast(scenario: Scenario, axis: TimeAxis, document: Document) -> ForecastCurves | None:
     if (look_ahead := scenario.look_ahead) is None:
         return None
     given, key = look_ahead.forecast, ("look_ahead", "forecast")
@@ -149,17 +131,13 @@ def _forecast(scenario: Scenario, graph: Graph, axis: TimeAxis, document: Docume
         return None
     if given.start is not None:
         raise document.error("start goes only with a site. Here, time 0 is the load's.", *key, "start")
-    for unit in given.available:
-        _check_units((unit,), graph, document, *key, "available", unit)
     return axis.forecast(given)
 
 
-def _behaviours(scenario: Scenario, graph: Graph, document: Document) -> dict[str, PlantBehaviour]:
+def _behaviours(scenario: Scenario, graph: Graph) -> dict[str, PlantBehaviour]:
     """A derate has to be found out, so a plant that has one is monitored, whether it is listed or not."""
     listed = dict(scenario.plants)
     others = None if "*" in graph else listed.pop("*", None)
-    for unit in listed:
-        _check_units((unit,), graph, document, "plants", unit)
     derated = {event.unit_derate.unit: PlantBehaviour() for event in scenario.events if event.unit_derate}
     return (derated if others is None else dict.fromkeys(graph, others)) | listed
 
@@ -180,41 +158,51 @@ def _duration(scenario: Scenario, load: LoadCurve, document: Document) -> float:
     if load.length_s is not None and duration_s - scenario.interval > load.length_s:
         problem = f"the profile lasts {format_duration(load.length_s)}, which is less than the duration."
         raise document.error(f"{problem} Shorten the duration, or leave it out.", "duration")
-    if duration_s / scenario.interval > MAX_DISPATCHES:
-        problem = f"that makes {duration_s / scenario.interval:,.0f} dispatches"
-        raise document.error(
-            f"{problem}, and the limit is {MAX_DISPATCHES:,}. Lengthen the interval.", "interval"
-        )
+    if (count := duration_s / scenario.interval) > MAX_DISPATCHES:
+        problem = f"that makes {count:,.0f} dispatches, and the limit is {MAX_DISPATCHES:,}."
+        raise document.error(f"{problem} Lengthen the interval.", "interval")
     return duration_s
 
 
-def _change(event: ScenarioEvent, index: int, graph: Graph, document: Document) -> Change:
+def _change(event: ScenarioEvent) -> Change:
     ((kind, value),) = event.actions().items()
+    change = partial(Change, kind, during=event.during)
     if isinstance(value, NetworkFault):
-        impairment = NetworkImpairment(value.loss, value.duplicate, value.delay, value.jitter)
-        return Change(kind, impairment=impairment, during=event.during)
+        return change(impairment=NetworkImpairment(value.loss, value.duplicate, value.delay, value.jitter))
     if isinstance(value, Derate | ModeChange):
-        _check_units((value.unit,), graph, document, "events", index, kind)
-        mode = value.mode if isinstance(value, ModeChange) else "auto"
-        return Change(kind, (value.unit,), mw=value.mw, mode=mode, during=event.during)
-    if kind == "meter_spike":
-        return Change(kind, mw=value, during=event.during)
+        return change((value.unit,), **value.model_dump(exclude={"unit"}))
     if isinstance(value, float):
-        return Change(kind, broker=event.broker - 1, lasts_s=value, during=event.during)
-    units: tuple[str, ...] = (value,) if isinstance(value, str) else value
-    if (kind, value) == ("heal", "all"):
-        return Change(kind, during=event.during)
-    _check_units(units, graph, document, "events", index, kind)
-    if kind.startswith("link") and units[1] not in graph[units[0]]:
-        problem = f"{units[0]} and {units[1]} are not neighbours."
+        return change(mw=value) if kind == "meter_spike" else change(broker=event.broker - 1, lasts_s=value)
+    if isinstance(value, str):
+        return change() if kind == "heal" else change((value,))
+    return change(value)
+
+
+def _check_change(change: Change, case: Case, graph: Graph, document: Document, *path: str | int) -> None:
+    for name in (units := change.units):
+        _check_unit(name, graph, document, *path)
+    if change.kind.startswith("link") and units[1] not in graph[units[0]]:
         hint = f"{units[0]} has links to {name_some(graph[units[0]], 8) or 'no unit'}."
-        raise document.error(f"{problem} {hint}", "events", index, kind)
-    return Change(kind, units, during=event.during)
+        raise document.error(f"{units[0]} and {units[1]} are not neighbours. {hint}", *path)
+    if change.kind == "unit_mode" and change.mw is not None:
+        unit = case.units[case.ids.index(units[0])]
+        if problem := outside_limits(unit.id, change.mw, unit.p_min, unit.p_max, unit.zones):
+            raise document.error(problem, *path, "mw")
 
 
-def _check_units(units: tuple[str, ...], graph: Graph, document: Document, *path: str | int) -> None:
-    for unit in units:
-        if unit not in graph:
-            meant = nearest(unit, graph)
-            hint = f"Did you mean {meant}?" if meant else f"Its units are {name_some(list(graph))}."
-            raise document.error(f"unknown unit {unit}: the case does not have it. {hint}", *path)
+def _units_named(scenario: Scenario) -> Iterator[tuple[str, KeyPath]]:
+    """Each unit that is named outside the events, and where."""
+    yield from ((unit, ("available", unit)) for unit in scenario.available)
+    yield from ((unit, ("plants", unit)) for unit in scenario.plants if unit != "*")
+    if scenario.look_ahead and isinstance(given := scenario.look_ahead.forecast, GivenForecast):
+        yield from ((unit, ("look_ahead", "forecast", "available", unit)) for unit in given.available)
+    for index, expected in enumerate(scenario.expect.dispatches):
+        path = ("expect", "dispatches", index, "unreachable")
+        yield from ((unit, path) for unit in expected.unreachable or ())
+
+
+def _check_unit(unit: str, graph: Graph, document: Document, *path: str | int) -> None:
+    if unit not in graph:
+        meant = nearest(unit, graph)
+        hint = f"Did you mean {meant}?" if meant else f"Its units are {name_some(list(graph))}."
+        raise document.error(f"unknown unit {unit}: the case does not have it. {hint}", *path)
