@@ -9,6 +9,7 @@ import yaml
 from meritmesh.case import Case
 
 _NEEDS_NO_QUOTES = re.compile(r"[^\W\d][\w .-]*|(\d+[hms])+")
+_FIRST_KEYS = ("fuel", "from", "to")
 _NO_WRAPPING = 1_000_000
 
 
@@ -37,9 +38,7 @@ def _data(case: Case) -> dict[str, Any]:
     data: dict[str, Any] = _tidied(case.model_dump(mode="json", by_alias=True, exclude_defaults=True))
     for unit in data["units"]:
         if "fuels" in unit:
-            unit["fuels"] = [
-                {key: f[key] for key in ("fuel", "from", "to") if key in f} | f for f in unit["fuels"]
-            ]
+            unit["fuels"] = [{key: f[key] for key in _FIRST_KEYS if key in f} | f for f in unit["fuels"]]
     return {"format": case.format} | data
 
 

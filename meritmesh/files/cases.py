@@ -66,7 +66,10 @@ def read_case_file(path: Path, options: UnitTableOptions) -> tuple[Case, list[st
         raise InputError(f"{path}: {suffix} files are not read. Write a .m file with MATPOWER's savecase.")
     if suffix == ".m":
         return _read_script(path, options)
-    if suffix in _TABLES or not (suffix in DOCUMENTS or _holds_keys_and_values(path, options)):
+    is_document = suffix in DOCUMENTS
+    if suffix not in DOCUMENTS + _TABLES:
+        is_document = bool(_KEYS_AND_VALUES.search(read_text(path, MAX_DOCUMENT_BYTES, options.encoding)))
+    if not is_document:
         from meritmesh.files.unit_table.reader import read_unit_table
 
         return read_unit_table(path, options)
@@ -86,10 +89,6 @@ def _read_script(path: Path, options: UnitTableOptions) -> tuple[Case, list[str]
         return case_of_tables([table], [], path, options)
     _refuse_table_options(path, options)
     return read_matpower(text, path)
-
-
-def _holds_keys_and_values(path: Path, options: UnitTableOptions) -> bool:
-    return bool(_KEYS_AND_VALUES.search(read_text(path, MAX_DOCUMENT_BYTES, options.encoding)))
 
 
 def _refuse_table_options(path: Path, options: UnitTableOptions) -> None:

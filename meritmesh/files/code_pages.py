@@ -1,8 +1,9 @@
 """Which legacy code page a file is in, when it is not UTF-8.
 
 A table has a few words of text among its numbers, which is too little for statistics: charset-normalizer and
-chardet both misread names as plain as ТЭЦ-1 and 1號機. So each code page is first asked whether the bytes
-spell words in it at all, and then whether they are words of this field. The library decides what is left.
+chardet both misread names as plain as ТЭЦ-1 and 1號機, and lose a unit such as Вт. So each code page is first
+asked whether the bytes spell words in it at all, and then whether they are words of this field. The library
+decides what is left.
 """
 
 import re
@@ -84,7 +85,7 @@ def _characters(first: int, last: int, known: str) -> Callable[[str, str], float
     def score(text: str, page: str) -> float | None:
         characters = "".join(_FOREIGN.findall(text))
         everyday = sum(first <= int.from_bytes(c.encode(page)) <= last or c in known for c in characters)
-        if everyday < 0.85 * len(characters):
+        if everyday < _LEAST_EVERYDAY * len(characters):
             return None
         return sum(c in known for c in characters) / len(characters)
 
@@ -95,7 +96,7 @@ def _korean(text: str, page: str) -> float | None:
     """Half of all Chinese characters read as Hangul too, but as odd syllables, and with no spaces."""
     score = _characters(0xB0A1, 0xC8FE, _KOREAN)(text, page)
     odd = len(_ODD_JAMO.findall(unicodedata.normalize("NFD", text)))
-    is_odd = odd > 0.15 * len("".join(_FOREIGN.findall(text))) and not re.search("[가-힣] [가-힣]", text)
+    is_odd = odd > _MOST_ODD * len("".join(_FOREIGN.findall(text))) and not re.search("[가-힣] [가-힣]", text)
     return score - 0.5 if score is not None and is_odd else score
 
 
@@ -110,6 +111,8 @@ _SCORES = {  # Of two that score alike, the first is taken.
     "cp866": _CYRILLIC,
     "koi8-r": _CYRILLIC,
 }
+_LEAST_EVERYDAY, _MOST_ODD = 0.85, 0.15
+"""Names hold a rare character or an odd syllable now and then. The wrong code page gives many."""
 _TELLING_SHARE = 0.3
 """So many known characters do not come by chance: the lists hold 2 to 3% of a script's everyday ones."""
 

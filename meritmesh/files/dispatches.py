@@ -6,7 +6,6 @@ such as a total, a loss or a cost, is passed over, since `evaluate` works those 
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
@@ -18,7 +17,7 @@ from meritmesh.case import Case
 from meritmesh.errors import InputError
 from meritmesh.files.document import Document
 from meritmesh.files.numbers import DecimalMark, is_missing, is_number, parse_numbers
-from meritmesh.files.table_options import TableOptions
+from meritmesh.files.table_options import TableOptions, listed
 from meritmesh.files.tables import Table, read_table
 from meritmesh.files.text import decode, read_bytes
 from meritmesh.files.workbooks import is_workbook
@@ -35,6 +34,8 @@ _POWER_UNIT = re.compile(
     r"[ ,/(\[]{0,3}(?<![a-z])([kmg]w|(?:(?<=[\d(\[])|(?<=\d ))w(?!/)|p\.?u\b\.?)(?![a-z]) ?[)\]]?",
     re.IGNORECASE,
 )
+# A title such as `Dispatch at 2.5 GW` says nothing of how its table is written.
+_NAMES_A_FIGURE = re.compile(r"\d\s*[kmg]?w", re.IGNORECASE)
 _NUMBERED = re.compile(r"(p?g?|p?gen|generator|unit|u)(?:no)?(\d{1,6})")
 _DECORATION = re.compile(r"[\s_${}.#:=-]")
 _NOT_AN_OUTPUT = re.compile(r"fuel|cost|\$|emission|p?[ _]?(min|max)(imum)?\s*($|[(\[])", re.IGNORECASE)
@@ -60,8 +61,7 @@ Grid = list[list[Cell]]
 """A list for each column, once the units run down."""
 
 
-@dataclass(slots=True)
-class OutputColumn:
+class OutputColumn(NamedTuple):
     headings: list[str]
     cells: dict[str, tuple[Cell, str]]
     """By unit id: the output, and the label beside it."""
@@ -87,12 +87,12 @@ def read_dispatch(
     if column is not None or options.sheet is not None:
         raise InputError(f"{path} is not a table. Leave --column and --sheet out.")
     document = Document(path, text)
-    listed: Any = document.data.get("setpoints")
-    if isinstance(listed, list):
-        if len(listed) != len(case.units):
-            problem = f"there are {len(listed):,} setpoints for {len(case.units):,} units. Give one each."
+    given: Any = document.data.get("setpoints")
+    if isinstance(given, list):
+        if len(given) != len(case.units):
+            problem = f"there are {len(given):,} setpoints for {len(case.units):,} units. Give one each."
             raise document.error(problem, "setpoints")
-        document.data["setpoints"] = dict(zip(case.ids, listed, strict=True))
+        document.data["setpoints"] = dict(zip(case.ids, given, strict=True))
     dispatch = document.validate(DispatchFile)
     if unfit := mismatch(case, dispatch.setpoints):
         raise document.error(unfit, "setpoints")
@@ -138,23 +138,19 @@ def _from_table(table: Table, case: Case, wanted: str | None) -> dict[str, float
     width = max(map(len, table.rows))
     if width * len(table.rows) > MOST_CELLS:
         raise InputError(f"{table.name} has over {MOST_CELLS:,} cells. Cut it down to one dispatch.")
-    rows = [
-        [Cell(text, index) for text in (*row, *[""] * (width - len(row)))]
-        for index, row in enumerate(table.rows)
-    ]
-    columns = [list(column) for column in zip(*rows, strict=True)]
+    columns = [list(map(Cell, table.cells(column), range(len(table.rows)))) for column in range(width)]
+    rows = [list(row) for row in zip(*columns, strict=True)]
     labels = UnitLabels(case.ids)
     blocks = _blocks(columns, rows, labels, table) or [[_unlabelled(columns, rows, case, table)]]
     cells: dict[str, tuple[Cell, str]] = {}
     for block in blocks:
         chosen = _choose(block, wanted, table)
         # A title may be the only place that names the unit of measure.
-        first_row = min(cell.row for cell, _ in chosen.cells.values())
-        titles = [
-            row[0] for row in table.rows[:first_row] if not any(row[1:]) and not _names_a_figure(row[0])
-        ]
+        above = table.rows[: min(cell.row for cell, _ in chosen.cells.values())]
+        titles = [row[0] for row in above if not any(row[1:]) and not _NAMES_A_FIGURE.search(row[0])]
         for unit, (cell, label) in chosen.cells.items():
-            cells[unit] = cell, _power_unit([cell.text, label, *reversed(chosen.headings), *titles])
+            measures = map(_POWER_UNIT.search, [cell.text, label, *reversed(chosen.headings), *titles])
+            cells[unit] = cell, next((found[1] for found in measures if found), "MW")
     if problem := mismatch(case, cells):
         raise InputError(f"{table.name}: {problem}")
     return _outputs_mw([cells[unit] for unit in case.ids], case, table)
@@ -238,9 +234,8 @@ def _unlabelled(columns: Grid, rows: Grid, case: Case, table: Table) -> OutputCo
         numbers = [cell for cell in line if is_number(_figure(cell.text))]
         if len(numbers) == count == len(case.units):
             headings = [cell.text for cell in line[: line.index(numbers[0])] if cell.text]
-            return OutputColumn(
-                headings, {unit: (cell, "") for unit, cell in zip(case.ids, numbers, strict=True)}
-            )
+            cells = {unit: (cell, "") for unit, cell in zip(case.ids, numbers, strict=True)}
+            return OutputColumn(headings, cells)
     raise InputError(
         f"{table.name}: found no outputs for the {len(case.units):,} units of {case.name}. "
         f"Write a row for each, such as `{case.ids[0]},{case.units[0].p_max:g}`."
@@ -248,15 +243,13 @@ def _unlabelled(columns: Grid, rows: Grid, case: Case, table: Table) -> OutputCo
 
 
 def _choose(block: list[OutputColumn], wanted: str | None, table: Table) -> OutputColumn:
-    def names(columns: list[OutputColumn]) -> str:
-        return ", ".join(repr(column.name[:60]) for column in columns[:20])
-
     fitting = block
     if wanted is not None:
         fitting = [column for column in block if column.is_headed(wanted)]
         if not fitting:
             raise InputError(
-                f"{table.name}: no dispatch is headed {wanted[:60]!r}. There are {names(block)}."
+                f"{table.name}: no dispatch is headed {wanted[:60]!r}. There are "
+                f"{listed(c.name for c in block)}."
             )
     fitting = [c for c in fitting if not any(map(_NOT_AN_OUTPUT.match, c.headings[-1:]))] or fitting
     if len(fitting) > 1 and not all(column.headings for column in fitting):
@@ -265,13 +258,9 @@ def _choose(block: list[OutputColumn], wanted: str | None, table: Table) -> Outp
             "Head each column, and choose one with --column."
         )
     if len(fitting) > 1:
-        raise InputError(f"{table.name} has the dispatches {names(fitting)}. Choose one with --column.")
+        names = listed(column.name for column in fitting)
+        raise InputError(f"{table.name} has the dispatches {names}. Choose one with --column.")
     return fitting[0]
-
-
-def _names_a_figure(title: str) -> bool:
-    """A title such as `Dispatch at 2.5 GW` says nothing of how its table is written."""
-    return re.search(r"\d\s*[kmg]?w", title, re.IGNORECASE) is not None
 
 
 def _figure(text: str) -> str:
@@ -279,10 +268,6 @@ def _figure(text: str) -> str:
     if text.casefold() == "off":
         return "0"
     return _POWER_UNIT.sub("", text) if _POWER_UNIT.search(text) else text
-
-
-def _power_unit(texts: Sequence[str]) -> str:
-    return next((found[1] for found in map(_POWER_UNIT.search, texts) if found), "MW")
 
 
 def _outputs_mw(cells: list[tuple[Cell, str]], case: Case, table: Table) -> dict[str, float]:

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meritmesh.errors import InputError
+from meritmesh.model.curves import Floats
 
 DecimalMark = Literal[".", ","]
 
@@ -93,7 +93,7 @@ def parse_numbers(
     place: Callable[[int], str],
     decimal: DecimalMark | None = None,
     likely: Callable[[str], DecimalMark | None] = lambda _: None,
-) -> NDArray[np.float64]:
+) -> Floats:
     """The cells as numbers, with NaN where a value is missing.
 
     `place` names a cell, by its index, in an error. `decimal` is the user's choice of mark. `likely` is

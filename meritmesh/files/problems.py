@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
-from typing import Any, NamedTuple, TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -17,24 +17,17 @@ M = TypeVar("M", bound=BaseModel)
 _LIKENESS = 0.65
 """A word this alike is taken to be meant. It allows one slip in three letters."""
 _SECRET = re.compile(r"pass|secret|token|credential|key|psk|auth", re.IGNORECASE)
+_OF_ANY_TYPE = re.compile("_type|_parsing|_from_float|_attributes|frozen_")
+"""Without these, pydantic's name for a wrong type is the type that it wanted."""
 _EXPECTED = {
-    "float_type": "a number",
-    "float_parsing": "a number",
+    "float": "a number",
     "finite_number": "a finite number",
-    "int_type": "a whole number",
-    "int_parsing": "a whole number",
-    "int_from_float": "a whole number",
-    "bool_type": "true or false",
-    "bool_parsing": "true or false",
-    "string_type": "text",
-    "path_type": "a path",
-    "list_type": "a list",
-    "tuple_type": "a list",
-    "set_type": "a list",
-    "frozen_set_type": "a list",
-    "dict_type": "keys and values",
-    "model_type": "keys and values",
-    "model_attributes_type": "keys and values",
+    "int": "a whole number",
+    "bool": "true or false",
+    "string": "text",
+    "path": "a path",
+    **dict.fromkeys(("list", "tuple", "set"), "a list"),
+    **dict.fromkeys(("dict", "model"), "keys and values"),
     "greater_than": "more than {gt:,g}",
     "greater_than_equal": "at least {ge:,g}",
     "less_than": "less than {lt:,g}",
@@ -47,23 +40,16 @@ _EXPECTED = {
 }
 
 
-class Problem(NamedTuple):
-    """What is wrong, and the keys and indices that lead to it in the data."""
-
-    message: str
-    path: KeyPath
-
-
-def explain(error: ValidationError, model: type[BaseModel], data: object) -> Problem:
-    """The first problem. An unknown key goes before all else, as it is often why another is missing."""
+def explain(error: ValidationError, model: type[BaseModel], data: object) -> tuple[str, KeyPath]:
+    """The first problem, and the keys and indices that lead to it in the data."""
     details = error.errors(include_url=False)
-    for detail in details:
+    for detail in details:  # An unknown key goes before all else, as it is often why another is missing.
         if detail["type"] == "extra_forbidden":
             *within, key = detail["loc"]
             if key not in (known := _keys_at(model, within)):
                 path = path_in(data, within)
                 message = _unknown_key(str(key), known, given=value_at(data, path))
-                return Problem(_about(data, path, message), (*path, key))
+                return _about(data, path, message), (*path, key)
     # Each branch of a union reports an error. The one that got furthest is the one that was meant.
     start = path_in(data, details[0]["loc"])
     rivals = (d for d in details if path_in(data, d["loc"])[: len(start)] == start)
@@ -71,7 +57,7 @@ def explain(error: ValidationError, model: type[BaseModel], data: object) -> Pro
     path = path_in(data, detail["loc"])
     cause = detail.get("ctx", {}).get("error")
     below = cause.path if isinstance(cause, FieldError) else ()
-    return Problem(_about(data, path, _sentence(detail, path)), (*path, *below))
+    return _about(data, path, _sentence(detail, path)), (*path, *below)
 
 
 def validated(model: type[M], data: object, place: Callable[[KeyPath], str]) -> M:
@@ -147,7 +133,7 @@ def _sentence(detail: ErrorDetails, path: KeyPath) -> str:
         message = str(context.get("error", detail["msg"]))
         return message if message.endswith((".", "?")) else f"{message}."
     try:
-        expected = _EXPECTED[kind].format(**context)
+        expected = _EXPECTED[_OF_ANY_TYPE.sub("", kind)].format(**context)
     except (KeyError, TypeError, ValueError):
         return f"{detail['msg'][:1].lower()}{detail['msg'][1:].rstrip('.')}."
     if kind in ("too_short", "too_long"):

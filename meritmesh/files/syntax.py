@@ -6,7 +6,7 @@ Keys are always text. A number remembers its spelling, so `str()` of the id `1.1
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, ValuesView
 from typing import Any
 
 import yaml
@@ -141,7 +141,7 @@ class _YamlBuilder:
             if not isinstance(key, yaml.ScalarEvent):
                 raise self._error(key, "a key must be plain text. Check the braces and colons.")
             if key.value in own:
-                raise self._error(key, _twice(key.value))
+                raise self._error(key, f"the key {key.value[:60]!r} is given twice. Keep one.")
             value = self._value(next(self._events), depth + 1)
             if key.value != "<<" or key.style:
                 own[key.value] = value
@@ -172,10 +172,6 @@ class _YamlBuilder:
         return InputError(f"{self._name}:{event.start_mark.line + 1}: {problem}")
 
 
-def _twice(key: str) -> str:
-    return f"the key {key[:60]!r} is given twice. Keep one."
-
-
 def parse_json(text: str, name: str) -> object:
     """The file's data, or None when it is blank."""
 
@@ -201,12 +197,8 @@ def parse_json(text: str, name: str) -> object:
         raise InputError(f"{name}: {_TOO_DEEP}") from None
     level = [data]
     for _ in range(MAX_NESTING):
-        level = [
-            inner
-            for outer in level
-            if isinstance(outer, dict | list)
-            for inner in (outer.values() if isinstance(outer, dict) else outer)
-        ]
+        contents = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [inner for each in contents if isinstance(each, list | ValuesView) for inner in each]
     if level:
         raise InputError(f"{name}: {_TOO_DEEP}")
     return data

@@ -4,6 +4,7 @@ import codecs
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
+from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
@@ -100,10 +101,7 @@ def fitting(pattern: str, texts: Iterable[str]) -> set[str]:
     same = {text for text in texts if folded[text] == pattern}
     if same or "*" not in pattern:
         return same
-    first, *middle, last = map(re.escape, pattern.split("*"))
-    # An atomic group never goes back, so many stars cannot take long.
-    wanted = re.compile(first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}")
-    return {text for text in texts if wanted.fullmatch(folded[text])}
+    return {text for text in texts if fnmatchcase(folded[text], re.sub(r"[?[]", r"[\g<0>]", pattern))}
 
 
 def chosen_rows(cells: Sequence[str], values: Iterable[str], heading: str, name: str) -> list[int]:

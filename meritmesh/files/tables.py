@@ -8,9 +8,6 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
 from meritmesh.errors import InputError
 from meritmesh.files.code_pages import CodePage
 from meritmesh.files.foreign import refuse_foreign_rows
@@ -19,6 +16,7 @@ from meritmesh.files.table_options import TableOptions, line_ranges, option
 from meritmesh.files.text import decode, read_bytes
 from meritmesh.files.workbooks import is_workbook, read_sheets
 from meritmesh.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from meritmesh.model.curves import Floats
 
 Row = tuple[str, ...]
 
@@ -92,7 +90,7 @@ class Table:
 
     def numbers(
         self, column: int, rows: Sequence[int], decimal: DecimalMark | None = None, heading: str = ""
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         """One column of these rows as numbers, with NaN where a value is missing."""
         label = f": column {heading!r}" if heading else ""
 
@@ -176,11 +174,7 @@ def _unwrapped(table: Table) -> Table:
         return table
     texts = [row[0] for row in table.rows]
     separator = _find_separator("\n".join(texts[:_SAMPLE_ROWS])[:_SAMPLE_CHARACTERS])
-    if (
-        not separator
-        or separator == " "
-        or all(is_number(t) for t in texts[1:_SAMPLE_ROWS] if separator in t)
-    ):
+    if separator in (None, " ") or all(is_number(t) for t in texts[1:_SAMPLE_ROWS] if separator in t):
         return table
     records = _records("\n".join(texts), separator, table.name)
     stripped = ((table.lines[line - 1], list(map(str.strip, cells))) for line, cells in records)

@@ -1,20 +1,14 @@
 """The one place that opens users' files and turns their bytes into text."""
 
 import codecs
+import json
 import re
 from pathlib import Path
 
 from meritmesh.errors import InputError
 from meritmesh.files.code_pages import CodePage, guess_code_page
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SAMPLE_BYTES = 4096
 
@@ -47,8 +41,9 @@ def decode(data: bytes, name: str, chosen: str | None = None) -> tuple[str, Code
 
     `name` is the file's, for errors. A byte-order mark counts for more than the `chosen` encoding.
     """
-    marked, guess = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None), None
-    encoding = marked or _wide_encoding(data) or chosen
+    # The json module tells the marks apart.
+    marked = json.detect_encoding(data).removesuffix("-sig") if data.startswith(_MARKS) else None
+    encoding, guess = marked or _wide_encoding(data) or chosen, None
     if encoding is None and b"\0" in data:
         raise _not_text(name)
     try:
@@ -76,14 +71,8 @@ def _not_text(name: str) -> InputError:
 def _wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32 without a mark, from where the zero bytes of digits and Latin letters fall."""
     sample = data[:_SAMPLE_BYTES]
-    zeros = tuple(2 * sample[start::4].count(0) > len(sample[start::4]) for start in range(4))
-    encodings: dict[tuple[bool, ...], str] = {
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-    }
-    return encodings.get(zeros)
+    shape = "".join("0" if 2 * sample[n::4].count(0) > len(sample[n::4]) else "x" for n in range(4))
+    return {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(shape)
 
 
 def _legacy_text(data: bytes) -> tuple[str, CodePage | None]:
@@ -93,6 +82,4 @@ def _legacy_text(data: bytes) -> tuple[str, CodePage | None]:
     # Chinese and Korean bytes are often valid UTF-8 by chance, so known words count for more.
     if page.has_known_words or 2 * len(_STRAY_BYTE.findall(sample)) >= len(sample):
         return data.decode(page.name, errors="replace"), page
-    return _STRAY_BYTE.sub(
-        lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text
-    ), None
+    return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text), None

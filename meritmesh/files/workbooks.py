@@ -67,7 +67,18 @@ def _check_archive(data: bytes, name: str) -> None:
 
     It may unpack to a huge one, have a cell far out on a sheet, or use one long text in very many cells.
     """
-    parts = _unpack(data, name)
+    limit_mb = MAX_WORKBOOK_UNPACKED_BYTES // 10**6
+    too_large = InputError(f"{name} unpacks to over {limit_mb:,} MB. Save the sheet that you need as CSV.")
+    with _refusing_damage(name), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        if not any(member.filename.lower().endswith("workbook.xml") for member in members):
+            raise InputError(
+                f"{name} is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
+            )
+        if sum(member.file_size for member in members) > MAX_WORKBOOK_UNPACKED_BYTES:
+            raise too_large
+        # A member that is larger than it claims fails its checksum.
+        parts = [archive.open(member).read(member.file_size + 1) for member in members]
     sheets = [part for part in parts if b"sheetData" in part]
     if (cell_count := sum(map(_extent, sheets))) > MAX_TABLE_CELLS:
         raise InputError(
@@ -77,25 +88,7 @@ def _check_archive(data: bytes, name: str) -> None:
     uses = Counter(int(index) for sheet in sheets for index in _SHARED_TEXT_USE.findall(sheet))
     texts = (enumerate(_SHARED_TEXT_END.split(part)[:-1]) for part in parts if b"si>" in part)
     if sum(uses[i] * len(text) for i, text in chain.from_iterable(texts)) > MAX_WORKBOOK_UNPACKED_BYTES:
-        raise _unpacks_too_far(name)
-
-
-def _unpack(data: bytes, name: str) -> list[bytes]:
-    with _refusing_damage(name), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.infolist()
-        if not any(member.filename.lower().endswith("workbook.xml") for member in members):
-            raise InputError(
-                f"{name} is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
-            )
-        if sum(member.file_size for member in members) > MAX_WORKBOOK_UNPACKED_BYTES:
-            raise _unpacks_too_far(name)
-        # A member that is larger than it claims fails its checksum.
-        return [archive.open(member).read(member.file_size + 1) for member in members]
-
-
-def _unpacks_too_far(name: str) -> InputError:
-    limit_mb = MAX_WORKBOOK_UNPACKED_BYTES // 10**6
-    return InputError(f"{name} unpacks to over {limit_mb:,} MB. Save the sheet that you need as CSV.")
+        raise too_large
 
 
 def _extent(xml: bytes) -> int:
