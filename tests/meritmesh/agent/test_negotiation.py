@@ -147,6 +147,11 @@ def test_a_load_that_outruns_the_others_ramps_sends_a_dear_unit_into_its_zone():
     assert Dispatch(205, at_the_edge(30), unit("B", 20, 100, 10, p_max=300)).outputs_mw == [95, 110]
 
 
+def test_a_load_that_falls_faster_than_the_others_can_sends_a_cheap_unit_down_into_its_zone():
+    cheap = unit("A", 10, 110, 5, zones=[(90, 110)])
+    assert Dispatch(195, cheap, unit("B", 20, 100, 10)).outputs_mw == [105, 90]
+
+
 def test_of_two_that_belong_across_only_one_goes_if_the_rest_cannot_make_room_for_both():
     units = at_the_edge(10), unit("C", 11, 90, 5, p_min=90, zones=[(90, 110)]), unit("B", 20, 100, 5)
     assert Dispatch(280, *units).outputs_mw == [95, 90, 95]
@@ -181,6 +186,7 @@ def test_a_battery_tapers_off_beside_a_slow_set_unless_the_load_needs_it():
     battery = Unit(id="S", p_min=-10, p_max=10, p0=0, storage={"capacity_mwh": 1, "soc": 0.5})
     assert Dispatch(100, battery, unit("B", 20, 100, 10)).outputs_mw == [3, 97]
     assert Dispatch(115, battery, unit("B", 20, 100, 10)).outputs_mw == [6, 109]
+    assert Dispatch(130, battery, unit("B", 20, 100, 10)).outputs_mw == [6, 110]
 
 
 @pytest.mark.parametrize(

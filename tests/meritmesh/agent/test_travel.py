@@ -47,6 +47,11 @@ def test_a_set_that_stops_ramps_to_its_least_output_and_then_drops():
     assert at(way.across([(0, 80), (15, 0)], 0), 5, 15, 15.002) == [70, 50, 0]
 
 
+def test_a_set_that_stops_passes_through_its_zone_at_its_ramp_like_any_other():
+    points = travel(120, 0, stops=True).across([(0, 120), (35, 0)], 0)
+    assert at(points, 5, 15, 25, 35, 35.002) == [110, 90, 70, 50, 0]
+
+
 def test_a_unit_that_is_not_dispatched_helps_only_by_its_own_move():
     assert reach(travel(120, 130), +1, 5, 60) == [5, 10]
     assert reach(travel(120, 130), -1, 5, 60) == [0, 0]
@@ -104,6 +109,16 @@ def test_a_unit_that_begins_inside_a_zone_does_not_wait_there():
     assert at(travel(100, 120).across([(0, 100), (80, 120)], 0), 5, 10, 40, 80) == [105, 110, 110, 120]
 
 
+def test_a_unit_at_a_zones_edge_counts_its_wait_from_when_its_line_sets_off():
+    points = travel(90, 120).across([(0, 90), (10, 90), (70, 120)], 0)
+    assert at(points, 20, 30, 40, 50) == [90, 100, 110, 110]
+
+
+def test_a_unit_with_no_ramp_keeps_a_jump_beyond_its_zone():
+    points = travel(80, 120, ramp=()).across([(0, 80), (0.001, 130), (100, 120)], 0.001)
+    assert np.interp([0.003, 50], *zip(*points, strict=True)) == pytest.approx([130, 125], abs=0.001)
+
+
 def test_a_plant_goes_on_through_a_zone_that_its_target_is_in():
     assert travel(80, 95).past_the_zone([(0, 80), (15, 95), (60, 95)]) == [(0, 80), (15, 95), (30, 110)]
     assert travel(120, 100).past_the_zone([(0, 120), (10, 100)]) == [(0, 120), (10, 100), (15, 90)]
@@ -123,6 +138,12 @@ def test_a_plant_goes_on_through_a_zone_that_its_target_is_in():
 def test_how_much_of_anothers_swing_a_steady_unit_can_make_up(mw, swing_mw, fraction):
     times_s, swing = np.array([0, 10, 40]), np.array([0, swing_mw, 0])
     assert travel(mw, mw, helps=True).fraction_of([(0, mw), (40, mw)], times_s, swing) == fraction
+
+
+@pytest.mark.parametrize(("to_mw", "swing_mw", "fraction"), [(230, -20, 5 / 20), (170, 20, 10 / 20)])
+def test_a_unit_on_the_move_has_only_the_rest_of_its_ramp_for_a_swing(to_mw, swing_mw, fraction):
+    times_s, swing = np.array([0, 10, 40]), np.array([0, swing_mw, 0])
+    assert travel(210, to_mw, helps=True).fraction_of([(0, 210), (40, to_mw)], times_s, swing) == fraction
 
 
 def test_a_unit_that_is_held_or_is_itself_crossing_makes_up_for_nothing():

@@ -114,6 +114,12 @@ def test_a_set_that_is_slow_to_start_spares_the_next_one_a_start():
     assert running(250, A, genset("B", 20, start_time="30s"), C) == "ABC"
 
 
+def test_the_least_output_of_a_set_that_is_starting_counts_against_the_next():
+    # With C, the three would give 170 MW at the least.
+    slow = genset("B", 1, p_min=20, p_max=20, start_time="30s")
+    assert running(130, genset("A", 10, p_min=90, running=True), slow, genset("C", 30, p_min=60)) == "AB"
+
+
 def test_a_set_that_its_node_may_start_comes_before_one_that_needs_the_operator():
     assert running(150, A, B, C, advises="B") == "AC"
 
@@ -135,6 +141,11 @@ def test_a_set_starts_for_the_reserve_alone():
 @pytest.mark.parametrize(("load_mw", "sets"), [(182, "ACB"), (181, "AB"), (91, "AB"), (90, "A")])
 def test_sets_stop_dearest_first_while_the_rest_have_a_tenth_to_spare(load_mw, sets):
     assert running(load_mw, A, C_ON, B_ON) == sets
+
+
+def test_the_dearest_is_the_dearest_for_each_mwh_and_not_for_each_hour():
+    units = genset("B", 20, p_max=200, running=True), genset("C", 30, running=True)
+    assert running(80, *units) == "B"
 
 
 def test_the_rest_must_have_that_tenth_beside_the_reserve():
