@@ -85,7 +85,6 @@ class Connection:
         self._call: Call | None = None
         self._session: _Session | None = None
         self._watched: socket.socket | None = None
-        self._holds_line = False
         self._endpoint = 0
         self._untried = 0
         self._unconfirmed: dict[int | None, Sequence[str]] = {}
@@ -133,12 +132,9 @@ class Connection:
     def _queue(self) -> None:
         self._dialler.queue(self._take_line)
 
-    def _take_line(self) -> bool:
-        if self.stage != "waiting":
-            return False
-        self.stage, self._holds_line = "dialling", True
+    def _take_line(self) -> None:
+        self.stage = "dialling"
         self._after(0, self._dial)
-        return True
 
     def _dial(self) -> None:
         endpoints = self._dialler.endpoints()
@@ -208,7 +204,7 @@ class Connection:
 
     def _come_up(self) -> None:
         self.stage, self._up_since_s = "up", time.monotonic()
-        self._free_line()
+        self._dialler.release(self._take_line)
         self._after(self._keepalive_s / KEEPALIVE_CHECKS, self._keep_alive)
         self._report(self.failure)
 
@@ -288,12 +284,7 @@ class Connection:
         if self._session:
             self._session.stream.sock.close()
         self._call = self._session = None
-        self._free_line()
-
-    def _free_line(self) -> None:
-        if self._holds_line:
-            self._holds_line = False
-            self._dialler.release()
+        self._dialler.release(self._take_line)
 
     def _await(self, sock: socket.socket, events: int) -> None:
         if sock is self._watched:

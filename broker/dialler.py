@@ -6,7 +6,7 @@ import socket
 import ssl
 import threading
 import time
-from collections import deque
+from collections import OrderedDict
 from collections.abc import Callable, Generator
 from selectors import EVENT_READ, EVENT_WRITE
 from typing import Any
@@ -30,8 +30,8 @@ class Dialler:
     def __init__(self, address: BrokerAddress) -> None:
         self.address = address
         self._tls = tls_context(address) if address.tls else None
-        self._calls = 0
-        self._queue: deque[Callable[[], bool]] = deque()
+        self._waiting: OrderedDict[Callable[[], None], None] = OrderedDict()
+        self._calling: set[Callable[[], None]] = set()
         self._found: list[Endpoint] | OSError | None = None
         self._next_lookup_s = 0.0
         try:
@@ -47,13 +47,15 @@ class Dialler:
             threading.Thread(target=self._look_up, name="broker lookup", daemon=True).start()
         return self._found
 
-    def queue(self, start: Callable[[], bool]) -> None:
-        """Call `start` when a line is free. If it returns True, it holds the line until `release`."""
-        self._queue.append(start)
+    def queue(self, start: Callable[[], None]) -> None:
+        """Call `start` when a line is free. It holds the line until `release`."""
+        self._waiting[start] = None
         self._serve()
 
-    def release(self) -> None:
-        self._calls -= 1
+    def release(self, start: Callable[[], None]) -> None:
+        """Give up its line or its place in the queue, if it has either."""
+        self._waiting.pop(start, None)
+        self._calling.discard(start)
         self._serve()
 
     def call(self, endpoint: Endpoint, patience_s: float) -> Call:
@@ -84,8 +86,10 @@ class Dialler:
         return sock
 
     def _serve(self) -> None:
-        while self._queue and self._calls < CALLS_AT_ONCE:
-            self._calls += self._queue.popleft()()
+        while self._waiting and len(self._calling) < CALLS_AT_ONCE:
+            start, _ = self._waiting.popitem(last=False)
+            self._calling.add(start)
+            start()
 
     def _resolve(self, flags: int = 0) -> list[Endpoint]:
         found = socket.getaddrinfo(self.address.host, self.address.port, type=socket.SOCK_STREAM, flags=flags)

@@ -12,10 +12,9 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from meritmesh.errors import InputError
 from meritmesh.plant.simulated import SimulatedPlant
 from unit_node.plants.line import silence_pymodbus
-from unit_node.plants.register_map import STICK, TRIP
 from unit_node.plants.simulator_registers import PlantRegisters, read_registers
 
-__all__ = ["DEVICE_ID", "STICK", "TRIP", "PlantSimulator", "RegisterBlock", "read_registers"]
+__all__ = ["DEVICE_ID", "PlantSimulator", "RegisterBlock", "read_registers"]
 
 DEVICE_ID = 1
 

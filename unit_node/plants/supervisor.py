@@ -15,6 +15,7 @@ from meritmesh.units.unit import Unit
 from unit_node.plants.driver import Driver, DriverSettings, PlantError, Startable
 
 CLOSE_S = 2.0
+"""How long `close` waits for a driver that hangs."""
 
 
 class Supervisor:

@@ -14,8 +14,8 @@ from tests.support.modbus import Clock, RegisterBank, gateway, serial_line, tcp
 from tests.support.waiting import wait_until
 from unit_node.plants import Measurement, PlantError, Ramp, Startable, Supervisor
 from unit_node.plants.modbus import ModbusPlant, ModbusRtuSettings
-from unit_node.plants.register_map import LOCAL
-from unit_node.plants.simulator import STICK, TRIP, PlantSimulator, read_registers
+from unit_node.plants.register_map import LOCAL, STICK, TRIP
+from unit_node.plants.simulator import PlantSimulator, read_registers
 
 UNIT = Unit(id="G1", p_min=10, p_max=100, cost={"linear": 1})
 MAP = {"setpoint": {"address": 0}, "output": {"address": 2}, "running": None}
