@@ -3,7 +3,7 @@
 import asyncio
 import threading
 from contextlib import ExitStack
-from typing import Protocol, Self
+from typing import Self
 
 from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusBaseServer, ModbusSerialServer, ModbusTcpServer
@@ -13,6 +13,7 @@ from meritmesh.errors import InputError
 from meritmesh.plant.simulated import SimulatedPlant
 from unit_node.plants.line import silence_pymodbus
 from unit_node.plants.simulator_registers import PlantRegisters, read_registers
+from unit_node.plants.simulator_sunspec import SunSpecRegisters
 
 __all__ = ["DEVICE_ID", "PlantSimulator", "RegisterBlock", "read_registers"]
 
@@ -20,16 +21,8 @@ DEVICE_ID = 1
 
 _READS, _WRITES = (3, 4), (6, 16)
 
-
-class RegisterBlock(Protocol):
-    """Holding registers that follow one another from `address`."""
-
-    address: int
-
-    def read(self, *, frozen: bool, no_value: bool) -> list[int]:
-        """All of them. `frozen` keeps the measurements as they were, and `no_value` blanks the output."""
-
-    def write(self, words: dict[int, int]) -> ExcCodes | None: ...
+RegisterBlock = PlantRegisters | SunSpecRegisters
+"""Holding registers that follow one another from its `address`."""
 
 
 class PlantSimulator:
@@ -107,4 +100,5 @@ class PlantSimulator:
         return None
 
     def _read(self, block: RegisterBlock) -> list[int]:
+        """`frozen` keeps the measurements as they were, and `no_value` blanks the output."""
         return block.read(frozen=self._own.frozen, no_value=self._own.no_value)
