@@ -1,17 +1,21 @@
-"""A site's own certificate authority."""
+"""A site's own certificate authority, and the keys and certificates that it gives to the bundles.
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+A key is never replaced, unless its certificate has been revoked.
+"""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Self
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from controller.provision.ledger import AUTHORITY, Ledger
+from controller.provision.output import Output
 from meritmesh.errors import InputError
 from meritmesh.files.text import read_bytes
 
@@ -24,30 +28,11 @@ MAX_PEM_BYTES = 1_000_000
 
 Key = ec.EllipticCurvePrivateKey
 _PEM = serialization.Encoding.PEM
+_KEY, _CERTIFICATE = f"{AUTHORITY}/ca.key", f"{AUTHORITY}/ca.crt"
 
 
-def new_key() -> Key:
-    return ec.generate_private_key(ec.SECP256R1())
-
-
-def pem(item: Key | x509.Certificate | x509.CertificateRevocationList) -> str:
-    if isinstance(item, Key):
-        return item.private_bytes(
-            _PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-        ).decode()
+def _pem(item: x509.Certificate | x509.CertificateRevocationList) -> str:
     return item.public_bytes(_PEM).decode()
-
-
-def read_key(path: Path) -> Key:
-    try:
-        key = serialization.load_pem_private_key(read_bytes(path, MAX_PEM_BYTES), None)
-    except InputError:
-        raise
-    except (ValueError, TypeError):
-        key = None
-    if not isinstance(key, Key):
-        raise InputError(f"{path} is not a key that meritmesh made. Restore it, or move it away.")
-    return key
 
 
 def read_certificate(path: Path) -> x509.Certificate | None:
@@ -58,79 +43,111 @@ def read_certificate(path: Path) -> x509.Certificate | None:
         return None
 
 
-def serial(certificate: x509.Certificate) -> str:
+def _serial(certificate: x509.Certificate | x509.RevokedCertificate) -> str:
     return f"{certificate.serial_number:x}"
 
 
-@dataclass(frozen=True, slots=True)
 class Authority:
-    key: Key
-    certificate: x509.Certificate
+    """It is founded with the site, which then has no ledger."""
 
-    @classmethod
-    def found(cls, now: datetime) -> Self:
-        key = new_key()
-        mark = x509.SubjectKeyIdentifier.from_public_key(key.public_key()).digest.hex()[:8]
-        name = _name(f"meritmesh authority {mark}")
-        builder = _builder(name, name, key, now, AUTHORITY_LIFE, is_authority=True)
-        return cls(key, builder.sign(key, hashes.SHA256()))
+    def __init__(self, output: Output, ledger: Ledger | None, now: datetime) -> None:
+        self._output, self._now = output, now
+        self.issued = dict(ledger.issued) if ledger else {}
+        self.revoked = list(ledger.revoked) if ledger else []
+        self._key = key = self._key_in(_KEY)
+        self._identifier = x509.AuthorityKeyIdentifier.from_issuer_public_key(key.public_key())
+        certificate = read_certificate(output.folder / _CERTIFICATE)
+        if ledger is None:
+            mark = x509.SubjectKeyIdentifier.from_public_key(key.public_key()).digest.hex()[:8]
+            name = _name(f"meritmesh authority {mark}")
+            certificate = _builder(name, name, key, now, is_authority=True).sign(key, hashes.SHA256())
+            output.put(_CERTIFICATE, _pem(certificate))
+        if certificate is None or certificate.public_key() != key.public_key():
+            raise InputError(
+                f"{output.folder / AUTHORITY} has lost its ca.key or ca.crt. Put them back, "
+                "or provision into a new folder and replace every bundle."
+            )
+        self._certificate = certificate
 
-    def issue(self, user: str, key: Key, hosts: Sequence[str], now: datetime) -> x509.Certificate:
+    def keep_only(self, users: Collection[str]) -> None:
+        """Revoke every certificate of every other user."""
+        for user in [user for user in self.issued if user not in users]:
+            self.revoked += self.issued.pop(user)
+
+    def grant(self, bundle: str, user: str, hosts: Sequence[str] = ()) -> None:
+        """With `hosts` the bundle is a broker's, which also gets the list of revoked certificates."""
+        output, stem = self._output, f"{bundle}/{'broker' if hosts else 'client'}"
+        certificate = read_certificate(output.folder / f"{stem}.crt")
+        if certificate and _serial(certificate) in self.revoked and output.has(f"{stem}.key"):
+            output.move(f"{stem}.key", f"{AUTHORITY}/revoked/{_serial(certificate)}.key")
+        key = self._key_in(f"{stem}.key")
+        if certificate is None or not self._stands_by(certificate, key, hosts):
+            certificate = self._issue(user, key, hosts)
+            output.put(f"{stem}.crt", _pem(certificate))
+        self.issued[user] = tuple(dict.fromkeys([*self.issued.get(user, ()), _serial(certificate)]))
+        output.put(f"{bundle}/ca.crt", _pem(self._certificate))
+        if hosts and not self._has_listed(output.folder / bundle / "ca.crl"):
+            output.put(f"{bundle}/ca.crl", _pem(self._revocation_list()))
+
+    def _key_in(self, name: str) -> Key:
+        """The key in this file, or a new one if there is no such file."""
+        if not self._output.has(name):
+            new = ec.generate_private_key(ec.SECP256R1())
+            written = new.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+            self._output.put(name, written.decode())
+            return new
+        path = self._output.folder / name
+        stored = read_bytes(path, MAX_PEM_BYTES)
+        with suppress(ValueError, TypeError):
+            if isinstance(key := serialization.load_pem_private_key(stored, None), Key):
+                return key
+        raise InputError(f"{path} is not a key that meritmesh made. Restore it, or move it away.")
+
+    def _issue(self, user: str, key: Key, hosts: Sequence[str]) -> x509.Certificate:
         """With `hosts` a broker's, and else a client's. Neither can pass for the other."""
         purpose = ExtendedKeyUsageOID.SERVER_AUTH if hosts else ExtendedKeyUsageOID.CLIENT_AUTH
         builder = (
-            _builder(_name(user), self.certificate.subject, key, now, CERTIFICATE_LIFE, is_authority=False)
+            _builder(_name(user), self._certificate.subject, key, self._now, is_authority=False)
             .add_extension(x509.ExtendedKeyUsage([purpose]), critical=False)
-            .add_extension(self._identifier(), critical=False)
+            .add_extension(self._identifier, critical=False)
         )
         if hosts:
             builder = builder.add_extension(_alternative_names(hosts), critical=False)
-        return builder.sign(self.key, hashes.SHA256())
+        return builder.sign(self._key, hashes.SHA256())
 
-    def stands_by(self, certificate: x509.Certificate, key: Key, hosts: Sequence[str], now: datetime) -> bool:
-        """Whether a certificate is still as `issue` would make it, and has time left."""
-        names = [
-            each.value
-            for each in certificate.extensions
-            if isinstance(each.value, x509.SubjectAlternativeName)
-        ]
+    def _stands_by(self, certificate: x509.Certificate, key: Key, hosts: Sequence[str]) -> bool:
+        """Whether a certificate is still as `_issue` would make it, and has time left."""
+        extensions = (each.value for each in certificate.extensions)
+        names = [each for each in extensions if isinstance(each, x509.SubjectAlternativeName)]
+        renew_at = certificate.not_valid_after_utc - RENEW_WITHIN
         return (
-            certificate.issuer == self.certificate.subject
+            certificate.issuer == self._certificate.subject
             and certificate.public_key() == key.public_key()
-            and certificate.not_valid_before_utc <= now <= certificate.not_valid_after_utc - RENEW_WITHIN
+            and certificate.not_valid_before_utc <= self._now <= renew_at
             and names == ([_alternative_names(hosts)] if hosts else [])
         )
 
-    def revocation_list(self, serials: Iterable[str]) -> x509.CertificateRevocationList:
+    def _revocation_list(self) -> x509.CertificateRevocationList:
         """It lasts as long as the authority, since a broker whose list has run out refuses everyone."""
-        start = self.certificate.not_valid_before_utc
-        builder = (
-            x509.CertificateRevocationListBuilder()
-            .issuer_name(self.certificate.subject)
-            .last_update(start)
-            .next_update(self.certificate.not_valid_after_utc)
-            .add_extension(self._identifier(), critical=False)
-        )
-        for number in serials:
+        start, end = self._certificate.not_valid_before_utc, self._certificate.not_valid_after_utc
+        builder = x509.CertificateRevocationListBuilder(self._certificate.subject, start, end)
+        for number in self.revoked:
             entry = x509.RevokedCertificateBuilder(int(number, 16), start)
             builder = builder.add_revoked_certificate(entry.build())
-        return builder.sign(self.key, hashes.SHA256())
+        return builder.add_extension(self._identifier, critical=False).sign(self._key, hashes.SHA256())
 
-    def has_listed(self, path: Path, serials: Iterable[str]) -> bool:
-        """Whether the file is our revocation list, with just these certificates."""
+    def _has_listed(self, path: Path) -> bool:
+        """Whether the file is our revocation list, with just the certificates that are revoked."""
         try:
             listed = x509.load_pem_x509_crl(read_bytes(path, 100 * MAX_PEM_BYTES))
         except ValueError:
             return False
-        numbers = {f"{entry.serial_number:x}" for entry in listed}
-        return listed.is_signature_valid(self.key.public_key()) and numbers == set(serials)
-
-    def _identifier(self) -> x509.AuthorityKeyIdentifier:
-        return x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key())
+        numbers = set(map(_serial, listed))
+        return listed.is_signature_valid(self._key.public_key()) and numbers == set(self.revoked)
 
 
 def _builder(
-    subject: x509.Name, issuer: x509.Name, key: Key, now: datetime, life: timedelta, *, is_authority: bool
+    subject: x509.Name, issuer: x509.Name, key: Key, now: datetime, *, is_authority: bool
 ) -> x509.CertificateBuilder:
     usage = x509.KeyUsage(
         digital_signature=not is_authority,
@@ -146,7 +163,7 @@ def _builder(
     return (
         x509.CertificateBuilder(issuer, subject, key.public_key(), x509.random_serial_number())
         .not_valid_before(now.astimezone(UTC) - CLOCK_SLACK)
-        .not_valid_after(now.astimezone(UTC) + life)
+        .not_valid_after(now.astimezone(UTC) + (AUTHORITY_LIFE if is_authority else CERTIFICATE_LIFE))
         .add_extension(x509.BasicConstraints(is_authority, 0 if is_authority else None), critical=True)
         .add_extension(usage, critical=True)
         .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)

@@ -9,9 +9,9 @@ from broker.access import CONTROLLER, FORECAST, METER, REPLAY, VIEWER, site_rule
 from broker.address import BrokerAddress
 from broker.topics import short_slug
 from controller.provision import services
+from controller.provision.authority import Authority
 from controller.provision.choices import Wishes, choose
 from controller.provision.configurations import controller_yaml, node_yaml
-from controller.provision.credentials import Credentials
 from controller.provision.drafts import Draft
 from controller.provision.ledger import LEDGER, Choices, Ledger, read_ledger
 from controller.provision.output import Output
@@ -54,35 +54,35 @@ def _provision(case: Case, folder: Path, wishes: Wishes, now: datetime) -> Provi
     if wishes.plant_port is not None and wishes.plant_port + len(graph) > 65_536:
         raise InputError(f"--plant-sim {wishes.plant_port} leaves too few ports for {len(graph):,} units.")
     output = Output(folder, ledger.written if ledger else {})
-    credentials = Credentials(output, ledger, now)
+    authority = Authority(output, ledger, now)
     rules = site_rules(choices.site, graph, choices.demand_topic, choices.outside)
     brokers = dict(zip(BROKER_BUNDLES, map(BrokerAddress.parse, choices.brokers), strict=False))
-    credentials.keep_only({*rules, *(f"site.{bundle}" for bundle in brokers)})
+    authority.keep_only({*rules, *(f"site.{bundle}" for bundle in brokers)})
 
     folders = _folders(graph, ledger.folders if ledger else {})
     for agent in configs_of(case, graph):
         bundle = folders[agent.unit.id]
         port = None if wishes.plant_port is None else wishes.plant_port + agent.rank
-        credentials.grant(bundle, unit_user(agent.unit.id))
+        authority.grant(bundle, unit_user(agent.unit.id))
         output.merge(f"{bundle}/node.yaml", node_yaml(agent, choices, len(graph), port))
-        output.merge(f"{bundle}/meritmesh-node.service", services.node_service())
+        output.merge(f"{bundle}/meritmesh-node.service", services.NODE_SERVICE)
     for user, bundle in ROLES.items():
         if user in rules:
-            credentials.grant(bundle, user)
+            authority.grant(bundle, user)
     output.merge("controller/controller.yaml", controller_yaml(case, choices, wishes.initial_mw))
-    output.merge("controller/meritmesh-controller.service", services.controller_service())
+    output.merge("controller/meritmesh-controller.service", services.CONTROLLER_SERVICE)
     for bundle, address in brokers.items():
-        credentials.grant(bundle, f"site.{bundle}", list(dict.fromkeys([address.host, *LOOPBACK_NAMES])))
+        authority.grant(bundle, f"site.{bundle}", list(dict.fromkeys([address.host, *LOOPBACK_NAMES])))
         output.merge(f"{bundle}/acl", Draft({f"user {user}": entry for user, entry in rules.items()}))
         output.merge(f"{bundle}/mosquitto.conf", services.mosquitto_conf(address))
-        output.merge(f"{bundle}/meritmesh-broker.service", services.broker_service())
+        output.merge(f"{bundle}/meritmesh-broker.service", services.BROKER_SERVICE)
 
     changed = tuple(dict.fromkeys(name.rpartition("/")[0] for name in output.changes))
     entries = Ledger(
         choices=choices,
         folders=folders,
-        issued=credentials.issued,
-        revoked=tuple(credentials.revoked),
+        issued=authority.issued,
+        revoked=tuple(authority.revoked),
         written=output.written,
     )
     output.put(LEDGER, entries.model_dump_json(indent=1))

@@ -1,5 +1,6 @@
 """From the options and the ledger to the site as it is to be."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -46,8 +47,9 @@ class _HasTopology(Model):
 
 def choose(case: Case, wishes: Wishes, ledger: Ledger | None) -> tuple[Case, Choices]:
     """The case without the units that are shut out, and the options in force."""
-    before = ledger.choices if ledger else None
-    shut_out = _shut_out(case, wishes, ledger)
+    defaults = Choices.model_construct(site=case.name, brokers=(DEFAULT_BROKER,), topology="mesh")
+    before, members = (ledger.choices, ledger.folders) if ledger else (defaults, {})
+    shut_out = _shut_out(case, wishes, before, members)
     case = _without(case, shut_out)
     low_mw, high_mw = range_mw(case)
     if wishes.initial_mw is not None and not low_mw <= wishes.initial_mw <= high_mw:
@@ -56,25 +58,23 @@ def choose(case: Case, wishes: Wishes, ledger: Ledger | None) -> tuple[Case, Cho
         )
     outside = wishes.outside
     if outside is None:
-        outside = tuple(unit for unit in (before.outside if before else ()) if unit in case.ids)
+        outside = tuple(unit for unit in before.outside if unit in case.ids)
     for unit in set(outside).difference(case.ids):
         raise InputError(f"--outside {unit}: the site has no such unit.")
-    topology = _topology(wishes.topology) if wishes.topology else before.topology if before else "mesh"
+    topology = _topology(wishes.topology) if wishes.topology else before.topology
     if not isinstance(topology, str):
         topology = tuple(pair for pair in topology if not set(pair) & set(shut_out))
-    topic = wishes.meter_topic
     return case, Choices(
-        site=_site(wishes.site if wishes.site is not None else before.site if before else case.name),
-        brokers=_brokers(wishes.brokers or (before.brokers if before else (DEFAULT_BROKER,))),
+        site=_site(before.site if wishes.site is None else wishes.site),
+        brokers=_brokers(wishes.brokers or before.brokers),
         topology=topology,
-        meter_topic=_meter_topic(topic) if topic is not None else before.meter_topic if before else None,
+        meter_topic=before.meter_topic if wishes.meter_topic is None else _meter_topic(wishes.meter_topic),
         outside=outside,
         shut_out=shut_out,
     )
 
 
-def _shut_out(case: Case, wishes: Wishes, ledger: Ledger | None) -> tuple[str, ...]:
-    members, already = (ledger.folders, ledger.choices.shut_out) if ledger else ({}, ())
+def _shut_out(case: Case, wishes: Wishes, before: Choices, members: Collection[str]) -> tuple[str, ...]:
     for unit in wishes.shut_out:
         if unit not in members and unit not in case.ids:
             raise InputError(f"--shut-out {unit}: neither the case nor the site has such a unit.")
@@ -83,7 +83,8 @@ def _shut_out(case: Case, wishes: Wishes, ledger: Ledger | None) -> tuple[str, .
     for unit in wishes.admit:
         if unit not in case.ids:
             raise InputError(f"--admit {unit}: the case has no such unit.")
-    shut_out = tuple(unit for unit in dict.fromkeys((*already, *wishes.shut_out)) if unit not in wishes.admit)
+    named = dict.fromkeys((*before.shut_out, *wishes.shut_out))
+    shut_out = tuple(unit for unit in named if unit not in wishes.admit)
     accounted_for = {*case.ids, *shut_out}
     if missing := [unit for unit in members if unit not in accounted_for]:
         raise InputError(

@@ -5,7 +5,6 @@ from broker.settings import is_loopback
 from controller.provision.drafts import Draft
 from meritmesh.limits import MAX_MESSAGE_BYTES
 
-PROGRAMS = "/opt/meritmesh/bin"
 BUNDLES = "/etc/meritmesh"
 BROKER_BUNDLE = "/etc/mosquitto/conf.d/meritmesh"
 """Ubuntu's AppArmor profile lets Mosquitto read below conf.d, and not in /etc/meritmesh. The package's own
@@ -52,16 +51,29 @@ WantedBy=multi-user.target
 """
 _OUR_PROGRAM = """\
 User=meritmesh
-ExecStart={programs}/{command} --wait inf
+ExecStart=/opt/meritmesh/bin/{command} --wait inf
 # Bad input stays bad.
 RestartPreventExitStatus=2
-"""
+{folders}"""
 _BROKER_PROGRAM = f"""\
 User=mosquitto
 WorkingDirectory={BROKER_BUNDLE}
 ExecStart=/usr/sbin/mosquitto -c mosquitto.conf
 ExecReload=/bin/kill -HUP $MAINPID
 LimitNOFILE=65536"""
+_NODE_PROGRAM = _OUR_PROGRAM.format(
+    command=f"meritmesh-node {BUNDLES}/node/node.yaml",
+    # The GPIO library makes a pipe in the working directory.
+    folders="RuntimeDirectory=meritmesh-node\nWorkingDirectory=/run/meritmesh-node",
+)
+_CONTROLLER_PROGRAM = _OUR_PROGRAM.format(
+    command=f"meritmesh controller {BUNDLES}/controller/controller.yaml --out /var/lib/meritmesh",
+    folders="StateDirectory=meritmesh",
+)
+
+NODE_SERVICE = Draft({}, _SERVICE.format(description="meritmesh node", own=_NODE_PROGRAM))
+CONTROLLER_SERVICE = Draft({}, _SERVICE.format(description="meritmesh controller", own=_CONTROLLER_PROGRAM))
+BROKER_SERVICE = Draft({}, _SERVICE.format(description="Mosquitto for a meritmesh site", own=_BROKER_PROGRAM))
 
 
 def mosquitto_conf(address: BrokerAddress) -> Draft:
@@ -70,25 +82,3 @@ def mosquitto_conf(address: BrokerAddress) -> Draft:
     listener = f"listener {address.port} {host}" if is_loopback(host) else f"listener {address.port}"
     head = _MOSQUITTO_HEAD.format(folder=BROKER_BUNDLE, packet_bytes=MAX_MESSAGE_BYTES + 4096)
     return Draft({"listener": f"{listener}\n"}, head, _MOSQUITTO_TAIL)
-
-
-def node_service() -> Draft:
-    start = _OUR_PROGRAM.format(programs=PROGRAMS, command=f"meritmesh-node {BUNDLES}/node/node.yaml")
-    # The GPIO library makes a pipe in the working directory.
-    return _service(
-        "meritmesh node", f"{start}RuntimeDirectory=meritmesh-node\nWorkingDirectory=/run/meritmesh-node"
-    )
-
-
-def controller_service() -> Draft:
-    command = f"meritmesh controller {BUNDLES}/controller/controller.yaml --out /var/lib/meritmesh"
-    start = _OUR_PROGRAM.format(programs=PROGRAMS, command=command)
-    return _service("meritmesh controller", f"{start}StateDirectory=meritmesh")
-
-
-def broker_service() -> Draft:
-    return _service("Mosquitto for a meritmesh site", _BROKER_PROGRAM)
-
-
-def _service(description: str, own: str) -> Draft:
-    return Draft({}, _SERVICE.format(description=description, own=own))
