@@ -8,8 +8,8 @@ import math
 import threading
 import time
 from collections import Counter, deque
-from dataclasses import dataclass
 from itertools import takewhile
+from operator import attrgetter
 from typing import Any
 
 from controller.historian.rows import log_entry
@@ -28,41 +28,47 @@ PAST_GAP_S = 60.0
 STALE_S = 3.0
 """A control loop that is silent for this long counts as stalled."""
 
+BALANCE_GAP_S = 1.0
+"""Between the measured totals of a fleet that is steady."""
 
-@dataclass(frozen=True, slots=True)
-class Vitals:
-    """What the health and metrics routes need."""
+_Series = deque[tuple[int, dict[str, Any]]]
+"""Entries, each with the version that added it."""
 
-    age_s: float
-    stalled: bool
-    snapshot: Snapshot | None
-    dispatch: Dispatch | None
-    planned: Planned | None
-    statuses: Counter[str]
-    seconds_total: float
-    alarms: list[Listed]
+_totals = attrgetter("demand_mw", "generation_mw")
 
 
 class Board:
+    """Any thread may read its public attributes."""
+
     def __init__(self, info: RunInfo) -> None:
         self.info = info
         self.version = 1
         self.closed = False
         self._lock = threading.Lock()
         self._changed = {"fleet": 1, "dispatch": 1, "alarms": 1, "rounds": 1, "plan": 1}
-        self._series: dict[str, deque[tuple[int, dict[str, Any]]]] = {
-            name: deque(maxlen=most) for name, most in KEPT.items()
-        }
-        self._snapshot: Snapshot | None = None
-        self._dispatch: Dispatch | None = None
-        self._planned: Planned | None = None
+        self._series = {name: _Series(maxlen=most) for name, most in KEPT.items()}
+        self.snapshot: Snapshot | None = None
+        self.dispatch: Dispatch | None = None
+        self.planned: Planned | None = None
         self._alarms = Annunciator()
         self._convergence = Convergence()
-        self._statuses: Counter[str] = Counter()
-        self._seconds_total = 0.0
+        self.statuses: Counter[str] = Counter()
+        self.seconds_total = 0.0
         self._heard_s = time.monotonic()
         self._sampled_s = 0.0
         self._past_s = -math.inf
+
+    @property
+    def silence_s(self) -> float:
+        return max(time.monotonic() - self._heard_s, 0.0)
+
+    @property
+    def at_s(self) -> float:
+        return self.snapshot.at_s if self.snapshot else 0.0
+
+    @property
+    def is_stalled(self) -> bool:
+        return self.silence_s > STALE_S
 
     def notify(self, record: Record) -> None:
         with self._lock:
@@ -74,11 +80,11 @@ class Board:
             elif isinstance(record, Snapshot):
                 self._take_snapshot(record)
             elif isinstance(record, Planned):
-                self._planned, self._changed["plan"] = record, self.version
+                self.planned, self._changed["plan"] = record, self.version
             elif isinstance(record, Dispatch):
-                self._dispatch, self._changed["dispatch"] = record, self.version
-                self._statuses[record.result.status] += 1
-                self._seconds_total += record.result.seconds
+                self.dispatch, self._changed["dispatch"] = record, self.version
+                self.statuses[record.result.status] += 1
+                self.seconds_total += record.result.seconds
                 self._series["trend"].append((self.version, views.trend_point(record, time.time())))
             else:
                 self._series["log"].append((self.version, log_entry(record, time.time())))
@@ -92,64 +98,49 @@ class Board:
             alarms = self._alarms.acknowledge(key)
             self.version += 1
             self._changed["alarms"] = self.version
-            at_s = self._snapshot.at_s if self._snapshot else 0.0
-        return [Action(max(at_s, alarm.at_s), f"Acknowledged: {alarm.text}") for alarm in alarms]
+        return [Action(max(self.at_s, alarm.at_s), f"Acknowledged: {alarm.text}") for alarm in alarms]
 
     def frame(self, since: int = 0) -> dict[str, Any]:
         """The parts that changed after version `since`. From 0, that is everything."""
         with self._lock:
             frame: dict[str, Any] = {"format": 1, "version": self.version, "time": time.time()}
-            frame["stalled"] = time.monotonic() - self._heard_s > STALE_S
+            frame["stalled"] = self.is_stalled
             changed = {part for part, version in self._changed.items() if version > since}
             frame |= {name: _newer(series, since) for name, series in self._series.items()}
             if "alarms" in changed:
                 frame["alarms"] = self._alarms.by_urgency()
             if "rounds" in changed:
                 frame["rounds"] = self._convergence.traces()
-            snapshot, dispatch, planned = self._snapshot, self._dispatch, self._planned
+            snapshot, dispatch, planned = self.snapshot, self.dispatch, self.planned
         # Work that grows with the fleet is done outside the lock, where the control loop never waits for it.
         if since == 0:
             frame["run"] = views.run_view(self.info) | {"kept": KEPT}
         if "fleet" in changed:
             frame["fleet"] = snapshot and views.fleet_view(snapshot, self.info.graph)
         if "dispatch" in changed:
-            frame["dispatch"] = dispatch and views.dispatch_view(dispatch)
+            frame["dispatch"] = dispatch and dispatch.to_dict() | {"gap": dispatch.result.gap}
         if "plan" in changed:
             frame["plan"] = planned and views.plan_view(planned)
         return frame
 
-    def vitals(self) -> Vitals:
+    def alarms(self) -> list[Listed]:
         with self._lock:
-            age_s = time.monotonic() - self._heard_s
-            return Vitals(
-                age_s,
-                age_s > STALE_S,
-                self._snapshot,
-                self._dispatch,
-                self._planned,
-                self._statuses.copy(),
-                self._seconds_total,
-                self._alarms.by_urgency(),
-            )
+            return self._alarms.by_urgency()
 
     def _take_snapshot(self, snapshot: Snapshot) -> None:
-        before, self._snapshot = self._snapshot, snapshot
+        before, self.snapshot = self.snapshot, snapshot
         self._changed["fleet"] = self.version
-        if self._dispatch is None:
+        if self.dispatch is None:
             return  # While the nodes join, their total is not yet the fleet's.
         # A replay may jump far ahead, and it is the snapshot before the jump that stands for that time.
-        if self._planned and before and snapshot.at_s > max(before.at_s, self._past_s + PAST_GAP_S):
+        if self.planned and before and snapshot.at_s > max(before.at_s, self._past_s + PAST_GAP_S):
             self._past_s = before.at_s
             self._series["past"].append((self.version, views.past_point(before)))
         steady = before is not None and _totals(before) == _totals(snapshot)
-        if not steady or (not snapshot.paused and self._heard_s - self._sampled_s >= 1.0):
+        if not steady or (not snapshot.paused and self._heard_s - self._sampled_s >= BALANCE_GAP_S):
             self._sampled_s = self._heard_s
             self._series["balance"].append((self.version, views.balance_point(snapshot, time.time())))
 
 
-def _totals(snapshot: Snapshot) -> tuple[float | None, float]:
-    return snapshot.demand_mw, snapshot.generation_mw
-
-
-def _newer(series: deque[tuple[int, dict[str, Any]]], since: int) -> list[dict[str, Any]]:
+def _newer(series: _Series, since: int) -> list[dict[str, Any]]:
     return [entry for _, entry in takewhile(lambda item: item[0] > since, reversed(series))][::-1]

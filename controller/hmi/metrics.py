@@ -1,60 +1,57 @@
 """The controller's state in Prometheus's text format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import get_args
 
-from controller.hmi.board import Vitals
+from controller.hmi.board import Board
 from meritmesh.control.records import Snapshot, UnitView
 from meritmesh.model.channels import channels_of
 from meritmesh.model.results import Status
 from meritmesh.model.states import AT_REST
 
 CONTENT_TYPE = "text/plain; version=0.0.4"
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
-Samples = dict[str, float | None]
-"""Values by what follows the metric's name: its labels, or nothing."""
+Samples = Mapping[str, float | None]
+"""Values by their labels, as those follow the metric's name."""
 
 
-def render_metrics(vitals: Vitals) -> str:
+def render_metrics(board: Board) -> str:
     lines = []
-    for name, meaning, samples in _metrics(vitals):
+    for name, meaning, figure in _metrics(board):
+        samples = figure if isinstance(figure, Mapping) else {"": figure}
         lines.append(f"# HELP meritmesh_{name} {meaning}")
         lines.append(f"# TYPE meritmesh_{name} {'counter' if name.endswith('_total') else 'gauge'}")
-        lines += [
-            f"meritmesh_{name}{key} {float(value)}" for key, value in samples.items() if value is not None
-        ]
+        lines += [f"meritmesh_{name}{key} {float(each)}" for key, each in samples.items() if each is not None]
     return "\n".join(lines) + "\n"
 
 
-def _metrics(vitals: Vitals) -> Iterator[tuple[str, str, Samples]]:
-    by_status: Samples = {_labels(status=status): vitals.statuses[status] for status in get_args(Status)}
+def _metrics(board: Board) -> Iterator[tuple[str, str, Samples | float | None]]:
+    alarms = board.alarms()
+    by_status = {_labels(status=status): board.statuses[status] for status in get_args(Status)}
     yield "dispatches_total", "Dispatches ended.", by_status
-    yield "dispatch_seconds_total", "Wall time spent dispatching.", {"": vitals.seconds_total}
-    yield "loop_silence_seconds", "Time since the control loop last reported.", {"": vitals.age_s}
-    yield "alarms_active", "Alarms that have not ended.", {"": sum(a.active for a in vitals.alarms)}
-    waiting = sum(not alarm.acknowledged for alarm in vitals.alarms)
-    yield "alarms_unacknowledged", "Alarms that wait for an operator.", {"": waiting}
-    if vitals.dispatch:
-        result = vitals.dispatch.result
-        yield "last_dispatch_seconds", "The last dispatch's wall time.", {"": result.seconds}
-        yield (
-            "imbalance_megawatts",
-            "The imbalance of the last dispatch's setpoints.",
-            {"": result.imbalance_mw},
-        )
-        yield "cost_dollars_per_hour", "The last dispatch's fuel cost.", {"": result.cost}
-        yield "gap_dollars_per_hour", "The last dispatch's proven gap.", {"": result.gap}
-        yield "price_dollars_per_megawatt_hour", "The last dispatch's marginal price.", {"": result.price}
-    if fleet := vitals.snapshot:
+    yield "dispatch_seconds_total", "Wall time spent dispatching.", board.seconds_total
+    yield "loop_silence_seconds", "Time since the control loop last reported.", board.silence_s
+    yield "alarms_active", "Alarms that have not ended.", sum(a.active for a in alarms)
+    waiting = sum(not alarm.acknowledged for alarm in alarms)
+    yield "alarms_unacknowledged", "Alarms that wait for an operator.", waiting
+    if board.dispatch:
+        result = board.dispatch.result
+        yield "last_dispatch_seconds", "The last dispatch's wall time.", result.seconds
+        yield "imbalance_megawatts", "The imbalance of the last dispatch's setpoints.", result.imbalance_mw
+        yield "cost_dollars_per_hour", "The last dispatch's fuel cost.", result.cost
+        yield "gap_dollars_per_hour", "The last dispatch's proven gap.", result.gap
+        yield "price_dollars_per_megawatt_hour", "The last dispatch's marginal price.", result.price
+    if fleet := board.snapshot:
         for name, channel in channels_of(Snapshot).items():
-            yield channel.metric, channel.meaning, {"": getattr(fleet, name)}
-        yield "standing_by", "1 while another controller runs the site.", {"": fleet.standing_by}
-        yield "broker_up", "1 while the broker is connected.", {"": fleet.broker_up}
-        yield "missed_ticks_total", "Ticks that came during a dispatch.", {"": fleet.missed_ticks}
-        yield "dropped_messages_total", "Messages that were dropped.", {"": fleet.dropped_messages}
+            yield channel.metric, channel.meaning, getattr(fleet, name)
+        yield "standing_by", "1 while another controller runs the site.", fleet.standing_by
+        yield "broker_up", "1 while the broker is connected.", fleet.broker_up
+        yield "missed_ticks_total", "Ticks that came during a dispatch.", fleet.missed_ticks
+        yield "dropped_messages_total", "Messages that were dropped.", fleet.dropped_messages
         yield from _unit_metrics(fleet)
-    if vitals.planned:
-        yield "plan_cost_dollars", "The latest plan's cost over its horizon.", {"": vitals.planned.plan.cost}
+    if board.planned:
+        yield "plan_cost_dollars", "The latest plan's cost over its horizon.", board.planned.plan.cost
 
 
 def _unit_metrics(fleet: Snapshot) -> Iterator[tuple[str, str, Samples]]:
@@ -69,7 +66,4 @@ def _unit_metrics(fleet: Snapshot) -> Iterator[tuple[str, str, Samples]]:
 
 
 def _labels(**values: str) -> str:
-    def escaped(value: str) -> str:
-        return value.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
-
-    return "{" + ",".join(f'{name}="{escaped(value)}"' for name, value in values.items()) + "}"
+    return "{" + ",".join(f'{name}="{value.translate(_ESCAPES)}"' for name, value in values.items()) + "}"

@@ -2,21 +2,10 @@
 
 import json
 from dataclasses import MISSING, dataclass, fields
-from functools import cache
 
 from pydantic import TypeAdapter, ValidationError
 
-from meritmesh.control.commands import (
-    Command,
-    Pause,
-    Redispatch,
-    SetDemand,
-    SetLink,
-    SetMethod,
-    SetMode,
-    SetSpeed,
-    SetUnit,
-)
+from meritmesh.control import commands
 from meritmesh.errors import InputError
 from meritmesh.model.quantities import POWER
 
@@ -28,17 +17,17 @@ class Acknowledge:
     key: str | None
 
 
-OperatorOrder = Command | Acknowledge
+OperatorOrder = commands.Command | Acknowledge
 
 ORDERS: dict[str, type[OperatorOrder]] = {
-    "set_demand": SetDemand,
-    "redispatch": Redispatch,
-    "set_method": SetMethod,
-    "set_mode": SetMode,
-    "pause": Pause,
-    "set_speed": SetSpeed,
-    "set_link": SetLink,
-    "set_unit": SetUnit,
+    "set_demand": commands.SetDemand,
+    "redispatch": commands.Redispatch,
+    "set_method": commands.SetMethod,
+    "set_mode": commands.SetMode,
+    "pause": commands.Pause,
+    "set_speed": commands.SetSpeed,
+    "set_link": commands.SetLink,
+    "set_unit": commands.SetUnit,
     "acknowledge": Acknowledge,
 }
 
@@ -69,12 +58,7 @@ def parse_order(body: bytes) -> OperatorOrder:
             except ValueError as error:
                 raise InputError(f"{name}: {key}: {error}") from None
     try:
-        return _adapter(name).validate_json(json.dumps(given), strict=True)
+        return TypeAdapter(ORDERS[name]).validate_json(json.dumps(given), strict=True)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(": ".join([name, *map(str, first["loc"]), f"{first['msg']}."])) from None
-
-
-@cache
-def _adapter(name: str) -> TypeAdapter[OperatorOrder]:
-    return TypeAdapter(ORDERS[name])

@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -34,10 +34,12 @@ _encode = partial(to_json, inf_nan_mode="null")
 
 def build_app(board: Board, access: Access, controls: Controls, pages: OpenPages) -> Starlette:
     api = _Api(board, access, controls, pages)
-    files = [path for path in _STATIC.iterdir() if path.suffix in _MEDIA_TYPES]
+    files = {f"/static/{path.name}": path for path in _STATIC.iterdir() if path.suffix in _MEDIA_TYPES}
     routes = [
-        Route("/", _static(_STATIC / "index.html")),
-        *(Route(f"/static/{path.name}", _static(path)) for path in files),
+        Route(url, Response(path.read_bytes(), media_type=_MEDIA_TYPES[path.suffix]), methods=["GET"])
+        for url, path in {"/": _STATIC / "index.html", **files}.items()
+    ]
+    routes += [
         Route("/api/state", api.state),
         Route("/api/stream", api.stream),
         Route("/api/next", api.next_frame),
@@ -113,18 +115,17 @@ class _Api:
         return _json({"format": 1, "accepted": True}, 202)
 
     async def health(self, request: Request) -> Response:
-        vitals = self._board.vitals()
-        if vitals.snapshot is None:
+        if (fleet := self._board.snapshot) is None:
             status = "starting"
-        elif vitals.stalled:
+        elif self._board.is_stalled:
             status = "stalled"
         else:
-            status = "ok" if vitals.snapshot.broker_up else "no broker"
+            status = "ok" if fleet.broker_up else "no broker"
         return _json({"format": 1, "status": status}, 200 if status == "ok" else 503)
 
     async def metrics(self, request: Request) -> Response:
         self._admit_viewer(request)
-        return Response(metrics.render_metrics(self._board.vitals()), media_type=metrics.CONTENT_TYPE)
+        return Response(metrics.render_metrics(self._board), media_type=metrics.CONTENT_TYPE)
 
     def _admit_viewer(self, request: Request) -> None:
         if not self._access.may_view(request.headers):
@@ -153,17 +154,8 @@ async def _next_tick() -> None:
     await asyncio.sleep(FRAME_S - time.monotonic() % FRAME_S)
 
 
-def _static(path: Path) -> Callable[[Request], Awaitable[Response]]:
-    content = path.read_bytes()
-
-    async def serve(request: Request) -> Response:
-        return Response(content, media_type=_MEDIA_TYPES[path.suffix])
-
-    return serve
-
-
-def _json(value: object, status: int = 200) -> Response:
-    return Response(_encode(value), status, media_type="application/json")
+def _json(value: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(_encode(value), status, headers, media_type="application/json")
 
 
 def _unauthorised(what: str) -> HTTPException:
@@ -172,8 +164,5 @@ def _unauthorised(what: str) -> HTTPException:
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
-    if not isinstance(error, HTTPException):
-        return _json({"format": 1, "error": str(error)}, 400)
-    response = _json({"format": 1, "error": error.detail}, error.status_code)
-    response.headers.update(error.headers or {})
-    return response
+    refusal = error if isinstance(error, HTTPException) else HTTPException(400, str(error))
+    return _json({"format": 1, "error": refusal.detail}, refusal.status_code, refusal.headers)

@@ -61,8 +61,7 @@ def serve_hmi(
     token, stopping = load_token(token_file), threading.Event()
 
     def report(text: str, active: bool = True) -> None:
-        snapshot = board.vitals().snapshot
-        controls.post(Alarm(snapshot.at_s if snapshot else 0.0, ALARM_KEY, text, active))
+        controls.post(Alarm(board.at_s, ALARM_KEY, text, active))
 
     listener: socket.socket | None = None
     try:

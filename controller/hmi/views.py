@@ -67,23 +67,18 @@ def fleet_view(snapshot: Snapshot, graph: Graph) -> dict[str, Any]:
     }
 
 
-def dispatch_view(dispatch: Dispatch) -> dict[str, Any]:
-    return dispatch.to_dict() | {"gap": dispatch.result.gap}
-
-
 def trend_point(dispatch: Dispatch, time: float) -> dict[str, Any]:
     figures = {name: getattr(dispatch.result, name) for name in _TREND_FIELDS}
     return {"at_s": dispatch.at_s, "time": time, **figures}
 
 
 def balance_point(snapshot: Snapshot, time: float) -> dict[str, Any]:
-    delivered_mw = snapshot.generation_mw - snapshot.loss_mw
     charges = [view.soc for view in snapshot.units.values() if view.soc is not None]
     return {
         "at_s": snapshot.at_s,
         "time": time,
         "demand_mw": snapshot.demand_mw,
-        "delivered_mw": delivered_mw,
+        "delivered_mw": snapshot.generation_mw - snapshot.loss_mw,
         "imbalance_mw": snapshot.imbalance_mw,
         "reserve_mw": snapshot.reserve_mw,
         "charge": sum(charges) / len(charges) if charges else None,
@@ -93,6 +88,7 @@ def balance_point(snapshot: Snapshot, time: float) -> dict[str, Any]:
 def past_point(snapshot: Snapshot) -> dict[str, Any]:
     """What has happened, in the terms of `plan_view`."""
     units = snapshot.units
+    drawn = units if len(units) <= MOST_DRAWN_UNITS else {}
     totals = dict.fromkeys(_BANDS, 0.0)
     for view in units.values():
         totals[_band(view.kind)] += view.measured_mw
@@ -100,9 +96,7 @@ def past_point(snapshot: Snapshot) -> dict[str, Any]:
         "at_s": snapshot.at_s,
         "demand_mw": snapshot.demand_mw,
         "soc": [(unit, view.soc) for unit, view in units.items() if view.soc is not None],
-        "running": [u for u, view in units.items() if is_running(view)]
-        if len(units) <= MOST_DRAWN_UNITS
-        else [],
+        "running": [unit for unit, view in drawn.items() if is_running(view)],
     }
 
 
