@@ -44,9 +44,8 @@ def open_record(folder: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _begin(path: Path, mode: str, stack: ExitStack) -> sqlite3.Connection:
-    database = stack.enter_context(
-        closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True))
-    )
+    uri = f"{path.resolve().as_uri()}?mode={mode}"
+    database = stack.enter_context(closing(sqlite3.connect(uri, uri=True)))
     database.row_factory = sqlite3.Row
     database.execute("PRAGMA temp_store = MEMORY")
     database.execute("BEGIN")

@@ -11,10 +11,10 @@ from pathlib import Path
 from controller.historian.energy import EnergyMeter
 from controller.historian.folder import claim, write_scenario
 from controller.historian.reading import open_record
-from controller.historian.rows import read_last_dispatch
-from controller.historian.sampler import Sampler, lead_up
+from controller.historian.rows import Stored, read_last_dispatch
+from controller.historian.sampler import Sampled, Sampler, lead_up
 from controller.historian.schema import DATABASE, SCENARIO
-from controller.historian.store import Store, Stored
+from controller.historian.store import Store
 from meritmesh.control.records import Alarm, Dispatch, Event, Record, Round, RunInfo, Snapshot
 from meritmesh.errors import InputError
 
@@ -83,10 +83,7 @@ class Historian:
 
     def close(self, failed: bool = False) -> None:
         """A run that `failed` before its first dispatch is removed, so that its folder can be used again."""
-        for sample in self._sampler.finish():
-            self._queue(sample, sample.time)
-        if period := self._energy.finish():
-            self._queue(period)
+        self._queue(*self._sampler.finish(), self._energy.finish())
         try:
             self._commit()
         except (sqlite3.Error, OSError, InputError) as error:
@@ -109,15 +106,13 @@ class Historian:
 
     def _measure(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
-        for sample in self._sampler.pick(snapshot, time.time()):
-            self._queue(sample, sample.time)
-        if period := self._energy.add(snapshot):
-            self._queue(period)
+        self._queue(*self._sampler.pick(snapshot, time.time()), self._energy.add(snapshot))
 
-    def _queue(self, record: Stored, when: float | None = None) -> None:
-        self._unused &= not isinstance(record, Dispatch)
-        self._dropped += len(self._backlog) == self._backlog.maxlen
-        self._backlog.append((when or time.time(), record))
+    def _queue(self, *records: Stored | None) -> None:
+        for record in filter(None, records):
+            self._unused &= not isinstance(record, Dispatch)
+            self._dropped += len(self._backlog) == self._backlog.maxlen
+            self._backlog.append((record.time if isinstance(record, Sampled) else time.time(), record))
 
     def _flush(self, now_s: float) -> None:
         try:

@@ -14,6 +14,9 @@ from meritmesh.model.results import Result
 from meritmesh.planning.result import Planned
 from meritmesh.version import __version__
 
+Stored = Dispatch | Event | Alarm | Action | Planned | Sampled | MeteredPeriod
+Row = dict[str, Any]
+
 _FIELD_OF_COLUMN = {
     "setpoint_mw": "setpoints",
     "measured_mw": "measured",
@@ -21,11 +24,6 @@ _FIELD_OF_COLUMN = {
     "available_mw": "available",
 }
 """The columns of `setpoints` that are not named as their fields are."""
-
-
-def insert(database: sqlite3.Connection, table: str, row: dict[str, Any]) -> int:
-    """Add a row and return its id."""
-    return database.execute(_insertion(table), _cells(table, row)).lastrowid or 0
 
 
 def insert_start(database: sqlite3.Connection, info: RunInfo, time: float) -> int:
@@ -42,16 +40,35 @@ def insert_start(database: sqlite3.Connection, info: RunInfo, time: float) -> in
         "units": [asdict(unit) for unit in info.units],
         "graph": info.graph,
     }
-    start = insert(database, "starts", row)
+    start = _insert(database, "starts", row)
     if info.scenario is not None:
-        insert(database, "scenarios", {"start": start, "document": info.scenario})
+        _insert(database, "scenarios", {"start": start, "document": info.scenario})
     return start
 
 
-def insert_dispatch(database: sqlite3.Connection, start: int, time: float, dispatch: Dispatch) -> None:
+def insert_record(database: sqlite3.Connection, start: int, time: float, record: Stored) -> None:
+    stamp = {"start": start, "time": time, "at_s": record.at_s}
+    match record:
+        case Dispatch():
+            _insert_dispatch(database, stamp, record)
+        case Planned():
+            _insert_plan(database, stamp, record)
+        case Sampled(snapshot=snapshot):
+            units = [_values(snapshot.units[unit]) | stamp | {"unit": unit} for unit in record.units]
+            _insert_all(database, "measurements", units)
+            if record.has_totals:
+                totals = _values(snapshot) | {"available_mw": available_mw(snapshot)}
+                _insert(database, "balance", totals | stamp)
+        case MeteredPeriod():
+            units = [_values(counts) | stamp | {"unit": unit} for unit, counts in record.units.items()]
+            _insert_all(database, "energy", units)
+        case _:
+            _insert(database, "log", log_entry(record, time) | stamp)
+
+
+def _insert_dispatch(database: sqlite3.Connection, stamp: Row, dispatch: Dispatch) -> None:
     values = _values(dispatch.result) | _values(dispatch)
-    stamp = {"id": None, "start": start, "time": time}
-    number = insert(database, "dispatches", values | stamp | {"gap": dispatch.result.gap})
+    number = _insert(database, "dispatches", values | stamp | {"id": None, "gap": dispatch.result.gap})
     by_unit = {column: values.get(field) or {} for column, field in _unit_columns().items()}
     units = [
         {"dispatch": number, "position": position, "unit": unit}
@@ -61,24 +78,9 @@ def insert_dispatch(database: sqlite3.Connection, start: int, time: float, dispa
     _insert_all(database, "setpoints", units)
 
 
-def insert_sample(database: sqlite3.Connection, start: int, time: float, sample: Sampled) -> None:
-    snapshot = sample.snapshot
-    stamp = {"start": start, "time": time, "at_s": snapshot.at_s}
-    units = [_values(snapshot.units[unit]) | stamp | {"unit": unit} for unit in sample.units]
-    _insert_all(database, "measurements", units)
-    if sample.has_totals:
-        insert(database, "balance", _values(snapshot) | stamp | {"available_mw": available_mw(snapshot)})
-
-
-def insert_energy(database: sqlite3.Connection, start: int, time: float, period: MeteredPeriod) -> None:
-    stamp = {"start": start, "time": time, "at_s": period.at_s}
-    units = [_values(counts) | stamp | {"unit": unit} for unit, counts in period.units.items()]
-    _insert_all(database, "energy", units)
-
-
-def insert_plan(database: sqlite3.Connection, start: int, time: float, planned: Planned) -> None:
+def _insert_plan(database: sqlite3.Connection, stamp: Row, planned: Planned) -> None:
     plan, figures = planned.plan, _values(planned.plan)
-    number = insert(database, "plans", figures | _values(planned) | {"start": start, "time": time})
+    number = _insert(database, "plans", figures | _values(planned) | stamp)
     by_step = {name: figures[name] for name in tables()["plan_steps"] if name in figures}
     by_step["available_mw"] = [sum(mw) for mw in zip(*planned.available_mw.values(), strict=True)]
     by_unit: dict[str, Mapping[str, Sequence[object]]] = {
@@ -114,7 +116,7 @@ def read_last_dispatch(database: sqlite3.Connection) -> Dispatch | None:
     return Dispatch(**_arguments(Dispatch, values))
 
 
-def log_entry(record: Event | Alarm | Action, time: float) -> dict[str, Any]:
+def log_entry(record: Event | Alarm | Action, time: float) -> Row:
     """A line of the log, as the historian stores it and the HMI shows it."""
     key: str | None = None
     unit: str | None = None
@@ -128,7 +130,12 @@ def log_entry(record: Event | Alarm | Action, time: float) -> dict[str, Any]:
     return {"time": time, "at_s": record.at_s, "type": kind, "key": key, "unit": unit, "text": record.text}
 
 
-def _insert_all(database: sqlite3.Connection, table: str, rows: list[dict[str, Any]]) -> None:
+def _insert(database: sqlite3.Connection, table: str, row: Row) -> int:
+    """Add a row and return its id."""
+    return database.execute(_insertion(table), _cells(table, row)).lastrowid or 0
+
+
+def _insert_all(database: sqlite3.Connection, table: str, rows: list[Row]) -> None:
     if rows:
         database.executemany(_insertion(table), [_cells(table, row) for row in rows])
 
@@ -139,11 +146,11 @@ def _unit_columns() -> dict[str, str]:
     return {column: _FIELD_OF_COLUMN.get(column, column) for column in figures}
 
 
-def _values(record: Any) -> dict[str, Any]:
+def _values(record: Any) -> Row:
     return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
-def _arguments(kind: type[Result | Dispatch], values: dict[str, Any]) -> dict[str, Any]:
+def _arguments(kind: type[Result | Dispatch], values: Row) -> Row:
     """A field that was not stored, as in a row from before its column, is left to its default."""
     required = {f.name for f in fields(kind) if f.default is MISSING and f.default_factory is MISSING}
     stored = {f.name for f in fields(kind) if values.get(f.name) not in (None, {})}
@@ -156,7 +163,7 @@ def _insertion(table: str) -> str:
     return f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
 
 
-def _cells(table: str, row: dict[str, Any]) -> list[Any]:
+def _cells(table: str, row: Row) -> list[Any]:
     cells = [(row.get(name), column.type) for name, column in tables()[table].items()]
     return [
         json.dumps(value, ensure_ascii=False) if declared == "JSON TEXT" and value is not None else value
@@ -164,7 +171,7 @@ def _cells(table: str, row: dict[str, Any]) -> list[Any]:
     ]
 
 
-def _decode(table: str, row: sqlite3.Row) -> dict[str, Any]:
+def _decode(table: str, row: sqlite3.Row) -> Row:
     values = {}
     for name, column in tables()[table].items():
         value = row[name]

@@ -64,9 +64,8 @@ class Sampler:
             last = self._last[2]
             samples += self._take([key for key in last if self._is_corner(key, last[key], readings.get(key))])
         self._last = snapshot, time, readings
-        return samples + self._take(
-            [k for k in readings if snapshot.finished or self._is_due(k, readings[k])]
-        )
+        due = [key for key in readings if snapshot.finished or self._is_due(key, readings[key])]
+        return samples + self._take(due)
 
     def finish(self) -> list[Sampled]:
         """What has not been stored of the last snapshot."""

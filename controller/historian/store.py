@@ -7,14 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.historian import rows
-from controller.historian.energy import MeteredPeriod
-from controller.historian.sampler import Sampled
 from controller.historian.schema import DATABASE, migrate, stored_format, tables
-from meritmesh.control.records import Action, Alarm, Dispatch, Event, RunInfo
+from meritmesh.control.records import RunInfo
 from meritmesh.errors import InputError
-from meritmesh.planning.result import Planned
-
-Stored = Dispatch | Event | Alarm | Action | Planned | Sampled | MeteredPeriod
 
 LOCK_WAIT_S = 0.05
 """How long the control loop may wait for another program's lock."""
@@ -49,20 +44,11 @@ class Store:
             database.close()
             raise
 
-    def write(self, records: Iterable[tuple[float, Stored]], until_s: float) -> None:
+    def write(self, records: Iterable[tuple[float, rows.Stored]], until_s: float) -> None:
         """Commit records, each with its Unix time."""
         with self._database as database:
             for when, record in records:
-                if isinstance(record, Dispatch):
-                    rows.insert_dispatch(database, self._start, when, record)
-                elif isinstance(record, Sampled):
-                    rows.insert_sample(database, self._start, when, record)
-                elif isinstance(record, MeteredPeriod):
-                    rows.insert_energy(database, self._start, when, record)
-                elif isinstance(record, Planned):
-                    rows.insert_plan(database, self._start, when, record)
-                else:
-                    rows.insert(database, "log", {"start": self._start, **rows.log_entry(record, when)})
+                rows.insert_record(database, self._start, when, record)
             database.execute("UPDATE starts SET until_s = ? WHERE id = ?", (until_s, self._start))
 
     def prune(self, before: float) -> bool:
@@ -75,9 +61,8 @@ class Store:
                 batch = PRUNE_PARENTS.get(table, PRUNE_ROWS)
                 # The newest row stays: a site resumes from its last dispatch.
                 old = f"SELECT id FROM {table} WHERE time < ? AND id < (SELECT max(id) FROM {table}) LIMIT ?"
-                deleted += database.execute(
-                    f"DELETE FROM {table} WHERE id IN ({old})", (before, batch)
-                ).rowcount
+                deletion = database.execute(f"DELETE FROM {table} WHERE id IN ({old})", (before, batch))
+                deleted += deletion.rowcount
         return deleted > 0
 
     def close(self, until_s: float) -> None:
