@@ -64,7 +64,7 @@ def plan(
             result = planner.plan(loaded, seed=seed, deadline_s=deadline_s, progress=progress)
         else:
             from controller.replay.live import LiveOptions, parse_broker
-            from controller.replay.plan_over_broker import plan_over_broker
+            from controller.replay.runner import plan_over_broker
 
             live = LiveOptions(brokers=[parse_broker(broker)], site=f"plan-{secrets.token_hex(4)}")
             seeded = loaded if seed is None else replace(loaded, seed=seed)

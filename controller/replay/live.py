@@ -2,6 +2,7 @@
 
 import math
 import os
+import secrets
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -12,9 +13,9 @@ from broker.address import BrokerAddress
 from broker.check import check_broker
 from broker.link import MqttReactor
 from broker.private import PrivateBroker
+from broker.stream import Retained
 from broker.topics import Topics
 from controller.network import MqttNetwork
-from controller.replay.controller_watch import ControllerWatch
 from controller.replay.workers import WorkerProcess
 from meritmesh.agent.config import configs_of
 from meritmesh.errors import InputError, UnreachableError
@@ -67,11 +68,8 @@ def check_outside(scenario: LoadedScenario, outside: frozenset[str]) -> None:
             beyond_reach = outside.issuperset(change.units)
         else:
             # A link is cut where it is received, and cutting either direction takes it down.
-            cut = (
-                Conditions().after(change, scenario.graph).cut
-                if change.kind.startswith(("link", "part"))
-                else ()
-            )
+            is_cut = change.kind.startswith(("link", "part"))
+            cut = Conditions().after(change, scenario.graph).cut if is_cut else ()
             beyond_reach = any(b in outside and (a in outside or (b, a) not in cut) for a, b in cut)
         if beyond_reach:
             raise InputError(
@@ -90,10 +88,8 @@ class LiveRig:
         reactor: MqttReactor,
     ):
         self.brokers = len(options.brokers)
-        self.addresses = [
-            each.address if isinstance(each, PrivateBroker) else each for each in options.brokers
-        ]
-        self.network = MqttNetwork(reactor, self.addresses, Topics(options.site), overheard)
+        addresses = [each.address if isinstance(each, PrivateBroker) else each for each in options.brokers]
+        self.network = MqttNetwork(reactor, addresses, Topics(options.site), overheard)
         self._options, self._reactor = options, reactor
         self._fired: list[Change] = []
         self._down: set[int] = set()
@@ -110,7 +106,7 @@ class LiveRig:
             starts = {config.unit.id: kind_of(config.unit).first_reading() for config in part}
             assignment = Assignment(
                 options.site,
-                self.addresses,
+                addresses,
                 part,
                 starts,
                 scenario.behaviours,
@@ -188,12 +184,19 @@ def open_rig(
 
 
 def _refuse_rival(reactor: MqttReactor, options: LiveOptions, timing: Timing) -> None:
-    """Outside nodes may belong to a site that is running."""
+    """Outside nodes may belong to a running site, and two controllers would undo each other's dispatches."""
+    heard: list[bytes] = []
+    ruled_out_at, give_up_at = math.inf, time.monotonic() + 10 * timing.dead_s
+
+    def listen_afresh() -> None:
+        nonlocal ruled_out_at
+        ruled_out_at = time.monotonic() + timing.dead_s
+
     addresses = [each for each in options.brokers if isinstance(each, BrokerAddress)]
-    rival = ControllerWatch(reactor, addresses, Topics(options.site), timing)
-    give_up_at = time.monotonic() + 10 * timing.dead_s
-    while not rival.is_ruled_out and time.monotonic() < give_up_at:
+    name, topic = f"watch-{secrets.token_hex(8)}", Topics(options.site).controller
+    link = reactor.open(name, addresses, [topic], lambda _, payload: heard.append(payload), listen_afresh)
+    while time.monotonic() < min(give_up_at, ruled_out_at if link.connected else math.inf):
         reactor.poll(0.05)
-        if rival.is_heard:
+        if not all(isinstance(payload, Retained) for payload in heard):
             raise InputError(f"A controller is running site {options.site}. Stop it before a replay.")
-    rival.link.close()
+    link.close()

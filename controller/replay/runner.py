@@ -1,10 +1,10 @@
-"""A replay with all that it needs around it: its rig, its control room and its listeners."""
+"""A scenario played, or planned over a broker, with all that it needs: its rig and its control room."""
 
 import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from broker.private import PrivateBroker
@@ -14,8 +14,11 @@ from controller.network import sample
 from controller.replay.live import LiveOptions, check_outside, open_rig
 from meritmesh.control.loop import Network
 from meritmesh.control.records import Listener, RunInfo
-from meritmesh.errors import InputError
+from meritmesh.errors import InputError, UnreachableError
 from meritmesh.methods import is_installed
+from meritmesh.planning.forecasts.forecast import Present
+from meritmesh.planning.forecasts.scenarios import hindsight_of
+from meritmesh.planning.result import Plan
 from meritmesh.playback.fault_injector import START_S, Rig
 from meritmesh.playback.pace import Pace
 from meritmesh.playback.replay import Replay, commands_for, outlines_of
@@ -25,6 +28,9 @@ from meritmesh.simulation.network import VirtualNetwork
 
 OUTSIDE_START_S = 120.0
 """How long someone has to start the outside nodes."""
+
+SHORTEST_DEADLINE_S = 1e-3
+"""A request's deadline must be above 0."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -106,3 +112,35 @@ def _info(scenario: LoadedScenario, options: RunOptions) -> RunInfo:
         case=scenario.case,
         scenario=scenario.to_document() if options.room.out else None,
     )
+
+
+def plan_over_broker(
+    scenario: LoadedScenario,
+    live: LiveOptions,
+    deadline_s: float | None,
+    progress: Callable[[float], None],
+    say: Callable[[str], None],
+) -> Plan:
+    """One plan for the whole scenario, by real nodes."""
+    scenario = replace(scenario, changes=(), behaviours={}, meter=None, look_ahead=None)
+    timing, step_s = Timing.for_fleet(len(scenario.graph)), scenario.interval_s
+    steps = round(scenario.duration_s / step_s)
+    forecast = hindsight_of(scenario).forecast(Present(0.0, 0.0, {}), step_s, steps)
+    if deadline_s is not None:
+        deadline_s = max(deadline_s, SHORTEST_DEADLINE_S)
+    with open_rig(scenario, live, timing) as (rig, warnings):
+        for line in warnings:
+            say(line)
+        replay = Replay(scenario, rig.network, rig, commands_for(scenario), timing, Pace(), virtual=False)
+        replay.gather()
+        loop, planning = replay.loop, replay.loop.planning
+        request = loop.options.plan_request(len(scenario.graph), forecast, step_s)
+        planning.begin(replace(request, at_s=0.0, deadline_s=deadline_s), loop.network.now)
+        while job := planning.job:
+            progress(job.progress[0])
+            loop.step()
+    if not isinstance(planning.outcome, Plan):
+        raise UnreachableError(f"No plan was made. {planning.outcome}")
+    if missing := [unit for unit in scenario.graph if unit not in planning.outcome.setpoints]:
+        raise UnreachableError(f"The node of {missing[0]} was lost, and the plan would leave it out.")
+    return planning.outcome
