@@ -95,9 +95,8 @@ class ForecastTopic:
             message = ForecastMessage.model_validate(data)
         except ValidationError as error:
             first = error.errors()[0]
-            raise PeerError(
-                f"{'.'.join(map(str, first['loc']))[:80]!r}: {first['msg'][:200].rstrip('.')}"
-            ) from None
+            place = ".".join(map(str, first["loc"]))
+            raise PeerError(f"{place[:80]!r}: {first['msg'][:200].rstrip('.')}") from None
         if message.load_mw is None and not message.available_mw:
             raise PeerError("it has neither load_mw nor available_mw")
         for unit in message.available_mw:
@@ -115,7 +114,6 @@ def _joined(before: LoadCurve | None, seconds: Floats, mw: Floats, now: float) -
     """Tomorrow's forecast leaves the rest of today's in place."""
     if before is None or seconds[0] <= now:
         return LoadCurve(np.append(min(seconds[0], 0.0) - 1, seconds), np.append(math.nan, mw))
-    kept = slice(
-        max(int(before.seconds.searchsorted(now)) - 1, 0), int(before.seconds.searchsorted(seconds[0]))
-    )
+    first, last = before.seconds.searchsorted([now, seconds[0]])
+    kept = slice(max(first - 1, 0), last)
     return LoadCurve(np.append(before.seconds[kept], seconds), np.append(before.mw[kept], mw))

@@ -71,6 +71,5 @@ class SiteForecaster:
 
     def save(self) -> None:
         available = {unit: dict(series.slots) for unit, series in self._history.available.items()}
-        self._file.keep(
-            SavedHistory.model_construct(load=dict(self._history.load.slots), available=available)
-        )
+        load = dict(self._history.load.slots)
+        self._file.keep(SavedHistory.model_construct(load=load, available=available))

@@ -17,16 +17,15 @@ class ProfileDemand:
     is_known_ahead = True
     doubt_mw = 0.0
 
-    def __init__(
-        self, curve: LoadCurve, config: ControllerConfig, before: ProfilePosition | None, now: float
-    ) -> None:
+    def __init__(self, curve: LoadCurve, config: ControllerConfig, before: ProfilePosition | None) -> None:
         self._curve, self._repeat = curve, config.repeat
         self._start = config.load_start.timestamp() if config.load_start else None
         self._digest = hashlib.sha256(curve.seconds.tobytes() + curve.mw.tobytes()).hexdigest()[:16]
-        self._zero_at = now
+        self._ahead_s = 0.0
+        """How far the load had come when this life began."""
         if before is not None and before.digest == self._digest:
             downtime_s = time.time() - before.time
-            self._zero_at -= before.at_s + (downtime_s if 0 <= downtime_s <= CREDIBLE_DOWNTIME_S else 0.0)
+            self._ahead_s = before.at_s + (downtime_s if 0 <= downtime_s <= CREDIBLE_DOWNTIME_S else 0.0)
         self._mw: float | None = None
 
     def demand_mw(self, now: float) -> float | None:
@@ -43,14 +42,14 @@ class ProfileDemand:
         return "The load profile has ended, and the last demand stands." if self._has_ended(at_s) else None
 
     def place(self, now: float) -> ProfilePosition:
-        return ProfilePosition(digest=self._digest, at_s=now - self._zero_at, time=time.time())
+        return ProfilePosition(digest=self._digest, at_s=now + self._ahead_s, time=time.time())
 
-    def start_time(self, now: float) -> float:
-        """The Unix time of the load's time 0."""
-        return time.time() - (now - self._zero_at) if self._start is None else self._start
+    def start_time(self) -> float:
+        """The Unix time of the load's time 0, if asked as this life begins."""
+        return time.time() - self._ahead_s if self._start is None else self._start
 
     def _at_s(self, now: float) -> float:
-        at_s = now - self._zero_at if self._start is None else time.time() - self._start
+        at_s = now + self._ahead_s if self._start is None else time.time() - self._start
         length_s = self._curve.length_s
         return at_s % length_s if self._repeat and length_s and at_s >= 0 else at_s
 

@@ -15,10 +15,10 @@ from controller.control_room import ControlRoomSettings, open_control_room
 from controller.historian.folder import refusing
 from controller.network import MqttNetwork, sample
 from controller.site.config import ControllerSetup
-from controller.site.forecast_topic import ForecastTopic
 from controller.site.memory import MemoryFile
 from controller.site.meter import hear
-from controller.site.site import Site, outlines_of, site_commands
+from controller.site.site import Site, site_commands
+from meritmesh.control.command_queue import CommandQueue
 from meritmesh.control.demand import MeteredDemand
 from meritmesh.control.loop import ControlLoop
 from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Record, RunInfo
@@ -28,6 +28,9 @@ from meritmesh.version import __version__
 from unit_node.service import BrokerWatch, Stop, log, start_log
 
 TOKEN_FILE = "hmi-token"
+
+LOGGED_DECIMALS = 5
+"""Of the imbalance of a balanced dispatch, in MW. What is under 10 W is rounding."""
 
 
 def run_site(
@@ -47,7 +50,7 @@ def run_site(
     with ExitStack() as stack:
         reactor = stack.enter_context(MqttReactor())
         stop = Stop(reactor.wake)
-        room = stack.enter_context(open_control_room(settings, _info(setup), commands))
+        room = stack.enter_context(open_control_room(settings, _info(setup, commands), commands))
         if room.url:
             _announce(room.url, out / TOKEN_FILE)
         memory, last = MemoryFile(out), room.last_dispatch
@@ -59,8 +62,10 @@ def run_site(
         site = Site(setup, network, commands, memory, last)
         if isinstance(site.source, MeteredDemand):
             _listen_to_meter(setup, reactor, site.source, site.at_s)
-        if site.forecaster is not None and site.forecaster.topic is not None:
-            _listen_to_forecasts(setup, reactor, topics.forecast, site.forecaster.topic)
+        if site.forecaster is not None and (forecasts := site.forecaster.topic):
+            name, topic = f"forecast-{secrets.token_hex(6)}", topics.forecast
+            reactor.open(name, setup.brokers, [topic], lambda _, sent: forecasts.hear(sent, time.time()))
+            log.info("Listening for forecasts on %s.", topic)
         site.loop.reporter.listeners += [room, _Log(commands.capacity_mw), *listeners]
         while not stop():
             site.step()
@@ -94,16 +99,6 @@ def _listen_to_meter(
     link = reactor.open(f"meter-{secrets.token_hex(8)}", setup.meter_brokers, [topic], on_message, tell)
 
 
-def _listen_to_forecasts(
-    setup: ControllerSetup, reactor: MqttReactor, topic: str, heard: ForecastTopic
-) -> None:
-    def on_message(_topic: str, payload: bytes) -> None:
-        heard.hear(payload, time.time())
-
-    reactor.open(f"forecast-{secrets.token_hex(6)}", setup.brokers, [topic], on_message)
-    log.info("Listening for forecasts on %s.", topic)
-
-
 def _alarm_lost_brokers(loop: ControlLoop, link: Link) -> None:
     """The loop's own alarm is for the loss of all of them."""
     for state in link.states:
@@ -119,12 +114,12 @@ def _announce(url: str, token_file: Path) -> None:
         print(f"Open {url}", file=sys.stderr)
 
 
-def _info(setup: ControllerSetup) -> RunInfo:
+def _info(setup: ControllerSetup, commands: CommandQueue) -> RunInfo:
     config = setup.config
     return RunInfo(
         name=config.site,
         mode="site",
-        units=outlines_of(config),
+        units=tuple(commands.units.values()),
         graph=setup.graph,
         method=config.method,
         seed=config.seed,
@@ -139,17 +134,11 @@ class _Log:
     def notify(self, record: Record) -> None:
         match record:
             case Dispatch(trigger=trigger, result=result):
-                imbalance_mw = (
-                    result.imbalance_mw if result.status == "infeasible" else round(result.imbalance_mw, 5)
-                )
-                log.info(
-                    "Dispatch (%s): %s, %s, %s $/h, imbalance %s.",
-                    trigger,
-                    self._power(result.demand_mw),
-                    result.status,
-                    f"{result.cost:z,.2f}",
-                    self._power(imbalance_mw),
-                )
+                short = result.status == "infeasible"
+                imbalance_mw = result.imbalance_mw if short else round(result.imbalance_mw, LOGGED_DECIMALS)
+                demand, imbalance = self._power(result.demand_mw), self._power(imbalance_mw)
+                outcome = f"{demand}, {result.status}, {result.cost:z,.2f} $/h, imbalance {imbalance}"
+                log.info("Dispatch (%s): %s.", trigger, outcome)
             case Planned(trigger=trigger, plan=plan, forecast=forecast):
                 log.info("Plan (%s): %s, with the forecast from %s.", trigger, plan.status, forecast)
             case Alarm(active=True, text=text):

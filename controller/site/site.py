@@ -28,10 +28,6 @@ ALARMS_AFTER_S = 30.0
 """However long the wait for nodes is, those that are missing are named after this long."""
 
 
-def outlines_of(config: ControllerConfig) -> tuple[UnitOutline, ...]:
-    return tuple(UnitOutline(unit.id, unit.p_min, unit.p_max, unit.zones) for unit in config.units)
-
-
 def site_commands(config: ControllerConfig) -> CommandQueue:
     def check(command: Command) -> None:
         if not isinstance(command, SetDemand | SetMethod | SetMode | Redispatch):
@@ -39,7 +35,8 @@ def site_commands(config: ControllerConfig) -> CommandQueue:
                 "That command is for replays. A site takes a demand, a method, a mode or a redispatch."
             )
 
-    commands = CommandQueue(outlines_of(config), config.credible_mw)
+    outlines = [UnitOutline(unit.id, unit.p_min, unit.p_max, unit.zones) for unit in config.units]
+    commands = CommandQueue(outlines, config.credible_mw)
     commands.checks.insert(0, check)
     return commands
 
@@ -88,7 +85,7 @@ class Site:
         loop.triggers.regathering_until = network.now + min(config.wait_for_nodes, ALARMS_AFTER_S)
         self.forecaster: SiteForecaster | None = None
         if config.look_ahead is not None:
-            start = self.source.start_time(0.0) if isinstance(self.source, ProfileDemand) else time.time()
+            start = self.source.start_time() if isinstance(self.source, ProfileDemand) else time.time()
             self.forecaster = SiteForecaster(setup, memory.path.parent, start)
             loop.planning.schedule = LookAheadSchedule(
                 config.look_ahead.options(), self.forecaster, loop.fleet
@@ -96,10 +93,8 @@ class Site:
         loop.fleet.modes = {unit: order for unit, order in kept.modes.items() if unit in setup.graph}
         for unit, (running, since_time) in kept.run_times.items():
             if unit in setup.graph:
-                loop.fleet.run_times[unit] = (
-                    running,
-                    -math.inf if since_time is None else min(since_time - time.time(), 0),
-                )
+                from_s = -math.inf if since_time is None else min(since_time - time.time(), 0)
+                loop.fleet.run_times[unit] = running, from_s
         self._kept_orders = self._orders()
 
     def at_s(self) -> float:
@@ -120,10 +115,8 @@ class Site:
             self.remember()
         if loop.is_in_charge:
             unknown = self._never_heard()
-            text = (
-                f"{name_some(unknown)}: never heard, so the output is a guess and the balance may be wrong."
-            )
-            loop.reporter.alarms.set("never_heard", text if unknown else None)
+            text = "never heard, so the output is a guess and the balance may be wrong."
+            loop.reporter.alarms.set("never_heard", f"{name_some(unknown)}: {text}" if unknown else None)
 
     def close(self) -> None:
         self.remember()
@@ -178,7 +171,7 @@ def _open_demand(
     """The source, and the demand of the last life if it may still be true."""
     config, last_mw = setup.config, last.result.demand_mw if last else None
     if setup.load is not None:
-        return ProfileDemand(setup.load, config, kept.place, 0.0), last_mw
+        return ProfileDemand(setup.load, config, kept.place), last_mw
     meter = config.meter
     assert meter is not None
     # A record of release 1 does not say whether its meter ever spoke, but its demand does.
