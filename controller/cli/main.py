@@ -10,16 +10,15 @@ from typer.core import TyperGroup
 from controller.cli.campaign import campaign
 from controller.cli.console import err
 from controller.cli.contents import check, list_bundled, profile
-from controller.cli.controller import run_controller
 from controller.cli.convert import convert
 from controller.cli.dispatches import evaluate, solve
 from controller.cli.plan import plan
 from controller.cli.plant_sim import plant_sim
-from controller.cli.provision import provision
 from controller.cli.records import export, report
 from controller.cli.replays import demo, run
 from controller.cli.reproduce import reproduce
 from controller.cli.schema import schema
+from controller.cli.sites import provision, run_controller
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.version import __version__
 

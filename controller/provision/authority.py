@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from controller.provision.ledger import AUTHORITY, Ledger
+from controller.provision.choices import AUTHORITY, Ledger
 from controller.provision.output import Output
 from meritmesh.errors import InputError
 from meritmesh.files.text import read_bytes

@@ -10,10 +10,9 @@ from broker.address import BrokerAddress
 from broker.topics import short_slug
 from controller.provision import services
 from controller.provision.authority import Authority
-from controller.provision.choices import Wishes, choose
+from controller.provision.choices import LEDGER, Choices, Ledger, Wishes, choose, read_ledger
 from controller.provision.configurations import controller_yaml, node_yaml
 from controller.provision.drafts import Draft
-from controller.provision.ledger import LEDGER, Choices, Ledger, read_ledger
 from controller.provision.output import Output
 from meritmesh.agent.config import configs_of
 from meritmesh.case import Case

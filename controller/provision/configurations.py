@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from controller.provision.choices import Choices
 from controller.provision.drafts import YamlDraft, entry
-from controller.provision.ledger import Choices
 from controller.site.config import ControllerConfig
 from meritmesh.agent.config import AgentConfig
 from meritmesh.case import Case

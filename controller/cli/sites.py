@@ -1,4 +1,4 @@
-"""meritmesh provision"""
+"""meritmesh provision and controller: setting up a site, and running it."""
 
 import shlex
 from pathlib import Path
@@ -11,11 +11,14 @@ from controller.cli.console import err, print_json, print_notes
 from controller.cli.console import out as console
 from controller.cli.options import JsonFlag, argument, option
 from controller.cli.table_flags import with_table_flags
+from meritmesh.control.records import Dispatch, Record
 from meritmesh.errors import InputError
 from meritmesh.files.cases import read_case
+from meritmesh.files.document import read_document
 from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.model.durations import format_duration
 from meritmesh.model.topology import name_some
+from unit_node.daemon import WAIT_S
 
 if TYPE_CHECKING:
     from controller.provision.bundles import Provisioned
@@ -140,3 +143,39 @@ def _joining(done: "Provisioned") -> list[str]:
         f"Dispatch pauses in step 3, until the controller hears {added} or its wait_for_nodes is over "
         f"({wait} by default). Meanwhile the units cover a trip, but do not follow the demand.",
     ]
+
+
+class _JsonLines:
+    def notify(self, record: Record) -> None:
+        if isinstance(record, Dispatch):
+            print_json(record.to_dict())
+
+
+def run_controller(
+    config: Annotated[Path, argument("CONFIG", "The controller.yaml of a site.")],
+    out: Annotated[
+        Path | None, option("DIR", "Record there, in place of the configuration's folder.")
+    ] = None,
+    hmi_address: Annotated[
+        str | None, option("HOST:PORT", "Serve the HMI there, whatever CONFIG says.")
+    ] = None,
+    wait: Annotated[
+        float, option("SECONDS", "How long a broker may take to answer at the start, or inf.")
+    ] = WAIT_S,
+    json: JsonFlag = False,
+) -> None:
+    """Run a site's scheduler, historian and HMI, until SIGTERM or Ctrl-C.
+
+    \b
+    Examples:
+      meritmesh controller site/controller/controller.yaml
+      meritmesh controller controller.yaml --out /var/lib/meritmesh --wait inf
+    """
+    from controller.site.config import controller_setup
+    from controller.site.runner import run_site
+
+    if not wait >= 0:
+        raise InputError(f"--wait {wait:g}: give 0 seconds or more, or inf.")
+    setup = controller_setup(read_document(config))
+    out = out or config.parent / setup.config.out
+    run_site(setup, out, hmi_address or setup.config.hmi, wait, [_JsonLines()] if json else [])
