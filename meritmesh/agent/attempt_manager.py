@@ -69,7 +69,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         timing: Timing,
         emit: Callable[[Correspondence], None],
     ) -> None:
-        self.phase = Phase.IDLE
+        self.phase, self.busy = Phase.IDLE, False
         self.request: Asked | None = None
         self.wire: ReliableWire | None = None
         """The last attempt's, kept after it ends so that its commit can be repeated and confirmed."""
@@ -110,10 +110,6 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
     @property
     def attempt_id(self) -> AttemptId | None:
         return self.wire.attempt if self.wire else None
-
-    @property
-    def busy(self) -> bool:
-        return self.phase is Phase.ATTEMPTING or self.phase is Phase.WAITING
 
     @property
     def wake_at(self) -> float:
@@ -215,6 +211,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
     def _follow(self, step: Step) -> None:
         """Every step ends the attempt or the wait that was under way."""
         self.phase = TRANSITIONS[self.phase].get(step, self.phase)
+        self.busy = self.phase in _BEGUN.values()
         self._port = self._program = self.awaiting = None
         self.stand_at = math.inf
 

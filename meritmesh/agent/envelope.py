@@ -18,6 +18,7 @@ from meritmesh.agent.config import AgentConfig
 from meritmesh.agent.latch import ZoneLatch
 from meritmesh.agent.offer import Offer, Outlook
 from meritmesh.model.allowed import AllowedSet, Interval
+from meritmesh.model.curves import Surcharge
 from meritmesh.model.plant import Ramp, Reading
 from meritmesh.model.states import AT_REST, UnitState
 from meritmesh.model.tolerances import ROUNDING_MW
@@ -95,29 +96,36 @@ class OperatingEnvelope:
         window = self._window(outlook, outputs)
         if leaves and (departure := self._departure(window, outputs, at_s)):
             return departure
-        order = self._order(leaves)
+        order, ramp = self._order(leaves), Limit.between("held by its ramp", *window)
         planned = self.timetable.guidance(at_s, outlook.horizon_s, condition.soc) if self.timetable else None
-        offer = self._priced(outlook, planned, narrowed(outputs, order), dispatched=not order, runs=runs)
-        limits = [*order, *limits, *crossing, *self._rating, Limit.between("held by its ramp", *window)]
-        allowed = offer.unlatched.within(*window)
-        if order or not allowed:
+        unlatched = narrowed(outputs, order)
+        allowed = unlatched.within(*window)
+        is_free = bool(allowed) and not order
+        if not allowed:
             # It has no choice but to head for where it may be, as fast as it can.
-            reach = limits[-1].outputs if outlook.may_cross else outputs.within(*window)
-            allowed = allowed or AllowedSet.only(
-                reach.nearest(offer.unlatched.nearest(outlook.from_mw or 0.0))
-            )
-            return replace(offer, allowed=allowed, preferred=allowed, limits=limits)
-        soft = self._soft_limits(outlook, planned)
-        settled = narrowed(outputs, soft)
+            reach = ramp.outputs if outlook.may_cross else ramp.narrow(outputs)
+            allowed = AllowedSet.only(reach.nearest(unlatched.nearest(outlook.from_mw or 0.0)))
+        soft = self._soft_limits(outlook, planned) if is_free else []
+        settled = narrowed(unlatched, soft)
         preferred = allowed.towards(settled.low, settled.high) if planned else settled.within(*window)
-        ends_mw = window if outlook.may_cross else ()
-        return replace(
-            offer,
+        ends_mw = window if is_free and outlook.may_cross else ()
+        surcharge = self._surcharge(outlook, planned)
+        move_cost = outlook.move_cost if self.unit.move_cost is None else self.unit.move_cost
+        return Offer(
+            cost=self.curve.plus(surcharge) if surcharge else self.curve,
             allowed=allowed,
             preferred=preferred or allowed,
             settled=settled,
+            unlatched=unlatched,
             entries=tuple(mw for mw in ends_mw if outputs.low < mw < outputs.high and mw not in outputs),
-            limits=limits + soft,
+            limits=(*order, *limits, *crossing, *self._rating, ramp, *soft),
+            previous_mw=outlook.from_mw,
+            move_cost=0.0 if outlook.from_mw is None else move_cost,
+            surcharge=surcharge,
+            ramp=self.ramp,
+            dispatched=not order,
+            runs=runs,
+            at_s=at_s,
         )
 
     def _plant_limits(self, horizon_s: float) -> list[Limit]:
@@ -155,28 +163,10 @@ class OperatingEnvelope:
             limits.append(Limit.between("keeping to its side of a zone", *self.latch.bounds, hard=False))
         return limits
 
-    def _priced(
-        self, outlook: Outlook, planned: Guidance | None, outputs: AllowedSet, *, dispatched: bool, runs: bool
-    ) -> Offer:
-        """An offer of these outputs, as if it had all the time that it needs."""
-        surcharge = planned.surcharge if planned else None
-        if surcharge is None and outlook.looks_ahead:
-            surcharge = self.kind.unplanned_surcharge()
-        move_cost = outlook.move_cost if self.unit.move_cost is None else self.unit.move_cost
-        return Offer(
-            cost=self.curve.plus(surcharge) if surcharge else self.curve,
-            allowed=outputs,
-            preferred=outputs,
-            settled=outputs,
-            unlatched=outputs,
-            previous_mw=outlook.from_mw,
-            move_cost=0.0 if outlook.from_mw is None else move_cost,
-            surcharge=surcharge,
-            ramp=self.ramp,
-            dispatched=dispatched,
-            runs=runs,
-            at_s=outlook.at_s,
-        )
+    def _surcharge(self, outlook: Outlook, planned: Guidance | None) -> Surcharge | None:
+        if planned and planned.surcharge:
+            return planned.surcharge
+        return self.kind.unplanned_surcharge() if outlook.looks_ahead else None
 
     def _departure(self, window: Interval, outputs: AllowedSet, at_s: float) -> Offer | None:
         """The offer of 0 MW, once its least output is within reach. Only a stop gets below a floor."""

@@ -22,11 +22,11 @@ ROUNDING_S = 3 * JUMP_S
 
 def refusal(move: Move, offer: Offer, condition: UnitCondition, ramp: Ramp, until_s: float) -> str | None:
     """Why the plant must not be given this move, which is to last until `until_s`."""
-    if not all(math.isfinite(mw) for mw in (move.target_mw, *(mw for _, mw in move.points))):
+    if not math.isfinite(sum([mw for _, mw in move.points], move.target_mw)):
         return "it is not a number"
     if problem := _outside_its_outputs(move, condition) or _too_fast(move, condition.unit.p_min, ramp):
         return problem
-    line = [*(point for point in move.points if point[0] < until_s), (until_s, move.at(until_s))]
+    line = [point for point in move.points if point[0] < until_s] + [(until_s, move.at(until_s))]
     if problem := condition.kind.objection(line, condition.reading, ramp):
         return problem
     was_offered = move.target_mw in offer.allowed or move.target_mw in offer.entries
@@ -35,19 +35,22 @@ def refusal(move: Move, offer: Offer, condition: UnitCondition, ramp: Ramp, unti
 
 def _outside_its_outputs(move: Move, condition: UnitCondition) -> str | None:
     """A line may start anywhere, and pass through a zone. It may not end in one, or write into one."""
-    unit, start_mw = condition.unit, move.points[0][1]
-    may_rest = condition.order.mode == "out" or (move.stops and condition.kind.can_stop)
     if move.stops and not condition.kind.can_stop:
         return "the unit cannot be stopped"
-    lawful = unit.allowed().with_points([0.0] * may_rest)
-    low_mw, high_mw = min(lawful.low, start_mw) - ROUNDING_MW, max(lawful.high, start_mw) + ROUNDING_MW
-    is_beyond = not lawful.low <= min(move.target_mw, move.writable.low) or not lawful.high >= max(
-        move.target_mw, move.writable.high
-    )
-    if is_beyond or any(not low_mw <= mw <= high_mw for _, mw in move.points):
+    lawful, writable, line_mw = condition.unit.allowed(), move.writable, [mw for _, mw in move.points]
+    if move.stops or condition.order.mode == "out":
+        lawful = lawful.with_points([0.0])
+    low_mw, high_mw = lawful.low, lawful.high
+    if (
+        min(move.target_mw, writable.low) < low_mw
+        or max(move.target_mw, writable.high) > high_mw
+        or min(line_mw) < min(low_mw, line_mw[0]) - ROUNDING_MW
+        or max(line_mw) > max(high_mw, line_mw[0]) + ROUNDING_MW
+    ):
         return "it goes beyond the unit's limits"
-    end_mw = move.points[-1][1]
-    if move.writable & lawful != move.writable or abs(lawful.nearest(end_mw) - end_mw) > ROUNDING_MW:
+    if writable & lawful != writable or not lawful.within(
+        line_mw[-1] - ROUNDING_MW, line_mw[-1] + ROUNDING_MW
+    ):
         return "it would leave the unit at a prohibited output"
     return None
 

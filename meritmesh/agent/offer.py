@@ -60,10 +60,6 @@ class Offer:
     """The move ends with a stop."""
     at_s: float = 0.0
 
-    def reason_at(self, mw: float) -> str | None:
-        """Of the limit that holds the unit at this output, if one does."""
-        return next((limit.reason for limit in self.limits if limit.binds(mw)), None)
-
     @classmethod
     def fixed(cls, mw: float, cost: float, at_s: float, *, runs: bool) -> "Offer":
         only = AllowedSet.only(mw)

@@ -6,6 +6,7 @@ from meritmesh.model.states import UnitState
 from meritmesh.protocol import old_releases
 from meritmesh.protocol.messages import Request, UnitStatus
 from meritmesh.rules.reserve import Reserve
+from meritmesh.units.limit import reason_at
 
 
 def status_of(follower: Follower, request: Request | None, bugs: int) -> UnitStatus:
@@ -56,4 +57,4 @@ def _held_by(follower: Follower, at_s: float) -> tuple[str | None, float | None]
             return "kept running", condition.timer.least_s
     if offer is None or not condition.follows or not envelope.is_running:
         return None, None
-    return offer.reason_at(condition.output_mw), None
+    return reason_at(condition.output_mw, offer.limits), None

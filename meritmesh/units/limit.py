@@ -27,9 +27,6 @@ class Limit:
         left = outputs & self.outputs
         return left if left or self.hard else outputs
 
-    def binds(self, mw: float) -> bool:
-        return any(abs(mw - edge) <= AT_MW for interval in self.outputs.intervals for edge in interval)
-
 
 class Aim(Limit):
     """A limit that, where it cannot be kept, leaves the one output that is nearest."""
@@ -38,6 +35,15 @@ class Aim(Limit):
 
     def narrow(self, outputs: AllowedSet) -> AllowedSet:
         return outputs.towards(self.outputs.low, self.outputs.high)
+
+
+def reason_at(mw: float, limits: Iterable[Limit]) -> str | None:
+    """Of the first limit that has an edge at this output."""
+    for limit in limits:
+        for low, high in limit.outputs.intervals:
+            if abs(mw - low) <= AT_MW or abs(mw - high) <= AT_MW:
+                return limit.reason
+    return None
 
 
 def narrowed(outputs: AllowedSet, limits: Iterable[Limit]) -> AllowedSet:

@@ -7,6 +7,7 @@ from meritmesh.agent.offer import Outlook
 from meritmesh.model.plant import Reading
 from meritmesh.plant.move import Move
 from meritmesh.protocol.messages import ModeOrder
+from meritmesh.units.limit import reason_at
 
 UNIT = Unit(id="G", p_min=50, p_max=250, ramp_up=60, ramp_down=120, zones=[(90, 110)], cost={"linear": 1})
 BATTERY = Unit(id="B", p_min=-1, p_max=1, storage={"capacity_mwh": 2, "soc_min": 0.1, "soc_max": 0.9})
@@ -86,4 +87,4 @@ def test_a_battery_offers_what_it_can_keep_up(soc, ends):
     ],
 )
 def test_the_limit_that_binds_says_why(subject, seconds, mw, reason):
-    assert offer(subject, seconds).reason_at(mw) == reason
+    assert reason_at(mw, offer(subject, seconds).limits) == reason
