@@ -119,13 +119,16 @@ class IslandSite(MixedSite):
 
         def is_reached():
             self._forecaster.publish("meritmesh/v1/mixed/forecast", json.dumps(forecast).encode())
-            state = self.ask_hmi("GET", "api/state").json()
-            fleet, plan = state["fleet"], state["plan"]
             mw = {report["sender"]: report["measured_mw"] for report in self.reports if "plant" in report}
             return (
                 sum(mw.values()) == pytest.approx(demand_mw, abs=0.002)
                 and {unit: mw.get(unit) for unit in fixed_mw} == pytest.approx(fixed_mw, abs=0.002)
-                and fleet["reserve_mw"] >= fleet["reserve_needed_mw"] == RESERVE_MW
+                and is_shown(**self.ask_hmi("GET", "api/state").json())
+            )
+
+        def is_shown(fleet, plan, **_):
+            return (
+                fleet["reserve_mw"] >= fleet["reserve_needed_mw"] == RESERVE_MW
                 and plan
                 and (plan["forecast"], plan["demand_mw"]) == ("topic", pytest.approx([demand_mw] * 2))
                 and dict(plan["running"]) == {"D1": [True] * 2, "D2": [d2_runs] * 2}
@@ -136,30 +139,31 @@ class IslandSite(MixedSite):
         self.meter_until(demand_mw, is_reached, f"{demand_mw} MW with {fixed_mw}")
 
     def set_battery(self, mw):
+        self.control.await_log("HMI: ")
         token = (self.root / "controller/history/hmi-token").read_text().strip()
         order = {"command": "set_mode", "unit": "Battery", "mode": "manual", "mw": mw}
         headers = {"Authorization": f"Bearer {token}"}
         self.ask_hmi("POST", "api/commands", json=order, headers=headers).raise_for_status()
 
 
-@pytest.mark.parametrize("old_nodes", [("D1", "Battery"), ("D2", "PV")], ids="+".join)
-def test_an_island_with_nodes_of_release_2_starts_stops_and_plans_under_either_controller(
-    old_nodes, tmp_path
-):
+@pytest.mark.parametrize(
+    ("old_nodes", "controllers"),
+    [(("D1", "Battery"), ("old", "new")), (("D2", "PV"), ("new", "old"))],
+    ids="+".join,
+)
+def test_an_island_with_nodes_of_release_2_starts_stops_and_plans(old_nodes, controllers, tmp_path):
+    """Between the two, each kind of unit is old and new, under the old controller and under the new."""
     (tmp_path / "island.yaml").write_text(ISLAND)
     with IslandSite(tmp_path, SECOND, str(tmp_path / "island.yaml")) as site:
         site.connect()
         for unit in site.bundles:
             site.run_node(unit, "old" if unit in old_nodes else "new")
-        site.run_controller("old")
+        site.run_controller(controllers[0], "--out", tmp_path / "first-record")
         site.serve(HIGH_MW, d2_runs=True)
-        site.set_battery(0.03)
-        site.serve(LOW_MW, d2_runs=False, Battery=0.03)
         site.stop_controller()
 
-        site.run_controller("new")
-        site.serve(HIGH_MW, d2_runs=True, Battery=0.03)
-        site.set_battery(-0.02)
-        site.serve(LOW_MW, d2_runs=False, Battery=-0.02)
+        site.run_controller(controllers[1])
+        site.set_battery(0.03)
+        site.serve(LOW_MW, d2_runs=False, Battery=0.03)
         site.stop_controller()
         site.assert_all_was_understood()

@@ -1,4 +1,4 @@
-# What `capture` asked of release 1. It wrote the rest of this folder.
+# What is asked of release 1, which wrote the rest of this folder.
 case: &case
   name: Süd plant
   source: Made up, to use every key of a case.
@@ -87,7 +87,7 @@ messages:
 modules: [meritmesh, unit_node.plants]
 names:
   meritmesh.methods: [METHODS]
-  meritmesh.methods.contract: [LossShare, Task, Proposal, Method]
+  meritmesh.methods.contract: [LossShare, Task, Verdict, Proposal, Method]
 
 commands:
   - meritmesh --version

@@ -1,4 +1,4 @@
-# What `capture` asked of release 2. It wrote the rest of this folder.
+# What is asked of release 2, which wrote the rest of this folder.
 case: &case
   name: Île
   source: Made up, to use every kind of unit.
