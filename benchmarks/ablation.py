@@ -17,7 +17,7 @@ from meritmesh.agent.letters import ReliableWire
 from meritmesh.methods.drgf import closing, gossip, rounds
 from meritmesh.methods.drgf.landscape import Landscape
 from meritmesh.methods.gossip import Gossip
-from meritmesh.solver import solve_watched
+from tests.support.watched import solve_watched
 
 SEEDS = 5
 DRGF_ROUNDS = 60

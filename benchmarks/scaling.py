@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from benchmarks.fleets import valve_point_fleet
 from meritmesh import load_case, solve
 from meritmesh.agent.codec import encode
-from meritmesh.solver import solve_watched
+from tests.support.watched import solve_watched
 
 FLEETS = ((10, 0.1), (100, 0.1), (1_000, 0.1), (10_000, 0.1), (1_000, 0.0))
 """Units, and how much their coefficients vary."""

@@ -1,19 +1,87 @@
-"""A scenario made ready to play: its files read, and its names checked."""
+"""A scenario and its parts, made ready to play: its files read, and its names checked."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from meritmesh.case import Case
-from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
 from meritmesh.model.conditions import Change
-from meritmesh.model.durations import format_duration
-from meritmesh.model.expect import Expect
+from meritmesh.model.durations import Period, Seconds, format_duration
+from meritmesh.model.fields import Coefficient, Fraction, Megawatts, Model, NonNegativeMegawatts, UnitId
 from meritmesh.model.load import LoadCurve
-from meritmesh.model.look_ahead import ForecastCurves, LookAheadOptions
+from meritmesh.model.results import Status
 from meritmesh.model.topology import Graph
 from meritmesh.rules.reserve import Reserve
+
+
+class PlantBehaviour(Model):
+    """A plant that is read and written once a second, by the same monitor as a real one."""
+
+    lag: Seconds = 0.5
+    """The time constant by which the output trails its ramp."""
+    noise: Fraction = 0.0
+    """The standard deviation of its readings, as a fraction of its rating."""
+    watchdog: Period | None = None
+    """It falls back when this long has passed with no write."""
+    fallback_mw: Megawatts = 0.0
+    """The output that it falls back to."""
+
+
+class MeterBehaviour(Model):
+    """A meter between the load and the controller, which then knows the load only as a site's does."""
+
+    every: Period = 1.0
+    """The time between readings."""
+    noise: Fraction = 0.0
+    """The standard deviation of its readings, as a fraction of the load."""
+    stale_after: Period = 60.0
+    """This long without a reading raises an alarm."""
+
+
+@dataclass(frozen=True, slots=True)
+class LookAheadOptions:
+    """How the nodes plan while they run."""
+
+    horizon_s: float
+    step_s: float
+    every_s: float
+    deadline_s: float
+    forecast: Literal["perfect", "history", "file", "topic"]
+
+
+@dataclass(frozen=True, slots=True)
+class ForecastCurves:
+    """A forecast that is given from outside. Its times are a replay's own, or at a site Unix time."""
+
+    load: LoadCurve | None = None
+    available: dict[str, LoadCurve] = field(default_factory=dict)
+
+
+class ExpectedDispatch(Model):
+    """What must hold of the last dispatch at one time."""
+
+    at: Seconds
+    """The scenario time."""
+    status: Status | None = None
+    """The status that it must have."""
+    unreachable: tuple[UnitId, ...] | None = None
+    """The units that must be out of reach."""
+    max_imbalance_mw: NonNegativeMegawatts | None = None
+    """The largest imbalance allowed."""
+    max_cost: Coefficient | None = None
+    """The highest cost allowed, in $/h."""
+
+
+class Expect(Model):
+    """What must hold of a run, or it exits with 1."""
+
+    max_imbalance_mw: NonNegativeMegawatts | None = None
+    """The largest imbalance allowed in any dispatch, failed ones included."""
+    final_status: Status | None = None
+    """The status that the last dispatch must have."""
+    dispatches: tuple[ExpectedDispatch, ...] = ()
+    """Checks of single dispatches."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -6,7 +6,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from numbers import Integral, Real
 
 from meritmesh.agent.agent import Agent
@@ -21,6 +20,8 @@ from meritmesh.model.topology import Graph, Topology, build_graph
 from meritmesh.protocol.messages import Estimate, Letter, Report, Request
 from meritmesh.tracing import Tracer
 from meritmesh.units.unit import kind_of
+
+Overhear = Callable[[Letter[object] | Estimate[object]], None]
 
 
 def solve(
@@ -43,43 +44,23 @@ def solve(
 
     A demand that cannot be met gives a result with the status `infeasible`. Bad input raises `InputError`.
     """
-    return solve_watched(
-        case,
-        None,
-        demand_mw=demand_mw,
-        method=method,
-        topology=topology,
-        seed=seed,
-        rounds=rounds,
-        move_cost=move_cost,
-        trace=trace,
-    )
+    request = request_for(case, demand_mw, method, seed, rounds, move_cost)
+    if not trace:
+        return answer(case, request, topology)
+    tracer = Tracer(case, request.demand_mw, request.move_cost)
+    result = answer(case, request, topology, tracer.hooks)
+    return TracedResult.of(result, tracer.points(result))
 
 
-def solve_watched(
+def answer(
     case: Case,
-    watch: Callable[[str, int, float], None] | None,
-    *,
-    demand_mw: float | None = None,
-    method: str = "exact",
-    topology: Topology = "mesh",
-    seed: int = 0,
-    rounds: int | None = None,
-    move_cost: float = 0.0,
-    overhear: Callable[[Letter[object] | Estimate[object]], None] | None = None,
-    trace: bool = False,
+    request: Request,
+    topology: Topology,
+    watch_of: Callable[[str], Callable[[int, float], None] | None] = lambda unit: None,
+    overhear: Overhear | None = None,
 ) -> Result:
-    """`solve`, with `overhear` given each message.
-
-    Where there is no trace, `watch` gets each unit's id, round and iterate.
-    """
-    request = _request(case, demand_mw, method, seed, rounds, move_cost)
+    """`watch_of` gives each unit's `Task.watch`, and `overhear` is given each message."""
     graph = build_graph(case.ids, topology)
-    tracer = Tracer(case, request.demand_mw, request.move_cost) if trace else None
-
-    def watch_of(unit: str) -> Callable[[int, float], None] | None:
-        return tracer.hooks(unit) if tracer else partial(watch, unit) if watch else None
-
     with _collector_paused():
         agents = {
             config.unit.id: Agent(
@@ -100,12 +81,11 @@ def solve_watched(
     outcome = reports[case.units[0].id].outcome
     assert outcome is not None and outcome.verdict is not None, "the first unit is the root"
     messages = sum(report.messages for report in reports.values())
-    effort = Effort(method, outcome.verdict.rounds, messages, seconds)
-    result = result_of(reports, case.losses, request.demand_mw, outcome.verdict, effort)
-    return TracedResult.of(result, tracer.points(result)) if tracer else result
+    effort = Effort(request.method, outcome.verdict.rounds, messages, seconds)
+    return result_of(reports, case.losses, request.demand_mw, outcome.verdict, effort)
 
 
-def _request(
+def request_for(
     case: Case, demand_mw: float | None, method: str, seed: int, rounds: int | None, move_cost: float
 ) -> Request:
     if not isinstance(case, Case):
@@ -145,10 +125,7 @@ def _check_range(what: str, value: float, kind: type, low: float, high: float) -
 
 
 def _converse(
-    agents: dict[str, Agent],
-    graph: Graph,
-    request: Request,
-    overhear: Callable[[Letter[object] | Estimate[object]], None] | None,
+    agents: dict[str, Agent], graph: Graph, request: Request, overhear: Overhear | None
 ) -> dict[str, Report]:
     """Hand messages over, first in first out, until none is left. Nothing is lost, so no timer is needed."""
     reports = {}

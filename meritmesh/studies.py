@@ -40,15 +40,8 @@ class RunResult(Result):
 class _Results(list[RunResult]):
     def notify(self, record: Record) -> None:
         if isinstance(record, Dispatch):
-            own = {each.name for each in fields(Result)}
-            self.append(
-                RunResult(
-                    **{
-                        f.name: getattr(record.result if f.name in own else record, f.name)
-                        for f in fields(RunResult)
-                    }
-                )
-            )
+            values = {f.name: getattr(part, f.name) for part in (record, record.result) for f in fields(part)}
+            self.append(RunResult(**{each.name: values[each.name] for each in fields(RunResult)}))
 
 
 def replay(scenario: LoadedScenario | str | os.PathLike[str], **keys: Any) -> list[RunResult]:

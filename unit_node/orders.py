@@ -10,11 +10,11 @@ from pydantic import ConfigDict, TypeAdapter
 
 from broker.address import BrokerAddress
 from meritmesh.agent.config import AgentConfig
-from meritmesh.model.behaviour import PlantBehaviour
 from meritmesh.model.conditions import Change, Conditions
 from meritmesh.model.plant import Reading
 from meritmesh.model.topology import Graph
 from meritmesh.protocol.timing import Timing
+from meritmesh.scenario import PlantBehaviour
 from meritmesh.simulation.bench import Progress
 
 

@@ -88,17 +88,17 @@ def read_run(folder: Path) -> RecordedRun:
             figures=figures,
             measured=read_measured(database),
             held_h=_held_hours(figures, starts),
-            statuses=_tally(database, "dispatches", "status"),
-            methods=list(_tally(database, "dispatches", "method")) or [starts[-1]["method"]],
+            statuses=_count_by(database, "dispatches", "status"),
+            methods=list(_count_by(database, "dispatches", "method")) or [starts[-1]["method"]],
             drawn=drawn,
             setpoints_mw=_read_setpoints(database, figures["id"][drawn].astype(int).tolist()),
             log=log[::-1],
-            log_counts=_tally(database, "log", "type"),
+            log_counts=_count_by(database, "log", "type"),
             alarms=database.execute(_COUNT_ALARMS).fetchone()[0],
         )
 
 
-def _tally(database: sqlite3.Connection, table: str, column: str) -> Counter[str]:
+def _count_by(database: sqlite3.Connection, table: str, column: str) -> Counter[str]:
     query = f"SELECT {column}, count(*) FROM {table} GROUP BY {column} ORDER BY min(id)"
     return Counter(dict(database.execute(query).fetchall()))
 

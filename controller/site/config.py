@@ -11,14 +11,19 @@ from controller.site.forecast_files import ForecastFiles
 from meritmesh.errors import FieldError
 from meritmesh.files.document import Document
 from meritmesh.files.loads import read_load
-from meritmesh.files.scenario_format import GivenForecast, Load, LookAhead, MethodName, TopologyField
-from meritmesh.limits import MAX_ROUNDS, MAX_SEED, MAX_UNITS
+from meritmesh.files.scenario_format import (
+    DispatchKeys,
+    GivenForecast,
+    Load,
+    LookAhead,
+    TopologyField,
+)
+from meritmesh.limits import MAX_UNITS
 from meritmesh.model.durations import Period, Seconds, format_duration
 from meritmesh.model.fields import (
     Megawatts,
     Model,
     NonNegativeMegawatts,
-    NonNegativePrice,
     Positive,
     Text,
     UnitId,
@@ -26,7 +31,6 @@ from meritmesh.model.fields import (
 from meritmesh.model.load import LoadCurve, credible_demands_mw
 from meritmesh.model.losses import Losses
 from meritmesh.model.topology import Graph, build_graph
-from meritmesh.rules.reserve import Reserve
 
 MAX_TOPIC_LENGTH = 1000
 
@@ -85,7 +89,7 @@ class MeterSettings(Model):
     """Where the meter publishes, if not on the site's brokers."""
 
 
-class ControllerConfig(Membership):
+class ControllerConfig(DispatchKeys, Membership):
     """A site's controller."""
 
     units: Annotated[tuple[SiteUnit, ...], Field(min_length=1, max_length=MAX_UNITS)]
@@ -94,25 +98,9 @@ class ControllerConfig(Membership):
     """mesh, ring, line, star, complete, or a list of pairs. It must agree with the nodes' neighbours."""
     losses: Losses | None = None
     """Without it, nothing is lost."""
-    method: MethodName = "exact"
-    """The dispatch method."""
-    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
-    """The rounds of a dispatch. The default is the method's own."""
-    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
-    """The seed of all that is random."""
-    move_cost: NonNegativePrice = 0.0
-    """$/h for each MW that a unit moves from its last setpoint."""
-    interval: Period = 300.0
-    """The time between scheduled dispatches."""
     dead_band_mw: NonNegativeMegawatts | None = None
     """A greater change of demand is dispatched at once. The default is 0.5% of the fleet's capacity,
     or 1% of the demand if that is less."""
-    deadline: Period = 10.0
-    """After this long, the best balanced dispatch so far is committed."""
-    reserve: Reserve | None = None
-    """The spinning reserve to keep."""
-    look_ahead: LookAhead | None = None
-    """Turns planning on."""
     wait_for_nodes: Seconds = 30.0
     """At the start, how long to wait for a node that has never been heard."""
     meter: MeterSettings | None = None

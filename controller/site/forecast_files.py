@@ -8,7 +8,7 @@ from meritmesh.files.document import Document
 from meritmesh.files.loads import read_forecast
 from meritmesh.files.scenario_format import ForecastSeries, GivenForecast
 from meritmesh.model.load import LoadCurve
-from meritmesh.model.look_ahead import ForecastCurves
+from meritmesh.scenario import ForecastCurves
 
 Stamp = tuple[float, int, int] | None
 """A file's time of writing, its size and its inode. None for steps, and for a file that is not there."""

@@ -13,7 +13,7 @@ from meritmesh.model.curves import Floats
 from meritmesh.model.durations import format_duration
 from meritmesh.model.fields import Megawatts, Model, UnitId
 from meritmesh.model.load import LoadCurve
-from meritmesh.model.look_ahead import ForecastCurves
+from meritmesh.scenario import ForecastCurves
 
 VERSION = 1
 MAX_FORECAST_BYTES = 1_000_000

@@ -18,7 +18,7 @@ from controller.site.config import ControllerSetup
 from controller.site.memory import MemoryFile
 from controller.site.meter import hear
 from controller.site.site import Site, site_commands
-from meritmesh.control.command_queue import CommandQueue
+from meritmesh.control.commands import CommandQueue
 from meritmesh.control.demand import MeteredDemand
 from meritmesh.control.loop import ControlLoop
 from meritmesh.control.records import Action, Alarm, Dispatch, Listener, Record, RunInfo

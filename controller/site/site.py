@@ -13,8 +13,7 @@ from controller.site.forecaster import SiteForecaster
 from controller.site.memory import Memory, MemoryFile
 from controller.site.profile_demand import ProfileDemand
 from meritmesh.control.clock import ControlClock
-from meritmesh.control.command_queue import CommandQueue
-from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod, SetMode
+from meritmesh.control.commands import Command, CommandQueue, Redispatch, SetDemand, SetMethod, SetMode
 from meritmesh.control.demand import Demand, MeteredDemand
 from meritmesh.control.leadership import Leadership
 from meritmesh.control.loop import ControlLoop, Network

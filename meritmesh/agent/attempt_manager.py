@@ -8,14 +8,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import ClassVar, Generic, Protocol, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 from meritmesh.agent.config import AgentConfig
 from meritmesh.agent.letters import ReliableWire
 from meritmesh.agent.links import Neighbours
 from meritmesh.errors import PeerError
 from meritmesh.methods.port import Port, Program
-from meritmesh.protocol.messages import AttemptId, Correspondence, Estimate, Letter, Receipt
+from meritmesh.protocol.messages import Asking, AttemptId, Correspondence, Estimate, Letter, Receipt
 from meritmesh.protocol.timing import Timing
 
 BREATH_S = 1e-6
@@ -48,12 +48,7 @@ TRANSITIONS = {Phase.IDLE: _BEGUN, Phase.WAITING: _BUSY, Phase.ATTEMPTING: _BUSY
 """A step that a phase does not list leaves it as it is."""
 
 
-class Numbered(Protocol):
-    @property
-    def number(self) -> int: ...
-
-
-Asked = TypeVar("Asked", bound=Numbered)
+Asked = TypeVar("Asked", bound=Asking)
 Ended = TypeVar("Ended")
 
 

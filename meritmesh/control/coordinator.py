@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from meritmesh.fleet import Fleet
 from meritmesh.model.topology import name_some
-from meritmesh.protocol.messages import PlanRequest, Request
+from meritmesh.protocol.messages import Asking
 from meritmesh.protocol.timing import Timing
 
 SPARE_REQUESTS = 6
@@ -24,7 +24,7 @@ PATIENCE_STALLS = 30
 
 NOBODY_HEARD = "No unit's node is heard."
 
-Asked = TypeVar("Asked", Request, PlanRequest)
+Asked = TypeVar("Asked", bound=Asking)
 
 
 @dataclass(slots=True, kw_only=True)

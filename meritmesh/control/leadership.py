@@ -1,14 +1,44 @@
 """Which of a site's controllers speaks, since two would undo each other's dispatches.
 
+While none does, the nodes cover trips by themselves.
+
 A controller speaks only once it has listened for the dead time and heard no other. One that has been held
 up for that long listens again first, as its standby has taken over meanwhile. If two do speak, because they
 started together or a network has healed, the one with the greater name yields at the other's next pulse.
 """
 
 import math
+from enum import Enum, auto
 
 from meritmesh.protocol.messages import Pulse
 from meritmesh.protocol.timing import Timing
+
+
+class Role(Enum):
+    LISTENING = auto()
+    """It has just started."""
+    IN_CHARGE = auto()
+    STANDING_BY = auto()
+    DOWN = auto()
+
+
+class Turn(Enum):
+    TAKE_OVER = auto()
+    GIVE_WAY = auto()
+    """Another controller speaks, or may have begun to."""
+    FAIL = auto()
+    """A scenario has killed it."""
+
+
+_SILENT = {Turn.TAKE_OVER: Role.IN_CHARGE}
+
+TRANSITIONS = {
+    Role.LISTENING: _SILENT,
+    Role.IN_CHARGE: {Turn.GIVE_WAY: Role.STANDING_BY, Turn.FAIL: Role.DOWN},
+    Role.STANDING_BY: _SILENT,
+    Role.DOWN: _SILENT,
+}
+"""A turn that a role does not list leaves it as it is."""
 
 
 class Leadership:

@@ -15,16 +15,22 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from meritmesh.control.clock import ControlClock
-from meritmesh.control.command_queue import CommandQueue, describe
-from meritmesh.control.commands import Command, Redispatch, SetDemand, SetMethod, SetMode
+from meritmesh.control.commands import (
+    Command,
+    CommandQueue,
+    Redispatch,
+    SetDemand,
+    SetMethod,
+    SetMode,
+    describe,
+)
 from meritmesh.control.demand import Demand
 from meritmesh.control.dispatcher import Dispatcher, Finished
-from meritmesh.control.leadership import Leadership
+from meritmesh.control.leadership import TRANSITIONS, Leadership, Role, Turn
 from meritmesh.control.options import DispatchOptions
 from meritmesh.control.plan_coordinator import PlanCoordinator
 from meritmesh.control.records import Action, Dispatch, Round
 from meritmesh.control.reporter import Reporter
-from meritmesh.control.roles import TRANSITIONS, Role, Turn
 from meritmesh.control.schedule import Schedule
 from meritmesh.control.triggers import RedispatchTriggers
 from meritmesh.errors import InputError
@@ -119,6 +125,10 @@ class ControlLoop:
     @property
     def is_in_charge(self) -> bool:
         return self.role is Role.IN_CHARGE
+
+    @property
+    def has_rival(self) -> bool:
+        return self.leadership is not None and self.leadership.hears_rival(self.network.now)
 
     @property
     def next_tick_s(self) -> float:
@@ -274,7 +284,7 @@ class ControlLoop:
         return None
 
     def _check(self, command: Command) -> None:
-        if self.leadership is not None and self.leadership.hears_rival(self.network.now):
+        if self.has_rival:
             raise InputError("This controller stands by. Give the command to the one that runs the site.")
         if isinstance(command, SetMode) and command.unit in self.fleet.in_release_1():
             raise InputError(old_releases.no_modes(command.unit))

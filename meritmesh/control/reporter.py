@@ -10,13 +10,15 @@ from meritmesh.control.clock import ControlClock
 from meritmesh.control.dispatcher import Finished
 from meritmesh.control.records import Dispatch, Event, Listener, Record, Snapshot
 from meritmesh.control.troubles import troubles_of
-from meritmesh.control.views import dispatch_record, reserve_mw, reserve_needed_mw, unit_views
+from meritmesh.control.views import reserve_mw, reserve_needed_mw, unit_views
 from meritmesh.model.quantities import format_power
 from meritmesh.model.results import Result, negligible_mw
 from meritmesh.model.states import UnitState
 
 if TYPE_CHECKING:
     from meritmesh.control.loop import ControlLoop
+
+RIVAL = "Another controller runs this site. This one stands by."
 
 LINGER_S = 30.0
 """With a meter, an alarm on the setpoints or the reserve ends only after this long without its cause."""
@@ -50,9 +52,25 @@ class Reporter:
         self.tell(Event(at_s, kind, text))
 
     def record(self, finished: Finished, at_s: float, trigger: str, missed_ticks: int) -> Dispatch:
-        loop, result, before = self._loop, finished.result, self._last_setpoints
+        fleet, result, before = self._loop.fleet, finished.result, self._last_setpoints
         moved_mw = sum(abs(mw - before.get(unit, mw)) for unit, mw in result.setpoints.items())
-        dispatch = dispatch_record(loop.fleet, finished, at_s, trigger, moved_mw, missed_ticks, self._events)
+        statuses = {unit: node.status for unit, node in fleet.nodes.items()}
+        available_mw = {unit: statuses[unit].available_mw for unit in fleet.following_weather()}
+        dispatch = Dispatch(
+            at_s=at_s,
+            trigger=str(trigger),
+            result=result,
+            unreachable=finished.unreachable,
+            measured={unit: node.report.measured_mw for unit, node in fleet.nodes.items()},
+            moved_mw=moved_mw,
+            missed_ticks=missed_ticks,
+            events=tuple(self._events),
+            crossing=tuple(unit for unit, status in statuses.items() if status.crossing),
+            running={unit: status.running for unit, status in statuses.items()},
+            soc={unit: status.soc for unit, status in statuses.items() if status.soc is not None},
+            reserve_mw=reserve_mw(fleet),
+            available={unit: mw for unit, mw in available_mw.items() if mw is not None},
+        )
         self._events, self._last_setpoints = [], result.setpoints
         self._missed_ticks += missed_ticks
         self._is_short = result.imbalance_mw < -negligible_mw(result.demand_mw)
@@ -97,7 +115,7 @@ class Reporter:
             unserved_mwh=self.balance.unserved_mwh,
             reserve_mw=reserve_mw(fleet),
             reserve_needed_mw=reserve_needed_mw(fleet, loop.options.reserve, demand_mw),
-            standing_by=loop.leadership is not None and loop.leadership.hears_rival(loop.network.now),
+            standing_by=loop.has_rival,
         )
         self.tell(snapshot)
 
@@ -123,18 +141,11 @@ class Reporter:
         return f"Generation is {amount} from demand. {result.reason or ''}".strip()
 
     def _short_reserve(self, dispatch: Dispatch) -> str | None:
-        loop, demand_mw = self._loop, dispatch.result.demand_mw
-        needed_mw, given_mw = (
-            reserve_needed_mw(loop.fleet, loop.options.reserve, demand_mw),
-            dispatch.reserve_mw,
-        )
-        is_starting = any(status.state == UnitState.STARTING for status in loop.fleet.statuses().values())
-        if (
-            needed_mw is None
-            or given_mw is None
-            or is_starting
-            or needed_mw - given_mw <= negligible_mw(demand_mw)
-        ):
+        fleet, demand_mw, given_mw = self._loop.fleet, dispatch.result.demand_mw, dispatch.reserve_mw
+        needed_mw = reserve_needed_mw(fleet, self._loop.options.reserve, demand_mw)
+        if needed_mw is None or given_mw is None or needed_mw - given_mw <= negligible_mw(demand_mw):
+            return None
+        if any(node.status.state == UnitState.STARTING for node in fleet.nodes.values()):
             return None
         return f"The reserve is {self._power(given_mw)}, and {self._power(needed_mw)} is needed."
 
@@ -160,8 +171,7 @@ class Reporter:
             "operator",
             None if by_hand_mw is None else f"The demand is set by hand to {self._power(by_hand_mw)}.",
         )
-        has_rival = loop.leadership is not None and loop.leadership.hears_rival(loop.network.now)
-        alarms.set("rival", "Another controller runs this site. This one stands by." if has_rival else None)
+        alarms.set("rival", RIVAL if loop.has_rival else None)
         self._raise_fleet_alarms()
 
     def _raise_fleet_alarms(self) -> None:

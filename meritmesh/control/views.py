@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from meritmesh.control.dispatcher import Finished
-from meritmesh.control.records import Dispatch, UnitView
+from meritmesh.control.records import UnitView
 from meritmesh.fleet import Fleet
 from meritmesh.model.channels import plant_channels
 from meritmesh.protocol import old_releases
@@ -59,32 +58,3 @@ def reserve_needed_mw(fleet: Fleet, reserve: Reserve | None, demand_mw: float | 
         return None
     variable_mw = sum(fleet.nodes[unit].report.output_mw for unit in fleet.following_weather())
     return reserve.needed_mw(demand_mw, variable_mw)
-
-
-def dispatch_record(
-    fleet: Fleet,
-    finished: Finished,
-    at_s: float,
-    trigger: str,
-    moved_mw: float,
-    missed_ticks: int,
-    events: list[str],
-) -> Dispatch:
-    statuses, reports = {unit: node.status for unit, node in fleet.nodes.items()}, fleet.reports()
-    return Dispatch(
-        at_s=at_s,
-        trigger=str(trigger),
-        result=finished.result,
-        unreachable=finished.unreachable,
-        measured={unit: report.measured_mw for unit, report in reports.items()},
-        moved_mw=moved_mw,
-        missed_ticks=missed_ticks,
-        events=tuple(events),
-        crossing=tuple(unit for unit, status in statuses.items() if status.crossing),
-        running={unit: status.running for unit, status in statuses.items()},
-        soc={unit: status.soc for unit, status in statuses.items() if status.soc is not None},
-        reserve_mw=reserve_mw(fleet),
-        available={
-            unit: mw for unit in fleet.following_weather() if (mw := statuses[unit].available_mw) is not None
-        },
-    )

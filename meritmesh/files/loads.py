@@ -14,7 +14,7 @@ from meritmesh.files.profiles import read_profile
 from meritmesh.files.scenario_format import Availability, ForecastSeries, GivenForecast, Load, ProfileSource
 from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
-from meritmesh.model.look_ahead import ForecastCurves
+from meritmesh.scenario import ForecastCurves
 
 UNDATED_BEFORE = 1972
 """The times of a profile with no dates count from 1970."""

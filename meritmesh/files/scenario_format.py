@@ -10,10 +10,8 @@ from meritmesh.files.profiles import ProfileOptions
 from meritmesh.files.unit_table.options import AIs, UnitTableOptions
 from meritmesh.limits import MAX_PLAN_STEPS, MAX_ROUNDS, MAX_SEED
 from meritmesh.methods import check_method
-from meritmesh.model.behaviour import MeterBehaviour, PlantBehaviour
 from meritmesh.model.conditions import Stage
 from meritmesh.model.durations import Period, Seconds
-from meritmesh.model.expect import Expect
 from meritmesh.model.fields import (
     Fraction,
     Megawatts,
@@ -24,9 +22,9 @@ from meritmesh.model.fields import (
     Text,
     UnitId,
 )
-from meritmesh.model.look_ahead import LookAheadOptions
 from meritmesh.model.states import Mode
 from meritmesh.rules.reserve import Reserve
+from meritmesh.scenario import Expect, LookAheadOptions, MeterBehaviour, PlantBehaviour
 
 Pair = tuple[UnitId, UnitId]
 _Units = Annotated[tuple[UnitId, ...], Field(min_length=1), Tag("units")]
@@ -251,7 +249,28 @@ class ScenarioEvent(Model):
 _QUALIFIERS = ("at", "during", "broker")
 
 
-class Scenario(Model):
+class DispatchKeys(Model):
+    """Those that a scenario and a site's controller share."""
+
+    method: MethodName = "exact"
+    """The dispatch method."""
+    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
+    """The rounds of a dispatch. The default is the method's own."""
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
+    """The seed of all that is random."""
+    interval: Period = 300.0
+    """The time between scheduled dispatches."""
+    move_cost: NonNegativePrice = 0.0
+    """$/h for each MW that a unit moves from its last setpoint."""
+    deadline: Period = 10.0
+    """After this long, the best balanced dispatch so far is committed."""
+    reserve: Reserve | None = None
+    """The spinning reserve to keep."""
+    look_ahead: LookAhead | None = None
+    """Turns planning on."""
+
+
+class Scenario(DispatchKeys):
     """A run to replay."""
 
     format: Literal[1] = 1
@@ -268,18 +287,9 @@ class Scenario(Model):
     """Where the case is a unit table: how to read it."""
     topology: TopologyField = "mesh"
     """mesh, ring, line, star, complete, or a list of pairs. A mesh is a ring with chords of length √n."""
-    method: MethodName = "exact"
-    """The dispatch method."""
-    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
-    """The rounds of a dispatch. The default is the method's own."""
-    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
-    """The seed of all that is random."""
-    interval: Period = 300.0
-    """The time between scheduled dispatches, from 0 up to but not including duration."""
     duration: Period | None = None
-    """The default is a profile's length, or else one interval past the last step or event."""
-    move_cost: NonNegativePrice = 0.0
-    """$/h for each MW that a unit moves from its last setpoint."""
+    """The last dispatch comes before it. The default is a profile's length, or else one interval past the
+    last step or event."""
     load: Load | None = None
     """The demand over time. The default is the case's demand."""
     available: dict[UnitId, Availability] = Field(default_factory=dict)
@@ -291,12 +301,6 @@ class Scenario(Model):
     dead_band_mw: NonNegativeMegawatts | None = None
     """A greater change of load is dispatched at once. The default is as at a site. With neither this nor
     a meter, a profile or an interpolated load is read only once each interval."""
-    deadline: Period = 10.0
-    """After this long, the best balanced dispatch so far is committed."""
-    reserve: Reserve | None = None
-    """The spinning reserve to keep."""
-    look_ahead: LookAhead | None = None
-    """Turns planning on."""
     events: tuple[ScenarioEvent, ...] = ()
     """Faults and orders."""
     expect: Expect = Expect()

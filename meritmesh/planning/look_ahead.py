@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 
 from meritmesh.fleet import Fleet
-from meritmesh.model.look_ahead import LookAheadOptions
 from meritmesh.model.states import UnitState
 from meritmesh.model.tolerances import ROUNDING_SHARE, steps_passed, steps_to_cover
 from meritmesh.model.triggers import PlanTrigger
 from meritmesh.planning.forecasts.forecast import Forecast, Forecaster, Present
 from meritmesh.planning.result import Plan, Planned
+from meritmesh.scenario import LookAheadOptions
 from meritmesh.units.unit import kind_named
 
 IN_SERVICE = (UnitState.RUNNING, UnitState.OFF, UnitState.STARTING, UnitState.STOPPING)

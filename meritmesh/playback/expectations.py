@@ -2,7 +2,7 @@
 
 from meritmesh.control.records import Dispatch, Record
 from meritmesh.model.durations import format_duration
-from meritmesh.model.expect import Expect, ExpectedDispatch
+from meritmesh.scenario import Expect, ExpectedDispatch
 
 
 class Expectations:

@@ -4,9 +4,9 @@ import math
 import random
 
 from meritmesh.control.demand import MeteredDemand
-from meritmesh.model.behaviour import MeterBehaviour
 from meritmesh.model.load import LoadCurve
 from meritmesh.model.tolerances import ROUNDING_S
+from meritmesh.scenario import MeterBehaviour
 
 WARM_UP_SAMPLES = 20
 """It has been running before the replay begins, as a site's meter has."""

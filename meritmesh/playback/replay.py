@@ -8,13 +8,12 @@ import math
 from collections.abc import Callable
 
 from meritmesh.case import range_mw
-from meritmesh.control.command_queue import CommandQueue
-from meritmesh.control.commands import Command, Pause, SetLink, SetMode, SetSpeed, SetUnit
+from meritmesh.control.commands import Command, CommandQueue, Pause, SetLink, SetMode, SetSpeed, SetUnit
 from meritmesh.control.demand import Demand, KnownDemand
+from meritmesh.control.leadership import Turn
 from meritmesh.control.loop import SNAPSHOT_S, ControlLoop, Network
 from meritmesh.control.options import DispatchOptions
 from meritmesh.control.records import UnitOutline
-from meritmesh.control.roles import Turn
 from meritmesh.errors import InputError, UnreachableError
 from meritmesh.model.conditions import Change
 from meritmesh.model.load import credible_demands_mw

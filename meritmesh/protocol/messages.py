@@ -75,27 +75,37 @@ class RunTime:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Request:
-    """Controller to all: meet this demand."""
+class Asking:
+    """What a request for a dispatch and one for a plan both say."""
 
     v: Literal[1] = 1
-    kind: Literal["request"] = "request"
     number: Count
-    demand_mw: Power
     fleet: Annotated[int, Field(ge=1, le=MAX_UNITS)]
     """How many units there are, reachable or not."""
-    method: Name
     seed: Count = 0
-    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
-    move_cost: Magnitude = 0.0
     at_s: Magnitude | None = None
     """Scenario time, in a replay."""
-    step_s: Magnitude | None = None
-    """The time since the last finished dispatch, which caps the ramp window at level 1."""
     base_loss_mw: Power = 0.0
     """The loss with every unit at 0 MW."""
     held: dict[Name, Power] = field(default_factory=dict)
     """The units that are to stay as they are, and their outputs. The rest cover the demand."""
+    deadline_s: Duration | None = None
+    """Level 2: after this long, the best so far is committed."""
+    reserve: ReserveOrder | None = None
+    """Level 2. For a plan, its `mw` is the fixed term alone."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Request(Asking):
+    """Controller to all: meet this demand."""
+
+    kind: Literal["request"] = "request"
+    demand_mw: Power
+    method: Name
+    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] | None = None
+    move_cost: Magnitude = 0.0
+    step_s: Magnitude | None = None
+    """The time since the last finished dispatch, which caps the ramp window at level 1."""
     held_loss_mw: Power = 0.0
     """What the held units alone add to the loss."""
     # Level 2.
@@ -105,9 +115,6 @@ class Request:
     """In a replay: how long that lasts for a real plant."""
     on_time: OnTime = False
     """The demand was known ahead, and the units must be at their setpoints when the horizon ends."""
-    deadline_s: Duration | None = None
-    """After this long, the best balanced dispatch so far is committed."""
-    reserve: ReserveOrder | None = None
     modes: dict[Name, ModeOrder] = field(default_factory=dict)
     run_times: dict[Name, RunTime] = field(default_factory=dict)
     """What the units last reported, for a node that has restarted since."""
@@ -140,14 +147,18 @@ class PlanProgress:
 
 
 @value
-class Beat:
-    """Node to its neighbours: I am alive, and this is what I have from you."""
-
+class FromNode:
     v: Literal[1] = 1
-    kind: Literal["beat"] = "beat"
     sender: Name
     boot: Name
     """Names this life of the sender."""
+
+
+@value
+class Beat(FromNode):
+    """Node to its neighbours: I am alive, and this is what I have from you."""
+
+    kind: Literal["beat"] = "beat"
     serial: Count
     uptime_s: Magnitude
     attempt: AttemptId | None = None
@@ -166,49 +177,38 @@ class Beat:
 
 
 @value
-class Letter(Generic[Body]):
-    """Node to one neighbour: the next step of an attempt. It is sent again until it is acknowledged."""
-
-    v: Literal[1] = 1
-    kind: Literal["letter"] = "letter"
-    sender: Name
-    boot: Name
+class ToNeighbour(FromNode):
     to: Name
     attempt: AttemptId
-    number: Count
     received: Count
     """How many letters of this attempt the sender has from the addressee."""
-    body: Body
     planning: bool = False
     """Level 2: the attempt is at a plan, which runs beside any dispatch."""
     stamp: float | None = None
-    """Level 2: the sender's own clock. It is given while messages are being lost, and asks for a receipt."""
+    """Level 2: the clock of a letter's sender, while messages are being lost. The receipt gives it back."""
 
 
 @value
-class Receipt:
-    """Node to one neighbour: the answer to a commit, or to a letter that has a stamp or has come twice."""
+class Letter(ToNeighbour, Generic[Body]):
+    """The next step of an attempt. It is sent again until it is acknowledged."""
 
-    v: Literal[1] = 1
+    kind: Literal["letter"] = "letter"
+    number: Count
+    body: Body
+
+
+@value
+class Receipt(ToNeighbour):
+    """The answer to a commit, or to a letter that has a stamp or has come twice."""
+
     kind: Literal["receipt"] = "receipt"
-    sender: Name
-    boot: Name
-    to: Name
-    attempt: AttemptId
-    received: Count
-    planning: bool = False
-    stamp: float | None = None
-    """Level 2: that of the letter which it answers, so that the letter's sender can time the link."""
 
 
 @value
-class Estimate(Generic[Body]):
+class Estimate(FromNode, Generic[Body]):
     """Node to its neighbours: one round of an iterative method."""
 
-    v: Literal[1] = 1
     kind: Literal["estimate"] = "estimate"
-    sender: Name
-    boot: Name
     attempt: AttemptId
     round: Count
     body: Body
@@ -281,13 +281,10 @@ class UnitStatus(PlantChannels):
 
 
 @value
-class Report:
+class Report(FromNode):
     """Node to controller: the unit's state, on each heartbeat and on each change."""
 
-    v: Literal[1] = 1
     kind: Literal["report"] = "report"
-    sender: Name
-    boot: Name
     serial: Count
     plant: PlantState
     output_mw: Power
@@ -319,38 +316,23 @@ class Report:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class PlanRequest:
+class PlanRequest(Asking):
     """Controller to all, at level 2: plan these steps, from now on."""
 
-    v: Literal[1] = 1
     kind: Literal["plan"] = "plan"
-    number: Count
-    fleet: Annotated[int, Field(ge=1, le=MAX_UNITS)]
-    seed: Count = 0
-    at_s: Magnitude | None = None
-    """Scenario time, in a replay."""
     step_s: Duration
     demand_mw: Annotated[tuple[Power, ...], Field(min_length=1, max_length=MAX_PLAN_STEPS)]
     available_mw: dict[Name, tuple[Power, ...]] = field(default_factory=dict)
-    reserve: ReserveOrder | None = None
-    """Its `mw` is the fixed term alone."""
     reserve_of_demand: Annotated[float, Field(ge=0, le=1)] = 0.0
-    base_loss_mw: Power = 0.0
-    held: dict[Name, Power] = field(default_factory=dict)
-    """The units that cannot be reached, and what they are taken to give."""
     rolling: bool = False
     """It is one of a series, and the dispatches follow it."""
-    deadline_s: Duration | None = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class PlanReport(Generic[Body]):
+@value
+class PlanReport(FromNode, Generic[Body]):
     """Node to controller, at level 2: when an attempt at a plan ends, and when the request is repeated."""
 
-    v: Literal[1] = 1
     kind: Literal["plan-report"] = "plan-report"
-    sender: Name
-    boot: Name
     attempt: AttemptId
     busy: bool = False
     progress: float = 0.0

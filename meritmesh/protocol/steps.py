@@ -1,6 +1,6 @@
 """The letters that frame every method: the election before it, and the commit after it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Literal
 
 from meritmesh.model.channels import Power
@@ -37,16 +37,8 @@ class Traits:
     def __or__(self, other: "Traits") -> "Traits":
         if other == self:
             return self
-        return Traits(
-            min(self.level, other.level),
-            self.ramps or other.ramps,
-            self.zones or other.zones,
-            self.starts or other.starts,
-            self.plans or other.plans,
-            self.upset or other.upset,
-            self.due or other.due,
-            self.stores or other.stores,
-        )
+        flags = (getattr(self, each.name) or getattr(other, each.name) for each in fields(self)[1:])
+        return Traits(min(self.level, other.level), *flags)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

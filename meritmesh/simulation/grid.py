@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from meritmesh.agent.config import AgentConfig
-from meritmesh.model.behaviour import PlantBehaviour
 from meritmesh.model.conditions import Conditions
 from meritmesh.model.plant import Reading
 from meritmesh.plant.simulated import SimulatedPlant
+from meritmesh.scenario import PlantBehaviour
 from meritmesh.units.unit import kind_of, ramp_of, rating_mw
 
 

@@ -7,12 +7,12 @@ from itertools import count
 
 from meritmesh.agent.config import configs_of
 from meritmesh.case import Case
-from meritmesh.model.behaviour import PlantBehaviour
 from meritmesh.model.conditions import Change, Conditions
 from meritmesh.model.topology import Graph
 from meritmesh.plant.move import PlantOrder
 from meritmesh.protocol.messages import Beat, Estimate, Letter, Message, PlanReport, Receipt, Report
 from meritmesh.protocol.timing import Timing
+from meritmesh.scenario import PlantBehaviour
 from meritmesh.simulation.bench import Bench, Progress
 from meritmesh.simulation.grid import StiffGrid
 from meritmesh.units.unit import kind_of

@@ -6,10 +6,10 @@ import numpy as np
 
 from meritmesh.model.curves import Floats
 from meritmesh.model.load import CREDIBLE_MARGIN, LoadCurve
-from meritmesh.model.look_ahead import ForecastCurves
 from meritmesh.model.tolerances import ROUNDING_MW
 from meritmesh.planning.forecasts.forecast import Forecast, Present
 from meritmesh.planning.forecasts.history import HistoryForecaster, fading
+from meritmesh.scenario import ForecastCurves
 
 ERROR_FADES_S = 2 * 3600.0
 """The error that a forecast has now is added to it, and fades over this long."""

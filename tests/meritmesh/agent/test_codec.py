@@ -10,7 +10,7 @@ from meritmesh.agent.codec import decode, encode
 from meritmesh.errors import PeerError
 from meritmesh.limits import MAX_MESSAGE_BYTES
 from meritmesh.protocol.messages import Beat, Request
-from meritmesh.solver import solve_watched
+from tests.support.watched import solve_watched
 
 BEAT = Beat(sender="Süd 2", boot="b", serial=1, uptime_s=0.5)
 TOPICS = Topics("site")

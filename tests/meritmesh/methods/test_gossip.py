@@ -13,10 +13,10 @@ from meritmesh.methods import METHODS
 from meritmesh.methods.gossip import Gossip, GossipEstimate
 from meritmesh.model.topology import build_graph
 from meritmesh.protocol.messages import Letter
-from meritmesh.solver import solve_watched
 from tests.support.conversations import converse, one_sided_outages
 from tests.support.replays import play
 from tests.support.trees import tasks_of
+from tests.support.watched import solve_watched
 
 
 def run(case, program, **network):

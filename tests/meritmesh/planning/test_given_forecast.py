@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from meritmesh.model.load import LoadCurve
-from meritmesh.model.look_ahead import ForecastCurves
 from meritmesh.planning.forecasts.forecast import Present
 from meritmesh.planning.forecasts.given import GivenForecaster
 from meritmesh.planning.forecasts.history import HistoryForecaster
+from meritmesh.scenario import ForecastCurves
 
 HOUR = 3600.0
 

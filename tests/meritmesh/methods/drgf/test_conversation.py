@@ -11,8 +11,8 @@ from meritmesh.methods.drgf import DRGF, DRGF_PRINTED
 from meritmesh.methods.drgf.bodies import Outputs, Sums
 from meritmesh.methods.drgf.rounds import Mixer
 from meritmesh.model.topology import build_graph
-from meritmesh.solver import solve_watched
 from tests.support.conversations import converse, one_sided_outages
+from tests.support.watched import solve_watched
 
 
 def dispatch(name, method=DRGF, rounds=None, **network):

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from meritmesh import Case, InputError, Unit, load_case, solve
-from meritmesh.solver import solve_watched
+from tests.support.watched import solve_watched
 
 
 def drgf(case, **options):
