@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.site_rig import SiteRig
-from controller.campaign.bus_watch import BAND, Room, shortest_s
+from controller.campaign.watches import BAND, Room, shortest_s
 from meritmesh import Case
 from tests.support.replays import THREE_DIESELS
 from tests.support.stories import REAL, Story

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.site_rig import SiteRig
-from controller.campaign.bus_watch import BAND
+from controller.campaign.watches import BAND
 from meritmesh import Case
 from tests.support.sites import edit
 

@@ -13,8 +13,7 @@ from broker.dialler import tls_context
 from meritmesh.errors import FieldError, InputError
 from meritmesh.files.document import Document
 from meritmesh.files.text import read_text
-from meritmesh.model.durations import Seconds
-from meritmesh.model.fields import Model, Text, UnitId
+from meritmesh.model.fields import Model, Seconds, Text, UnitId
 from meritmesh.protocol.timing import Timing
 
 MAX_SECRET_BYTES = 65_535

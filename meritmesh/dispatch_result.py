@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import TypedDict, Unpack
 
 from meritmesh.model.losses import Losses
 from meritmesh.model.quantities import format_power
@@ -15,8 +16,7 @@ MET_MW = 1e-7
 """Setpoints this near the demand meet it, whatever a verdict on earlier outputs said."""
 
 
-@dataclass(frozen=True, slots=True)
-class Effort:
+class Effort(TypedDict):
     method: str
     rounds: int
     messages: int
@@ -28,9 +28,8 @@ def result_of(
     losses: Losses | None,
     demand_mw: float,
     verdict: Verdict | None,
-    effort: Effort,
-    *,
     trouble: str | None = None,
+    **effort: Unpack[Effort],
 ) -> Result:
     """`reports` has every unit, in case order. `trouble` says why not all of them took part.
 
@@ -70,10 +69,7 @@ def result_of(
         setpoints=setpoints,
         fuels={unit: report.fuel for unit, report in reports.items()},
         price=None if verdict is None or verdict.price is None else float(verdict.price),
-        method=effort.method,
-        rounds=effort.rounds,
-        messages=effort.messages,
-        seconds=effort.seconds,
+        **effort,
         nearest_demands_mw=nearest,
         reason=reason,
     )
@@ -122,11 +118,8 @@ def _why_infeasible(
         )
     if (reached_mw := above if below is None else below) is None:
         return f"{demand} cannot be met by {fleet}{limits}."
-    sign, side = (
-        (1, f"above what {fleet} can give")
-        if above is None
-        else (-1, f"below the least that {fleet} can give")
-    )
+    sign = 1 if above is None else -1
+    side = f"above what {fleet} can give" if above is None else f"below the least that {fleet} can give"
     # The ramps are blamed only if the units could meet the demand, given time.
     ends_mw = [status.high_mw if sign > 0 else status.low_mw for status in statuses]
     utmost_mw, sequel = sum(ends_mw) - (loss_mw or 0.0), ""

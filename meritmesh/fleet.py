@@ -8,7 +8,7 @@ from meritmesh.model.plant import PlantState
 from meritmesh.model.topology import Graph, groups_in
 from meritmesh.protocol import old_releases
 from meritmesh.protocol.lives import Lives
-from meritmesh.protocol.messages import ModeOrder, Report, UnitStatus
+from meritmesh.protocol.messages import ModeOrder, Report, RunTime, UnitStatus
 from meritmesh.protocol.timing import Timing
 from meritmesh.units.kind import Kind
 from meritmesh.units.unit import kind_named
@@ -100,6 +100,9 @@ class Fleet:
             since_s = told.since_s if known is None or report.request else 0.0
             self.run_times[report.sender] = told.running, -math.inf if since_s is None else at_s - since_s
 
+    def run_times_at(self, at_s: float) -> dict[str, RunTime]:
+        return {unit: RunTime.of(runs, at_s - from_s) for unit, (runs, from_s) in self.run_times.items()}
+
     def note_stranger(self, unit: str, version: int, now: float) -> None:
         if node := self.nodes.get(unit):
             self.revision += node.stranger is None
@@ -120,19 +123,10 @@ class Fleet:
         if cost is None:
             cost = report.cost * mw / report.output_mw if report.output_mw else 0.0
         if status is not None:
-            status = replace(
-                status, state=plant or status.state, holds=None, running=status.running and mw != 0
-            )
-        fuel = report.fuel if mw else None
-        node.report = replace(
-            report,
-            plant=plant or report.plant,
-            output_mw=mw,
-            measured_mw=mw,
-            cost=cost,
-            fuel=fuel,
-            status=status,
-        )
+            runs = status.running and mw != 0
+            status = replace(status, state=plant or status.state, holds=None, running=runs)
+        report = replace(report, plant=plant or report.plant, fuel=report.fuel if mw else None, status=status)
+        node.report = replace(report, output_mw=mw, measured_mw=mw, cost=cost)
         node.reverts_at_s = node.reverts_at_s if plant is None and mw else math.inf
         self._note_change(now)
 
@@ -203,14 +197,11 @@ class Fleet:
     def live_graph(self) -> Graph:
         """The nodes that are heard, and the links that both of their ends call up."""
         down = {unit: node.report.links_down for unit, node in self.nodes.items() if node.online}
-        return {
-            unit: tuple(
-                other
-                for other in self.graph[unit]
-                if other in down and other not in lost and unit not in down[other]
-            )
-            for unit, lost in down.items()
-        }
+
+        def is_up(a: str, b: str) -> bool:
+            return b in down and b not in down[a] and a not in down[b]
+
+        return {a: tuple(b for b in self.graph[a] if is_up(a, b)) for a in down}
 
     def groups(self) -> list[list[str]]:
         return groups_in(self.live_graph())

@@ -7,9 +7,18 @@ from typing import Any, Literal
 
 from meritmesh.case import Case
 from meritmesh.model.conditions import Change
-from meritmesh.model.durations import Period, Seconds, format_duration
-from meritmesh.model.fields import Coefficient, Fraction, Megawatts, Model, NonNegativeMegawatts, UnitId
+from meritmesh.model.fields import (
+    Coefficient,
+    Fraction,
+    Megawatts,
+    Model,
+    NonNegativeMegawatts,
+    Period,
+    Seconds,
+    UnitId,
+)
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.quantities import format_duration
 from meritmesh.model.results import Status
 from meritmesh.model.topology import Graph
 from meritmesh.rules.reserve import Reserve
@@ -137,10 +146,8 @@ class LoadedScenario:
     def _forecast_as_steps(self) -> dict[str, Any]:
         if self.look_ahead is None or self.forecast is None:
             return {}
-        load, until_s = (
-            self.forecast.load,
-            self.duration_s + self.look_ahead.horizon_s + self.look_ahead.step_s,
-        )
+        load = self.forecast.load
+        until_s = self.duration_s + self.look_ahead.horizon_s + self.look_ahead.step_s
         forecast = {
             "load": load and _as_steps(load, until_s),
             "available": {unit: _as_steps(curve, until_s) for unit, curve in self.forecast.available.items()},

@@ -62,16 +62,10 @@ def answer(
     """`watch_of` gives each unit's `Task.watch`, and `overhear` is given each message."""
     graph = build_graph(case.ids, topology)
     with _collector_paused():
-        agents = {
-            config.unit.id: Agent(
-                config,
-                kind_of(config.unit).first_reading(),
-                boot="0",
-                now=0.0,
-                watch=watch_of(config.unit.id),
-            )
-            for config in configs_of(case, graph)
-        }
+        agents = {}
+        for config in configs_of(case, graph):
+            name, reading = config.unit.id, kind_of(config.unit).first_reading()
+            agents[name] = Agent(config, reading, boot="0", now=0.0, watch=watch_of(name))
         started = time.perf_counter()
         reports = _converse(agents, graph, request, overhear)
         seconds = time.perf_counter() - started
@@ -81,8 +75,8 @@ def answer(
     outcome = reports[case.units[0].id].outcome
     assert outcome is not None and outcome.verdict is not None, "the first unit is the root"
     messages = sum(report.messages for report in reports.values())
-    effort = Effort(request.method, outcome.verdict.rounds, messages, seconds)
-    return result_of(reports, case.losses, request.demand_mw, outcome.verdict, effort)
+    effort = Effort(method=request.method, rounds=outcome.verdict.rounds, messages=messages, seconds=seconds)
+    return result_of(reports, case.losses, request.demand_mw, outcome.verdict, **effort)
 
 
 def request_for(

@@ -2,9 +2,7 @@
 
 import math
 
-from controller.campaign.bus_watch import BusWatch, Room
-from controller.campaign.plant_watch import PlantWatch
-from controller.campaign.rules import SLACK_MW, require
+from controller.campaign.watches import SLACK_MW, BusWatch, PlantWatch, Room, require
 from meritmesh.control.records import Action, Dispatch, Event, Record
 from meritmesh.model.conditions import Conditions
 from meritmesh.model.results import BALANCE_MW, PROOF_GAP
@@ -202,12 +200,8 @@ class InspectedNetwork(VirtualNetwork):
             return False
         if self._is_by_hand or not self._has_dispatched or any(unit.commitment for unit in self._case.units):
             return False
-        up = (
-            {a: [b for b in others if not conditions.is_down(a, b)] for a, others in graph.items()}
-            if conditions.cut
-            else None
-        )
-        return up is None or len(groups_in(up)) == 1
+        up = {a: [b for b in others if not conditions.is_down(a, b)] for a, others in graph.items()}
+        return len(groups_in(up)) == 1
 
     def _rooms(self) -> list[Room]:
         return [self._room(watch, self._seen_mw[unit]) for unit, watch in self._watches.items()]
@@ -271,11 +265,8 @@ class InspectedNetwork(VirtualNetwork):
                 abs(imbalance_mw) <= BALANCE_MW, f"{at} {result.status} is {imbalance_mw} MW out of balance"
             )
             tripped, setpoints = self.bench.conditions.tripped, result.setpoints
-            on = (
-                u
-                for u in self._case.units
-                if u.id not in tripped and (setpoints[u.id] or (u.p_min <= 0 and dispatch.running[u.id]))
-            )
+            live = (unit for unit in self._case.units if unit.id not in tripped)
+            on = (u for u in live if setpoints[u.id] or (u.p_min <= 0 and dispatch.running[u.id]))
             cost = sum(unit.curve().at(setpoints[unit.id]) for unit in on)
             require(
                 math.isclose(cost, result.cost, abs_tol=ROUNDING_SHARE),
@@ -290,11 +281,8 @@ class InspectedNetwork(VirtualNetwork):
     def _check_balance(self, dispatch: Dispatch) -> None:
         """While a controller leads, no imbalance is left that some unit in reach plainly has room for."""
         result, conditions = dispatch.result, self.bench.conditions
-        if (
-            result.status == "failed"
-            or abs(result.imbalance_mw) <= BALANCE_MW
-            or conditions.controller_crashes
-        ):
+        is_led = result.status != "failed" and not conditions.controller_crashes
+        if not is_led or abs(result.imbalance_mw) <= BALANCE_MW:
             return
         watches, is_whole = self._watches.values(), not dispatch.unreachable and not self._modes
         is_waiting = any(watch.is_called for watch in watches) or self._scenario.behaviours
@@ -309,14 +297,9 @@ class InspectedNetwork(VirtualNetwork):
                 not (unit.zones or unit.commitment or unit.storage or unit.variable) and unit.ramp_up is None
             )
             is_free = self._watches[unit.id].ideal and self._modes.get(unit.id, "auto") == "auto"
-            if (
-                is_plain
-                and is_free
-                and not conditions.is_silent(unit.id)
-                and unit.id not in conditions.tripped
-            ):
-                room_mw = abs(
-                    (unit.p_max if result.imbalance_mw < 0 else unit.p_min) - result.setpoints[unit.id]
-                )
+            is_up = not conditions.is_silent(unit.id) and unit.id not in conditions.tripped
+            if is_plain and is_free and is_up:
+                limit_mw = unit.p_max if result.imbalance_mw < 0 else unit.p_min
+                room_mw = abs(limit_mw - result.setpoints[unit.id])
                 left = f"at {dispatch.at_s:g} s the imbalance is {result.imbalance_mw} MW"
                 require(room_mw <= BALANCE_MW, f"{left}, and {unit.id} has {room_mw} MW of room")

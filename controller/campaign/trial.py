@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 from controller.campaign.inspector import InspectedNetwork
-from controller.campaign.rules import BrokenRuleError, require
 from controller.campaign.stories import story
+from controller.campaign.watches import BrokenRuleError, require
 from meritmesh.control.records import Dispatch, Record
 from meritmesh.files.document import Document
 from meritmesh.files.scenarios import scenario_of

@@ -13,8 +13,7 @@ from meritmesh.files.document import Document, read_document
 from meritmesh.files.profiles import ProfileOptions, read_profile
 from meritmesh.files.profiles.profile import span_text
 from meritmesh.files.unit_table.options import UnitTableOptions
-from meritmesh.model.durations import format_duration
-from meritmesh.model.quantities import display_unit
+from meritmesh.model.quantities import display_unit, format_duration
 from meritmesh.model.topology import name_some
 from meritmesh.units.kind import counted
 from meritmesh.units.unit import KINDS, kind_of

@@ -18,7 +18,7 @@ from controller.historian.folder import refusing, replacing
 from controller.plan_page.facts import PowerScale, facts_of
 from meritmesh.errors import InputError
 from meritmesh.files.bundled import SCENARIOS, find_scenario
-from meritmesh.model.durations import parse_duration
+from meritmesh.model.quantities import parse_duration
 from meritmesh.planning.result import Plan
 from meritmesh.scenario import LoadedScenario
 

@@ -16,8 +16,7 @@ from controller.cli.options import option
 from meritmesh.errors import InputError
 from meritmesh.files.table_options import flag
 from meritmesh.limits import MAX_DURATION_S, MAX_MW
-from meritmesh.model.durations import UNITS_S, parse_duration
-from meritmesh.model.quantities import ENERGY, POWER, Quantity
+from meritmesh.model.quantities import ENERGY, POWER, UNITS_S, Quantity, parse_duration
 
 if TYPE_CHECKING:
     from meritmesh.plant.simulated import SimulatedPlant

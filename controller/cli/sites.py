@@ -16,7 +16,7 @@ from meritmesh.errors import InputError
 from meritmesh.files.cases import read_case
 from meritmesh.files.document import read_document
 from meritmesh.files.unit_table.options import UnitTableOptions
-from meritmesh.model.durations import format_duration
+from meritmesh.model.quantities import format_duration
 from meritmesh.model.topology import name_some
 from unit_node.daemon import WAIT_S
 

@@ -7,7 +7,7 @@ from controller.provision.drafts import YamlDraft, entry
 from controller.site.config import ControllerConfig
 from meritmesh.agent.config import AgentConfig
 from meritmesh.case import Case
-from meritmesh.model.durations import format_duration
+from meritmesh.model.quantities import format_duration
 from meritmesh.protocol.timing import Timing
 from meritmesh.units.unit import kind_of
 from unit_node.config import NodeConfig

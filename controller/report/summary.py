@@ -9,8 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from controller.report.measured import Measured
-from controller.report.run import RecordedRun, power_unit
+from controller.report.run import Measured, RecordedRun, power_unit
 from meritmesh.model.curves import Floats
 from meritmesh.model.results import Status
 

@@ -3,19 +3,21 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from controller.pages.charts import Chart
+from controller.pages.charts import INK, MUTED, Chart, axis, layout
 from controller.pages.shell import Page
-from controller.reproduce.figures import convergence
 from controller.reproduce.published import CREDIT, DISPATCHES
 from controller.reproduce.tables import OUR_METHODS, PaperTable
-from controller.reproduce.trials import SeededRun, system
+from controller.reproduce.trials import ITERATIVE, SeededRun, optimum, select, system
 from meritmesh.errors import InputError
 
 PAGE = "reproduce.html"
 _MARK = b'<meta name="generator" content="meritmesh reproduce">'
 _FIRST_FIGURE = 3
 _ADVICE = "Name another place with --out."
+
+_COLOURS = {"drgf-printed": "#d55e00", "drgf-gossip": "#009e73", "drgf": "#0072b2"}
 
 
 def page_path(out: Path) -> Path:
@@ -63,3 +65,35 @@ def _is_ours(path: Path) -> bool:
 
 def _unwritable(path: Path, cause: str | None) -> InputError:
     return InputError(f"cannot write {path}: {cause}. {_ADVICE}")
+
+
+def convergence(trials: Sequence[SeededRun], case: str) -> dict[str, Any]:
+    """Like the paper's Figures 3 to 5: the first trial's cost by round, over its imbalance."""
+    traces: list[dict[str, Any]] = []
+    last_round = 1
+    for method in ITERATIVE:
+        trial = select(trials, case, method)[0]
+        trace = trial.result.trace
+        rounds = [point.round for point in trace]
+        last_round = max(last_round, len(rounds))
+        line = {"x": rounds, "name": method, "legendgroup": method, "line": {"color": _COLOURS[method]}}
+        line["mode"] = "lines"
+        result = {
+            "x": rounds[-1:],
+            "y": [trial.result.cost],
+            "name": f"{method}, balanced result",
+            "mode": "markers",
+            "marker": {"color": _COLOURS[method], "size": 11, "symbol": "diamond"},
+        }
+        below = {"y": [point.imbalance_mw for point in trace], "yaxis": "y2", "showlegend": False}
+        traces += [line | {"y": [point.cost for point in trace]}, line | below, result]
+    levels = {
+        "DRGF's result, published": (DISPATCHES[case]["DRGF"].cost, {"color": MUTED, "dash": "dash"}),
+        "optimum, proved": (optimum(trials, case), {"color": INK, "dash": "dot"}),
+    }
+    for name, (cost, style) in levels.items():
+        level = {"x": [0, last_round], "y": [cost, cost], "mode": "lines", "line": style | {"width": 1.5}}
+        traces.append(level | {"name": name})
+    costs = axis("Cost, $/h", domain=[0.36, 1], tickformat=",~f", hoverformat=",.2f")
+    imbalances = axis("Imbalance, MW", domain=[0, 0.28], hoverformat=",.2f")
+    return {"data": traces, "layout": layout(axis("Round", anchor="y2"), costs, yaxis2=imbalances)}

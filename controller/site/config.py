@@ -19,17 +19,19 @@ from meritmesh.files.scenario_format import (
     TopologyField,
 )
 from meritmesh.limits import MAX_UNITS
-from meritmesh.model.durations import Period, Seconds, format_duration
 from meritmesh.model.fields import (
     Megawatts,
     Model,
     NonNegativeMegawatts,
+    Period,
     Positive,
+    Seconds,
     Text,
     UnitId,
 )
 from meritmesh.model.load import LoadCurve, credible_demands_mw
 from meritmesh.model.losses import Losses
+from meritmesh.model.quantities import format_duration
 from meritmesh.model.topology import Graph, build_graph
 
 MAX_TOPIC_LENGTH = 1000

@@ -10,9 +10,9 @@ from pydantic import AwareDatetime, ConfigDict, Field, ValidationError
 
 from meritmesh.errors import PeerError
 from meritmesh.model.curves import Floats
-from meritmesh.model.durations import format_duration
 from meritmesh.model.fields import Megawatts, Model, UnitId
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.quantities import format_duration
 from meritmesh.scenario import ForecastCurves
 
 VERSION = 1

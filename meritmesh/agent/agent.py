@@ -62,11 +62,9 @@ class Agent:
         self._clock.now = now
         self._follower = Follower(OperatingEnvelope(config, reading, self._clock()), self._clock, self._order)
         self._condition = self._follower.envelope.condition
-        self._links = Neighbours(config.neighbours, timing, now)
-        self._attempts = DispatchManager(
-            config, self._links, boot, timing, self._emit, self._follower, watch=watch
-        )
-        self._plans = PlanManager(config, self._links, boot, timing, self._effects.append, self._follower)
+        self._links = Neighbours(config, boot, timing, now)
+        self._attempts = DispatchManager(config, self._links, self._emit, self._follower, watch)
+        self._plans = PlanManager(config, self._links, self._effects.append, self._follower)
         self._born_at = self._controller_at = self._heartbeat_at = now
         self._paused_after = now + timing.dead_s
         self._alone = False
@@ -126,12 +124,8 @@ class Agent:
             self._on_upset(now)
         self._follower.keep_to_plan()
         if (condition.asks, condition.state) != before or (self._must_act() and not self._attempts.busy):
-            self._report()
+            self.report()
             self.wake_at = now
-
-    def report(self) -> None:
-        """Report now, since the plant's time can jump where a heartbeat's does not."""
-        self._report()
 
     def count_rubbish(self) -> None:
         self._dropped += 1
@@ -146,7 +140,7 @@ class Agent:
                 f"has a bug, and its log has the traceback ({type(error).__name__}: {str(error)[:200]})"
             )
         if self._attempts.owes_report or not isinstance(error, PeerError):
-            self._report()
+            self.report()
         self.wake_at = now + self._timing.retry_s
 
     def note_stranger(self, neighbour: str, version: int) -> None:
@@ -159,7 +153,7 @@ class Agent:
         self._attempts.drop()
         self._plans.drop()
         self._beat(now, leaving=True)
-        self._report()
+        self.report()
 
     def tick(self, now: float) -> None:
         self._note_time(now)
@@ -170,7 +164,7 @@ class Agent:
         next_at = math.inf if self._standby else self._tick_links(now, heartbeat)
         if heartbeat:
             self._heartbeat_at = now + self._timing.heartbeat_s
-            self._report()
+            self.report()
         self.wake_at = min(next_at, self._heartbeat_at)
 
     def _tick_links(self, now: float, heartbeat: bool) -> float:
@@ -188,7 +182,7 @@ class Agent:
         elif self._plans.request is not None:
             next_at = min(next_at, self._tick_plans(now))
         if lost or attempts.owes_report:
-            self._report()
+            self.report()
         if heartbeat or asked or lost or now >= self._beat_at:
             self._beat(now, asks=tuple(asked))
         return min(next_at, self._links.probe_at)
@@ -198,7 +192,7 @@ class Agent:
         next_at = self._plans.tick(now)
         if self._follower.envelope.timetable is not timetable:
             self._follower.keep_to_plan()
-            self._report()
+            self.report()
         return next_at
 
     def _must_act(self) -> bool:
@@ -214,7 +208,7 @@ class Agent:
     def _on_upset(self, now: float) -> None:
         self._follower.restart_ramp()
         self._attempts.on_upset(now)
-        self._report()
+        self.report()
         self._after_input(now)
         self.wake_at = now
 
@@ -317,11 +311,11 @@ class Agent:
         elif link.attempt != self._attempts.attempt_id:
             self._attempts.has_news = True
         self.wake_at = now
-        self._report()
+        self.report()
 
     def _after_input(self, now: float) -> None:
         if self._attempts.owes_report:
-            self._report()
+            self.report()
         if self._beat_at < self.wake_at or self._attempts.stand_at < self.wake_at:
             self.wake_at = min(self._beat_at, self._attempts.stand_at)
         if self._plans.request is not None and not self._attempts.busy:
@@ -354,11 +348,11 @@ class Agent:
             )
         )
 
-    def _report(self) -> None:
+    def report(self) -> None:
         follower, condition, attempts = self._follower, self._condition, self._attempts
         attempts.owes_report = False
         self._reports += 1
-        alarms = self._links.alarms(self.name)
+        alarms = self._links.alarms()
         alarms += filter(None, (attempts.alarm, self._plans.alarm, self._bug))
         offer, mw = follower.last_offer, condition.output_mw
         cost = follower.envelope.cost_at(mw)

@@ -16,7 +16,6 @@ from meritmesh.agent.links import Neighbours
 from meritmesh.errors import PeerError
 from meritmesh.methods.port import Port, Program
 from meritmesh.protocol.messages import Asking, AttemptId, Correspondence, Estimate, Letter, Receipt
-from meritmesh.protocol.timing import Timing
 
 BREATH_S = 1e-6
 """A program that waits for no one, and only lets the node attend to other things, goes on after this long."""
@@ -56,14 +55,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
     census_type: ClassVar[type]
     is_planning: ClassVar[bool] = False
 
-    def __init__(
-        self,
-        config: AgentConfig,
-        links: Neighbours,
-        boot: str,
-        timing: Timing,
-        emit: Callable[[Correspondence], None],
-    ) -> None:
+    def __init__(self, config: AgentConfig, links: Neighbours, emit: Callable[[Correspondence], None]):
         self.phase, self.busy = Phase.IDLE, False
         self.request: Asked | None = None
         self.wire: ReliableWire | None = None
@@ -72,7 +64,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         self.alarm: str | None = None
         self.stand_at = math.inf
         self._config, self._name = config, config.unit.id
-        self._links, self._boot, self._timing, self._emit = links, boot, timing, emit
+        self._links, self._timing, self._emit = links, links.timing, emit
         self._port: Port | None = None
         self._program: Program[Ended] | None = None
         self._passed_over: set[str] = set()
@@ -155,12 +147,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
 
     def on_link_down(self, peer: str, now: float) -> None:
         port = self._port
-        if (
-            port is not None
-            and peer != port.parent
-            and peer not in port.children
-            and not port.has_letter(peer)
-        ):
+        if port is not None and peer not in (port.parent, *port.children) and not port.has_letter(peer):
             self._resume(now)
         elif port is not None or self._awaits_receipt(peer):
             self.retry(now)
@@ -218,19 +205,17 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         self.request = request
         return True
 
-    def _attempts_heard_of(self) -> list[AttemptId | None]:
-        return [link.plan_attempt if self.is_planning else link.attempt for link in self._links.values()]
-
     def _stand(self, now: float) -> None:
         assert self.request is not None
-        number, known = self.request.number, [self.attempt_id, *self._attempts_heard_of()]
+        heard = [link.plan_attempt if self.is_planning else link.attempt for link in self._links.values()]
+        number, known = self.request.number, [self.attempt_id, *heard]
         turns = [attempt.turn for attempt in known if attempt and attempt.request == number]
-        self._join(AttemptId(number, max(turns, default=-1) + 1, self._name, self._boot), None, now)
+        self._join(AttemptId(number, max(turns, default=-1) + 1, self._name, self._links.boot), None, now)
 
     def _join(self, attempt: AttemptId, invitation: Letter[object] | None, now: float) -> None:
         assert self.request is not None
         self._follow(Step.JOIN)
-        self.wire = ReliableWire(self._name, self._boot, attempt, self._links, self._emit, self.is_planning)
+        self.wire = ReliableWire(attempt, self._links, self._emit, self.is_planning)
         if invitation is not None:
             self.wire.take(invitation)
         self._port = Port(self._name, invitation.sender if invitation else None, self.wire)

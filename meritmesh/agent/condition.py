@@ -3,12 +3,12 @@
 import math
 
 from meritmesh.agent.config import AgentConfig
-from meritmesh.agent.run_timer import RunTimer
 from meritmesh.model.plant import Reading
 from meritmesh.model.states import AT_REST, FOLLOWING, TRANSITIONS, UnitEvent, UnitState
 from meritmesh.model.triggers import Trigger, trigger_of
 from meritmesh.plant.move import Move
-from meritmesh.protocol.messages import ModeOrder
+from meritmesh.protocol.messages import ModeOrder, RunTime
+from meritmesh.units.kind import Kind
 from meritmesh.units.unit import kind_of, rating_mw
 
 START_GRACE_S = 30.0
@@ -19,6 +19,42 @@ STOP_GRACE_S = 600.0
 """A set may run on for minutes after a stop command, to cool down."""
 AVAILABLE_STEP = 0.01
 """What is available counts as changed once it has moved by this fraction of the unit's rating."""
+
+EARLY_S = 0.5
+"""A minimum time counts as kept this much early, so that a tick that falls on its end is not missed."""
+
+
+class RunTimer:
+    """How long a unit has been on or off, and when its minimum time ends."""
+
+    def __init__(self, kind: Kind, at_s: float, *, runs: bool) -> None:
+        self.runs, self.switched_at_s = runs, at_s - kind.since_s
+        self._kind = kind
+        self._is_known = False
+        """Until it has seen a start or a stop, or been told, it has only the unit's own figure."""
+
+    @property
+    def least_s(self) -> float:
+        """How long the present spell must last."""
+        return self._kind.min_up_s if self.runs else self._kind.min_down_s
+
+    @property
+    def free_at_s(self) -> float:
+        return self.switched_at_s + self.least_s
+
+    def is_free(self, at_s: float) -> bool:
+        return at_s + EARLY_S >= self.free_at_s
+
+    def note(self, at_s: float, *, runs: bool) -> None:
+        if runs != self.runs:
+            self.runs, self.switched_at_s, self._is_known = runs, at_s, True
+
+    def recall(self, told: RunTime, at_s: float) -> None:
+        """A node that has restarted learns its run time from the controller's record of its last life."""
+        if not self._is_known:
+            since_s = 0.0 if told.running != self.runs else told.since_s
+            self.switched_at_s = -math.inf if since_s is None else at_s - since_s
+        self._is_known = True
 
 
 class UnitCondition:

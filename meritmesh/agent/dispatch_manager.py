@@ -14,7 +14,6 @@ from meritmesh.methods import METHODS
 from meritmesh.methods.port import Port, Program
 from meritmesh.protocol.messages import LACKS_METHOD, AttemptId, Correspondence, Outcome, Request
 from meritmesh.protocol.steps import Census, Invite
-from meritmesh.protocol.timing import Timing
 
 
 class DispatchManager(AttemptManager[Request, Ending]):
@@ -24,14 +23,11 @@ class DispatchManager(AttemptManager[Request, Ending]):
         self,
         config: AgentConfig,
         links: Neighbours,
-        boot: str,
-        timing: Timing,
         emit: Callable[[Correspondence], None],
         follower: Follower,
-        *,
         watch: Callable[[int, float], None] | None,
     ) -> None:
-        super().__init__(config, links, boot, timing, emit)
+        super().__init__(config, links, emit)
         self.book = ShareBook(follower.envelope.condition.output_mw)
         self.outcome: Outcome | None = None
         self.has_news = False

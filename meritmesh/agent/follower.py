@@ -70,11 +70,8 @@ class Follower:
             return
         runs, self.switches_at_s = timetable.runs_at(at_s)
         is_off = condition.state is UnitState.OFF
-        if (
-            runs != is_off
-            or condition.order.mode != "auto"
-            or not (is_off or condition.state is UnitState.RUNNING)
-        ):
+        is_due = runs == is_off and (is_off or condition.state is UnitState.RUNNING)
+        if not is_due or condition.order.mode != "auto":
             return
         if not condition.timer.is_free(at_s):
             self.switches_at_s = min(self.switches_at_s, condition.timer.free_at_s)
@@ -182,14 +179,12 @@ class Follower:
         if paced is not None and not self._jumps():
             points = _from_here(travel.past_the_zone(paced.points), travel)
         if ahead.horizon_s is not None:
-            points = envelope.kind.lasting_line(
-                points, envelope.condition.reading, travel.ramp, ahead.horizon_s
-            )
+            reading = envelope.condition.reading
+            points = envelope.kind.lasting_line(points, reading, travel.ramp, ahead.horizon_s)
         writable = envelope.rated if self._jumps() and mw else travel.writable
-        move = Move(
-            tuple((at_s + scale * after_s, out) for after_s, out in points), mw, writable, stops=offer.stops
-        )
-        return replace(move, closed_at_s=at_s + scale * paced.closed_s) if paced and paced.closed_s else move
+        line = tuple((at_s + scale * after_s, out) for after_s, out in points)
+        closed_at_s = at_s + scale * paced.closed_s if paced and paced.closed_s else -math.inf
+        return Move(line, mw, writable, closed_at_s, offer.stops)
 
     def _jumps(self) -> bool:
         """A plant with no past is at its first setpoint at once, unless it can just as well keep pace."""

@@ -32,9 +32,7 @@ class ZoneLatch:
         """A dispatch begins. `upset` says that the fleet itself has changed."""
         if abs(demand_mw - self._steady_mw) > STEADY_WITHIN * abs(demand_mw):
             self._steady_mw, self._steady_from_s = demand_mw, at_s
-        if (
-            upset
-            or abs(demand_mw - self._demand_mw) > DEMAND_SHIFT * abs(self._demand_mw)
-            or at_s >= min(self._steady_from_s + STEADY_S, self._crossed_at_s + LONGEST_S)
-        ):
+        has_shifted = abs(demand_mw - self._demand_mw) > DEMAND_SHIFT * abs(self._demand_mw)
+        has_aged = at_s >= min(self._steady_from_s + STEADY_S, self._crossed_at_s + LONGEST_S)
+        if upset or has_shifted or has_aged:
             self.bounds = (-math.inf, math.inf)

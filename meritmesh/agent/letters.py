@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from meritmesh.agent.links import Neighbours
 from meritmesh.protocol.messages import AttemptId, Correspondence, Estimate, Letter, Receipt
@@ -38,21 +39,15 @@ class ReliableWire:
     """
 
     def __init__(
-        self,
-        sender: str,
-        boot: str,
-        attempt: AttemptId,
-        links: Neighbours,
-        emit: Callable[[Correspondence], None],
-        planning: bool = False,
+        self, attempt: AttemptId, links: Neighbours, emit: Callable[[Correspondence], None], planning: bool
     ) -> None:
-        self._planning = planning
         self.attempt = attempt
         self.now = 0.0
         self.by_peer = {peer: Mailbox() for peer in links}
         self.members: dict[str, None] = {}
         """The neighbours known to be in this attempt, in the order they showed it."""
-        self._sender, self._boot, self._links, self._emit = sender, boot, links, emit
+        self._links, self._emit, self._planning = links, emit, planning
+        self._heading: dict[str, Any] = {"sender": links.own_name, "boot": links.boot, "attempt": attempt}
         self._estimate: Estimate[object] | None = None
         self._announced_at = 0.0
 
@@ -64,9 +59,7 @@ class ReliableWire:
             self._transmit(peer, mailbox, mailbox.sent - 1, body)
 
     def announce(self, round_number: int, body: object) -> None:
-        self._estimate = Estimate(
-            sender=self._sender, boot=self._boot, attempt=self.attempt, round=round_number, body=body
-        )
+        self._estimate = Estimate(**self._heading, round=round_number, body=body)
         self._announced_at = self.now
         self._emit(self._estimate)
 
@@ -98,17 +91,7 @@ class ReliableWire:
 
     def acknowledge(self, peer: str, stamp: float | None = None) -> None:
         received = self.by_peer[peer].received
-        self._emit(
-            Receipt(
-                sender=self._sender,
-                boot=self._boot,
-                to=peer,
-                attempt=self.attempt,
-                received=received,
-                planning=self._planning,
-                stamp=stamp,
-            )
-        )
+        self._emit(Receipt(**self._heading, to=peer, received=received, planning=self._planning, stamp=stamp))
 
     def receipts(self) -> dict[str, int]:
         return {peer: mailbox.received for peer, mailbox in self.by_peer.items() if mailbox.received}
@@ -145,11 +128,8 @@ class ReliableWire:
         return next_at
 
     def _due_at(self, peer: str, timing: Timing) -> float:
-        mailbox = self.by_peer[peer]
-        is_quick = mailbox.repeats < QUICK_REPEATS
-        return mailbox.sent_at + (
-            self._links[peer].round_trip.retry_s(timing) if is_quick else timing.retry_s
-        )
+        mailbox, quick_s = self.by_peer[peer], self._links[peer].round_trip.retry_s(timing)
+        return mailbox.sent_at + (quick_s if mailbox.repeats < QUICK_REPEATS else timing.retry_s)
 
     def _transmit(self, peer: str, mailbox: Mailbox, number: int, body: object) -> None:
         link = self._links[peer]
@@ -158,10 +138,10 @@ class ReliableWire:
             link.written_at = now
         self._emit(
             Letter(
-                sender=self._sender,
-                boot=self._boot,
-                to=peer,
+                sender=self._links.own_name,
+                boot=self._links.boot,
                 attempt=self.attempt,
+                to=peer,
                 number=number,
                 received=mailbox.received,
                 body=body,

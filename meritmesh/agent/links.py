@@ -1,8 +1,8 @@
 """Which neighbours can be reached. A link is up only while each end lists and hears the other."""
 
 import math
-from collections.abc import Iterable
 
+from meritmesh.agent.config import AgentConfig
 from meritmesh.protocol.lives import Lives
 from meritmesh.protocol.messages import AttemptId, Beat
 from meritmesh.protocol.timing import PROBES, Timing
@@ -34,19 +34,6 @@ class RoundTrip:
 
 class Neighbour:
     """One neighbour. It starts as up, so that a neighbour that starts a little later is waited for."""
-
-    __slots__ = (
-        "attempt",
-        "heard",
-        "heard_at",
-        "hears_us",
-        "lists_us",
-        "lives",
-        "plan_attempt",
-        "probes",
-        "round_trip",
-        "written_at",
-    )
 
     def __init__(self, now: float) -> None:
         self.lives = Lives()
@@ -92,31 +79,31 @@ class Neighbour:
 class Neighbours(dict[str, Neighbour]):
     """Silence is counted in unanswered probes, not in seconds, so a node's own pause condemns no one."""
 
-    def __init__(self, neighbours: Iterable[str], timing: Timing, now: float) -> None:
-        super().__init__((name, Neighbour(now)) for name in neighbours)
-        self._timing = timing
+    def __init__(self, config: AgentConfig, boot: str, timing: Timing, now: float) -> None:
+        super().__init__((name, Neighbour(now)) for name in config.neighbours)
+        self.own_name, self.boot, self.timing = config.unit.id, boot, timing
         self.probe_at = now + timing.quiet_s if self else math.inf
         self.lossy_until = -math.inf
         self.strangers: dict[str, int] = {}
         """Those that speak another version of the protocol, and which."""
 
     def note_loss(self, now: float) -> None:
-        self.lossy_until = now + self._timing.stall_s
+        self.lossy_until = now + self.timing.stall_s
 
     def probe(self, now: float) -> tuple[list[str], list[str]]:
         """The quiet neighbours to ask for a beat, and those that have now been asked too often."""
         asked, lost = [], []
-        self.probe_at = now + self._timing.quiet_s
+        self.probe_at = now + self.timing.quiet_s
         for name, link in self.items():
             if not link.heard:
                 continue
-            quiet_at = link.heard_at + self._timing.quiet_s
+            quiet_at = link.heard_at + self.timing.quiet_s
             if now < quiet_at:
                 self.probe_at = min(self.probe_at, quiet_at)
             elif link.probes < PROBES:
                 link.probes += 1
                 asked.append(name)
-                self.probe_at = min(self.probe_at, now + self._timing.probe_s)
+                self.probe_at = min(self.probe_at, now + self.timing.probe_s)
             else:
                 link.heard = False
                 lost.append(name)
@@ -125,7 +112,8 @@ class Neighbours(dict[str, Neighbour]):
     def down(self) -> tuple[str, ...]:
         return tuple(name for name, link in self.items() if not link.up)
 
-    def alarms(self, own_name: str) -> list[str]:
+    def alarms(self) -> list[str]:
+        own_name = self.own_name
         found = [f"its neighbour {name} speaks protocol version {v}" for name, v in self.strangers.items()]
         return found + [
             f"its neighbour {name} does not list {own_name} in turn, so their link counts as down. "

@@ -137,11 +137,9 @@ class Negotiation:
         saving = best.fleet.cost - settled.fleet.cost
         worth_it = not settled.miss_mw and saving > WORTH_CROSSING * abs(best.fleet.cost)
         if settled.fleet.bound_across and (best.miss_mw or worth_it):
-            for allowed in (
-                AllowedSet.only(wanted[0]) if wanted else None,
-                offer.preferred.with_points(wanted),
-            ):
-                run = yield from self._try(offer, allowed or offer.preferred)
+            must = AllowedSet.only(wanted[0]) if wanted else offer.preferred
+            for allowed in (must, offer.preferred.with_points(wanted)):
+                run = yield from self._try(offer, allowed)
                 if not run.miss_mw:
                     return run
                 best = _nearer(best, run)
@@ -169,10 +167,8 @@ class Negotiation:
         return run.allowed.within(*side) or run.offer.allowed.within(*side) or run.allowed
 
     def _pace(self, run: Run) -> Program[Paced]:
-        travel = self.travel_to(run.mw, run.offer)
-        return pace(
-            self.port, travel, self.task.target_mw, self.ahead.window_s if self.ahead.on_time else None
-        )
+        arrive_by_s = self.ahead.window_s if self.ahead.on_time else None
+        return pace(self.port, self.travel_to(run.mw, run.offer), self.task.target_mw, arrive_by_s)
 
     def _run(self, offer: Offer, allowed: AllowedSet) -> Program[Run]:
         if self._runs:
@@ -180,19 +176,16 @@ class Negotiation:
         self._runs += 1
         own = {"cost": offer.cost, "previous_mw": offer.previous_mw, "move_cost": offer.move_cost}
         proposal = yield from self.method.run(replace(self.task, allowed=allowed, **own), self.port)  # type: ignore[arg-type]
-        if self.port.is_root:
-            assert proposal.verdict is not None, "a method's root gives the verdict"
-            self.rounds += proposal.verdict.rounds
-        return Run(
-            offer, allowed, float(proposal.setpoint_mw), proposal.verdict if self.port.is_root else None
-        )
+        if not self.port.is_root:
+            return Run(offer, allowed, float(proposal.setpoint_mw), None)
+        assert proposal.verdict is not None, "a method's root gives the verdict"
+        self.rounds += proposal.verdict.rounds
+        return Run(offer, allowed, float(proposal.setpoint_mw), proposal.verdict)
 
     def _try(self, offer: Offer, allowed: AllowedSet) -> Program[Run]:
         run = yield from self._run(offer, allowed)
-        mw, limits = run.mw, self.envelope.rated
-        edges = (
-            limits.next_from(entry, mw - entry) for entry in offer.entries if entry in _hull(offer.settled)
-        )
+        mw, rated, settled = run.mw, self.envelope.rated, offer.settled
+        edges = (rated.next_from(at, mw - at) for at in offer.entries if settled.low <= at <= settled.high)
         own = Assessment(
             verdicts=(run.verdict,) if run.verdict else (),
             late=int(self.port.is_root and self.task.is_late()),
@@ -226,10 +219,6 @@ class Negotiation:
 
 def _nearer(first: Run, second: Run) -> Run:
     return second if second.miss_mw < first.miss_mw - AT_MW or not second.miss_mw else first
-
-
-def _hull(outputs: AllowedSet) -> AllowedSet:
-    return AllowedSet.of(outputs.low, outputs.high)
 
 
 def _entries_towards(offer: Offer, mw: float) -> tuple[float, ...]:

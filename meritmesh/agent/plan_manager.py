@@ -19,7 +19,6 @@ from meritmesh.planning.contract import PlanTask, UnitNow, UnitPlan
 from meritmesh.planning.timetable import Timetable
 from meritmesh.protocol.messages import AttemptId, Correspondence, PlanProgress, PlanReport, PlanRequest
 from meritmesh.protocol.steps import Commit, PlanInvite, PlanRoll, Ready
-from meritmesh.protocol.timing import Timing
 from meritmesh.rules.reserve import Reserve
 
 
@@ -31,12 +30,10 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
         self,
         config: AgentConfig,
         links: Neighbours,
-        boot: str,
-        timing: Timing,
         emit: Callable[[Correspondence | PlanReport[Any]], None],
         follower: Follower,
     ) -> None:
-        super().__init__(config, links, boot, timing, self._count_and_emit)
+        super().__init__(config, links, self._count_and_emit)
         self._follower, self._send = follower, emit
         self._plan: UnitPlan | None = None
         self._starts_at_s = self._progress = 0.0
@@ -84,13 +81,9 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
             port, self._links, PlanInvite(request=request), PlanRoll, self._passed_over
         )
         below = [answer for answer in answers.values() if isinstance(answer, PlanRoll)]
-        roll = PlanRoll(
-            size=1 + sum(child.size for child in below),
-            held=(self._name in request.held) + sum(child.held for child in below),
-            units=(self._name, *(unit for child in below for unit in child.units))
-            if self._config.losses
-            else (),
-        )
+        units = (self._name, *(unit for c in below for unit in c.units)) if self._config.losses else ()
+        held = (self._name in request.held) + sum(child.held for child in below)
+        roll = PlanRoll(size=1 + sum(c.size for c in below), held=held, units=units)
         if not port.is_root:
             port.to_parent(roll)
             roll = yield from port.from_parent(PlanRoll)
@@ -119,27 +112,18 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
     ) -> PlanTask:
         envelope, at_s, order = self._follower.envelope, self._follower.clock(), request.reserve
         condition, last, load_mw = envelope.condition, envelope.timetable, np.array(request.demand_mw)
-        runs, is_starting = (
-            condition.timer.runs or not envelope.kind.can_stop,
-            condition.state is UnitState.STARTING,
-        )
-        now = UnitNow(
-            running=runs or is_starting,
-            since_s=0.0 if is_starting else max(at_s - condition.timer.switched_at_s, 0.0),
-            output_mw=max(condition.position_mw(at_s), envelope.rated.low)
-            if runs and not condition.unset
-            else None,
-            soc=condition.soc,
-        )
-        tops_mw = [
-            request.available_mw.get(self._name, condition.reading.available_mw),
-            condition.reading.ceiling_mw,
-        ]
+        runs = condition.timer.runs or not envelope.kind.can_stop
+        since_s = at_s - condition.timer.switched_at_s
+        mw = max(condition.position_mw(at_s), envelope.rated.low) if runs and not condition.unset else None
+        if condition.state is UnitState.STARTING:
+            runs, since_s = True, 0.0
+        reading = condition.reading
+        tops_mw = (request.available_mw.get(self._name, reading.available_mw), reading.ceiling_mw)
         series_mw = [np.broadcast_to(top, load_mw.shape) for top in tops_mw if top is not None]
         return PlanTask(
             unit=envelope.unit,
             ramp_minutes=self._config.ramp_minutes,
-            now=now,
+            now=UnitNow(running=runs, since_s=max(since_s, 0.0), output_mw=mw, soc=condition.soc),
             step_s=request.step_s,
             demand_mw=load_mw + request.base_loss_mw - sum(request.held.values()),
             reserve_mw=(order.mw if order else 0.0) + request.reserve_of_demand * load_mw,
@@ -176,7 +160,7 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
             self._send(
                 PlanReport(
                     sender=self._name,
-                    boot=self._boot,
+                    boot=self._links.boot,
                     attempt=self.wire.attempt,
                     busy=self.busy,
                     progress=self._progress,

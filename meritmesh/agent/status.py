@@ -4,14 +4,14 @@ from meritmesh.agent.follower import Follower
 from meritmesh.model.channels import plant_channels
 from meritmesh.model.states import UnitState
 from meritmesh.protocol import old_releases
-from meritmesh.protocol.messages import Request, UnitStatus
+from meritmesh.protocol.messages import Request, RunTime, UnitStatus
 from meritmesh.rules.reserve import Reserve
 from meritmesh.units.limit import reason_at
 
 
 def status_of(follower: Follower, request: Request | None, bugs: int) -> UnitStatus:
     envelope, at_s, offer = follower.envelope, follower.clock(), follower.last_offer
-    condition, unit = envelope.condition, envelope.unit
+    condition, timer, unit = envelope.condition, envelope.condition.timer, envelope.unit
     mw, move, reading = condition.output_mw, condition.move, condition.reading
     horizon_s = (request and request.horizon_s) or 60 * envelope.config.ramp_minutes
     outputs, reserve_mw = None, 0.0
@@ -36,7 +36,7 @@ def status_of(follower: Follower, request: Request | None, bugs: int) -> UnitSta
         closing=move is not None and at_s < move.closed_at_s,
         crossing=move is not None and any(start < mw < end for start, end in unit.zones) and mw >= unit.p_min,
         running=envelope.is_running,
-        run_time=condition.timer.run_time(at_s) if envelope.kind.can_stop else None,
+        run_time=RunTime.of(timer.runs, at_s - timer.switched_at_s) if envelope.kind.can_stop else None,
         reserve_mw=reserve_mw,
         future_cost=offer.surcharge.at(mw) if offer and offer.surcharge else 0.0,
         asks=condition.asks,

@@ -95,12 +95,8 @@ class UnitCommitment:
             return Capacity()
         offer = self._offer_for(runs, WORTH_A_START_S)
         low_mw, high_mw = offer.allowed.low, offer.allowed.high
-        if (
-            runs
-            and offer.ramp is None
-            and (self._is_on or self._is_free)
-            and envelope.condition.state in AT_REST
-        ):
+        is_coming = runs and offer.ramp is None and envelope.condition.state in AT_REST
+        if is_coming and (self._is_on or self._is_free):
             outputs = envelope.outputs(horizon_s)
             low_mw, high_mw = (outputs.low, outputs.high) if outputs else (0.0, 0.0)
             if not envelope.config.may_switch:

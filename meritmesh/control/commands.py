@@ -126,11 +126,8 @@ class CommandQueue:
         match command:
             case SetDemand(mw) if mw is not None and not low_mw <= mw <= high_mw:
                 span = " to ".join(format_power(end, self.capacity_mw) for end in self._credible_mw)
-                hint = (
-                    f" For {mw:,.10g} kW, say so, or give {mw / 1000:.10g}."
-                    if low_mw <= mw / 1000 <= high_mw
-                    else ""
-                )
+                is_kw = low_mw <= mw / 1000 <= high_mw
+                hint = f" For {mw:,.10g} kW, say so, or give {mw / 1000:.10g}." if is_kw else ""
                 raise InputError(f"A demand of {mw:,.10g} MW is outside the credible {span}.{hint}")
             case SetSpeed(speed) if speed is not None and not 0 < speed < math.inf:
                 raise InputError("The speed must be above 0.")

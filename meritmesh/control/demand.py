@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from meritmesh.control.meter_filter import MeterFilter
-from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
-from meritmesh.model.quantities import format_power
+from meritmesh.model.quantities import format_duration, format_power
 
 CALM_S = 5.0
 """A refused reading's alarm stands for at least this long, so that a sick meter cannot flood the record."""
@@ -58,12 +57,8 @@ class MeteredDemand:
     ) -> None:
         self.good_at_s: float | None = None
         self.filter = MeterFilter()
-        self._credible_mw, self._stale_s, self._initial_mw, self._place = (
-            credible_mw,
-            stale_s,
-            initial_mw,
-            place,
-        )
+        self._credible_mw, self._stale_s = credible_mw, stale_s
+        self._initial_mw, self._place = initial_mw, place
         self._heard_at_s, self._refused_at_s = at_s, -math.inf
         self._refusal: str | None = None
 
@@ -91,11 +86,9 @@ class MeteredDemand:
         if at_s <= self._heard_at_s + self._stale_s:
             return self._standing_refusal(at_s)
         self._refusal, mw = None, self.demand_mw(at_s)
-        sequel = (
-            "The units hold"
-            if mw is None
-            else f"The demand stays at {format_power(mw, self._credible_mw[1])}"
-        )
+        sequel = "The units hold"
+        if mw is not None:
+            sequel = f"The demand stays at {format_power(mw, self._credible_mw[1])}"
         return f"The meter has sent nothing {self._place}for {format_duration(self._stale_s)}. {sequel}."
 
     def _standing_refusal(self, at_s: float) -> str | None:

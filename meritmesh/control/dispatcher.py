@@ -161,15 +161,9 @@ class Dispatcher(Coordinator[Request]):
         unreachable = tuple(unit for unit in self._fleet.nodes if unit not in within)
         if trouble is None and unreachable:
             trouble = f"{name_some(unreachable)} cannot be reached from the other units."
-        effort = Effort(
-            job.request.method, job.rounds, self._fleet.messages - job.messages_before, now - job.started_at
-        )
-        result = result_of(
-            self._fleet.reports(),
-            self._options.losses,
-            job.request.demand_mw,
-            verdict,
-            effort,
-            trouble=trouble,
-        )
+        request, messages = job.request, self._fleet.messages - job.messages_before
+        seconds = now - job.started_at
+        effort = Effort(method=request.method, rounds=job.rounds, messages=messages, seconds=seconds)
+        reports, losses = self._fleet.reports(), self._options.losses
+        result = result_of(reports, losses, request.demand_mw, verdict, trouble, **effort)
         return Finished(result, unreachable)

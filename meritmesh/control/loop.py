@@ -49,7 +49,6 @@ from meritmesh.protocol.messages import (
     Pulse,
     Report,
     Request,
-    RunTime,
     Stranger,
 )
 from meritmesh.protocol.timing import Timing
@@ -183,19 +182,15 @@ class ControlLoop:
         fleet, unit, mode = self.fleet, command.unit, command.mode
         node = fleet.nodes[unit]
         mw = node.report.output_mw if command.mw is None and mode == "manual" else command.mw
-        fleet.note_order(
-            unit, ModeOrder(mode=mode, mw=mw, serial=fleet.modes.get(unit, ModeOrder()).serial + 1)
-        )
+        serial = fleet.modes.get(unit, ModeOrder()).serial + 1
+        fleet.note_order(unit, ModeOrder(mode=mode, mw=mw, serial=serial))
         if not node.online and mode in ("manual", "out"):
             fleet.assume(unit, mw or 0.0, self.network.now, "running")
         self._asked = self._asked or Trigger.MODE
 
     def plan_if_due(self, at_s: float) -> None:
-        if (
-            self.is_in_charge
-            and self.network.connected
-            and (load_mw := self.demand.known_mw(at_s)) is not None
-        ):
+        speaks = self.is_in_charge and self.network.connected
+        if speaks and (load_mw := self.demand.known_mw(at_s)) is not None:
             self.planning.begin_if_due(at_s, load_mw, self.network.now)
 
     def trigger(self, at_s: float, *, patient: bool = True) -> str | None:
@@ -312,12 +307,7 @@ class ControlLoop:
             deadline_s=options.deadline_s,
             reserve=options.reserve_order(demand_mw),
             modes=self.fleet.modes,
-            run_times={
-                unit: RunTime(
-                    running=running, since_s=max(at_s - from_s, 0.0) if from_s > -math.inf else None
-                )
-                for unit, (running, from_s) in self.fleet.run_times.items()
-            },
+            run_times=self.fleet.run_times_at(at_s),
         )
         self._begun = (at_s, trigger)
         self._dispatcher.begin(asked, self.network.now)
@@ -363,11 +353,7 @@ class ControlLoop:
 
     def _speak(self, now: float, gone: Sequence[str]) -> Finished | None:
         dispatcher, job = self._dispatcher, self._dispatcher.job
-        if (
-            job is not None
-            and not self.network.connected
-            and (not job.request.number or not self.fleet.online())
-        ):
+        if job and not self.network.connected and not (job.request.number and self.fleet.online()):
             return dispatcher.abandon("The broker cannot be reached.", now)
         finished = dispatcher.advance(now, gone)
         self.planning.advance(now)

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from meritmesh.control.alarms import AlarmList
 from meritmesh.control.balance import BalanceWatch
 from meritmesh.control.clock import ControlClock
 from meritmesh.control.dispatcher import Finished
-from meritmesh.control.records import Dispatch, Event, Listener, Record, Snapshot
-from meritmesh.control.troubles import troubles_of
-from meritmesh.control.views import reserve_mw, reserve_needed_mw, unit_views
+from meritmesh.control.records import Dispatch, Event, Listener, Record, Snapshot, UnitView
+from meritmesh.control.troubles import AlarmList, troubles_of
+from meritmesh.fleet import Fleet
+from meritmesh.model.channels import plant_channels
 from meritmesh.model.quantities import format_power
 from meritmesh.model.results import Result, negligible_mw
 from meritmesh.model.states import UnitState
+from meritmesh.protocol import old_releases
+from meritmesh.protocol.messages import ModeOrder
+from meritmesh.rules.reserve import Reserve
 
 if TYPE_CHECKING:
     from meritmesh.control.loop import ControlLoop
@@ -22,6 +26,8 @@ RIVAL = "Another controller runs this site. This one stands by."
 
 LINGER_S = 30.0
 """With a meter, an alarm on the setpoints or the reserve ends only after this long without its cause."""
+
+AUTO = ModeOrder()
 
 
 class Reporter:
@@ -189,3 +195,51 @@ class Reporter:
         if self._alarmed:
             have_had_time = now > fleet.started_at + loop.timing.dead_s
             self.alarms.set_all(troubles_of(fleet, loop.commands.capacity_mw, have_had_time=have_had_time))
+
+
+def unit_views(fleet: Fleet, at_s: float) -> dict[str, UnitView]:
+    """Of the units that have ever reported, or have been given a mode."""
+    views = {}
+    for unit, node in fleet.nodes.items():
+        report, status, order = node.report, node.status, fleet.modes.get(unit, AUTO)
+        if node.lives.boot is None and order is AUTO:
+            continue
+        until_s = None
+        if status.held_for_s is not None and unit in fleet.run_times:
+            until_s = fleet.run_times[unit][1] + status.held_for_s
+        is_held = node.online and (until_s is None or at_s < until_s)
+        view = UnitView(
+            **plant_channels(status),
+            kind=status.kind,
+            online=node.online,
+            plant=report.plant,
+            setpoint_mw=report.output_mw,
+            measured_mw=report.measured_mw,
+            fuel=report.fuel,
+            links_down=report.links_down,
+            mode=order.mode,
+            manual_mw=order.mw,
+            state=status.state,
+            held_by=status.held_by if is_held else None,
+            held_until_s=until_s if is_held else None,
+            crossing=status.crossing,
+            variable=status.variable,
+            reserve_mw=status.reserve_mw,
+            advice=status.advice,
+        )
+        unknown = old_releases.unknown_in(report)
+        views[unit] = replace(view, **unknown) if unknown else view
+    return views
+
+
+def reserve_mw(fleet: Fleet) -> float | None:
+    """What the units that are heard give, if they all say."""
+    heard = [node.report.status for node in fleet.nodes.values() if node.online]
+    return sum(status.reserve_mw for status in heard if status) if all(heard) else None
+
+
+def reserve_needed_mw(fleet: Fleet, reserve: Reserve | None, demand_mw: float | None) -> float | None:
+    if reserve is None or demand_mw is None:
+        return None
+    variable_mw = sum(fleet.nodes[unit].report.output_mw for unit in fleet.following_weather())
+    return reserve.needed_mw(demand_mw, variable_mw)

@@ -32,8 +32,6 @@ class Schedule:
         """Pass over the ticks before `at_s`, and count them."""
         if at_s <= self.next_s:
             return 0
-        first, self._next = (
-            self._next,
-            self._trigger.get_next_fire_time(None, EPOCH + timedelta(seconds=at_s - self._first_s)),
-        )
+        first, now = self._next, EPOCH + timedelta(seconds=at_s - self._first_s)
+        self._next = self._trigger.get_next_fire_time(None, now)
         return round((self._next - first).total_seconds() / float(self._trigger.interval_length))

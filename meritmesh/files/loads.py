@@ -12,8 +12,8 @@ from meritmesh.files.document import Document
 from meritmesh.files.problems import KeyPath
 from meritmesh.files.profiles import read_profile
 from meritmesh.files.scenario_format import Availability, ForecastSeries, GivenForecast, Load, ProfileSource
-from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.quantities import format_duration
 from meritmesh.scenario import ForecastCurves
 
 UNDATED_BEFORE = 1972

@@ -11,14 +11,15 @@ from meritmesh.files.unit_table.options import AIs, UnitTableOptions
 from meritmesh.limits import MAX_PLAN_STEPS, MAX_ROUNDS, MAX_SEED
 from meritmesh.methods import check_method
 from meritmesh.model.conditions import Stage
-from meritmesh.model.durations import Period, Seconds
 from meritmesh.model.fields import (
     Fraction,
     Megawatts,
     Model,
     NonNegativeMegawatts,
     NonNegativePrice,
+    Period,
     PositiveMegawatts,
+    Seconds,
     Text,
     UnitId,
 )

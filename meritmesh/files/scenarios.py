@@ -26,8 +26,8 @@ from meritmesh.files.scenario_format import (
 from meritmesh.limits import MAX_COEFFICIENT, MAX_DISPATCHES
 from meritmesh.model.allowed import outside_limits
 from meritmesh.model.conditions import Change, NetworkImpairment
-from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.quantities import format_duration
 from meritmesh.model.topology import Graph, build_graph, name_some
 from meritmesh.scenario import ForecastCurves, LoadedScenario, MeterBehaviour, PlantBehaviour
 from meritmesh.units.unit import kind_of

@@ -116,18 +116,16 @@ class Conditions:
                 return replace(self, tripped=self.tripped - units, failing_starts=self.failing_starts - units)
             case "unit_derate":
                 others = {unit: mw for unit, mw in self.derates.items() if unit not in units}
-                return replace(
-                    self,
-                    derates=others if change.mw is None else others | dict.fromkeys(change.units, change.mw),
-                )
+                ceilings = {} if change.mw is None else dict.fromkeys(change.units, change.mw)
+                return replace(self, derates=others | ceilings)
             case "start_failure":
                 return replace(self, failing_starts=self.failing_starts | units)
             case "unit_mode" | "meter_spike":
                 return self
-            case "meter_outage" | "meter_return":
-                return replace(
-                    self, meter_outages=self.meter_outages + (1 if change.kind == "meter_outage" else -1)
-                )
+            case "meter_outage":
+                return replace(self, meter_outages=self.meter_outages + 1)
+            case "meter_return":
+                return replace(self, meter_outages=self.meter_outages - 1)
             case "node_crash":
                 return replace(self, crashed=self.crashed | units, frozen=self.frozen - units)
             case "node_restart":

@@ -4,10 +4,10 @@ import re
 from functools import partial
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
-from meritmesh.limits import MAX_COEFFICIENT, MAX_ID_LENGTH, MAX_MW
-from meritmesh.model.quantities import ENERGY, POWER, PRICE, Quantity
+from meritmesh.limits import MAX_COEFFICIENT, MAX_DURATION_S, MAX_ID_LENGTH, MAX_MW, MIN_INTERVAL_S
+from meritmesh.model.quantities import ENERGY, POWER, PRICE, Quantity, format_duration, parse_duration
 
 # A joiner between two emoji or two Persian letters, the tags of a region's flag, and emoji that are newer
 # than Python's tables: all print, although `str.isprintable` says that they do not.
@@ -79,3 +79,19 @@ PositiveMegawatts = Annotated[float, Field(gt=0, le=MAX_COEFFICIENT), _POWER]
 MegawattHours = Annotated[float, Field(gt=0, le=MAX_COEFFICIENT), _ENERGY]
 Price = Annotated[float, Field(ge=-MAX_COEFFICIENT, le=MAX_COEFFICIENT), _PRICE]
 NonNegativePrice = Annotated[float, Field(ge=0, le=MAX_COEFFICIENT), _PRICE]
+
+Seconds = Annotated[
+    float,
+    Field(ge=0, le=MAX_DURATION_S),
+    BeforeValidator(parse_duration, json_schema_input_type=str | int),
+    PlainSerializer(format_duration, when_used="json"),
+]
+
+
+def _long_enough(seconds: float) -> float:
+    if seconds < MIN_INTERVAL_S:
+        raise ValueError("it must be 1ms or longer.")
+    return seconds
+
+
+Period = Annotated[Seconds, AfterValidator(_long_enough)]

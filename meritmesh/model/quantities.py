@@ -1,4 +1,4 @@
-"""Powers, energies and prices as people write them: 400 kW, 3 MWh, 0.31 $/kWh."""
+"""Quantities as people write them: 400 kW, 3 MWh, 0.31 $/kWh, 20ms, 1h30m."""
 
 import re
 from dataclasses import dataclass
@@ -8,6 +8,9 @@ _WITH_UNIT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(
 
 KILOWATT_FLEET_MW = 10.0
 """A fleet with a smaller capacity is shown in kW."""
+
+UNITS_S = {"ms": 1e-3, "s": 1.0, "sec": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_PART = r"(\d+(?:\.\d+)?(?:e[+-]?\d+)?)\s*(ms|sec|s|min|m|h|d)\s*"
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,3 +55,21 @@ def format_power(mw: float, capacity_mw: float, *, signed: bool = False) -> str:
     if 0 < abs(value) < 0.1:
         return f"{value:{sign}.2g} {unit}"
     return f"{value:{sign}z,.2f}".rstrip("0").rstrip(".") + f" {unit}"
+
+
+def parse_duration(value: object) -> float:
+    """In seconds. A bare number other than 0 is refused, since 5 may mean seconds or minutes."""
+    text = str(value).strip().lower()
+    if text in ("0", "0.0"):
+        return 0.0
+    if len(text) > 64 or not re.fullmatch(f"(?:{_PART})+", text):
+        raise ValueError(f"{text[:64]!r} is not a length of time. Write it as 20ms, 30s, 5m, 1h30m or 2d.")
+    return sum(float(number) * UNITS_S[unit] for number, unit in re.findall(_PART, text))
+
+
+def format_duration(seconds: float) -> str:
+    """Text that `parse_duration` reads back, to the microsecond."""
+    minutes, rest = divmod(round(seconds, 6), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    text = f"{hours}h" * bool(hours) + f"{minutes}m" * bool(minutes)
+    return text + f"{rest:.6f}".rstrip("0").rstrip(".") + "s" if rest or not text else text

@@ -35,10 +35,8 @@ class BatteryScheduler(Scheduler):
         self.first_mwh = (storage.soc if task.now.soc is None else task.now.soc) * storage.capacity_mwh
         self.empty_mwh = storage.soc_min * storage.capacity_mwh
         self.full_mwh = storage.soc_max * storage.capacity_mwh
-        self.least_mwh, self.most_mwh = (
-            min(self.empty_mwh, self.first_mwh),
-            max(self.full_mwh, self.first_mwh),
-        )
+        self.least_mwh = min(self.empty_mwh, self.first_mwh)
+        self.most_mwh = max(self.full_mwh, self.first_mwh)
         """A charge that begins outside its limits is never further out than that."""
         self.due_mwh = np.full(task.steps, self.empty_mwh)
         """The least that it should hold."""
@@ -99,11 +97,8 @@ class BatteryScheduler(Scheduler):
         fall, rise = self.gain(np.array([self.shape.high, self.shape.low])).tolist()
         least = max(self.least_mwh, self.first_mwh + fall * self.task.steps)
         most = min(self.most_mwh, self.first_mwh + rise * self.task.steps)
-        cell = max(
-            min((most - least) / CELLS, (rise - fall) / LEAST_MOVES),
-            (most - least) / MOST_CELLS,
-            LEAST_DIVISOR,
-        )
+        cell = min((most - least) / CELLS, (rise - fall) / LEAST_MOVES)
+        cell = max(cell, (most - least) / MOST_CELLS, LEAST_DIVISOR)
         below, above = int((self.first_mwh - least) / cell), int((most - self.first_mwh) / cell)
         energies = self.first_mwh + cell * np.arange(-below, above + 1)[:, None]
         moves = np.arange(-min(int(-fall / cell), below + above), min(int(rise / cell), below + above) + 1)
@@ -185,13 +180,8 @@ class BatteryScheduler(Scheduler):
             (np.diff(each(levels), axis=0) / np.maximum(widths, SLIVER_MWH)).T
             for each in (self._holding, self._backing)
         )
-        rows = {"reserve": backing, "charge": 1.0}
-        columns = [
-            power,
-            Column(
-                widths.T, holding / hours - TIE_BREAK * self.fleet.price, now=rows, later={"charge": -1.0}
-            ),
-        ]
+        rows, holding = {"reserve": backing, "charge": 1.0}, holding / hours - TIE_BREAK * self.fleet.price
+        columns = [power, Column(widths.T, holding, now=rows, later={"charge": -1.0})]
 
         charge = -self.gain(low)
         charge[:, 0] += self.least_mwh - self.first_mwh

@@ -64,19 +64,14 @@ def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
     answering = min(0.3, 6 / task.size) if fleet.switching and not fleet.nonconvex else 0.3
     stiffen_rounds = 60 if is_warm else 250 if fleet.nonconvex else min(20 / answering, 400)
     price_rounds = 120 if fleet.nonconvex else 50 if fleet.batteries else 70
+    needs_prices = not is_warm and (fleet.nonconvex or fleet.switching)
+    patience, chain = max(round(patience * depth), 1), max(round(chain * depth), 1)
     return SearchEffort(
-        price_rounds=1
-        if is_warm or not (fleet.nonconvex or fleet.switching)
-        else round(price_rounds * depth**0.5),
+        price_rounds=round(price_rounds * depth**0.5) if needs_prices else 1,
         starts=max(round((48 if fleet.nonconvex and not is_warm else 16) * breadth), 4),
         stiffen_rounds=round(stiffen_rounds * depth**0.7),
         answering=answering,
         epochs=(1 if is_warm or fleet.switching or depth < 0.5 else 3) * bool(fleet.nonconvex),
-        breeding=Breeding(
-            generations * bool(fleet.switching),
-            max(round(patience * depth), 1),
-            proposals,
-            max(round(chain * depth), 1),
-        ),
+        breeding=Breeding(generations * bool(fleet.switching), patience, proposals, chain),
         variants=max(round(40 * min(1.0, (24 / task.steps) ** 0.3)), 16),
     )

@@ -103,27 +103,18 @@ class LookAheadSchedule:
 
     def _fleet_now(self) -> object:
         """All that a plan takes as given, but for the starts and stops that it makes itself."""
-        fleet = self._fleet
+        nodes, modes = self._fleet.nodes, self._fleet.modes
         return [
-            (
-                node.online,
-                node.report.boot,
-                status.state in IN_SERVICE,
-                status.ceiling_mw is None,
-                fleet.modes.get(unit),
-            )
-            for unit, node in fleet.nodes.items()
-            if (status := node.report.status)
+            (nodes[u].online, nodes[u].report.boot, s.state in IN_SERVICE, s.ceiling_mw is None, modes.get(u))
+            for u, s in self._fleet.statuses().items()
         ]
 
     def _burns_fuel_in_vain(self) -> bool:
         """Whether sun or wind is curtailed while a set runs that could be stopped."""
         nodes = self._fleet.nodes.values()
-        return any(node.status.run_time and node.status.running for node in nodes) and any(
-            node.kind.follows_weather
-            and node.report.output_mw < CURTAILED * (node.status.available_mw or 0.0)
-            for node in nodes
-        )
+        variable = (node for node in nodes if node.kind.follows_weather)
+        is_curtailed = any(n.report.output_mw < CURTAILED * (n.status.available_mw or 0.0) for n in variable)
+        return is_curtailed and any(node.status.run_time and node.status.running for node in nodes)
 
     def _is_derated(self, present: Present) -> bool:
         """Whether a unit that is not variable has more or less than the plan took it to have."""

@@ -12,8 +12,8 @@ from meritmesh.limits import MAX_PLAN_STEPS, MAX_PLAN_UNITS
 from meritmesh.methods.contract import LossShare
 from meritmesh.methods.port import Port
 from meritmesh.model.curves import Floats
-from meritmesh.model.durations import format_duration
 from meritmesh.model.load import LoadCurve
+from meritmesh.model.quantities import format_duration
 from meritmesh.model.tolerances import steps_to_cover
 from meritmesh.planning.contract import BREATHE, PlanTask, UnitNow, UnitPlan
 from meritmesh.planning.program import run

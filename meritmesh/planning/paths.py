@@ -65,11 +65,8 @@ def cheapest_moves(move_costs: Floats, state_costs: Floats, moves: Indices, firs
     windows = np.moveaxis(sliding_window_view(ahead, states, axis=1), -1, 2)
     for t in range(steps - 1, 0, -1):
         ahead[t - 1, below : below + states] += (windows[t] + move_costs[t, :, None]).min(axis=0)
-    chosen, state, schedules = (
-        np.empty((steps, count), dtype=np.intp),
-        np.full(count, first),
-        np.arange(count),
-    )
+    chosen = np.empty((steps, count), dtype=np.intp)
+    state, schedules = np.full(count, first), np.arange(count)
     for t in range(steps):
         chosen[t] = (windows[t, :, state, schedules] + move_costs[t].T).argmin(axis=1)
         state += moves[chosen[t]]

@@ -81,12 +81,8 @@ def stiffen(
     all the schedules, so that most units have nothing to work out.
     """
     task, fleet = group.task, unit.fleet
-    mw, running, price, reserve_price = (
-        draft.mw.copy(),
-        draft.running.copy(),
-        draft.price,
-        draft.reserve_price,
-    )
+    mw, running = draft.mw.copy(), draft.running.copy()
+    price, reserve_price = draft.price, draft.reserve_price
     can_move = unit.shape.high > unit.shape.low or task.kind.can_stop
     for pull in stiffness[:, :, None] * fleet.price / fleet.span_mw:
         lots = group.own_draws.uniforms(1 if task.size > LARGE_FLEET else len(mw))

@@ -1,6 +1,7 @@
 """The search for a cheap plan: which of the planner's moves are made, and in what order."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -103,16 +104,8 @@ class PlanSearch:
         begin, end = (
             low * (high / low) ** draw for (low, high), draw in zip((first, STIFF), draws, strict=True)
         )
-        return (
-            yield from stiffen(
-                self._group,
-                self._unit,
-                draft,
-                np.geomspace(begin, end, rounds),
-                self._effort.answering,
-                keep_starts,
-            )
-        )
+        stiffness = np.geomspace(begin, end, rounds)
+        return stiffen(self._group, self._unit, draft, stiffness, self._effort.answering, keep_starts)
 
     def _loosen(self, plans: Candidates, priced: PlanDraft) -> Program[Candidates]:
         """New plans in the neighbourhood of the best, and the best beside them."""
@@ -186,9 +179,7 @@ class PlanSearch:
         origins = plans.take(np.array(parents)[is_new])
         draft = PlanDraft(origins.mw, np.array(proposals)[is_new], *self._tame(origins))
         if fleet.nonconvex:
-            draft = PlanDraft(
-                unit.legalise(draft.mw, draft.running), draft.running, draft.price, draft.reserve_price
-            )
+            draft = replace(draft, mw=unit.legalise(draft.mw, draft.running))
             draft = yield from self._stiffen(draft, LOOSENED, CHILD_ROUNDS, keep_starts=True)
         return (yield from close(group, unit, draft.mw, draft.running))
 
@@ -234,7 +225,5 @@ class PlanSearch:
 
 
 def _repeated(draft: PlanDraft, count: int) -> PlanDraft:
-    mw, running = draft.mw.repeat(count, axis=0), draft.running.repeat(count, axis=0)
-    return PlanDraft(
-        mw, running, draft.price.repeat(count, axis=0), draft.reserve_price.repeat(count, axis=0)
-    )
+    series = (draft.mw, draft.running, draft.price, draft.reserve_price)
+    return PlanDraft(*(each.repeat(count, axis=0) for each in series))

@@ -44,10 +44,8 @@ def odds_of_switching(
     steps = group.task.steps
     if unit.as_generator is None or unit.switching is None:
         return np.ones((2, steps))
-    running_cost, force = (
-        unit.as_generator.running_cost(price, reserve_price),
-        OUT_OF_REACH * unit.fleet.money,
-    )
+    running_cost = unit.as_generator.running_cost(price, reserve_price)
+    force = OUT_OF_REACH * unit.fleet.money
     forced = running_cost + force * np.vstack([np.eye(steps), -np.eye(steps)])
     totals = []
     for part in np.array_split(forced, min(8 * steps**3 // SLICE + 1, len(forced))):

@@ -103,10 +103,8 @@ class PlantMonitor:
     def reading(self) -> Reading:
         last, limits, state, alarm = self._last, self._limits, self._state, self._alarm
         if state == "running" and limits.is_stuck:
-            state, alarm = (
-                "stuck",
-                f"the plant stays at {format_power(self._settled_mw or 0.0, rating_mw(self._unit))}",
-            )
+            level = format_power(self._settled_mw or 0.0, rating_mw(self._unit))
+            state, alarm = "stuck", f"the plant stays at {level}"
         return Reading(
             0.0 if state == "tripped" else last.output_mw,
             state,
@@ -222,24 +220,17 @@ class PlantMonitor:
         if self._guesses_the_sun() and mw >= self._seen_available_mw - self._tolerance_mw / 2:
             return self._outputs.nearest(min(mw, self._seen_available_mw) + SUN_PROBE * rating_mw(self._unit))
         low_mw, high_mw = self._limits.bounds
-        return (
-            mw
-            if low_mw <= mw <= high_mw
-            else (self._outputs.within(low_mw, high_mw) or self._outputs).nearest(mw)
-        )
+        if low_mw <= mw <= high_mw:
+            return mw
+        return (self._outputs.within(low_mw, high_mw) or self._outputs).nearest(mw)
 
     def _guesses_the_sun(self) -> bool:
         return self._kind.follows_weather and self._last.available_mw is None
 
     def _available_mw(self) -> float | None:
-        told_mw = self._last.available_mw
-        return (
-            self._seen_available_mw
-            if self._guesses_the_sun()
-            else None
-            if told_mw is None
-            else max(told_mw, 0.0)
-        )
+        if (told_mw := self._last.available_mw) is not None:
+            return max(told_mw, 0.0)
+        return self._seen_available_mw if self._guesses_the_sun() else None
 
     def _check_following(self, move: Move, register_mw: float, now: float) -> None:
         tracker, limits, available_mw = self._tracker, self._limits, self._available_mw()

@@ -1,7 +1,7 @@
 """Holding a run to its scenario's `expect`."""
 
 from meritmesh.control.records import Dispatch, Record
-from meritmesh.model.durations import format_duration
+from meritmesh.model.quantities import format_duration
 from meritmesh.scenario import Expect, ExpectedDispatch
 
 
@@ -29,12 +29,10 @@ class Expectations:
             found += _compare(self._worst, ExpectedDispatch(at=0, max_imbalance_mw=expect.max_imbalance_mw))
             found += _compare(self._last, ExpectedDispatch(at=0, status=expect.final_status))
         for expected in expect.dispatches:
-            dispatch = self._named[round(expected.at, 6)]
-            found += (
-                _compare(dispatch, expected)
-                if dispatch
-                else [f"No dispatch was at {format_duration(expected.at)}."]
-            )
+            if dispatch := self._named[round(expected.at, 6)]:
+                found += _compare(dispatch, expected)
+            else:
+                found.append(f"No dispatch was at {format_duration(expected.at)}.")
         return found
 
 

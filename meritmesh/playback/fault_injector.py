@@ -54,11 +54,8 @@ class FaultInjector:
         self._graph, self._rig, self._loop = scenario.graph, rig, loop
         self._ideal = scenario.graph.keys() - scenario.behaviours.keys()
         self._order = count()
-        self._queue = [
-            (at_s, next(self._order), change)
-            for at_s, change in scenario.changes
-            if at_s < scenario.duration_s
-        ]
+        in_time = (timed for timed in scenario.changes if timed[0] < scenario.duration_s)
+        self._queue = [(at_s, next(self._order), change) for at_s, change in in_time]
         self._waiting: list[Change] = []
         """Those that are due, and wait for their stage of a dispatch."""
         self._old_boots: dict[str, str] = {}

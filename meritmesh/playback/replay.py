@@ -199,9 +199,8 @@ class Replay:
         if is_major or at_s >= self._plants_s - SAME_INSTANT_S:
             self._advance(at_s, thorough=is_major)
         faults.play_until(at_s)
-        if (is_major or loop.options.follows_load) and faults.available_at(
-            at_s
-        ) != faults.conditions.available:
+        follows = is_major or loop.options.follows_load
+        if follows and faults.available_at(at_s) != faults.conditions.available:
             self._advance(at_s, thorough=False)
             faults.follow_available(at_s)
             self._advance(at_s, thorough=False)
@@ -226,11 +225,8 @@ class Replay:
                 self._await_fleet()
         if is_major:
             self._advance(at_s, thorough=False)
-        if (
-            is_major
-            or at_s >= loop.reporter.balance.next_s
-            or (self._meter and not self._meter.is_fresh(at_s - 1))
-        ):
+        is_meter_silent = self._meter and not self._meter.is_fresh(at_s - 1)
+        if is_major or is_meter_silent or at_s >= loop.reporter.balance.next_s:
             loop.reporter.show()
 
     def _plan_if_due(self, at_s: float) -> None:

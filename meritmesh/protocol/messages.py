@@ -4,6 +4,7 @@ None is retained and none needs the broker to try twice: each is either repeated
 or superseded by the next, and a copy of any changes nothing.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
 
@@ -72,6 +73,10 @@ class RunTime:
 
     running: bool
     since_s: Magnitude | None
+
+    @classmethod
+    def of(cls, running: bool, since_s: float) -> "RunTime":
+        return cls(running=running, since_s=max(since_s, 0.0) if since_s < math.inf else None)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -10,8 +10,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from meritmesh.model.allowed import AllowedSet
-from meritmesh.model.durations import Period
-from meritmesh.model.fields import Fraction, Model, NonNegativeMegawatts
+from meritmesh.model.fields import Fraction, Model, NonNegativeMegawatts, Period
 from meritmesh.model.tolerances import AT_MW
 from meritmesh.protocol.messages import ReserveOrder
 from meritmesh.protocol.sums import Assessment, Capacity

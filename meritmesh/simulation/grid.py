@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 from meritmesh.agent.config import AgentConfig
@@ -29,14 +28,6 @@ class Grid(Protocol):
         """Trip, derate and cloud the plants as a scenario says. Returns the units for which that is news."""
 
 
-@dataclass(frozen=True, slots=True)
-class _Circumstances:
-    tripped: bool = False
-    ceiling_mw: float | None = None
-    available_mw: float | None = None
-    fails_to_start: bool = False
-
-
 class StiffGrid:
     """It takes whatever the plants give, so none of them feels the load or another plant.
 
@@ -52,14 +43,8 @@ class StiffGrid:
         at_s: float = 0.0,
     ) -> None:
         self.at_s = at_s
-        self.plants = {
-            (name := config.unit.id): self._plant(
-                config, starts[name], behaviours.get(name), f"{seed} {name}"
-            )
-            for config in configs
-        }
+        self.plants = {c.unit.id: self._plant(c, starts[c.unit.id], behaviours, seed) for c in configs}
         self._can_stop = {config.unit.id for config in configs if kind_of(config.unit).can_stop}
-        self._circumstances = {name: _Circumstances(plant.tripped) for name, plant in self.plants.items()}
 
     def step(self, at_s: float) -> float:
         """Each plant solves its own motion when it is next read."""
@@ -69,30 +54,26 @@ class StiffGrid:
     def impose(self, conditions: Conditions) -> set[str]:
         changed = set()
         for unit, plant in self.plants.items():
-            now = _Circumstances(
-                unit in conditions.tripped,
-                conditions.derates.get(unit),
-                conditions.available.get(unit),
-                unit in conditions.failing_starts,
-            )
-            if now == self._circumstances[unit]:
+            tripped, fails = unit in conditions.tripped, unit in conditions.failing_starts
+            ceiling_mw, available_mw = conditions.derates.get(unit), conditions.available.get(unit)
+            before = plant.tripped, plant.fails_to_start, plant.ceiling_mw, plant.available_mw
+            if (tripped, fails, ceiling_mw, available_mw) == before:
                 continue
-            self._circumstances[unit] = now
             changed.add(unit)
-            if now.tripped != plant.tripped:
-                plant.trip(now.tripped)
-                if now.tripped and unit in self._can_stop:
+            if tripped != plant.tripped:
+                plant.trip(tripped)
+                if tripped and unit in self._can_stop:
                     plant.stop()
-            plant.derate(now.ceiling_mw)
-            plant.make_available(now.available_mw)
-            plant.fails_to_start = now.fails_to_start
+            plant.derate(ceiling_mw)
+            plant.make_available(available_mw)
+            plant.fails_to_start = fails
         return changed
 
     def _plant(
-        self, config: AgentConfig, start: Reading, behaviour: PlantBehaviour | None, seed: str
+        self, config: AgentConfig, start: Reading, behaviours: Mapping[str, PlantBehaviour], seed: int
     ) -> SimulatedPlant:
         kind, ramp = kind_of(config.unit), ramp_of(config.unit, config.ramp_minutes)
-        if behaviour is None:
+        if (behaviour := behaviours.get(config.unit.id)) is None:
             return SimulatedPlant.of(kind, start, ramp, 0.0, clock=lambda: self.at_s, ideal=True)
         return SimulatedPlant.of(
             kind,
@@ -101,7 +82,7 @@ class StiffGrid:
             behaviour.lag,
             clock=lambda: self.at_s,
             noise_mw=behaviour.noise * rating_mw(config.unit),
-            seed=seed,
+            seed=f"{seed} {config.unit.id}",
             watchdog_s=behaviour.watchdog or (kind.holds_s if kind.holds_s < math.inf else None),
             fallback_mw=behaviour.fallback_mw,
         )

@@ -9,8 +9,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from meritmesh.errors import FieldError
 from meritmesh.limits import MAX_START_TIERS
-from meritmesh.model.durations import Seconds
-from meritmesh.model.fields import Model, NonNegative
+from meritmesh.model.fields import Model, NonNegative, Seconds
 from meritmesh.units.kind import Kind
 
 if TYPE_CHECKING:

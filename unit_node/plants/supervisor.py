@@ -8,6 +8,7 @@ from dataclasses import fields, replace
 from typing import Self
 
 from meritmesh.errors import InputError, MeritmeshError, UnreachableError
+from meritmesh.model.channels import plant_channels
 from meritmesh.model.plant import Measurement, Reading
 from meritmesh.plant.monitor import Due, MonitorSettings, PlantMonitor, incredible
 from meritmesh.plant.move import Move, PlantOrder
@@ -160,7 +161,8 @@ class Supervisor:
         if after == before:
             return
         # The rest changes with every reading, and waits for the node's next turn.
-        routine = replace(before, output_mw=after.output_mw, register_mw=after.register_mw, soc=after.soc)
+        limits = {name: getattr(before, name) for name in ("ceiling_mw", "floor_mw", "available_mw")}
+        routine = replace(before, output_mw=after.output_mw, **plant_channels(after, **limits))
         if after not in (routine, replace(routine, settled_mw=None)):
             self._on_change()
 

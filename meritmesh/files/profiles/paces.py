@@ -11,7 +11,7 @@ from meritmesh.files.profiles.timeline import Timeline
 from meritmesh.files.profiles.wall_times import DAY_S
 from meritmesh.limits import MAX_DURATION_S
 from meritmesh.model.curves import Floats, Indices
-from meritmesh.model.durations import parse_duration
+from meritmesh.model.quantities import parse_duration
 
 JITTER = 0.1
 """A logger's stamps wander by up to this share of its step."""

@@ -139,10 +139,8 @@ class Underestimate:
         ceiling += COST_ROUNDINGS * rounding
         pending = [index for index, (least, _) in enumerate(minima) if least <= ceiling]
         queue = [(*self._cells[index], self._arcs[index]) for index in pending]
-        longest, close = (
-            len(pending) + 2 * MAX_HALVINGS,
-            CLOSE_NOISES * order.noise + COST_ROUNDINGS * rounding,
-        )
+        longest = len(pending) + 2 * MAX_HALVINGS
+        close = CLOSE_NOISES * order.noise + COST_ROUNDINGS * rounding
         lossy, net_arc, found = self._own_loss.coefficient, self._net_arc, []
         likely_mw = (*order.focus_mw, *tried_mw, *([self._own_loss.centre_mw] if lossy else []))
         for part, low, high, arc in queue:

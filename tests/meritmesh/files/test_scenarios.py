@@ -4,7 +4,7 @@ import pytest
 
 from meritmesh import InputError
 from meritmesh.files.scenarios import read_scenario
-from meritmesh.model.durations import format_duration, parse_duration
+from meritmesh.model.quantities import format_duration, parse_duration
 
 
 def read(tmp_path, text):

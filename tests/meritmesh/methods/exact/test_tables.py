@@ -8,9 +8,8 @@ import pytest
 
 from meritmesh import load_case
 from meritmesh.methods.exact.bodies import MAX_ARCS, Tabulate
-from meritmesh.methods.exact.merge import convolve
+from meritmesh.methods.exact.merge import convolve, convolve_few
 from meritmesh.methods.exact.own_loss import OwnLoss
-from meritmesh.methods.exact.small_merge import convolve_few
 from meritmesh.methods.exact.source import Source
 from meritmesh.methods.exact.table import ORIGIN, divide, thin
 from tests.support.fleets import KINDS, fleet
