@@ -70,7 +70,7 @@ def check(
     keys = document.data.keys() if document else set()
     if document and "units" not in keys and NODE_KEYS & keys:
         kind, (summary, notes) = "node", _node(document)
-    elif document and CONTROLLER_KEYS & keys:
+    elif document and "case" not in keys and CONTROLLER_KEYS & keys:
         kind, (summary, notes) = "controller", _controller(document)
     elif document and "units" not in keys and SCENARIO_KEYS & keys:
         kind, (summary, notes) = "scenario", _scenario(document)

@@ -1,7 +1,7 @@
 """The search for a cheap plan: which of the planner's moves are made, and in what order."""
 
 import zlib
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -225,5 +225,4 @@ class PlanSearch:
 
 
 def _repeated(draft: PlanDraft, count: int) -> PlanDraft:
-    series = (draft.mw, draft.running, draft.price, draft.reserve_price)
-    return PlanDraft(*(each.repeat(count, axis=0) for each in series))
+    return PlanDraft(*(getattr(draft, each.name).repeat(count, axis=0) for each in fields(draft)))

@@ -115,3 +115,8 @@ def test_a_small_fleet_is_shown_in_kilowatts(tmp_path):
         "20.00",
         "300.00",
     )
+
+
+def test_a_scenario_with_a_meter_is_not_taken_for_a_controller(tmp_path):
+    checked = command("check", write_scenario(tmp_path, meter={"noise": 0.01}), "--json")
+    assert json.loads(checked.stdout)["kind"] == "scenario"
