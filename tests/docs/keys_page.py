@@ -11,6 +11,7 @@ from pydantic import BaseModel, TypeAdapter
 from pydantic.fields import FieldInfo
 
 from controller.cli.schema import MODELS
+from meritmesh.files.scenario_format import DispatchKeys
 
 PAGE = Path(__file__).parents[2] / "docs" / "keys.md"
 OPENING = """\
@@ -43,6 +44,12 @@ def page() -> str:
     return "\n\n".join([OPENING, *(_section(model, headings, listed) for model in headings)]) + "\n"
 
 
+def _fields(model: ModelType) -> list[tuple[str, FieldInfo]]:
+    """The keys that a file must have come first, and those that it shares with another kind of file last."""
+    shared = DispatchKeys.model_fields if issubclass(model, DispatchKeys) else {}
+    return sorted(model.model_fields.items(), key=lambda item: (not item[1].is_required(), item[0] in shared))
+
+
 def _name_models(model: ModelType, path: str, headings: dict[ModelType, str]) -> None:
     """Each model is headed by the first path of keys that reaches it, and a driver also by its name."""
     if model in headings:
@@ -50,7 +57,7 @@ def _name_models(model: ModelType, path: str, headings: dict[ModelType, str]) ->
     model.model_rebuild()
     driver = model.model_fields.get("driver")
     headings[model] = path if driver is None or driver.is_required() else f"{path} ({driver.default})"
-    for key, field in model.model_fields.items():
+    for key, field in _fields(model):
         for inner in _models_in(field):
             _name_models(inner, f"{path}.{field.alias or key}", headings)
 
@@ -59,7 +66,7 @@ def _section(model: ModelType, headings: dict[ModelType, str], listed: dict[str,
     """`listed` has the heading under which each entry stands, so that none is written twice."""
     heading, entries = headings[model], []
     repeated: dict[str, list[str]] = {}
-    for name, field in model.model_fields.items():
+    for name, field in _fields(model):
         if name == "driver" and not field.is_required():
             continue
         assert field.description, f"{model.__name__}.{name} has no description"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller.historian.export import export_csv
-from controller.report import measured, write_report
+from controller.report import run, write_report
 from controller.report.run import read_run
 from controller.report.summary import summarise
 from meritmesh.case import Case
@@ -125,6 +125,6 @@ def test_a_simulated_replay_shows_the_ramp_between_two_dispatches(tmp_path):
 def test_a_sample_of_a_long_record_has_every_unit(tmp_path, monkeypatch):
     with control_room(island_info(mode="site"), out=tmp_path) as loop:
         loop.feed(*(island(300 * n) for n in range(90)))
-    monkeypatch.setattr(measured, "MOST_READ", 90)
+    monkeypatch.setattr(run, "MOST_READ", 90)
     counts = [len(unit["at_s"]) for unit in read_run(tmp_path).measured.units.values()]
     assert counts == pytest.approx([30] * 3, abs=8)
