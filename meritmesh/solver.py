@@ -69,9 +69,8 @@ def answer(
         started = time.perf_counter()
         reports = _converse(agents, graph, request, overhear)
         seconds = time.perf_counter() - started
-        # An agent's parts call back into it. Taken apart, they are freed at once, with no search for cycles.
         for agent in agents.values():
-            vars(agent).clear()
+            agent.take_apart()
     outcome = reports[case.units[0].id].outcome
     assert outcome is not None and outcome.verdict is not None, "the first unit is the root"
     messages = sum(report.messages for report in reports.values())

@@ -200,6 +200,11 @@ class Agent:
             return False
         return self._attempts.has_news or (not self._attempts.busy and self._follower.is_due())
 
+    def take_apart(self) -> None:
+        """Its parts call back into it. Taken apart, they are freed at once, with no search for cycles."""
+        vars(self._plans).clear()
+        vars(self).clear()
+
     def _note_time(self, now: float) -> None:
         self._clock.now = now
         if now > self._paused_after:
@@ -254,18 +259,17 @@ class Agent:
             link.heard_at, link.probes = now, 0
         elif not self._review_link(link, message, now):
             return
-        if isinstance(message, Estimate):
+        if isinstance(message, Letter):
+            if message.to == self.name and link.up:
+                (self._plans if message.planning else attempts).on_letter(message, now)
+        elif isinstance(message, Estimate):
             attempts.on_estimate(message, now)
         elif isinstance(message, Beat):
             attempts.on_beat(peer, message.attempt, message.received.get(self.name, 0), message.busy, now)
             if plan := message.plan:
                 self._plans.on_beat(peer, plan.attempt, plan.received.get(self.name, 0), plan.busy, now)
-        elif message.to != self.name or not link.up:
-            return
-        elif isinstance(message, Receipt):
+        elif message.to == self.name and link.up:
             (self._plans if message.planning else attempts).on_receipt(message, now)
-        else:
-            (self._plans if message.planning else attempts).on_letter(message, now)
 
     def _review_link(self, link: Neighbour, message: NeighbourMessage, now: float) -> bool:
         """Note what a message shows of its sender and their link. Returns whether to read on."""

@@ -6,7 +6,7 @@ Keys are always text. A number remembers its spelling, so `str()` of the id `1.1
 
 import json
 import re
-from collections.abc import Iterator, ValuesView
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
@@ -197,8 +197,8 @@ def parse_json(text: str, name: str) -> object:
         raise InputError(f"{name}: {_TOO_DEEP}") from None
     level = [data]
     for _ in range(MAX_NESTING):
-        contents = (each.values() if isinstance(each, dict) else each for each in level)
-        level = [inner for each in contents if isinstance(each, list | ValuesView) for inner in each]
+        nests = [each for each in level if isinstance(each, (dict, list))]
+        level = [inner for each in nests for inner in (each.values() if isinstance(each, dict) else each)]
     if level:
         raise InputError(f"{name}: {_TOO_DEEP}")
     return data

@@ -49,6 +49,8 @@ class AllowedSet:
         return any(low <= mw <= high for low, high in self.intervals)
 
     def __and__(self, other: "AllowedSet") -> "AllowedSet":
+        if other.intervals == self.intervals:
+            return self
         if len(other.intervals) == 1:
             return self.within(*other.intervals[0])
         return AllowedSet(tuple(part for each in other.intervals for part in self.within(*each).intervals))
@@ -66,7 +68,8 @@ class AllowedSet:
 
     def nearest(self, mw: float) -> float:
         """The allowed output closest to `mw`."""
-        return min((min(max(mw, low), high) for low, high in self.intervals), key=lambda p: abs(p - mw))
+        low, high = self.around(mw)
+        return min(max(mw, low), high)
 
     def next_from(self, mw: float, direction: float) -> float:
         """The first allowed output from `mw` on in this direction, or else the nearest."""
@@ -75,6 +78,9 @@ class AllowedSet:
 
     def around(self, mw: float) -> Interval:
         """The interval that holds `mw`, or else the nearest."""
+        for low, high in self.intervals:
+            if low <= mw <= high:
+                return low, high
         return min(self.intervals, key=lambda interval: max(interval[0] - mw, mw - interval[1]))
 
     def with_points(self, points: Iterable[float]) -> "AllowedSet":
