@@ -229,7 +229,7 @@ def seconds(tree: Tree, what: str) -> float:
 
 def compare_speed(old: Tree, new: Tree, pairs: int) -> None:
     print(f"Medians of {pairs} pairs. A live dispatch is in wall time, and the rest in processor time.")
-    print(f"{'':<26}{'before, s':>10}{'now, s':>10}{'ratio':>8}  range of ratios")
+    print(f"{'':<26}{'before, s':>10}{'now, s':>10}{'ratio':>8}{'fastest':>9}  range of ratios")
     for what in (*TIMED_CALLS, LIVE):
         times: dict[Tree, list[float]] = {old: [], new: []}
         for index in range(pairs):
@@ -238,7 +238,9 @@ def compare_speed(old: Tree, new: Tree, pairs: int) -> None:
                 times[tree].append(seconds(tree, what))
         ratios = [now / before for before, now in zip(times[old], times[new], strict=True)]
         medians = f"{median(times[old]):>10.3f}{median(times[new]):>10.3f}{median(ratios):>8.2f}"
-        print(f"{what:<26}{medians}  {min(ratios):.2f} to {max(ratios):.2f}", flush=True)
+        # A shared machine only ever adds time, so the ratio of the fastest runs is the steadier one.
+        fastest = min(times[new]) / min(times[old])
+        print(f"{what:<26}{medians}{fastest:>9.2f}  {min(ratios):.2f} to {max(ratios):.2f}", flush=True)
 
 
 def old_tree(commit: str, cache: Path) -> Tree:
