@@ -50,10 +50,19 @@ def find_program(kind: BrokerKind) -> str | None:
     return next(filter(None, shipped), None) or shutil.which("nats-server")
 
 
-def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind((LOOPBACK, 0))
-        return int(probe.getsockname()[1])
+def free_port(wanted: int = 0) -> int:
+    """A port that nothing listens on, and that is kept for a server. Raises OSError if `wanted` is taken.
+
+    Any outgoing connection may be given a port that is merely unused. So a connection is closed on this one,
+    and for the minute of TCP's TIME_WAIT only a server that sets SO_REUSEADDR can have it.
+    """
+    with socket.socket() as listener:
+        listener.bind((LOOPBACK, wanted))
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.listen()
+        with socket.create_connection(listener.getsockname()):
+            listener.accept()[0].close()
+        return int(listener.getsockname()[1])
 
 
 class PrivateBroker:

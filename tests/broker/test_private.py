@@ -107,3 +107,13 @@ def test_a_mosquitto_that_starts_is_used_without_a_note():
     skip_without("mosquitto")
     with PrivateBroker() as broker:
         assert (broker.kind, broker.notes) == ("mosquitto", [])
+
+
+def test_a_free_port_is_kept_for_its_server_and_takes_no_call():
+    address = ("127.0.0.1", private.free_port())
+    with socket.socket() as other, pytest.raises(OSError, match="in use"):
+        other.bind(address)
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(address)
+    with socket.create_server(address), socket.create_connection(address):
+        pass

@@ -1,9 +1,8 @@
 """A guide's `console` blocks, typed into a shell as they stand but for their port numbers."""
 
 import re
-import socket
 import subprocess
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 from broker.private import free_port
 from tests.support.sites import Programs, need
@@ -12,10 +11,8 @@ from tests.support.sites import Programs, need
 def free_ports_in_a_row(count):
     while True:
         first = free_port()
-        with suppress(OSError, OverflowError), ExitStack() as stack:
-            for port in range(first, first + count):
-                stack.enter_context(socket.socket()).bind(("127.0.0.1", port))
-            return list(range(first, first + count))
+        with suppress(OSError, OverflowError):
+            return [first, *map(free_port, range(first + 1, first + count))]
 
 
 def console_lines(text, ports):
