@@ -1,5 +1,6 @@
 """A case: a fleet of units, its losses and a demand."""
 
+from collections.abc import Sequence
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,6 +9,7 @@ from meritmesh.errors import FieldError, InputError
 from meritmesh.limits import MAX_ID_LENGTH, MAX_MW, MAX_UNITS, MAX_UNITS_WITH_LOSSES
 from meritmesh.model.fields import Megawatts, Model, Positive, Text
 from meritmesh.model.losses import Losses
+from meritmesh.model.quantities import PowerScale, display_unit
 from meritmesh.units.unit import Unit, kind_of
 
 
@@ -64,15 +66,22 @@ class Case(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        seen: set[str] = set()
-        for index, unit in enumerate(self.units):
-            if unit.id in seen:
-                problem = f"the id {unit.id} is used twice. Give each unit its own."
-                raise FieldError(problem, "units", index, "id")
-            seen.add(unit.id)
-        if self.losses is not None:
-            self.losses.check_size(len(self.units))
+        check_fleet(self.ids, self.losses)
         return self
+
+
+def check_fleet(ids: Sequence[str], losses: Losses | None) -> None:
+    seen: set[str] = set()
+    for index, unit in enumerate(ids):
+        if unit in seen:
+            raise FieldError(f"the id {unit} is used twice. Give each unit its own.", "units", index, "id")
+        seen.add(unit)
+    if losses is not None:
+        losses.check_size(len(ids))
+
+
+def scale_of(case: Case) -> PowerScale:
+    return display_unit(sum(abs(unit.p_max) for unit in case.units))
 
 
 def range_mw(case: Case) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from meritmesh.limits import MAX_MW, MAX_UNITS
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import EDGE_MW, Curve
 from meritmesh.model.results import Result, negligible_mw
-from meritmesh.solver import solve
+from meritmesh.solver import demand_for, solve
 from meritmesh.units.unit import Fuel, Unit, kind_of
 
 Limit = Literal["p_min", "p_max", "zone", "ramp_up", "ramp_down"]
@@ -66,15 +66,9 @@ def evaluate(
     `demand_mw` defaults to the result's, and else to the case's. A unit with a `commitment` may be at 0 MW,
     where it is off and costs nothing. Ramp limits count from `p0`. Bad input raises `InputError`.
     """
-    if not isinstance(case, Case):
-        raise InputError(
-            f"evaluate takes a Case, not a {type(case).__name__}. Open a file with load_case first."
-        )
-    if demand_mw is None:
-        demand_mw = setpoints.demand_mw if isinstance(setpoints, Result) else case.demand_mw
-    if demand_mw is None:
-        raise InputError(f"the case {case.name} has no demand_mw. Give a demand, with --demand or demand_mw.")
-    demand_mw = _power("the demand", demand_mw, MAX_MW * MAX_UNITS)
+    if demand_mw is None and isinstance(setpoints, Result):
+        demand_mw = setpoints.demand_mw
+    demand_mw = _power("the demand", demand_for("evaluate", case, demand_mw), MAX_MW * MAX_UNITS)
     outputs = _by_unit(case, setpoints.setpoints if isinstance(setpoints, Result) else setpoints)
 
     costs, fuels, violations = {}, {}, []

@@ -81,19 +81,13 @@ def answer(
 def request_for(
     case: Case, demand_mw: float | None, method: str, seed: int, rounds: int | None, move_cost: float
 ) -> Request:
-    if not isinstance(case, Case):
-        raise InputError(
-            f"solve takes a Case, not a {type(case).__name__}. Open a file with load_case first."
-        )
+    demand_mw = demand_for("solve", case, demand_mw)
     if METHODS[check_method(method)].needs_formula:
         for unit in case.units:
             if callable(unit.cost):
                 raise InputError(
                     f"unit {unit.id}: {method} needs the cost's formula. Use drgf for a function."
                 )
-    demand_mw = case.demand_mw if demand_mw is None else demand_mw
-    if demand_mw is None:
-        raise InputError(f"the case {case.name} has no demand_mw. Give a demand, with --demand or demand_mw.")
     _check_range("the demand", demand_mw, Real, -MAX_MW * MAX_UNITS, MAX_MW * MAX_UNITS)
     _check_range("the move cost", move_cost, Real, 0, MAX_COEFFICIENT)
     _check_range("the seed", seed, Integral, 0, MAX_SEED)
@@ -109,6 +103,17 @@ def request_for(
         move_cost=float(move_cost),
         base_loss_mw=case.losses.B00 if case.losses else 0.0,
     )
+
+
+def demand_for(verb: str, case: Case, demand_mw: float | None) -> float:
+    """The demand that a caller gave, or else the case's."""
+    if not isinstance(case, Case):
+        raise InputError(
+            f"{verb} takes a Case, not a {type(case).__name__}. Open a file with load_case first."
+        )
+    if (demand_mw := case.demand_mw if demand_mw is None else demand_mw) is None:
+        raise InputError(f"the case {case.name} has no demand_mw. Give a demand, with --demand or demand_mw.")
+    return demand_mw
 
 
 def _check_range(what: str, value: float, kind: type, low: float, high: float) -> None:

@@ -6,14 +6,14 @@ from typing import Annotated
 from controller.cli.console import err, out, print_json, print_notes
 from controller.cli.options import JsonFlag, argument
 from controller.cli.table_flags import with_table_flags
-from meritmesh.case import range_mw
+from meritmesh.case import range_mw, scale_of
 from meritmesh.files import bundled
 from meritmesh.files.cases import DOCUMENTS, LoadedCase, read_case
 from meritmesh.files.document import Document, read_document
 from meritmesh.files.profiles import ProfileOptions, read_profile
 from meritmesh.files.profiles.profile import span_text
 from meritmesh.files.unit_table.options import UnitTableOptions
-from meritmesh.model.quantities import display_unit, format_duration
+from meritmesh.model.quantities import format_duration
 from meritmesh.model.topology import name_some
 from meritmesh.units.kind import counted
 from meritmesh.units.unit import KINDS, kind_of
@@ -85,8 +85,7 @@ def check(
 
 def _case(loaded: LoadedCase) -> CheckedFile:
     case = loaded.case
-    low, high = range_mw(case)
-    symbol, per_mw = display_unit(high)
+    (low, high), (symbol, per_mw) = range_mw(case), scale_of(case)
     demand = "no demand" if case.demand_mw is None else f"demand {case.demand_mw * per_mw:,.10g} {symbol}"
     span = f"{low * per_mw:,.10g} to {high * per_mw:,.10g} {symbol}"
     fleet = f"{counted(len(case.units), 'unit', 'units')}, {span}, {demand}."

@@ -10,11 +10,10 @@ from rich.table import Table
 from controller.cli.console import err, out, print_facts, print_json, print_notes
 from controller.cli.options import JsonFlag, Rounds, Seed, argument, option
 from controller.cli.table_flags import with_table_flags
-from meritmesh.case import Case
+from meritmesh.case import Case, scale_of
 from meritmesh.files.cases import read_case
 from meritmesh.files.unit_table.options import UnitTableOptions
 from meritmesh.methods import METHODS
-from meritmesh.model.quantities import display_unit
 from meritmesh.model.results import PROOF_GAP, Result
 from meritmesh.solver import solve as solve_case
 from meritmesh.units.unit import kind_of
@@ -71,7 +70,7 @@ def solve(
 
 
 def _show_result(case: Case, result: Result) -> None:
-    symbol, per_mw = display_unit(sum(unit.p_max for unit in case.units))
+    symbol, per_mw = scale_of(case)
     rows, decimals = [], 4 if per_mw == 1 else 2
     for unit in case.units:
         mw = result.setpoints[unit.id]
@@ -137,7 +136,7 @@ def evaluate(
     if json:
         print_json(judged.to_dict())
     else:
-        _show_evaluation(judged, *display_unit(sum(unit.p_max for unit in loaded.units)))
+        _show_evaluation(judged, *scale_of(loaded))
     if not judged.feasible:
         raise typer.Exit(1)
 

@@ -6,8 +6,8 @@ from typing import Self
 from rich.progress import BarColumn, Progress, TextColumn
 
 from controller.cli.console import err, out, print_json, right_aligned
+from meritmesh.case import scale_of
 from meritmesh.control.records import Alarm, Dispatch, Record, Snapshot
-from meritmesh.model.quantities import display_unit
 from meritmesh.model.topology import name_some
 from meritmesh.scenario import LoadedScenario
 from meritmesh.units.unit import kind_of
@@ -38,7 +38,7 @@ class Display:
         kinds = map(kind_of, scenario.case.units)
         self._running = {kind.unit.id: kind.runs_at_first for kind in kinds if kind.can_stop}
         """Whether each unit that starts and stops is on."""
-        self._unit, self._per_mw = display_unit(sum(abs(unit.p_max) for unit in scenario.case.units))
+        self._unit, self._per_mw = scale_of(scenario.case)
         self._rows: list[tuple[str, ...]] = []
         self._statuses: Counter[str] = Counter()
         self._last: Dispatch | None = None

@@ -15,10 +15,11 @@ from controller.cli.console import err, out, print_facts, print_json, print_note
 from controller.cli.display import clock_time
 from controller.cli.options import JsonFlag, Seed, argument, option
 from controller.historian.folder import refusing, replacing
-from controller.plan_page.facts import PowerScale, facts_of
+from controller.plan_page.facts import facts_of
+from meritmesh.case import scale_of
 from meritmesh.errors import InputError
 from meritmesh.files.bundled import SCENARIOS, find_scenario
-from meritmesh.model.quantities import parse_duration
+from meritmesh.model.quantities import PowerScale, parse_duration
 from meritmesh.planning.result import Plan
 from meritmesh.scenario import LoadedScenario
 
@@ -107,7 +108,7 @@ def _write(folder: Path, scenario: LoadedScenario, result: Plan) -> None:
 
 
 def _show(scenario: LoadedScenario, result: Plan) -> None:
-    scale = PowerScale.of(scenario.case)
+    scale = scale_of(scenario.case)
     out.print(f"Power is in {scale.name}, and the price in $/{scale.name}h.")
     for line in right_aligned([heading, *cells] for heading, cells in _columns(result, scale)):
         out.print(line)

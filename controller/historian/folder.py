@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,8 +11,7 @@ import yaml
 
 from controller.historian.schema import DATABASE, REPORT, SCENARIO
 from meritmesh.errors import InputError
-
-_WORD = re.compile(r"[A-Za-z][\w-]*", re.ASCII)
+from meritmesh.files.case_writer import represent_text
 
 
 @contextmanager
@@ -56,14 +54,9 @@ def replacing(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
 def write_scenario(folder: Path, document: dict[str, Any]) -> None:
     # libyaml, where PyYAML has it, is several times faster on a long load profile.
     dumper: Any = type("Dumper", (getattr(yaml, "CSafeDumper", yaml.SafeDumper),), {})
-    dumper.add_representer(str, _represent_text)
+    dumper.add_representer(str, represent_text)
     plain = json.loads(json.dumps(document))  # No tuples, and no shared parts to become anchors.
     with replacing(folder / SCENARIO) as file:
         yaml.dump(
             plain, file, dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
         )
-
-
-def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
-    """Quote all but words: PyYAML quotes `no`, but not `1e3` or `0o7`, which YAML 1.2 reads as numbers."""
-    return dumper.represent_scalar("tag:yaml.org,2002:str", text, None if _WORD.fullmatch(text) else '"')

@@ -11,9 +11,8 @@ from typing import Any, Literal
 
 from plotly.offline import get_plotlyjs
 
-from controller.historian.folder import replacing
+from controller.historian.folder import refusing, replacing
 from controller.pages.charts import Chart
-from meritmesh.errors import InputError
 
 
 class Page:
@@ -80,11 +79,8 @@ class Page:
 
     def write(self, path: Path, advice: str) -> None:
         """`advice` tells the user what to do if it cannot be written."""
-        try:
-            with replacing(path) as file:
-                file.write(self.html())
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}. {advice}") from error
+        with refusing(f"cannot write {path}", advice), replacing(path) as file:
+            file.write(self.html())
 
 
 def _tag(name: str, text: str) -> str:

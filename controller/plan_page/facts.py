@@ -1,26 +1,14 @@
 """What is said of a plan, in the terminal and on its page alike."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
-from meritmesh.case import Case
-from meritmesh.model.quantities import display_unit
+from meritmesh.case import Case, scale_of
 from meritmesh.planning.result import Plan
 from meritmesh.units.unit import kind_of
 
 
-@dataclass(frozen=True, slots=True)
-class PowerScale:
-    name: str
-    per_mw: float
-
-    @classmethod
-    def of(cls, case: Case) -> "PowerScale":
-        return cls(*display_unit(sum(abs(unit.p_max) for unit in case.units)))
-
-
 def facts_of(case: Case, plan: Plan) -> dict[str, str]:
-    scale, hours = PowerScale.of(case), plan.step_s / 3600
+    scale, hours = scale_of(case), plan.step_s / 3600
     facts = {"status": plan.status, "cost": f"{plan.cost:z,.2f} $"}
     if plan.lower_bound is not None and plan.gap is not None:
         share = f" (gap {plan.gap / abs(plan.cost):.2%})" if plan.cost else ""

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from controller.pages import charts
 from controller.pages.charts import BAND_COLOURS, CURTAILED, FAULT, INK, LINE, REST, WASH, Chart, Trace, plain
 from controller.pages.shell import Page
-from controller.plan_page.facts import PowerScale, facts_of
+from controller.plan_page.facts import facts_of
+from meritmesh.case import scale_of
 from meritmesh.planning.offline import sampled
 from meritmesh.planning.result import Plan
 from meritmesh.scenario import LoadedScenario
@@ -16,10 +17,13 @@ from meritmesh.units.unit import Unit, kind_of
 
 MOST_ROWS = 120
 
+VISIBLE_SHARE = 1e-5
+"""Of the peak load. Less curtailment than this is rounding, and gets no band."""
+
 
 class PlanCharts:
     def __init__(self, scenario: LoadedScenario, plan: Plan) -> None:
-        self._scenario, self._plan, self._scale = scenario, plan, PowerScale.of(scenario.case)
+        self._scenario, self._plan, self._scale = scenario, plan, scale_of(scenario.case)
         self._time_name, time_s = charts.time_unit(scenario.duration_s)
         self._edges = (np.arange(len(plan.demand_mw) + 1) * plan.step_s / time_s).round(6).tolist()
         self._kinds = {unit.id: kind_of(unit) for unit in scenario.case.units}
@@ -45,7 +49,7 @@ class PlanCharts:
         for unit in self._variable:
             offered_mw = sampled(self._scenario, self._scenario.available[unit.id]).clip(0, unit.p_max)
             curtailed_mw += offered_mw - plan.setpoints[unit.id]
-        if curtailed_mw.max() > 1e-5 * max(plan.demand_mw):
+        if curtailed_mw.max() > VISIBLE_SHARE * max(plan.demand_mw):
             bands.append(("Curtailed", curtailed_mw, CURTAILED))
         if any(plan.unserved_mw):
             bands.append(("Not served", np.array(plan.unserved_mw), FAULT))

@@ -8,16 +8,11 @@ from pydantic import AfterValidator, AwareDatetime, Field, model_validator
 from broker.address import BrokerAddress
 from broker.settings import Brokers, FilePath, Membership, read_brokers
 from controller.site.forecast_files import ForecastFiles
+from meritmesh.case import check_fleet
 from meritmesh.errors import FieldError
 from meritmesh.files.document import Document
 from meritmesh.files.loads import read_load
-from meritmesh.files.scenario_format import (
-    DispatchKeys,
-    GivenForecast,
-    Load,
-    LookAhead,
-    TopologyField,
-)
+from meritmesh.files.scenario_format import DispatchKeys, GivenForecast, Load, LookAhead, TopologyField
 from meritmesh.limits import MAX_UNITS
 from meritmesh.model.fields import (
     Megawatts,
@@ -122,13 +117,8 @@ class ControllerConfig(DispatchKeys, Membership):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        seen: set[str] = set()
-        for index, unit in enumerate(self.units):
-            if unit.id in seen:
-                raise FieldError(f"the id {unit.id} is used twice. Give each unit its own.", "units", index)
-            seen.add(unit.id)
-        if self.losses is not None:
-            self.losses.check_size(len(self.units))
+        ids = [unit.id for unit in self.units]
+        check_fleet(ids, self.losses)
         if (self.meter is None) == (self.load is None):
             raise FieldError("give either a meter or a load.", "load")
         if self.load is None and self.load_start is not None:
@@ -136,7 +126,7 @@ class ControllerConfig(DispatchKeys, Membership):
         if self.repeat and (self.load is None or self.load.profile is None):
             raise FieldError("only a load's profile can repeat. Remove repeat.", "repeat")
         if self.look_ahead is not None:
-            _check_forecast(self.look_ahead, seen)
+            _check_forecast(self.look_ahead, set(ids))
         if self.meter is not None:
             low_mw, high_mw = self.credible_mw
             if not low_mw <= high_mw:

@@ -55,10 +55,11 @@ class _Dumper(yaml.SafeDumper):
     def increase_indent(self, flow: bool = False, indentless: bool = False) -> None:
         super().increase_indent(flow, indentless=False)
 
-    def represent_text(self, text: str) -> yaml.Node:
-        """PyYAML leaves `1e5` and `09` bare, which YAML 1.2 reads as numbers."""
-        style = None if _NEEDS_NO_QUOTES.fullmatch(text) else '"'
-        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
+
+def represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.Node:
+    """PyYAML leaves `1e5` and `09` bare, which YAML 1.2 reads as numbers."""
+    style = None if _NEEDS_NO_QUOTES.fullmatch(text) else '"'
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, style)
 
 
-_Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(str, represent_text)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 _WITH_UNIT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*([A-Za-z$%].*?)\s*", re.ASCII)
 
@@ -43,9 +44,14 @@ ENERGY = Quantity("an energy", "3 MWh", {"Wh": -6, "kWh": -3, "MWh": 0, "GWh": 3
 PRICE = Quantity("a price", "0.31 $/kWh", {"$/kWh": 3, "$/MWh": 0})
 
 
-def display_unit(capacity_mw: float) -> tuple[str, float]:
-    """The unit in which a fleet of this capacity is shown, and how many of it make a MW."""
-    return ("kW", 1000.0) if capacity_mw < KILOWATT_FLEET_MW else ("MW", 1.0)
+class PowerScale(NamedTuple):
+    name: str
+    per_mw: float
+
+
+def display_unit(capacity_mw: float) -> PowerScale:
+    """The unit in which a fleet of this capacity is shown."""
+    return PowerScale("kW", 1000.0) if capacity_mw < KILOWATT_FLEET_MW else PowerScale("MW", 1.0)
 
 
 def format_power(mw: float, capacity_mw: float, *, signed: bool = False) -> str:
