@@ -15,9 +15,10 @@ from meritmesh.agent.letters import ReliableWire
 from meritmesh.agent.links import Neighbours
 from meritmesh.errors import PeerError
 from meritmesh.methods.port import Port, Program
+from meritmesh.planning.contract import END_OF_SLICE
 from meritmesh.protocol.messages import Asking, AttemptId, Correspondence, Estimate, Letter, Receipt
 
-BREATH_S = 1e-6
+NEXT_SLICE_S = 1e-6
 """A program that waits for no one, and only lets the node attend to other things, goes on after this long."""
 
 
@@ -100,7 +101,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
 
     @property
     def wake_at(self) -> float:
-        return self._progress_at + BREATH_S if self.awaiting == "" else self.stand_at
+        return self._progress_at + NEXT_SLICE_S if self.awaiting == END_OF_SLICE else self.stand_at
 
     def on_request(self, request: Asked, now: float) -> None:
         is_repeat = self.request is not None and request.number == self.request.number
@@ -180,7 +181,7 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
         """Act on the timers that have run out. Returns when the next does."""
         if now >= self.stand_at:
             self._stand(now)
-        elif self.awaiting == "":
+        elif self.awaiting == END_OF_SLICE:
             self._resume(now)
         elif self.phase is Phase.ATTEMPTING and now >= self._progress_at + self._timing.stall_s:
             self.alarm = f"gave up waiting for {self.awaiting} after {self._timing.stall_s:g} s"
@@ -266,5 +267,5 @@ class AttemptManager(ABC, Generic[Asked, Ended]):
             self.alarm = f"dropped an attempt: {error}"
             self.retry(now, pause_s=self._timing.heartbeat_s)
             raise
-        if self.awaiting == "":
+        if self.awaiting == END_OF_SLICE:
             self._progress_at = now

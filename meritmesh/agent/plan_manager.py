@@ -15,7 +15,7 @@ from meritmesh.errors import PeerError
 from meritmesh.methods.contract import LossShare
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.states import UnitState
-from meritmesh.planning.contract import PlanTask, UnitNow, UnitPlan
+from meritmesh.planning.contract import END_OF_SLICE, PlanTask, UnitNow, UnitPlan
 from meritmesh.planning.timetable import Timetable
 from meritmesh.protocol.messages import AttemptId, Correspondence, PlanProgress, PlanReport, PlanRequest
 from meritmesh.protocol.steps import Commit, PlanInvite, PlanRoll, Ready
@@ -59,7 +59,7 @@ class PlanManager(AttemptManager[PlanRequest, UnitPlan | None]):
 
     def _resume_for_letter(self, now: float) -> None:
         """Computing waits for the agent's next turn, in which a dispatch comes first."""
-        self.awaiting = ""
+        self.awaiting = END_OF_SLICE
 
     def _invitation_to(self, body: object) -> PlanRequest | None:
         return body.request if isinstance(body, PlanInvite) else None

@@ -68,7 +68,7 @@ def _solve(
             delivered_mw, share = yield from group.delivery(own.output_mw)
             own.count_losses(delivered_mw, share, float(np.abs(task.losses.row).sum()))
         matrix, sides, measures = own.condense(newton.is_linked)
-        yield from group.breathe(300_000 + matrix.size * 40 * (1 + len(own.own_rows)))
+        yield from group.count_work(300_000 + matrix.size * 40 * (1 + len(own.own_rows)))
         terms = [(newton.packed(matrix), 1.0), (sides[..., 0], 1.0), (sides[..., 1] * newton.scale, 1.0)]
         terms += [(sides[..., 2], 1 / 64), (measures[0] / newton.scale.ravel(), 4096.0), (measures[1:], 1.0)]
         decision = yield from group.ask_root(terms, newton.decide, count * (steps * len(shared) + 1))
@@ -122,7 +122,7 @@ class _Newton:
         barrier = np.maximum(self._shrink * gap, GAP * steps / 10) / (variables + measures[1])
         side = plain + sides[..., 0] + barrier[:, None, None] * (centring / self.scale + sides[..., 1])
         price_steps = -np.linalg.solve(matrix, side.reshape(*matrix.shape[:-1], 1))
-        yield from self._group.breathe(40 * matrix.size)
+        yield from self._group.count_work(40 * matrix.size)
         is_open = (gap > GAP * steps) | (error > ERROR)
         return np.concatenate(
             [barrier * is_open, (price_steps.reshape(count, -1) * is_open[:, None]).ravel()]

@@ -2,7 +2,7 @@
 
 Like a method, the planner is one generator that every unit of a connected group runs at once. It sees its
 own `PlanTask`, talks through a `Port`, and returns a `UnitPlan`. It yields the name of the neighbour that it
-waits for, or `BREATHE`.
+waits for, or `END_OF_SLICE`.
 """
 
 import math
@@ -19,7 +19,7 @@ from meritmesh.rules.reserve import Reserve
 from meritmesh.units.kind import Kind
 from meritmesh.units.unit import Unit, kind_of
 
-BREATHE = ""
+END_OF_SLICE = ""
 """Yielded between slices of computing: the planner waits for nobody, and can go on at the next turn."""
 
 Series = Annotated[tuple[float, ...], Field(max_length=MAX_PLAN_STEPS)]

@@ -10,9 +10,16 @@ LARGE_FLEET = 30
 """With more units than this, a round's time goes on the units and no longer on the schedules."""
 LONG_PLAN = 168
 """With more steps than this, closing a proposal takes seconds."""
+FULL_STEPS, FULL_UNITS = 24, 12
+"""A larger plan gets fewer schedules and variants, which bounds a message, a slice and a node's memory."""
+FULL_DEPTH, LEAST_DEPTH = 96, 0.25
+"""Fewer steps times units than this leave little to search, and get fewer rounds, down to this share."""
+MOST_ANSWERING, SETS_ANSWERING = 0.3, 6
+"""The share of the units that answer in a round, and how many of those that start. Starts are lumpy: if many
+sets answered at once, they would all start and all stop by turns."""
 
 
-class Breeding(NamedTuple):
+class StartSearch(NamedTuple):
     generations: int
     """How often new starts and stops are proposed and closed, at most."""
     patience: int
@@ -23,11 +30,11 @@ class Breeding(NamedTuple):
     """Proposals that build on each other before one is closed. That is sound only if steps stand alone."""
 
 
-LINKED = Breeding(16, 7, 4, 1), Breeding(8, 7, 4, 1)
+LINKED = StartSearch(16, 7, 4, 1), StartSearch(8, 7, 4, 1)
 """For a small fleet and a large one, where ramps, charge or valve points make each proposal need closing."""
-SEPARATE = Breeding(6, 4, 4, 9), Breeding(3, 2, 1, 24)
+SEPARATE = StartSearch(6, 4, 4, 9), StartSearch(3, 2, 1, 24)
 """Where the steps stand alone, long chains take the place of generations."""
-WARM = Breeding(4, 2, 2, 4)
+WARM = StartSearch(4, 2, 2, 4)
 """A search that starts from the last plan has little to change."""
 
 
@@ -41,17 +48,16 @@ class SearchEffort:
     """The share of the units that answer in a round of stiffening."""
     epochs: int
     """How often plans are traded and spliced, where costs are not convex. Between, the best is loosened."""
-    breeding: Breeding
+    start_search: StartSearch
     variants: int
     """Behind each proposal."""
 
 
 def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
     """`is_warm` says that the search starts from the last plan."""
-    # Long plans and large fleets get fewer schedules, which bounds a message, a slice and a node's memory.
-    breadth = min(1.0, (24 / task.steps) ** 0.6) * min(1.0, (12 / task.size) ** 0.4)
-    # A few steps of a few units leave little to search.
-    depth = min(max(task.size * task.steps / 96, 0.25), 1.0)
+    shortness = min(1.0, FULL_STEPS / task.steps)
+    breadth = shortness**0.6 * min(1.0, FULL_UNITS / task.size) ** 0.4
+    depth = min(max(task.size * task.steps / FULL_DEPTH, LEAST_DEPTH), 1.0)
 
     is_linked = fleet.batteries or fleet.ramped or fleet.nonconvex
     generations, patience, proposals, chain = (LINKED if is_linked else SEPARATE)[task.size > LARGE_FLEET]
@@ -60,8 +66,8 @@ def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
     if is_warm:
         generations, patience, proposals, chain = WARM._replace(chain=min(chain, WARM.chain))
 
-    # Starts are lumpy. If many sets answered at once, they would all start and all stop by turns.
-    answering = min(0.3, 6 / task.size) if fleet.switching and not fleet.nonconvex else 0.3
+    is_lumpy = fleet.switching and not fleet.nonconvex
+    answering = min(MOST_ANSWERING, SETS_ANSWERING / task.size) if is_lumpy else MOST_ANSWERING
     stiffen_rounds = 60 if is_warm else 250 if fleet.nonconvex else min(20 / answering, 400)
     price_rounds = 120 if fleet.nonconvex else 50 if fleet.batteries else 70
     needs_prices = not is_warm and (fleet.nonconvex or fleet.switching)
@@ -72,6 +78,6 @@ def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
         stiffen_rounds=round(stiffen_rounds * depth**0.7),
         answering=answering,
         epochs=(1 if is_warm or fleet.switching or depth < 0.5 else 3) * bool(fleet.nonconvex),
-        breeding=Breeding(generations * bool(fleet.switching), patience, proposals, chain),
-        variants=max(round(40 * min(1.0, (24 / task.steps) ** 0.3)), 16),
+        start_search=StartSearch(generations * bool(fleet.switching), patience, proposals, chain),
+        variants=max(round(40 * shortness**0.3), 16),
     )

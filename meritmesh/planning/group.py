@@ -14,7 +14,7 @@ from meritmesh.methods.drgf.draws import Draws
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.curves import Floats, Indices
 from meritmesh.planning.bodies import MAX_BLOCK, Figures, Subtotals
-from meritmesh.planning.contract import BREATHE, PlanTask
+from meritmesh.planning.contract import END_OF_SLICE, PlanTask
 
 COUPLING_SCALE = 1e-3
 """About what one unit's output adds to another's share of loss."""
@@ -35,7 +35,7 @@ GRAINS = 2.0**36
 MOST_GRAINS = 2.0**62
 
 SLICE = 8_000_000
-"""The work between two breaths, in operations on one number. It takes about 8 ms on a server's core."""
+"""The work of one time slice, in operations on one number. It takes about 8 ms on a server's core."""
 
 
 class PlanGroup:
@@ -51,12 +51,12 @@ class PlanGroup:
         """As the root last said, so all units agree on it."""
         self._work = 0.0
 
-    def breathe(self, work: float = SLICE) -> Program[None]:
+    def count_work(self, work: float = SLICE) -> Program[None]:
         """Count work that has been done, and let the agent have a turn once there is enough of it."""
         self._work += work
         if self._work >= SLICE:
             self._work = 0.0
-            yield BREATHE
+            yield END_OF_SLICE
 
     def report(self, fraction: float) -> None:
         if self.port.is_root:
@@ -135,7 +135,7 @@ class PlanGroup:
         for start in range(0, block.size, MAX_BLOCK):
             part = block[start : start + MAX_BLOCK]
             self.port.wire.send(peer, kind(part, flag))
-            yield from self.breathe(100 * part.size)
+            yield from self.count_work(100 * part.size)
 
     def _receive(
         self, peer: str, kind: type[Subtotals | Figures], size: int

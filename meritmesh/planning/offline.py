@@ -15,7 +15,7 @@ from meritmesh.model.curves import Floats
 from meritmesh.model.load import LoadCurve
 from meritmesh.model.quantities import format_duration
 from meritmesh.model.tolerances import steps_to_cover
-from meritmesh.planning.contract import BREATHE, PlanTask, UnitNow, UnitPlan
+from meritmesh.planning.contract import END_OF_SLICE, PlanTask, UnitNow, UnitPlan
 from meritmesh.planning.program import run
 from meritmesh.scenario import LoadedScenario
 
@@ -96,8 +96,8 @@ def plan_together(
 
     def resume(name: str) -> None:
         try:
-            awaited[name] = BREATHE
-            while awaited[name] == BREATHE:
+            awaited[name] = END_OF_SLICE
+            while awaited[name] == END_OF_SLICE:
                 awaited[name] = next(programs[name])
         except StopIteration as stop:
             parts[name] = stop.value

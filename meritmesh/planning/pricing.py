@@ -24,7 +24,7 @@ PRICE_GAIN = 0.3
 """The share of the full step of the method of multipliers that the prices take in a round."""
 
 ANSWER_WORK = 60_000
-"""For each step of an answer, as `PlanGroup.breathe` counts."""
+"""For each step of an answer, as `PlanGroup.count_work` counts."""
 
 LOSS_SCALE, FLAT_LOSSES = 1e-6, 1e-14
 """A typical entry of a loss matrix, and how far below 0 rounding may put an eigenvalue of 0."""
@@ -48,7 +48,7 @@ def find_prices(group: PlanGroup, unit: Scheduler, rounds: int) -> Program[PlanD
     best, highest = None, -np.inf
     for done, stride in enumerate(np.geomspace(FIRST_STRIDE, LAST_STRIDE, rounds), 1):
         mw, running = unit.answer(Incentive(prices[0] * delivery, prices[1]))
-        yield from group.breathe(ANSWER_WORK * task.steps)
+        yield from group.count_work(ANSWER_WORK * task.steps)
         delivered_mw, share = yield from group.delivery(mw)
         delivery += (share - delivery) / min(done, 10)
         given, cost = yield from group.add_up(
@@ -107,7 +107,7 @@ def stiffen(
                 (reserve_mw + reserve_short_mw / answering)[answers],
             )
             mw[answers], running[answers] = unit.answer(incentive, running[answers] if keep_starts else None)
-            yield from group.breathe(ANSWER_WORK * task.steps)
+            yield from group.count_work(ANSWER_WORK * task.steps)
     return PlanDraft(mw, running, price, reserve_price)
 
 
@@ -128,7 +128,7 @@ def prove_bound(
     floors = -prices @ (delivered_mw - delivery * plan.mw[0]) * task.hours
     for index, (price, reserve_price) in enumerate(zip(prices, reserve_prices, strict=True)):
         floors[index] += unit.least_net_cost(price * delivery, reserve_price)
-        yield from group.breathe()
+        yield from group.count_work()
     (total,) = yield from group.add_up((floors, fleet.money))
     return float((total + (prices @ task.demand_mw + reserve_prices @ task.reserve_mw) * task.hours).max())
 
@@ -138,7 +138,7 @@ def _has_convex_losses(group: PlanGroup) -> Program[bool]:
         return True
 
     def decide(sums: list[Floats]) -> Program[Floats]:
-        yield from group.breathe()
+        yield from group.count_work()
         return np.linalg.eigvalsh(sums[0])[:1].astype(np.float64)
 
     rows = np.zeros((losses.row.size,) * 2)

@@ -98,7 +98,7 @@ def _terms(
         if generator:
             mw += (plan.delivery - 1)[..., None] * (mw - delivered_mw[..., None])
     pairs = write_crossings(crossings, fleet).reshape(task.steps, -1).T
-    yield from group.breathe(30 * task.steps * len(variants) ** 2)
+    yield from group.count_work(30 * task.steps * len(variants) ** 2)
     return [
         (Repeated(mw, kinds), fleet.mw),
         (Repeated(cost, kinds), fleet.money),
@@ -128,6 +128,6 @@ def _path(group: PlanGroup, fleet: Survey, supply: SupplyCurves, crossings: Floa
         if task.reserve is not None:
             cost += fleet.penalty(task.reserve_mw[t] - reserve_mw, RESERVE_WEIGHT) * task.hours
         costs.append(cost.T)
-        yield from group.breathe(100_000)
+        yield from group.count_work(100_000)
     paths = yield from shortest_paths(group, np.array(costs), crossings)
     return paths.ravel()

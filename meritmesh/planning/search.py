@@ -59,11 +59,11 @@ class PlanSearch:
             self._partners = yield from find_partners(group, self._unit)
         plans = yield from self._first_plans(priced)
         self._report()
-        if effort.breeding.generations:
+        if effort.start_search.generations:
             plans = yield from self._evolve(plans, priced)
         for epoch in range(effort.epochs):
             if not group.is_late:
-                if epoch or effort.breeding.generations or self._is_warm:
+                if epoch or effort.start_search.generations or self._is_warm:
                     plans = yield from self._loosen(plans, priced)
                 plans = yield from self._refine(plans)
                 self._report()
@@ -76,7 +76,9 @@ class PlanSearch:
 
     def _report(self) -> None:
         self._stages_done += 1
-        self._group.report(self._stages_done / (3 + self._effort.breeding.generations + self._effort.epochs))
+        self._group.report(
+            self._stages_done / (3 + self._effort.start_search.generations + self._effort.epochs)
+        )
 
     def _first_plans(self, priced: PlanDraft) -> Program[Candidates]:
         """The first is the last plan, or has every set running that can. A late plan falls back on it."""
@@ -149,11 +151,11 @@ class PlanSearch:
         # A plan that is nearly valid and cheap is a better first parent than a valid and dear one.
         parents = plans.take(np.argsort(plans.promise(self._fleet, group.task.hours), kind="stable")[:KEPT])
         plans, idle = plans.best(KEPT), 0
-        for generation in range(effort.breeding.generations):
+        for generation in range(effort.start_search.generations):
             is_short = plans.lacking(self._fleet.mw)[0].any()
-            if not group.is_late and idle < effort.breeding.patience * (2 if is_short else 1):
+            if not group.is_late and idle < effort.start_search.patience * (2 if is_short else 1):
                 children = yield from self._breed(
-                    parents, odds, 1 - (generation + 1) / effort.breeding.generations
+                    parents, odds, 1 - (generation + 1) / effort.start_search.generations
                 )
                 to_beat = plans.totals[0] - LEAST_GAIN * self._fleet.money
                 parents = plans = plans.join(children).best(KEPT)
@@ -165,13 +167,13 @@ class PlanSearch:
         """One generation, which may be empty. `heat` falls to 0 over the generations."""
         group, unit, fleet, effort = self._group, self._unit, self._fleet, self._effort
         parents, proposals = [], []
-        for index in range(effort.breeding.proposals):
+        for index in range(effort.start_search.proposals):
             parent = int(group.shared_draws.uniforms(1)[0] ** 2 * len(plans)) * (index > 0)
             parents.append(parent)
             proposals.append((yield from self._propose(plans, parent, index, odds, heat)))
         if (lacking := plans.lacking(fleet.mw)[0]).any():
-            parents += [0] * effort.breeding.proposals
-            proposals += list(mend(group, unit, plans.running[0], lacking, effort.breeding.proposals))
+            parents += [0] * effort.start_search.proposals
+            proposals += list(mend(group, unit, plans.running[0], lacking, effort.start_search.proposals))
 
         is_new = yield from self._untried(plans.running, np.array(proposals))
         if not is_new.any() or group.is_late:
@@ -192,7 +194,7 @@ class PlanSearch:
         most chains begin with a kick: a variant is taken whatever it costs, and held while the others adapt.
         Then the known plans are offered again, and take back each part of the day that has not gained.
         """
-        group, unit, chain = self._group, self._unit, self._effort.breeding.chain
+        group, unit, chain = self._group, self._unit, self._effort.start_search.chain
         plan = plans.take([parent])
         running: Flags = plan.running[0]
         held_links = round(HELD * chain) if index and chain > 2 and not self._is_warm else 0

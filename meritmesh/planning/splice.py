@@ -55,7 +55,7 @@ def shortest_paths(group: PlanGroup, costs: Floats, crossings: Floats) -> Progra
     totals[0] += crossings[0, 0, :, None]
     for t in range(1, steps):
         totals[t] += (totals[t - 1, :, None] + crossings[t, :, :, None]).min(axis=0)
-        yield from group.breathe(2 * crossings[t].size * count)
+        yield from group.count_work(2 * crossings[t].size * count)
     paths = np.empty((steps, count), dtype=np.intp)
     paths[-1] = totals[-1].argmin(axis=0)
     for t in range(steps - 1, 0, -1):

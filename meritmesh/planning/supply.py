@@ -92,14 +92,14 @@ def path_with_charge(
         totals = step.totals(slice(None))
         ahead = (totals.min(axis=0)[:, None] + onward[t]).min(axis=0)
         steps.append(step)
-        yield from group.breathe(600_000 + 4 * totals.size + ahead.size * len(ahead))
+        yield from group.count_work(600_000 + 4 * totals.size + ahead.size * len(ahead))
 
     path, state, variant = np.zeros(group.task.steps, dtype=np.intp), grid.origin, 0
     for t, step in enumerate(reversed(steps)):
         totals = step.totals(slice(state, state + 1))[..., 0] + crossings[t, variant]
         move, variant = divmod(int(totals.argmin()), totals.shape[1])
         path[t], state = variant, min(max(state + int(step.moves[move]), 0), grid.offsets.size - 1)
-        yield from group.breathe(100_000)
+        yield from group.count_work(100_000)
     return path
 
 

@@ -83,7 +83,7 @@ class _Trader:
             spare += their_spare
             costs[spare < -ROUNDING_MW] = BARRED
         costs[..., 0] = -ROUNDING_SHARE * self._unit.fleet.money
-        yield from group.breathe(100 * costs.size)
+        yield from group.count_work(100 * costs.size)
         chosen = (yield from self._cheapest_chain(moves, costs, self._limits(), their_limits))[..., None]
         move = np.take_along_axis(moves, chosen, 2)[..., 0]
         left_mw = np.take_along_axis(spare, chosen, 2)[..., 0] / 2 if self._has_reserve else self._spare_mw
@@ -95,7 +95,7 @@ class _Trader:
         own = -self._wishes()
         (theirs,) = yield from group.hear(peer, (*shape, MOVES + 1))
         costs, spare = self._effects(-np.concatenate([theirs, own], axis=2))
-        yield from group.breathe(100 * costs.size)
+        yield from group.count_work(100 * costs.size)
         yield from group.tell(peer, own, costs, spare, self._limits())
         move, left_mw = yield from group.hear(peer, shape, shape)
         self._settle(-move, left_mw)
@@ -167,7 +167,7 @@ class _Trader:
             totals = np.where(
                 fits[rows, np.arange(width), first], totals[rows, sources[:, t]] + costs[:, t], BARRED
             )
-            yield from self._group.breathe(4 * fits.size)
+            yield from self._group.count_work(4 * fits.size)
         chosen = np.empty((count, steps), dtype=np.intp)
         chosen[:, -1] = totals.argmin(axis=1)
         for t in range(steps - 1, 0, -1):

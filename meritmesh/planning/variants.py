@@ -50,7 +50,7 @@ def odds_of_switching(
     totals = []
     for part in np.array_split(forced, min(8 * steps**3 // SLICE + 1, len(forced))):
         totals.append(unit.switching.cheapest(part)[1])
-        yield from group.breathe(4 * part.size * steps)
+        yield from group.count_work(4 * part.size * steps)
     regrets = np.concatenate(totals).reshape(2, steps) + np.array([[0.0], [force]])
     tolerance = REGRET * unit.fleet.money / group.task.size**2
     return np.asarray(np.maximum(1 / (1 + (regrets - regrets.min()) / tolerance) ** 2, LEAST_ODDS))

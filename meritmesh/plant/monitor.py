@@ -25,6 +25,8 @@ TOLERANCE = 0.02
 CREDIBLE_MARGIN = 0.2
 """A reading this far outside what the unit can give is a fault of the meter or the map. Both are fractions
 of its rating."""
+CHARGE_MARGIN = 0.05
+"""A battery's own estimate of its charge may pass empty or full by this much. More is a wrong scale."""
 SMALLEST_STEP = 0.0005
 """While a move is under way, a smaller fraction of the rating is not worth a write."""
 SUN_PROBE = 0.03
@@ -61,7 +63,7 @@ def incredible(measurement: Measurement, unit: Unit) -> str | None:
             f"it reports {mw:g} MW, and the unit can give {low_mw:g} to {high_mw:g} MW. "
             "Check the output's type, word order and scale"
         )
-    if measurement.soc is not None and not -0.05 <= measurement.soc <= 1.05:
+    if measurement.soc is not None and not -CHARGE_MARGIN <= measurement.soc <= 1 + CHARGE_MARGIN:
         return f"it reports a charge of {measurement.soc:g}, outside 0 to 1. Check that register's scale"
     if measurement.available_mw is not None and not measurement.available_mw >= -margin_mw:
         return f"it reports {measurement.available_mw:g} MW as available. Check that register's type"

@@ -13,6 +13,7 @@ from meritmesh.errors import FieldError
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.fields import Coefficient, Model
 from meritmesh.model.quantities import POWER
+from meritmesh.plant.monitor import CHARGE_MARGIN
 from unit_node.plants.driver import PlantError, Timeout
 
 
@@ -34,8 +35,6 @@ NumberType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
 BIT_TABLES = ("coil", "discrete")
 MOST_EXPONENT = 10
 """SunSpec's bound on a scale factor."""
-CHARGE_SLACK = 0.05
-"""A battery's estimate of its charge may run a little past empty or full. More is a wrong scale."""
 NO_VALUE_MARKERS = {"int16": 0x8000, "uint16": 0xFFFF, "int32": 0x8000_0000, "uint32": 0xFFFF_FFFF}
 """SunSpec's, which most other devices share."""
 FLOAT32_ROUNDING = 1e-7
@@ -228,7 +227,7 @@ def power_of_ten(word: int) -> float | None:
 
 def as_charge(fraction: float, advice: str) -> float:
     """A charge from 0 to 1. Raises PlantError for a figure that cannot be one."""
-    if not -CHARGE_SLACK <= fraction <= 1 + CHARGE_SLACK:
+    if not -CHARGE_MARGIN <= fraction <= 1 + CHARGE_MARGIN:
         raise PlantError(f"it reports a charge of {fraction:.0%}. {advice}")
     return min(max(fraction, 0.0), 1.0)
 

@@ -18,7 +18,7 @@ from meritmesh.methods.port import Port
 from meritmesh.planner import plan
 from meritmesh.planning import group
 from meritmesh.planning.bodies import MAX_BLOCK, Figures, Subtotals
-from meritmesh.planning.contract import BREATHE, UnitPlan
+from meritmesh.planning.contract import END_OF_SLICE, UnitPlan
 from meritmesh.planning.offline import plan_together, tasks_of
 from meritmesh.planning.program import run
 from tests.support.plans import battery, day_of, diesel, faults, steady
@@ -63,10 +63,10 @@ def test_a_deadline_that_has_passed_still_gives_a_valid_plan(name):
     assert shares[-1] == 1
 
 
-def test_a_lone_unit_waits_for_nobody_and_still_breathes():
+def test_a_lone_unit_waits_for_nobody_and_still_works_in_slices():
     (task,) = tasks_of(loaded(day_of([diesel("D", 1)], [0.5] * 24)), 0).values()
     waits = list(run(task, Port("D", None, None)))
-    assert set(waits) == {BREATHE}
+    assert set(waits) == {END_OF_SLICE}
 
 
 def test_a_block_of_the_wrong_length_is_a_peer_error():
