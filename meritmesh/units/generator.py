@@ -13,10 +13,6 @@ from meritmesh.model.fields import Model, NonNegative, Seconds
 from meritmesh.units.kind import Kind
 
 if TYPE_CHECKING:
-    from meritmesh.planning.contract import PlanTask
-    from meritmesh.planning.scheduler import Scheduler
-    from meritmesh.planning.shape import CostShape
-    from meritmesh.planning.survey import Survey
     from meritmesh.units.unit import Unit
 
 
@@ -80,7 +76,8 @@ class Generator(Kind):
 
     def __init__(self, unit: "Unit") -> None:
         super().__init__(unit)
-        if (rules := unit.commitment) is not None:
+        self.starts = rules = unit.commitment
+        if rules is not None:
             self.can_stop, self.runs_at_first, self.since_s = True, rules.running, rules.since_s
             self.start_time_s, self.min_up_s, self.min_down_s = rules.start_time, rules.min_up, rules.min_down
 
@@ -90,17 +87,9 @@ class Generator(Kind):
         if self.unit.p0 and not self.runs_at_first:
             raise FieldError("p0 says that the unit runs. Add running: true to its commitment.", "p0")
 
-    def start_cost(self, off_s: float) -> float:
-        return self.unit.commitment.cost_of_start(off_s) if self.unit.commitment else 0.0
-
     @classmethod
     def summary(cls, kinds: Sequence[Self], power: Callable[[float], str]) -> str | None:
         running = [kind.runs_at_first for kind in kinds if kind.can_stop]
         if not running:
             return None
         return f"{len(running):,} can start and stop, with {sum(running):,} running at first."
-
-    def scheduler(self, task: "PlanTask", shape: "CostShape", fleet: "Survey") -> "Scheduler":
-        from meritmesh.planning.generator import GeneratorScheduler
-
-        return GeneratorScheduler(task, shape, fleet, self.unit.commitment)

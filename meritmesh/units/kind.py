@@ -13,13 +13,14 @@ from meritmesh.errors import FieldError
 from meritmesh.model.curves import CostCurve, Surcharge
 from meritmesh.model.line import Point
 from meritmesh.model.plant import Measurement, Ramp, Reading, Store
-from meritmesh.units.limit import Limit
+from meritmesh.units.limit import Limit, narrowed
 
 if TYPE_CHECKING:
     from meritmesh.planning.contract import PlanTask, UnitPlan
     from meritmesh.planning.scheduler import Scheduler
     from meritmesh.planning.shape import CostShape
     from meritmesh.planning.survey import Survey
+    from meritmesh.units.generator import Commitment
     from meritmesh.units.unit import Unit
 
 Band = Literal["generators", "variable", "batteries"]
@@ -46,6 +47,8 @@ class Kind:
 
     store: Store | None = None
     """The energy that its output draws on."""
+    starts: "Commitment | None" = None
+    """What its starts cost, if it has any."""
     can_stop = False
     runs_at_first = True
     since_s = math.inf
@@ -66,7 +69,7 @@ class Kind:
 
     def start_cost(self, off_s: float) -> float:
         """In $, after this long off."""
-        return 0.0
+        return self.starts.cost_of_start(off_s) if self.starts else 0.0
 
     @classmethod
     def summary(cls, kinds: Sequence[Self], power: Callable[[float], str]) -> str | None:
@@ -102,10 +105,16 @@ class Kind:
     # Its part in a plan.
 
     def scheduler(self, task: "PlanTask", shape: "CostShape", fleet: "Survey") -> "Scheduler":
-        """Each kind imports its own here, so that only a node that is asked for a plan pays the memory."""
-        from meritmesh.planning.generator import GeneratorScheduler
+        """Its hard `limits`, as they are now, hold in every step. Limits that change need another scheduler.
 
-        return GeneratorScheduler(task, shape, fleet)
+        Each kind imports its own here, so that only a node that is asked for a plan pays the memory.
+        """
+        from meritmesh.planning.generator import GeneratorScheduler
+        from meritmesh.planning.shape import CostShape
+
+        limits = self.limits(Reading(task.now.output_mw or 0.0, soc=task.now.soc), task.step_s)
+        outputs = narrowed(shape.allowed, (limit for limit in limits if limit.hard))
+        return GeneratorScheduler(task, CostShape(shape.curve, outputs or shape.allowed), fleet, self.starts)
 
     def unplanned_surcharge(self) -> Surcharge | None:
         """What a dispatch adds to its cost for the sake of later ones, with no plan."""

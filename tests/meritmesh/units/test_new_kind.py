@@ -13,7 +13,6 @@ from meritmesh.control.records import RunInfo
 from meritmesh.errors import FieldError
 from meritmesh.model.fields import PositiveMegawatts
 from meritmesh.model.plant import Reading
-from meritmesh.planning.shape import CostShape
 from meritmesh.playback.replay import outlines_of
 from meritmesh.units.kind import Kind
 from meritmesh.units.limit import Limit
@@ -38,10 +37,6 @@ class Cogenerator(Kind):
 
     def reserve_mw(self, mw, top_mw, ramp_mw, hold_s, soc):
         return 0.0
-
-    def scheduler(self, task, shape, fleet):
-        outputs = shape.allowed.within(self.unit.heat_duty_mw, self.unit.p_max)
-        return super().scheduler(task, CostShape(shape.curve, outputs), fleet)
 
     def first_reading(self):
         return Reading(self.unit.heat_duty_mw)
