@@ -17,6 +17,7 @@ import numpy as np
 from meritmesh.methods.port import Port, Program
 from meritmesh.model.allowed import AllowedSet
 from meritmesh.model.curves import Floats, fixed_at
+from meritmesh.model.plant import Reading
 from meritmesh.model.quantities import format_duration
 from meritmesh.model.results import PROOF_GAP
 from meritmesh.planning.bodies import BODIES
@@ -29,6 +30,7 @@ from meritmesh.planning.scheduler import Scheduler
 from meritmesh.planning.search import PlanSearch
 from meritmesh.planning.shape import CostShape
 from meritmesh.planning.survey import NEGLIGIBLE, survey
+from meritmesh.units.limit import narrowed
 
 __all__ = ["BODIES", "run"]
 
@@ -70,10 +72,12 @@ def run(task: PlanTask, port: Port) -> Program[UnitPlan]:
 
 
 def _shape(task: PlanTask) -> CostShape:
-    unit, mw = task.unit, task.fixed_mw
-    if mw is None:
-        return CostShape(unit.curve(), unit.allowed())
-    return CostShape(fixed_at(mw, unit.curve().at(mw) if mw else 0.0), AllowedSet.only(mw))
+    """A kind's hard limits hold in every step, but for a store's, which follow its charge."""
+    kind, mw, curve, rated = task.kind, task.fixed_mw, task.unit.curve(), task.unit.allowed()
+    if mw is not None:
+        return CostShape(fixed_at(mw, curve.at(mw) if mw else 0.0), AllowedSet.only(mw))
+    limits = [] if kind.store else kind.limits(Reading(task.now.output_mw or 0.0), task.step_s)
+    return CostShape(curve, narrowed(rated, (limit for limit in limits if limit.hard)) or rated)
 
 
 def _judge(group: PlanGroup, unit: Scheduler, plan: Candidates, priced: PlanDraft) -> Program[PlanVerdict]:

@@ -13,7 +13,7 @@ from meritmesh.errors import FieldError
 from meritmesh.model.curves import CostCurve, Surcharge
 from meritmesh.model.line import Point
 from meritmesh.model.plant import Measurement, Ramp, Reading, Store
-from meritmesh.units.limit import Limit, narrowed
+from meritmesh.units.limit import Limit
 
 if TYPE_CHECKING:
     from meritmesh.planning.contract import PlanTask, UnitPlan
@@ -105,16 +105,10 @@ class Kind:
     # Its part in a plan.
 
     def scheduler(self, task: "PlanTask", shape: "CostShape", fleet: "Survey") -> "Scheduler":
-        """Its hard `limits`, as they are now, hold in every step. Limits that change need another scheduler.
-
-        Each kind imports its own here, so that only a node that is asked for a plan pays the memory.
-        """
+        """Each kind imports its own here, so that only a node that is asked for a plan pays the memory."""
         from meritmesh.planning.generator import GeneratorScheduler
-        from meritmesh.planning.shape import CostShape
 
-        limits = self.limits(Reading(task.now.output_mw or 0.0, soc=task.now.soc), task.step_s)
-        outputs = narrowed(shape.allowed, (limit for limit in limits if limit.hard))
-        return GeneratorScheduler(task, CostShape(shape.curve, outputs or shape.allowed), fleet, self.starts)
+        return GeneratorScheduler(task, shape, fleet, self.starts)
 
     def unplanned_surcharge(self) -> Surcharge | None:
         """What a dispatch adds to its cost for the sake of later ones, with no plan."""
