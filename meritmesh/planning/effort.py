@@ -17,6 +17,15 @@ FULL_DEPTH, LEAST_DEPTH = 96, 0.25
 MOST_ANSWERING, SETS_ANSWERING = 0.3, 6
 """The share of the units that answer in a round, and how many of those that start. Starts are lumpy: if many
 sets answered at once, they would all start and all stop by turns."""
+PRICE_ROUNDS, BATTERY_PRICE_ROUNDS, NONCONVEX_PRICE_ROUNDS = 70, 50, 120
+"""The prices only give the search its start, so they need not converge."""
+WARM_ROUNDS, NONCONVEX_ROUNDS, ANSWERS_EACH, MOST_ROUNDS = 60, 250, 20, 400
+"""Of stiffening. The last plan is near balance already. A convex fleet goes on until each unit has answered
+about so often."""
+SCHEDULES, NONCONVEX_SCHEDULES, FEWEST_SCHEDULES, NONCONVEX_EPOCHS = 16, 48, 4, 3
+"""Costs that are not convex have many local minima, so more schedules are tried, and traded more often."""
+VARIANTS, FEWEST_VARIANTS = 40, 16
+"""The work of chaining them grows with the square of their number."""
 
 
 class StartSearch(NamedTuple):
@@ -68,16 +77,18 @@ def effort_for(task: PlanTask, fleet: Survey, is_warm: bool) -> SearchEffort:
 
     is_lumpy = fleet.switching and not fleet.nonconvex
     answering = min(MOST_ANSWERING, SETS_ANSWERING / task.size) if is_lumpy else MOST_ANSWERING
-    stiffen_rounds = 60 if is_warm else 250 if fleet.nonconvex else min(20 / answering, 400)
-    price_rounds = 120 if fleet.nonconvex else 50 if fleet.batteries else 70
+    cold_rounds = NONCONVEX_ROUNDS if fleet.nonconvex else min(ANSWERS_EACH / answering, MOST_ROUNDS)
+    convex_price_rounds = BATTERY_PRICE_ROUNDS if fleet.batteries else PRICE_ROUNDS
+    price_rounds = NONCONVEX_PRICE_ROUNDS if fleet.nonconvex else convex_price_rounds
+    schedules = NONCONVEX_SCHEDULES if fleet.nonconvex and not is_warm else SCHEDULES
     needs_prices = not is_warm and (fleet.nonconvex or fleet.switching)
     patience, chain = max(round(patience * depth), 1), max(round(chain * depth), 1)
     return SearchEffort(
         price_rounds=round(price_rounds * depth**0.5) if needs_prices else 1,
-        starts=max(round((48 if fleet.nonconvex and not is_warm else 16) * breadth), 4),
-        stiffen_rounds=round(stiffen_rounds * depth**0.7),
+        starts=max(round(schedules * breadth), FEWEST_SCHEDULES),
+        stiffen_rounds=round((WARM_ROUNDS if is_warm else cold_rounds) * depth**0.7),
         answering=answering,
-        epochs=(1 if is_warm or fleet.switching or depth < 0.5 else 3) * bool(fleet.nonconvex),
+        epochs=(1 if is_warm or fleet.switching or depth < 0.5 else NONCONVEX_EPOCHS) * bool(fleet.nonconvex),
         start_search=StartSearch(generations * bool(fleet.switching), patience, proposals, chain),
-        variants=max(round(40 * shortness**0.3), 16),
+        variants=max(round(VARIANTS * shortness**0.3), FEWEST_VARIANTS),
     )
