@@ -9,6 +9,7 @@ from controller.pages.shell import Page
 from controller.report.charts import build_charts
 from controller.report.run import RecordedRun, power_unit, read_run
 from controller.report.summary import Figure, describe, elapsed, summarise, utc_time
+from meritmesh.model.quantities import PowerScale
 
 _LOG_TYPES = {"event": "Event", "alarm": "Alarm", "cleared": "Cleared", "action": "Operator"}
 _SAME_ENERGY = 1e-4
@@ -61,7 +62,7 @@ def _difference(a: Figure, b: Figure) -> str:
     return f"{change:+,.{a.decimals}f}{share}"
 
 
-def _add_units(page: Page, run: RecordedRun, suffix: str, shown_in: tuple[str, float]) -> None:
+def _add_units(page: Page, run: RecordedRun, suffix: str, shown_in: PowerScale) -> None:
     """Each unit's counts, in case order. A column that is empty for every unit is left out."""
     energy, (power, per_mw) = run.measured.energy, shown_in
     units = [energy[unit] for unit in dict.fromkeys([*run.setpoints_mw, *energy]) if unit in energy]

@@ -11,7 +11,7 @@ import numpy as np
 
 from controller.historian.reading import open_record
 from meritmesh.model.curves import Floats
-from meritmesh.model.quantities import display_unit
+from meritmesh.model.quantities import PowerScale, display_unit
 from meritmesh.units.kind import Kind
 from meritmesh.units.unit import kind_named
 
@@ -177,8 +177,8 @@ class RecordedRun:
         return float(sum(abs(unit["p_max"]) for unit in json.loads(self.latest["units"])))
 
 
-def power_unit(runs: Sequence[RecordedRun]) -> tuple[str, float]:
-    """The one unit in which these runs are shown, and how many of it make a MW."""
+def power_unit(runs: Sequence[RecordedRun]) -> PowerScale:
+    """The one unit in which these runs are shown."""
     return display_unit(max(run.capacity_mw for run in runs))
 
 

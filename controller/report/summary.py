@@ -11,6 +11,7 @@ import numpy as np
 
 from controller.report.run import Measured, RecordedRun, power_unit
 from meritmesh.model.curves import Floats
+from meritmesh.model.quantities import PowerScale
 from meritmesh.model.results import Status
 
 _MODES = {"live": "Replay over a broker", "simulated": "Replay in virtual time", "site": "Site"}
@@ -24,7 +25,7 @@ class Figure:
     decimals: int = 0
 
 
-def summarise(run: RecordedRun, shown_in: tuple[str, float] | None = None) -> list[Figure]:
+def summarise(run: RecordedRun, shown_in: PowerScale | None = None) -> list[Figure]:
     """Energy demanded and fuel count each dispatch for as long as it stood."""
     power, per_mw = shown_in or power_unit([run])
     column = run.figures
